@@ -1,0 +1,39 @@
+"""The convergence check that every MCMC fit goes through."""
+
+import numpy as np
+
+from estimators.protocol import Convergence
+from operating_models.settings import Array
+
+LEAST_ESS = 400
+MOST_DIVERGENT = 0.01
+
+
+def ess_and_rhat(draws: Array) -> tuple[Array, Array]:
+    """Bulk ESS and rank-normalised R-hat of (quantity, chain, draw); NaN for a constant."""
+    from arviz_stats.base import array_stats  # Slow to import, and only MCMC needs it.
+
+    ess, rhat = np.full((2, len(draws)), np.nan)
+    varies = np.ptp(draws, axis=(1, 2)) > 1e-9 * np.abs(draws).max(axis=(1, 2))
+    if varies.any():
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ess[varies] = array_stats.ess(draws[varies])
+            rhat[varies] = array_stats.rhat(draws[varies])
+    return ess, rhat
+
+
+def check(draws: Array, diverged: Array, max_rhat: float) -> Convergence:
+    """Judge the draws (quantity, chain, draw) of the quantities that advice rests on."""
+    each_ess, each_rhat = ess_and_rhat(draws)
+    divergent = float(diverged.mean())
+    if np.isnan(each_ess).all() or np.isnan(each_rhat).all():
+        return Convergence(problem="the chains did not move", ess=0.0, divergent=divergent)
+    ess, rhat = float(np.nanmin(each_ess)), float(np.nanmax(each_rhat))
+    problems = []
+    if not rhat <= max_rhat:
+        problems.append(f"R-hat is {rhat:.3f}, above {max_rhat}")
+    if not ess >= LEAST_ESS:
+        problems.append(f"the effective sample size is {ess:.0f}, below {LEAST_ESS}")
+    if divergent >= MOST_DIVERGENT:
+        problems.append(f"{divergent:.1%} of transitions diverged")
+    return Convergence(problem="; ".join(problems), ess=ess, rhat=rhat, divergent=divergent)

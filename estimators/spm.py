@@ -1,0 +1,168 @@
+"""The Bayesian state-space surplus production model."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from scipy import special
+
+from estimators.priors import Distribution, Lognormal, quantile
+from estimators.protocol import Details, Estimate, FitOptions
+from estimators.spm_settings import SpmSettings
+from operating_models.observations import Observations
+from operating_models.production import ProductionPopulation, bmsy_k, shape_from_bmsy_k
+from operating_models.settings import Array
+
+if TYPE_CHECKING:
+    from estimators.spm_posterior import SpmPosterior
+    from estimators.spm_sampling import Sample
+
+PRIOR_DRAWS = 4000
+
+
+class SPM(SpmSettings):
+    """A Pella-Tomlinson model with process and observation error, fitted by MCMC.
+
+    The arguments are the keys of an `[estimators.NAME]` table with `type = "spm"`.
+
+    Examples
+    --------
+    >>> index = [1.0, 0.9, 0.85, 0.7, 0.72, 0.6]
+    >>> data = Observations.from_arrays(range(2000, 2006), catch=[90] * 6, indices=index, se=0.1)
+    >>> spm = SPM(r=0.2, K={"dist": "lognormal", "median": 1000, "cv": 0.5}, process_sd=0.05)
+    >>> spm.fit(data, FitOptions(rng=np.random.default_rng(1))).convergence.converged
+    True
+    """
+
+    type: Literal["spm"] = "spm"
+
+    def check(self, data: Observations) -> None:
+        """Refuse data that these settings cannot be fitted to, without fitting."""
+        from estimators.spm_posterior import SpmPosterior
+
+        SpmPosterior(self, data)
+
+    def fit(self, data: Observations, options: FitOptions) -> "SpmEstimate":
+        """Sample the posterior until it has converged, or say that it has not."""
+        return fit_spm(self, data, options)
+
+
+def fit_spm(settings: SpmSettings, data: Observations, options: FitOptions) -> "SpmEstimate":
+    """Fit any surplus production settings, an estimator's or an operating model's."""
+    from estimators.spm_posterior import SpmPosterior
+    from estimators.spm_sampling import sample
+
+    posterior = SpmPosterior(settings, data)
+    draws = sample(posterior, options)
+    k, r = np.exp(draws.log_parameters[:, :2].T)
+    bmsy = k * bmsy_k(draws.m)
+    return SpmEstimate(
+        data=data,
+        biomass=k[:, None] * np.exp(draws.states),
+        msy=r / draws.m * bmsy,
+        bmsy=bmsy,
+        b0=k,
+        convergence=draws.convergence,
+        chains=settings.chains,
+        posterior=posterior,
+        sample=draws,
+    )
+
+
+def draw_priors(settings: SpmSettings, count: int, rng: np.random.Generator) -> dict[str, Array]:
+    """Independent draws of the population's parameters from their priors."""
+    r, shape = settings.r, settings.shape
+    r_level, shape_level = rng.random((2, count))
+    values = {"r": quantile(r, r_level), "shape": quantile(shape, shape_level)}
+    if isinstance(r, Lognormal) and isinstance(shape, Lognormal) and settings.correlation:
+        rho, pending = settings.correlation, np.arange(count)
+        while len(pending):  # Truncation acts on the pair, so pairs are redrawn together.
+            a, b = special.ndtri(rng.random((2, len(pending))))
+            inside = np.ones(len(pending), dtype=bool)
+            for name, prior, score in (("r", r, a), ("shape", shape, rho * a + (1 - rho**2) ** 0.5 * b)):
+                drawn = values[name][pending] = np.exp(np.polyval(prior.coefficients[::-1], score))
+                inside &= (drawn >= prior.support[0]) & (drawn <= prior.support[1])
+            pending = pending[~inside]
+    process = quantile(settings.process, rng.random(count))
+    return {
+        "K": quantile(settings.K, rng.random(count)),
+        "r": values["r"],
+        "m": shape_from_bmsy_k(values["shape"]) if settings.bmsy_k else values["shape"],
+        "initial_depletion": quantile(settings.initial_depletion, rng.random(count)),
+        "process_sd": process ** (settings.process_power or 1.0),
+    }
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SpmEstimate(Estimate):
+    """The posterior of a surplus production model."""
+
+    posterior: "SpmPosterior"
+    sample: "Sample"
+
+    @property
+    def catch(self) -> Array:
+        return self.sample.catch
+
+    @property
+    def parameters(self) -> dict[str, Array]:
+        """Draws of the population's parameters."""
+        k, r, _, depletion, process = np.exp(self.sample.log_parameters[:, :5].T)
+        power = self.posterior.settings.process_power
+        return {
+            "K": k,
+            "r": r,
+            "m": self.sample.m,
+            "initial_depletion": depletion,
+            "process_sd": process**power if power else np.zeros(len(k)),
+        }
+
+    def population(self) -> ProductionPopulation:
+        values, errors = self.parameters, self.sample.process_errors
+        return ProductionPopulation(
+            *(values[name] for name in ("K", "r", "m", "process_sd")),
+            state=self.biomass[:, -1],
+            first_deviation=errors[:, 0],
+            past=((errors[:, 1:], np.ones(len(self.data.years))),),
+        )
+
+    def details(self, rng: np.random.Generator) -> Details:
+        posterior, settings, names = self.posterior, self.posterior.settings, self.data.index_names
+        parameters = self.parameters | {"bmsy_k": bmsy_k(self.sample.m)}
+        priors = draw_priors(settings, PRIOR_DRAWS, rng)
+        extra = np.exp(self.sample.log_parameters)
+        if isinstance(settings.extra_variance, Distribution):
+            for row, leader in enumerate(posterior.variance_leaders, start=5):
+                name = f"extra_sd[{names[leader]}]"
+                parameters[name] = np.sqrt(extra[:, row])
+                priors[name] = np.sqrt(settings.extra_variance.quantile(rng.random(PRIOR_DRAWS)))
+        details = Details(
+            parameters=parameters,
+            prior_draws=priors,
+            deviations=self.sample.process_errors[:, :-1] if settings.process_power else None,
+            diverged=self.sample.diverged,
+        )
+        if settings.prior_only:
+            return details
+
+        # Catchability was integrated out; given everything else it is exactly lognormal.
+        rows, columns = posterior.years, posterior.columns
+        variance = posterior.known_variance + np.where(
+            posterior.variance_row >= 0, extra[:, posterior.variance_row], 0.0
+        )
+        log_biomass = np.log(self.biomass[:, :-1])
+        ratios = np.log(self.data.indices[rows, columns]) - log_biomass[:, rows]
+        log_q = np.full((len(variance), len(names)), np.nan)
+        for leader in np.unique(posterior.q_group[columns]):
+            member = posterior.q_group[columns] == leader
+            precision = (1 / variance[:, member]).sum(axis=1)
+            mean = ((ratios / variance)[:, member].sum(axis=1) + posterior.model.q_power) / precision
+            drawn = mean + rng.standard_normal(len(mean)) / np.sqrt(precision)
+            log_q[:, posterior.q_group == leader] = drawn[:, None]
+            parameters[f"q[{names[leader]}]"] = np.exp(drawn)
+        return replace(
+            details,
+            log_q=log_q,
+            log_abundance=np.broadcast_to(log_biomass[..., None], (*log_biomass.shape, len(names))),
+            index_sd=np.sqrt(variance),
+        )

@@ -1,0 +1,1 @@
+"""One module for each command. The public functions are exported by `mse`."""

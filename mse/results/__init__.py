@@ -1,0 +1,1 @@
+"""Labelled results, and the statistics computed from them."""

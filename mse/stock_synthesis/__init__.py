@@ -1,0 +1,1 @@
+"""Turning a Stock Synthesis run into a scenario."""

@@ -1,0 +1,1 @@
+"""Reading tables of yearly values as people really save them."""

@@ -1,0 +1,145 @@
+"""From advice to what the fleets do. Sharks are bycatch, so a TAC need not stop the hooks."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field
+
+from operating_models import trajectory as column
+from operating_models.errors import InputError
+from operating_models.settings import (
+    Array,
+    Fraction,
+    LogSd,
+    NonNegative,
+    Positive,
+    Settings,
+    by_name,
+    require_known,
+)
+
+Overshoot = Annotated[float, Field(ge=-1, le=100)]
+
+
+class Implementation(Settings):
+    """How fleets respond to advice. A value by fleet is one number, or a table by fleet name."""
+
+    shares: dict[str, NonNegative] | None = None
+    """Relative shares of the TAC; unnamed fleets get none. Default: recent landings."""
+    outside_tac: list[str] = Field(default_factory=list)
+    """Fleets that keep their recent effort whatever the TAC."""
+    overshoot: Overshoot | dict[str, Overshoot] = 0.0
+    """Mean excess of landings over the fleet's share, by fleet: 0.2 is 20% over."""
+    sd: LogSd = 0.0
+    """Log SD of each fleet's yearly error in landings."""
+    effort_floor: NonNegative | dict[str, NonNegative] = 0.0
+    """Least effort as a multiple of recent effort, by fleet. The excess catch is discarded."""
+    effort_ceiling: Positive | dict[str, Positive] | None = None
+    """Most effort as a multiple of recent effort, by fleet."""
+    discard_rate: Fraction | dict[str, Fraction] = 0.0
+    """Share of captures discarded even within the TAC, now and in the past, by fleet."""
+    at_vessel_mortality: Fraction | dict[str, Fraction] | None = None
+    """Share of discards that are dead when hauled, by fleet."""
+    post_release_mortality: Fraction | dict[str, Fraction] | None = None
+    """Share of live releases that die, by fleet."""
+
+    def require_discard_mortality(self, reason: str) -> None:
+        """Refuse to assume that discards live, which would flatter every procedure."""
+        if self.at_vessel_mortality is None and self.post_release_mortality is None:
+            raise InputError(
+                f"{reason} needs to know how many discards die: set "
+                "implementation.at_vessel_mortality and implementation.post_release_mortality"
+            )
+
+
+class Effort(NamedTuple):
+    """Advice that sets every fleet's effort directly, in place of a TAC.
+
+    `multiple` scales recent effort, or the effort that gives Fmsy. With `retain` false nothing is
+    landed, and effort cannot go below its floor.
+    """
+
+    multiple: float
+    reference: Literal["recent", "msy"] = "recent"
+    retain: bool = True
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Fleets:
+    """The implementation settings, as arrays by fleet."""
+
+    shares: Array | None
+    managed: Array
+    overshoot: Array
+    sd: float
+    floor: Array
+    ceiling: Array
+    kept: Array
+    lethality: Array
+
+    @classmethod
+    def build(cls, settings: Implementation, names: tuple[str, ...]) -> Self:
+        """Resolve the settings for the named fleets."""
+
+        def each(key: str, default: float = 0.0) -> Array:
+            value = getattr(settings, key)
+            return by_name(default if value is None else value, names, default, f"implementation.{key}")
+
+        require_known(settings.outside_tac, names, "implementation.outside_tac")
+        at_vessel = each("at_vessel_mortality")
+        fleets = cls(
+            shares=None if settings.shares is None else each("shares"),
+            managed=np.array([name not in settings.outside_tac for name in names]),
+            overshoot=each("overshoot"),
+            sd=settings.sd,
+            floor=each("effort_floor"),
+            ceiling=each("effort_ceiling", np.inf),
+            kept=1 - each("discard_rate"),
+            lethality=at_vessel + (1 - at_vessel) * each("post_release_mortality"),
+        )
+        discarding = (fleets.floor > 0) | (fleets.kept < 1)
+        if discarding.any():
+            settings.require_discard_mortality("an effort floor or a discard rate")
+        if (fleets.floor > fleets.ceiling).any():
+            raise InputError("implementation.effort_floor is above effort_ceiling")
+        if not fleets.killed.all():
+            raise InputError("a fleet that discards everything alive cannot explain its past catch")
+        if fleets.shares is not None and (fleets.shares * ~fleets.managed).any():
+            raise InputError("implementation.shares gives a share to a fleet in outside_tac")
+        if fleets.shares is not None and not fleets.shares.any():
+            raise InputError("implementation.shares are all zero")
+        return fleets
+
+    @property
+    def killed(self) -> Array:
+        """The share of captures that die while the TAC does not bind."""
+        return self.kept + (1 - self.kept) * self.lethality
+
+    def per_unit_tac(self, effort: Array, recent_landings: Array, scores: Array) -> Array:
+        """Controls (1, year, fleet, column) for a TAC of 1, given recent capture rates."""
+        shares = recent_landings * self.managed if self.shares is None else self.shares
+        shares = shares / shares.sum() if shares.any() else shares
+        error = np.exp(self.sd * scores - self.sd**2 / 2)
+        controls = np.empty((1, *scores.shape, 5))
+        controls[..., column.TARGET] = shares * (1 + self.overshoot) * error
+        controls[..., column.FLOOR] = effort * np.where(self.managed, self.floor, 1.0)
+        ceiling = np.where(np.isinf(self.ceiling), np.inf, np.minimum(self.ceiling, 1e300) * effort)
+        controls[..., column.CEILING] = np.where(self.managed, ceiling, effort)
+        controls[..., column.KEPT_SHARE] = self.kept
+        controls[..., column.LETHALITY] = self.lethality
+        return controls
+
+    def apply(self, advice: float | Effort, controls: Array, effort: Array, to_msy: Array | float) -> Array:
+        """Turn some years of `per_unit_tac` controls into those that follow the advice."""
+        controls = controls.copy()
+        if not isinstance(advice, Effort):
+            controls[..., column.TARGET] *= advice
+            if not self.managed.all():
+                controls[..., ~self.managed, column.TARGET] = np.inf
+            return controls
+        multiple = advice.multiple * (to_msy if advice.reference == "msy" else 1.0)
+        rates = effort * (multiple if advice.retain else np.maximum(multiple, self.floor))
+        controls[..., column.FLOOR] = controls[..., column.CEILING] = rates
+        controls[..., column.TARGET] = np.inf if advice.retain else 0.0
+        return controls
