@@ -16,6 +16,10 @@ class FitError(RuntimeError):
     """An estimator could not produce an estimate from these data."""
 
 
+class FitWarning(UserWarning):
+    """A fit failed or did not converge, and the results record it."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class FitOptions:
     """How hard to work on one fit.

@@ -1,7 +1,7 @@
 """The age-structured population: a labelled handle on the dynamics and equilibrium kernels."""
 
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
@@ -98,18 +98,16 @@ class AgePopulation(Population):
         draws = (self.r0, np.zeros(len(self.r0)), self.first_deviation)
         return self.at_equilibrium(self.stock, self.recruitment, setup, draws)[0]
 
-    def catch_at(self, basis: Basis, level: Array, *, relative: bool = True) -> Array:
+    def _rates(self, basis: Literal["F", "1-SPR"], level: Array, relative: bool) -> Array:
         from operating_models.equilibrium_kernel import rate_for_spawning
 
         points = self.references
-        if basis == "H":
-            return np.minimum(level * points.hmsy if relative else level, 1.0) * self.biomass
         f = (points.fmsy if relative else np.ones(len(self.r0))) * level
         if basis == "1-SPR":
             intensity = level * (1 - points.spr_msy) if relative else level
             spawning = (1 - intensity) * points.unfished_spawning
             rate_for_spawning(self.stock, self.pattern, self.regime, spawning, f)
-        return self.trial(self.pattern * (f / points.recent_f)[:, None]).annual[:, 0, column.DEAD]
+        return self.pattern * (f / points.recent_f)[:, None]
 
     def process_errors(self, scores: Array) -> Array:
         return self.recruitment.deviations(scores, self.past[-1][0][:, -1])

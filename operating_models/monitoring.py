@@ -136,6 +136,19 @@ class Monitoring:
         se[: len(seen)][seen] = self.real.se[seen]
         return se
 
+    def example(self) -> Observations:
+        """Data with the real and simulated values in their places, for checking estimators."""
+        real, years = self.real, len(self.sampled)
+        indices = np.where(self.sampled, 1.0, np.nan)
+        indices[: len(real.years)][np.isfinite(real.indices)] = 1.0
+        return replace(
+            real,
+            years=real.years[0] + np.arange(years),
+            catch=np.ones((years, len(real.fleets))),
+            indices=indices,
+            se=self.assumed_se(),
+        )
+
     def calibrate(self, abundance: Array) -> Array:
         """Rows of log q, SD, lag-1 correlation and last residual, by index.
 

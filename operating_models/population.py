@@ -15,6 +15,13 @@ Multipliers = tuple[float, float]  # Of recruitment (or r) and of natural mortal
 NO_REGIME = (1.0, 1.0)
 
 
+def _ratio(values: Array, reference: Array) -> Array:
+    """A ratio within the solvers' error of 1 is 1, so that fishing at MSY is not overfishing."""
+    ratio = values / reference[:, None]
+    ratio[np.abs(ratio - 1) < 1e-5] = 1.0
+    return ratio
+
+
 class ReferencePoints(NamedTuple):
     """Equilibrium quantities for each draw. F is the largest total F at age."""
 
@@ -36,17 +43,17 @@ class ReferencePoints(NamedTuple):
 
     def stock_ratio(self, annual: Array) -> Array:
         """SB/SBmsy (draw, year)."""
-        return annual[..., column.SB] / self.sbmsy[:, None]
+        return _ratio(annual[..., column.SB], self.sbmsy)
 
     def fishing_ratio(self, annual: Array, basis: Basis) -> Array:
         """H, F or 1-SPR relative to its value at MSY (draw, year)."""
         if basis == "F":
-            return annual[..., column.F] / self.fmsy[:, None]
+            return _ratio(annual[..., column.F], self.fmsy)
         if basis == "H":
             biomass = np.maximum(annual[..., column.BIOMASS], 1e-300)
-            return annual[..., column.DEAD] / biomass / self.hmsy[:, None]
+            return _ratio(annual[..., column.DEAD] / biomass, self.hmsy)
         spr = annual[..., column.SPAWNING_PER_RECRUIT] / self.unfished_spawning[:, None]
-        return (1 - spr) / (1 - self.spr_msy[:, None])
+        return _ratio(1 - spr, 1 - self.spr_msy)
 
 
 class Population(ABC):
@@ -96,8 +103,8 @@ class Population(ABC):
         """This population in its first year, had it not been fished before."""
 
     @abstractmethod
-    def catch_at(self, basis: Basis, level: Array, *, relative: bool = True) -> Array:
-        """This year's catch at a multiple of the MSY level of fishing, or at an absolute level."""
+    def _rates(self, basis: Literal["F", "1-SPR"], level: Array, relative: bool) -> Array:
+        """The fleets' rates (draw, fleet) that give a level of F or of 1-SPR."""
 
     @abstractmethod
     def process_errors(self, scores: Array) -> Array:
@@ -128,6 +135,19 @@ class Population(ABC):
         if reference == "dynamic-unfished":
             return self.spawning / self.dynamic_unfished()[:, -1]
         return self.spawning / (self.references.sbmsy if reference == "msy" else self.references.sb0)
+
+    def catch_at(self, basis: Basis, level: Array, *, relative: bool = True) -> Array:
+        """This year's catch at a multiple of the MSY level of fishing, or at an absolute level."""
+        if basis == "H":
+            return np.minimum(level * self.references.hmsy if relative else level, 1.0) * self.biomass
+        return self.trial(self._rates(basis, level, relative)).annual[:, 0, column.DEAD]
+
+    def fish_at(self, basis: Basis, level: Array, deviation: Array) -> Trajectory:
+        """Move on a year at a multiple of the MSY level of fishing."""
+        if basis == "H":
+            return self.take(self.catch_at(basis, level), deviation)
+        controls = effort_controls(self._rates(basis, level, True)[:, None])
+        return self.advance(controls, deviation[:, None])
 
     def trial(self, rates: Array) -> Trajectory:
         """What a year at the given fleet rates (draw, fleet) would bring, without moving."""

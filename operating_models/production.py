@@ -1,7 +1,7 @@
 """The Pella-Tomlinson population: P' = (P + r P (1 - P^(m-1)) / (m-1) - C/K) exp(eta), P = B/K."""
 
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from scipy import special
@@ -112,12 +112,11 @@ class ProductionPopulation(Population):
         twin.state = self.k * np.exp(self.first_deviation)
         return twin
 
-    def catch_at(self, basis: Basis, level: Array, *, relative: bool = True) -> Array:
+    def _rates(self, basis: Literal["F", "1-SPR"], level: Array, relative: bool) -> Array:
         if basis == "1-SPR":
             raise InputError("a surplus production model has no SPR; use H or F")
-        if basis == "H":
-            return np.minimum(level * self.references.hmsy if relative else level, 1.0) * self.state
-        return -np.expm1(-(level * self.references.fmsy if relative else level)) * self.state
+        harvest = -np.expm1(-(level * self.references.fmsy if relative else level))
+        return self.pattern * (harvest / self.pattern.sum(axis=1))[:, None]
 
     def process_errors(self, scores: Array) -> Array:
         return scores * self.process_sd[:, None]

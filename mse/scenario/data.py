@@ -232,7 +232,7 @@ def _pair(
             {year for year, value in index.values.items() if value > 0} == own.values.keys()
             for index, own in zip(candidates, errors, strict=True)
         )
-        if listed or same_years or len(errors) == 1:
+        if listed or same_years:
             if not listed:
                 pairs = ", ".join(f"{e.name} with {i.name}" for i, e in zip(indices, paired, strict=True))
                 warn(f"{table.file}: headings differ from the indices', so paired by position: {pairs}")

@@ -1,0 +1,192 @@
+"""`mse assess`: fit an estimator to the real data, with diagnostics and sensitivity runs."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from estimators import aspm_diagnostics
+from estimators.aspm import AspmEstimate
+from estimators.aspm_posterior import AspmPosterior
+from estimators.protocol import Estimate, Estimator, FitWarning
+from mse.commands.common import Assessed, open_scenario, prepare_assessment
+from mse.execution.cluster import Executor
+from mse.execution.folder import Out, claim
+from mse.execution.progress import progress_bar
+from mse.plugins import Paths
+from mse.reports import outputs
+from mse.results import fits, refits
+from mse.results.storage import provenance
+from mse.scenario.loading import Scenario, ScenarioLike
+from mse.scenario.parts import life_history_table
+from operating_models.errors import InputError
+from operating_models.population import Basis
+from operating_models.random_streams import stream
+
+Task = Callable[[], tuple[str, refits.Rows]]
+LEAST_PEELED_YEARS = 3
+REFIT_SECONDS = 0.4
+
+
+def assess(
+    scenario: ScenarioLike,
+    *,
+    estimator: str | Estimator | None = None,
+    diagnostics: bool = True,
+    seed: int | None = None,
+    out: Out = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: Any = None,
+    plugins: Paths = (),
+    progress: bool = False,
+) -> xr.DataTree:
+    """Fit an estimator to the real data, and to each cell of a grid that touches it.
+
+    Parameters
+    ----------
+    scenario : path, str, dict or Scenario
+    estimator : str or Estimator, optional
+        One of the scenario's, or your own. Default: the scenario's first.
+    diagnostics : bool
+        Set false to skip the peels, hindcasts, profile and jitter.
+    seed, out, overwrite, workers, scheduler, plugins, progress
+        As for `run`.
+
+    Returns
+    -------
+    xarray.DataTree
+        The contents of `fit.nc`: ArviZ's groups, and tables that `fit_table` reads.
+        `attrs["converged"]` is 0 if it has not converged, and a `FitWarning` says why.
+
+    Examples
+    --------
+    >>> fit = assess("np-blue", diagnostics=False)
+    >>> print(fit.attrs["converged"], fit.posterior["b_bmsy"].median().values.round(1) > 1)
+    1 True
+    """
+    scenario = open_scenario(scenario, seed)
+    settings, assessed = scenario.settings, prepare_assessment(scenario, estimator, plugins)
+    require_basis(scenario, assessed)
+    identity = assessed.identity(scenario, "assess", settings.assessment, diagnostics)
+    with Executor(workers, scheduler) as executor, claim(out, identity, outputs.NAMES["assess"], overwrite) as folder:
+        with threadpool_limits(1):
+            estimate = refits.fit_once(assessed.estimator, assessed.data, settings.seed)
+            problem = estimate.convergence.problem
+            if problem:
+                warnings.warn(f"the fit has NOT converged: {problem}", FitWarning, stacklevel=2)
+            basis = fits.default_basis(estimate, settings.assessment.fishing_measure)
+            attributes = provenance(scenario, "assess", basis)
+            groups, tables = fits.describe_fit(estimate, stream(settings.seed, "details"), attributes["catch_unit"])
+        tasks = _diagnostic_tasks(scenario, assessed, estimate) if diagnostics else []
+        for position, (own, data) in enumerate(assessed.variants if assessed.has_grid else []):
+            tasks.append(partial(refits.fit_cell, own, data, settings.seed, basis, position))
+        found = _gather(tasks, executor, assessed, progress)
+        executor.close()
+        if "grid" in found:
+            tables["grid"], groups["grid_draws"] = _grid_results(found.pop("grid"), assessed)
+        tables |= _diagnostic_tables(found, tables["trajectory"])
+        if settings.life_history:
+            tables["life_history"] = life_history_table(scenario)
+        state = estimate.convergence
+        attributes |= {
+            "estimator": assessed.name,
+            "converged": int(state.converged),
+            "problem": problem,
+            "ess": state.ess,
+            "rhat": state.rhat,
+            "divergent": state.divergent,
+            "stock_variable": fits.stock_name(estimate),
+            "last_year": int(assessed.data.years[-1]),
+        }
+        groups |= {name: fits.as_group(table) for name, table in tables.items()}
+        fit = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
+        if folder:
+            outputs.save(fit, folder)
+    return fit
+
+
+def require_basis(scenario: Scenario, assessed: Assessed) -> None:
+    """Refuse 1-SPR from an estimator that cannot give it."""
+    basis: Basis | None = scenario.settings.assessment.fishing_measure
+    if basis == "1-SPR" and not getattr(assessed.estimator, "age_structured", False):
+        raise InputError(f"{scenario.source}: assessment.fishing_measure: 1-SPR needs an age-structured estimator")
+
+
+def _diagnostic_tasks(scenario: Scenario, assessed: Assessed, estimate: Estimate) -> list[Task]:
+    settings, data, seed = scenario.settings.assessment, assessed.data, scenario.settings.seed
+    peels = range(1, min(settings.peels, len(data.years) - LEAST_PEELED_YEARS) + 1)
+    tasks: list[Task] = [
+        partial(analysis, assessed.estimator, data, seed, years)
+        for analysis in (refits.peel, refits.hindcast)
+        for years in peels
+    ]
+    if isinstance(estimate, AspmEstimate) and np.ptp(estimate.final.r0) > 0:
+        tasks.append(partial(_profile, estimate.posterior, estimate.final.r0))
+        tasks.append(partial(_jitters, estimate.posterior, settings.jitters, seed))
+    return tasks
+
+
+def _profile(posterior: AspmPosterior, r0: np.ndarray) -> tuple[str, refits.Rows]:
+    return "profile", aspm_diagnostics.r0_profile(posterior, r0).to_dict("records")
+
+
+def _jitters(posterior: AspmPosterior, count: int, seed: int) -> tuple[str, refits.Rows]:
+    return "jitter", [aspm_diagnostics.jitter(posterior, n + 1, stream(seed, "jitter", n)) for n in range(count)]
+
+
+def _numbered(position: int, task: Task) -> tuple[int, tuple[str, refits.Rows]]:
+    return position, task()
+
+
+def _gather(tasks: list[Task], executor: Executor, assessed: Assessed, progress: bool) -> dict[str, refits.Rows]:
+    """The tasks' rows by table, in the tasks' order whichever finishes first."""
+    done, found = {}, defaultdict(list)
+    numbered = [partial(_numbered, position, task) for position, task in enumerate(tasks)]
+    objects = [own for own, _ in assessed.variants] + [assessed.estimator]
+    with progress_bar(progress, "Refitting", len(tasks)) as advance:
+        for position, result in executor.run(numbered, REFIT_SECONDS * len(tasks), objects):
+            done[position] = result
+            advance(1)
+    for _, (name, rows) in sorted(done.items()):
+        found[name] += rows
+    return {name: rows for name, rows in found.items() if rows}
+
+
+def _diagnostic_tables(found: dict[str, refits.Rows], trajectory: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    tables = {name: pd.DataFrame(rows) for name, rows in found.items()}
+    if "retrospective" in tables:
+        tables["mohns_rho"] = refits.mohns_rho(tables["retrospective"], trajectory)
+    if "hindcast" in tables:
+        tables["mase"] = refits.mase(tables["hindcast"])
+    if "failed_refits" in tables:
+        message = f"{len(tables['failed_refits'])} diagnostic refits failed, and are left out of Mohn's rho and MASE"
+        warnings.warn(message, FitWarning, stacklevel=3)
+    return tables
+
+
+def _grid_results(rows: refits.Rows, assessed: Assessed) -> tuple[pd.DataFrame, xr.Dataset]:
+    """The comparison table, and draws to pool. A cell that failed keeps its row but gets no weight."""
+    missing = np.full((refits.POOLED_DRAWS, 2), np.nan)
+    draws = np.array([row.pop("draws", missing) for row in rows])
+    table = pd.DataFrame(rows).drop(columns="position")
+    weight = np.array([cell.weight for cell in assessed.cells]) * (table.problem == "").to_numpy()
+    if (table.problem != "").any():
+        message = f"{(table.problem != '').sum()} grid cells have NOT converged, and are left out of the pooled results"
+        warnings.warn(message, FitWarning, stacklevel=3)
+    weight = weight / (weight.sum() or 1.0)
+    names = [cell.name for cell in assessed.cells]
+    levels = pd.DataFrame([cell.levels for cell in assessed.cells]).fillna("").add_prefix("level_")
+    labels = pd.DataFrame({"cell": names, "weight": weight})
+    table = pd.concat([labels, levels, table.drop(columns="problem"), table.problem], axis=1)
+    pooled = xr.Dataset(
+        {"stock_ratio": (("cell", "draw"), draws[..., 0]), "fishing_ratio": (("cell", "draw"), draws[..., 1])},
+        coords={"cell": names, "weight": ("cell", weight)},
+    )
+    return table, pooled

@@ -1,0 +1,92 @@
+"""What the commands share: opening their inputs, and the cells and identity of an assessment."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias, TypeVar
+
+from estimators.protocol import Estimator
+from mse.execution.fingerprint import fingerprint
+from mse.management.procedure import Procedure
+from mse.plugins import Paths, Plugins
+from mse.scenario.grid import Cell
+from mse.scenario.loading import Scenario, ScenarioLike, load_scenario
+from mse.scenario.parts import Names, Parts
+from operating_models.errors import InputError
+from operating_models.observations import Observations
+
+T = TypeVar("T")
+Estimators: TypeAlias = str | Sequence[str] | Mapping[str, Estimator] | None
+Procedures: TypeAlias = str | Sequence[str] | Mapping[str, Procedure] | None
+
+
+def open_scenario(scenario: ScenarioLike, seed: int | None, replicates: int | None = None) -> Scenario:
+    """The scenario, with the command's options written into it so that results record them."""
+    options = {"seed": seed, "simulation.replicates": replicates}
+    return load_scenario(scenario, {key: value for key, value in options.items() if value is not None})
+
+
+def names_and_objects(given: str | Sequence[str] | Mapping[str, T] | None) -> tuple[Names, Mapping[str, T]]:
+    """An argument that names the scenario's own parts, or supplies objects by name."""
+    if isinstance(given, Mapping):
+        return list(given), given
+    if given is None or isinstance(given, str) or (isinstance(given, Sequence) and all(isinstance(n, str) for n in given)):
+        return given, {}
+    raise InputError('give names from the scenario, or objects by name as in {"mine": ...}')
+
+
+@dataclass(frozen=True)
+class Assessed:
+    """One estimator on the real data, as written and in each cell of the grid."""
+
+    name: str
+    estimator: Estimator
+    data: Observations
+    cells: list[Cell]
+    variants: list[tuple[Estimator, Observations]]
+
+    @property
+    def has_grid(self) -> bool:
+        """Whether any axis or robustness test touches this assessment."""
+        return any(cell.changes or cell.levels for cell in self.cells)
+
+    def identity(self, scenario: Scenario, command: str, *options: Any) -> dict[str, str]:
+        """What makes one command's output differ from another's."""
+        cells = [(cell.name, cell.weight) for cell in self.cells]
+        estimators = [fingerprint(own) for own, _ in self.variants]
+        return {
+            "command": command,
+            "seed": str(scenario.settings.seed),
+            "data": fingerprint(self.data.digest(), [data.digest() for _, data in self.variants]),
+            "scenario": fingerprint(self.name, self.estimator, cells, estimators, scenario.settings.name, *options),
+        }
+
+
+def prepare_assessment(scenario: Scenario, estimator: str | Estimator | None, plugins: Paths, grid: bool = True) -> Assessed:
+    """Build and check the estimator and data of every cell, before any fitting."""
+    if estimator is None or isinstance(estimator, str):
+        parts = Parts(Plugins.load(plugins))
+        name = parts.estimator_names(scenario, estimator)[0]
+    else:
+        name = type(estimator).__name__
+        parts = Parts(estimators={name: estimator})
+    return checked_assessment(scenario, parts, name, grid)
+
+
+def checked_assessment(scenario: Scenario, parts: Parts, name: str, grid: bool = True) -> Assessed:
+    """See `prepare_assessment`."""
+
+    def checked(variant: Scenario) -> tuple[Estimator, Observations]:
+        data, made = variant.data, parts.estimator(variant, name)
+        try:
+            if hasattr(made, "check"):
+                made.check(data)
+        except InputError as error:
+            raise InputError(f"{variant.source}: estimators.{name}: {error}") from None
+        return made, data
+
+    table = scenario.settings.estimators.get(name, {})
+    prefixes = ["data", f"estimators.{name}", *["life_history"] * ("life-history" in table.values())]
+    if "life-history" in repr(scenario.raw.get("grid")):
+        prefixes.append("life_history")
+    cells = scenario.settings.grid.cells(scenario.settings.seed, prefixes if grid else ())
+    return Assessed(name, *checked(scenario), cells, [checked(scenario.in_cell(cell)) for cell in cells])

@@ -1,0 +1,156 @@
+"""Conditioning: each replicate's past, drawn under its operating model's own assumptions.
+
+With real indices the draws come from the posterior that the matching estimator would give. Without
+them they come from the priors. Either way, a draw that cannot take the catch or that ends outside
+the stated range of depletion is rejected and counted.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimators.aspm_posterior import AspmPosterior
+from estimators.priors import quantile
+from estimators.protocol import Convergence, FitError, FitOptions
+from estimators.spm import draw_priors, fit_spm
+from mse.scenario.model_settings import AgeStructured, SurplusProduction
+from operating_models import trajectory as column
+from operating_models.errors import InputError
+from operating_models.fishery import OperatingModel
+from operating_models.history import AgeHistory, Replay
+from operating_models.random_streams import stream
+from operating_models.settings import Array
+
+POOL_ESS = 1000
+MOST_TRIES = 50_000
+Draws = dict[str, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """An operating model, and the settings that say what is unknown about its past."""
+
+    model: OperatingModel
+    settings: AgeStructured | SurplusProduction
+    deviations: Array | None = None  # Given, and so not drawn.
+
+    @property
+    def is_fitted(self) -> bool:
+        """Whether the past is drawn from a fit to real indices."""
+        settings = self.settings
+        known = (
+            isinstance(settings, AgeStructured)
+            and isinstance(settings.r0, float)
+            and isinstance(settings.initial_f or 0.0, float)
+            and (self.deviations is not None or not settings.recruitment.sd)
+        )
+        has_indices = bool(np.isfinite(self.model.monitoring.real.indices).any())
+        return settings.fit_indices and has_indices and not known and not self.model.history.by_effort
+
+
+def condition(candidate: Candidate, seed: int, replicates: Sequence[int]) -> Draws:
+    """A row of unknowns for each replicate; it does not depend on which others are asked for."""
+    name = candidate.model.name
+    streams = [stream(seed, name, number, "history") for number in replicates]
+    try:
+        if not candidate.is_fitted:
+            rows = [_from_priors(candidate, rng) for rng in streams]
+            return {key: np.concatenate([row[key] for row in rows]) for key in rows[0]}
+        pool, counts = _from_posterior(candidate, stream(seed, name, "conditioning"))
+    except (FitError, InputError) as error:
+        raise InputError(f"operating model '{name}' cannot be conditioned: {error}") from None
+    picks = [rng.integers(len(pool["deviations"])) for rng in streams]
+    return {key: values[picks] for key, values in pool.items()} | {
+        key: np.full(len(picks), value) for key, value in counts.items()
+    }
+
+
+def _replay(candidate: Candidate, draws: Draws) -> Replay:  # type: ignore[type-arg]
+    deviations = np.pad(draws["deviations"], ((0, 0), (0, 1)))
+    return candidate.model.history.replay(draws, deviations, fleet_years=0)
+
+
+def _acceptable(candidate: Candidate, draws: Draws) -> tuple[Array, Array]:
+    """Whether each draw takes the catch, and whether it also ends within the depletion range."""
+    replay, history = _replay(candidate, draws), candidate.model.history
+    feasible = replay.infeasibility == 0
+    if candidate.settings.depletion is None:
+        return feasible, feasible
+    unfished = draws["r0"] * history.stock.unfished_spawning if isinstance(history, AgeHistory) else draws["K"]
+    depletion = replay.path.annual[:, -1, column.SB] / unfished
+    low, high = candidate.settings.depletion
+    return feasible, feasible & (depletion >= low) & (depletion <= high)
+
+
+def _refusal(tried: int, feasible: int) -> InputError:
+    if not feasible:
+        return InputError(
+            f"none of {tried} draws can take the recorded catch. Allow a larger stock (r0 or K) or "
+            "a lower initial F, or check the units of catch and weight"
+        )
+    return InputError(f"none of {tried} draws ends within the depletion range; widen it or the priors")
+
+
+def _prior_draws(candidate: Candidate, count: int, rng: np.random.Generator) -> Draws:
+    settings = candidate.settings
+    scores = rng.standard_normal((count, len(candidate.model.history.years)))
+    if isinstance(settings, AgeStructured):
+        given = candidate.deviations
+        draws = {
+            "r0": quantile(settings.r0, rng.random(count)),
+            "initial": settings.initial_fishing(rng.standard_normal(count)),
+            "deviations": settings.recruitment.deviations(scores) if given is None else np.tile(given, (count, 1)),
+        }
+    else:
+        draws = draw_priors(settings, count, rng)
+        draws["deviations"] = scores * draws["process_sd"][:, None]
+    return draws | {"effort_scale": quantile(settings.effort_scale, rng.random(count))}
+
+
+def _from_priors(candidate: Candidate, rng: np.random.Generator) -> Draws:
+    tried = feasible = 0
+    while tried < MOST_TRIES:
+        draws = _prior_draws(candidate, min(3 * tried + 1, 4096), rng)
+        possible, accepted = _acceptable(candidate, draws)
+        if accepted.any():
+            first = int(accepted.argmax())
+            counts = {"draws_proposed": tried + first + 1, "draws_rejected": tried + first, "conditioning_ess": np.nan}
+            return {key: values[[first]] for key, values in draws.items()} | {
+                key: np.array([value]) for key, value in counts.items()
+            }
+        tried, feasible = tried + len(accepted), feasible + int(possible.sum())
+    raise _refusal(tried, feasible)
+
+
+def _from_posterior(candidate: Candidate, rng: np.random.Generator) -> tuple[Draws, dict[str, float]]:
+    settings, history = candidate.settings, candidate.model.history
+    data = replace(candidate.model.monitoring.proportional(), catch=history.removals)
+    state: Convergence
+    if isinstance(settings, AgeStructured):
+        assert isinstance(history, AgeHistory)
+        estimated = candidate.deviations is None and settings.recruitment.sd > 0
+        sample = AspmPosterior(settings, history, data, estimated, candidate.deviations).sample(POOL_ESS, rng)
+        seen, chosen, state = sample.proposals, sample.chosen, sample.convergence
+        proposed, rejected = len(seen.scores), sample.rejected
+        pool = {
+            "r0": seen.replay.population.r0[chosen],
+            "initial": settings.initial_fishing(seen.scores[chosen, 0]),
+            "deviations": seen.deviations[chosen % len(seen.deviations), :-1],
+        }
+    else:
+        data = replace(data, mean_weight=np.full(len(data.fleets), np.nan))  # Already in weight.
+        fit = fit_spm(settings, data, FitOptions(rng=rng, ess=POOL_ESS, max_rhat=1.02))
+        pool = fit.parameters | {"deviations": fit.sample.process_errors[:, :-1]}
+        proposed, rejected, state = len(fit.msy), 0, fit.convergence
+    if not state.converged:
+        raise InputError(
+            f"its fit to the indices did not converge ({state.problem}). Indices that conflict, or "
+            "SEs that are too small, are the usual cause; try fixed_sd"
+        )
+    possible, accepted = _acceptable(candidate, pool)
+    if not accepted.any():
+        raise _refusal(len(accepted), int(possible.sum()))
+    rejected += round((proposed - rejected) * (1 - accepted.mean()))
+    counts = {"draws_proposed": proposed, "draws_rejected": rejected, "conditioning_ess": state.ess * accepted.mean()}
+    return {key: values[accepted] for key, values in pool.items()}, counts

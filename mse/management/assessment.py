@@ -1,0 +1,68 @@
+"""One assessment within the loop: fit, check, and retry once if it failed."""
+
+from collections import OrderedDict
+from dataclasses import dataclass, field
+
+from estimators.protocol import Convergence, Estimate, Estimator, FitOptions
+from operating_models.observations import Observations
+from operating_models.random_streams import stream
+
+LOOP_ESS = 400
+LOOP_RHAT = 1.05
+REMEMBERED = 16
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """An estimate, or the reason that there is none."""
+
+    estimate: Estimate | None = None
+    failure: str = ""
+    retried: bool = False
+    convergence: Convergence = field(default_factory=Convergence)
+
+
+def describe(error: Exception) -> str:
+    """An exception in one short line."""
+    return " ".join(f"{type(error).__name__}: {error}".split())[:200]
+
+
+def assess_once(estimator: Estimator, data: Observations, seed: int) -> Assessment:
+    """Fit with random numbers keyed by the data, so that equal data give equal estimates."""
+    key, state = data.digest(), Convergence()
+    for retry in (False, True):
+        options = FitOptions(rng=stream(seed, "fit", key, retry), ess=LOOP_ESS, max_rhat=LOOP_RHAT, retry=retry)
+        try:
+            estimate = estimator.fit(data, options)
+            if not isinstance(estimate, Estimate):
+                raise TypeError(f"fit returned {type(estimate).__name__}, not an Estimate")
+        except MemoryError:  # The machine's failure must not become a result.
+            raise
+        except Exception as error:  # Any other failure is a result, and is recorded as one.
+            failure = describe(error)
+            continue
+        state = estimate.convergence
+        if state.converged:
+            return Assessment(estimate, retried=retry, convergence=state)
+        failure = "did not converge"
+    return Assessment(failure=failure, retried=True, convergence=state)
+
+
+@dataclass
+class Assessor:
+    """Makes assessments, and remembers those that other procedures or replicates will ask for."""
+
+    seed: int
+    # Each entry keeps its estimator alive, so that the id in its key cannot be reused.
+    _memory: OrderedDict[tuple[int, str], tuple[Estimator, Assessment]] = field(default_factory=OrderedDict)
+
+    def assess(self, estimator: Estimator, data: Observations, *, shared: bool) -> Assessment:
+        """Fit; `shared` marks data that no procedure has yet influenced."""
+        if not shared:
+            return assess_once(estimator, data, self.seed)
+        key = id(estimator), data.digest()
+        if key not in self._memory:
+            self._memory[key] = estimator, assess_once(estimator, data, self.seed)
+            if len(self._memory) > REMEMBERED:
+                self._memory.popitem(last=False)
+        return self._memory[key][1]

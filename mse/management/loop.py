@@ -1,0 +1,142 @@
+"""The one loop: a procedure manages a replicate, cycle by cycle, and everything is recorded."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from estimators.protocol import Estimator
+from mse.management.assessment import Assessment, Assessor
+from mse.management.procedure import Decision, Management, Procedure
+from mse.results.variables import HISTORY, QUANTITIES
+from operating_models import trajectory as column
+from operating_models.fishery import Fishery, Replicate
+from operating_models.implementation import Effort
+from operating_models.population import Basis, ReferencePoints
+from operating_models.settings import Array
+
+Record = dict[str, Any]
+
+
+def manage(replicate: Replicate, procedure: Procedure, assessor: Assessor, basis: Basis) -> Record:
+    """Run the closed loop, and return the variables of `results.variables` that it yields."""
+    fishery, future = Fishery(replicate), replicate.model.future
+    first, past = int(future[0]), len(replicate.model.history.years)
+    management = Management(
+        first_year=first,
+        initial_tac=procedure.starting_tac(fishery.observations(), first),
+        observe=fishery.observations,
+        assessor=assessor,
+        truth=fishery.truth,
+    )
+    decisions: list[Decision] = []
+    for year in range(first, first + len(future), procedure.interval):
+        decisions.append(procedure.decide(year, management))
+        fishery.advance(decisions[-1].advice, procedure.interval)
+
+    annual, seen = np.concatenate(fishery.annual), fishery.observations()
+    record = outcomes(replicate, annual[past:], future)
+    tacs = [_tac(decision.advice) for decision in decisions]
+    record |= {
+        "tac": np.repeat(tacs, procedure.interval)[: len(future)],
+        "reported_catch": seen.total_catch[past:],
+        "observed_index": seen.indices[past:],
+        "recommended_tac": [decision.recommended for decision in decisions],
+        "fallback_reason": [decision.fallback for decision in decisions],
+    }
+    if any(decision.assessment for decision in decisions):
+        cycles = [_judge(d.assessment or Assessment(), replicate, annual, basis) for d in decisions]
+        record |= {name: [cycle[name] for cycle in cycles] for name in cycles[0]}
+    return record
+
+
+def assess_unmanaged(
+    replicate: Replicate, estimator: Estimator, assessor: Assessor, basis: Basis, effort: float, years: int
+) -> Record:
+    """Fish on at a fixed effort with no feedback, then assess once."""
+    fishery = Fishery(replicate)
+    if years:
+        fishery.advance(Effort(effort), years)
+    assessment = assessor.assess(estimator, fishery.observations(), shared=False)
+    record = _judge(assessment, replicate, np.concatenate(fishery.annual), basis)
+    return {name: [value] for name, value in record.items()} | {"fallback_reason": [assessment.failure]}
+
+
+def _tac(advice: float | Effort) -> float:
+    if isinstance(advice, Effort):  # A ban or a closure is a TAC of zero; other efforts have none.
+        return math.nan if advice.retain and advice.multiple else 0.0
+    return advice
+
+
+def _ratios(points: ReferencePoints, annual: Array) -> Record:
+    return {
+        "sb_sbmsy": points.stock_ratio(annual)[0],
+        "f_fmsy": points.fishing_ratio(annual, "F")[0],
+        "h_hmsy": points.fishing_ratio(annual, "H")[0],
+        "intensity_ratio": points.fishing_ratio(annual, "1-SPR")[0],
+    }
+
+
+def outcomes(replicate: Replicate, annual: Array, years: Array) -> Record:
+    """The truth in some years, against the reference points of each year."""
+    first, last = replicate.references(years[0]), replicate.references(years[-1])
+    record = _ratios(first, annual)
+    if last is not first:
+        shifted = np.array([replicate.references(year) is last for year in years])
+        record = {name: np.where(shifted, values, record[name]) for name, values in _ratios(last, annual).items()}
+    return record | {
+        "sb": annual[:, column.SB],
+        "biomass": annual[:, column.BIOMASS],
+        "catch": annual[:, column.DEAD],
+        "landings": annual[:, column.LANDED],
+        "dead_discards": annual[:, column.DEAD] - annual[:, column.LANDED],
+        "shortfall": annual[:, column.SHORTFALL],
+    }
+
+
+def describe_replicate(replicate: Replicate) -> Record:
+    """What all procedures share: the past, the reference points, and the unfished future."""
+    history, monitoring = replicate.model.history, replicate.model.monitoring
+    past, points = len(history.years), replicate.initial_references
+    then = outcomes(replicate, replicate.past.annual[0], history.years)
+    unfished = replicate.population.dynamic_unfished((replicate.deviations, replicate.scaling))[0]
+    abundance = np.maximum(replicate.past.abundance[0], 1e-30) ** monitoring.power
+    return {f"history_{name}": then[name] for name in HISTORY} | {
+        "history_index": replicate.indices,
+        "history_fitted_index": np.exp(replicate.calibration[0] + monitoring.drift[:past]) * abundance,
+        "history_dynamic_sb0": unfished[:past],
+        "dynamic_sb0": unfished[past:-1],
+        "initial_f": replicate.initial_f[0],
+        **{name: getattr(points, name)[0] for name in ("msy", "sbmsy", "sb0", "fmsy", "hmsy", "spr_msy", "flim", "fcrash")},
+    }
+
+
+def _judge(assessment: Assessment, replicate: Replicate, annual: Array, basis: Basis) -> Record:
+    """An estimate of its last data year, beside the truth in that year."""
+    state, estimate = assessment.convergence, assessment.estimate
+    bounds, truth = np.full((3, len(QUANTITIES)), np.nan), np.full(len(QUANTITIES), np.nan)
+    if estimate is not None:
+        year = int(estimate.data.years[-1])
+        row = annual[[year - replicate.model.years[0]]]
+        points = replicate.references(year)
+        truth[:] = (
+            points.stock_ratio(row)[0, 0],
+            points.fishing_ratio(row, basis)[0, 0],
+            points.msy[0],
+            row[0, column.BIOMASS],
+        )
+        fishing = estimate.fishing_ratio(basis if basis in estimate.bases else "H")
+        draws = [estimate.stock_ratio[:, -2], fishing[:, -1], estimate.msy, estimate.biomass[:, -2]]
+        bounds = np.quantile(draws, [0.025, 0.5, 0.975], axis=1)
+        if len(estimate.msy) == 1:  # A point estimate claims no interval.
+            bounds[[0, 2]] = np.nan
+    return {
+        "estimate": bounds[1],
+        "estimate_lower": bounds[0],
+        "estimate_upper": bounds[2],
+        "truth": truth,
+        "ess": state.ess,
+        "rhat": state.rhat,
+        "divergent": state.divergent,
+        "retried": assessment.retried,
+    }

@@ -1,0 +1,185 @@
+"""A management procedure: an estimator or none, a rule, and limits on what the rule says."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from estimators.protocol import Estimator
+from mse.management.assessment import Assessment, Assessor, describe
+from mse.management.rules import HockeyStick
+from mse.management.situation import Rule, Situation
+from operating_models.implementation import Effort
+from operating_models.observations import Observations
+from operating_models.population import Population
+from operating_models.settings import Fraction, NonNegative, Settings
+
+PERFECT: Literal["perfect"] = "perfect"
+INITIAL_TAC_YEARS = 3
+
+
+class Limits(Settings):
+    """A procedure's schedule, and the limits on its TAC in the order that they act."""
+
+    interval: Annotated[int, Field(ge=1, le=300)] = 3
+    """Years for which each TAC holds."""
+    data_lag: Annotated[int, Field(ge=0, le=20)] = 1
+    """Whole years between the last year of data and the TAC's first year."""
+    initial_tac: NonNegative | None = None
+    """The TAC before the first cycle. Default: mean catch in that cycle's last three data years."""
+    max_increase: NonNegative | None = None
+    """Largest rise between cycles: 0.25 is 25%. It does not hold a closed fishery at zero."""
+    max_decrease: Fraction | None = None
+    """Largest cut between cycles."""
+    limits_above: NonNegative | None = None
+    """The two limits above hold only while median SB/SBmsy is at least this."""
+    min_change: Fraction = 0.0
+    """A smaller change than this leaves the TAC as it was."""
+    max_tac: NonNegative | None = None
+    """Cap on the TAC."""
+    min_tac: NonNegative = 0.0
+    """Floor on the TAC."""
+
+    @model_validator(mode="after")
+    def _cap_is_above_floor(self) -> Self:
+        if self.max_tac is not None and self.max_tac < self.min_tac:
+            raise ValueError("max_tac is below min_tac")
+        return self
+
+    def limit(self, tac: float, situation: Situation) -> float:
+        """Apply the limits, noting the TAC after each one that is set."""
+        previous, steps = situation.previous_tac, situation.steps
+        applies = self.max_increase is not None or self.max_decrease is not None
+        if applies and self.limits_above is not None and situation.population is not None:
+            applies = bool(np.median(situation.population.status("msy")) >= self.limits_above)
+        if applies:
+            if self.max_increase is not None and previous > 0:
+                tac = min(tac, previous * (1 + self.max_increase))
+            if self.max_decrease is not None:
+                tac = max(tac, previous * (1 - self.max_decrease))
+            steps["after the limits on change"] = tac
+        if self.min_change:
+            tac = previous if abs(tac - previous) < self.min_change * previous else tac
+            steps["after the smallest change"] = tac
+        if self.min_tac or self.max_tac is not None:
+            tac = max(min(tac, math.inf if self.max_tac is None else self.max_tac), self.min_tac)
+            steps["after the cap and floor"] = tac
+        return tac
+
+
+@dataclass(slots=True)
+class Decision:
+    """The record of one cycle."""
+
+    advice: float | Effort
+    recommended: float = math.nan  # The rule's TAC, before the limits.
+    assessment: Assessment | None = None
+    fallback: str = ""  # Why the TAC was left as it was.
+    steps: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(slots=True, kw_only=True)
+class Management:
+    """A manager's memory, and where their knowledge comes from: a simulation or the real world."""
+
+    first_year: int
+    initial_tac: float
+    observe: Callable[[], Observations]
+    assessor: Assessor
+    truth: Callable[[], Population] | None = None
+    tacs: dict[int, float] = field(default_factory=dict)  # By year, since `first_year`.
+
+
+class Procedure(Limits):
+    """An estimator or none, a harvest rule, and limits on the TAC.
+
+    Parameters
+    ----------
+    rule : Rule
+    estimator : Estimator or "perfect", optional
+        `"perfect"` gives the rule the true stock, with no lag.
+    **limits
+        The schedule and limits, named as in a `[procedures.NAME]` table.
+
+    Examples
+    --------
+    >>> Procedure(rule=HockeyStick(target=0.8), estimator="perfect", max_increase=0.25).interval
+    3
+    """
+
+    rule: Any
+    estimator: Any = None
+
+    @field_validator("rule")
+    @classmethod
+    def _is_a_rule(cls, rule: Any) -> Any:
+        if isinstance(rule, type) or not isinstance(rule, Rule):
+            raise ValueError("a rule must be an object with a method advise(situation)")
+        return rule
+
+    @model_validator(mode="after")
+    def _parts_fit_together(self) -> Self:
+        estimator = self.estimator
+        if estimator not in (None, PERFECT):
+            if isinstance(estimator, type) or not isinstance(estimator, Estimator):
+                raise ValueError("an estimator must be an object with a method fit(data, options)")
+            needs_spr = isinstance(self.rule, HockeyStick) and self.rule.basis == "1-SPR"
+            if needs_spr and not getattr(estimator, "age_structured", False):
+                raise ValueError("a rule on 1-SPR needs an age-structured estimator; use the ASPM")
+        if estimator is None and isinstance(self.rule, HockeyStick):
+            raise ValueError('the hockey-stick rule needs an estimator, or estimator = "perfect"')
+        if estimator is None and self.limits_above is not None:
+            raise ValueError("limits_above needs an estimator to say what the status is")
+        return self
+
+    def starting_tac(self, data: Observations, first_year: int) -> float:
+        """The TAC taken to be in force before the first cycle."""
+        if self.initial_tac is not None:
+            return self.initial_tac
+        known = data.total_catch[: first_year - self.data_lag - int(data.years[0])]
+        return float(known[-INITIAL_TAC_YEARS:].mean())
+
+    def decide(self, year: int, management: Management) -> Decision:
+        """Set the advice for `year`. If the fit or the rule fails, the TAC stays as it was."""
+        situation = Situation(
+            year=year,
+            first_year=management.first_year,
+            previous_tac=management.tacs.get(year - 1, management.initial_tac),
+            initial_tac=management.initial_tac,
+            observe=lambda: management.observe().until(year - 1 - self.data_lag),
+        )
+        decision = Decision(situation.previous_tac, steps=situation.steps)
+        if self.estimator == PERFECT and management.truth:
+            situation.population = management.truth()
+        elif self.estimator is not None:
+            shared = year == management.first_year
+            decision.assessment = management.assessor.assess(self.estimator, situation.data, shared=shared)
+            situation.estimate, decision.fallback = decision.assessment.estimate, decision.assessment.failure
+        if not decision.fallback:
+            try:
+                self._apply_rule(situation, decision, management.tacs)
+            except MemoryError:
+                raise
+            except Exception as error:  # Recorded, since dropping the replicate would flatter.
+                decision.fallback = f"rule: {describe(error)}"
+        if not isinstance(decision.advice, Effort):
+            management.tacs.update(dict.fromkeys(range(year, year + self.interval), decision.advice))
+        return decision
+
+    def _apply_rule(self, situation: Situation, decision: Decision, tacs: Mapping[int, float]) -> None:
+        if situation.estimate is not None:
+            situation.population = situation.estimate.population()
+            for year in range(situation.year - self.data_lag, situation.year):
+                catch = situation.steps[f"catch assumed in {year}"] = tacs.get(year, situation.initial_tac)
+                situation.population.take(catch)
+        advice = self.rule.advise(situation)
+        amount = float(advice.multiple if isinstance(advice, Effort) else advice)
+        if not 0 <= amount < math.inf:
+            raise ValueError(f"it advised {amount}, which is not a finite number of 0 or more")
+        if not isinstance(advice, Effort):
+            decision.recommended = situation.steps["TAC from the rule"] = amount
+            advice = self.limit(amount, situation)
+        decision.advice = advice

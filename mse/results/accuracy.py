@@ -1,0 +1,136 @@
+"""How wrong the estimates were, in a simulation test or cycle by cycle in a run."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mse.results.kobe import QUADRANTS, quadrant
+from mse.results.monte_carlo import Design, weighted_quantile
+from mse.results.statistics import design_of
+from mse.results.variables import QUANTITIES
+from operating_models.errors import InputError
+
+POOLED = "all"
+
+
+def as_cycles(results: xr.Dataset) -> xr.Dataset:
+    """A simulation test as a run of one cycle, with each estimator as a procedure."""
+    if not isinstance(results, xr.Dataset) or "estimate" not in results:
+        raise InputError("this needs the results of run or simtest")
+    if "estimator" not in results.dims:
+        return results
+    results = results.rename(estimator="procedure")
+    fitted = [str(name) for name, values in results.data_vars.items() if "procedure" in values.dims]
+    return results.assign({name: results[name].expand_dims(cycle=[1], axis=3) for name in fitted})
+
+
+def _slices(results: xr.Dataset) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
+    """Labels and fits (om, replicate): by cycle for a run, and by model for a simulation test."""
+    is_test, cycles = "estimator" in results.dims, as_cycles(results)
+    fits = cycles[["estimate", "estimate_lower", "estimate_upper", "truth", "fallback", "retried"]]
+    for position, name in enumerate(cycles.procedure.values.tolist()):
+        own = fits.isel(procedure=position)
+        if is_test:
+            yield {"estimator": name, "om": POOLED}, own.isel(cycle=0)
+            for model in range(own.sizes["om"] if own.sizes["om"] > 1 else 0):
+                yield {"estimator": name, "om": own.om.values[model]}, own.isel(cycle=0, om=[model])
+        elif own.estimate.notnull().any() or own.retried.any():
+            for cycle in np.flatnonzero(own.cycle_year.notnull().values):
+                yield {"procedure": name, "year": int(own.cycle_year[cycle])}, own.isel(cycle=cycle)
+
+
+def _quadrants(fits: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Estimated and true quadrants, and 0 where there is an estimate but NaN where there is none."""
+    estimate, truth = fits.estimate.values, fits.truth.values
+    return quadrant(estimate[..., 0], estimate[..., 1]), quadrant(truth[..., 0], truth[..., 1]), 0 * estimate[..., 0]
+
+
+def _share(design: Design, name: str, values: np.ndarray) -> dict[str, float]:
+    found = design.mean(values)
+    return {name: found.value, f"{name}_se": design.error(found.influence)}
+
+
+def accuracy(results: xr.Dataset) -> pd.DataFrame:
+    """The error of each estimator, leaving out fits that failed but counting them.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        From `simtest`, giving rows by estimator and operating model (`all` is pooled), or from
+        `run`, giving rows by procedure and cycle.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `quantity`: the median relative error and its 5% and 95% quantiles, and the
+        coverage of 95% intervals. For the fit: how often the Kobe quadrant was right, how often it
+        was said to be green and was not, and the failure rate. `_se` columns are Monte Carlo errors.
+
+    Examples
+    --------
+    >>> import mse
+    >>> scenario = mse.load_scenario("np-blue", {"grid": None})
+    >>> accuracy(mse.simtest(scenario, estimators="aspm", replicates=3)).quantity.tolist()
+    ['sb_sbmsy', 'fishing_ratio', 'msy', 'biomass']
+    """
+    rows = []
+    for labels, fits in _slices(results):
+        design, (said, true, present) = design_of(fits), _quadrants(fits)
+        overall = (
+            _share(design, "right_quadrant", (said == true) + present)
+            | _share(design, "false_green", ((said == 0) & (true != 0)) + present)
+            | _share(design, "failure_rate", 1.0 * np.isnan(present))
+        )
+        for n, quantity in enumerate(QUANTITIES):
+            estimate, lower, upper, truth = (fits[key].values[..., n] for key in ("estimate", "estimate_lower", "estimate_upper", "truth"))
+            error = estimate / np.where(truth > 0, truth, np.nan) - 1
+            median = design.median(error)
+            low, high = weighted_quantile(error, np.broadcast_to(design.weights[:, None], error.shape), np.array([0.05, 0.95]))
+            errors = {"median_error": median.value, "median_error_se": design.error(median.influence), "error_5": low, "error_95": high}
+            covered = ((lower <= truth) & (truth <= upper)) + 0 * lower
+            rows.append(labels | {"quantity": quantity} | errors | _share(design, "coverage", covered) | overall)
+    return pd.DataFrame(rows)
+
+
+def confusion(results: xr.Dataset) -> pd.DataFrame:
+    """Estimated against true Kobe quadrant, as shares of the fits that succeeded.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        From `simtest` or `run`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The labels of `accuracy`, then `estimated`, `true` and `share`.
+
+    Examples
+    --------
+    >>> import mse
+    >>> scenario = mse.load_scenario("np-blue", {"grid": None})
+    >>> print(confusion(mse.simtest(scenario, estimators="aspm", replicates=3)).share.sum().round(6))
+    1.0
+    """
+    rows = []
+    for labels, fits in _slices(results):
+        design, (said, true, present) = design_of(fits), _quadrants(fits)
+        for a, b in np.ndindex(len(QUADRANTS), len(QUADRANTS)):
+            share = design.mean(((said == a) & (true == b)) + present).value
+            rows.append(labels | {"estimated": QUADRANTS[a], "true": QUADRANTS[b], "share": share})
+    return pd.DataFrame(rows)
+
+
+def failures(results: xr.Dataset) -> pd.DataFrame:
+    """How many cycles of each procedure fell back, for each reason."""
+    results, rows = as_cycles(results), []
+    for name in results.procedure.values:
+        own = results.fallback_reason.sel(procedure=name)
+        cycles = int(own.cycle_year.notnull().sum()) if "cycle" in own.cycle_year.dims else 1
+        total = cycles * results.sizes["om"] * results.sizes["replicate"]
+        for code, count in zip(*np.unique(own.values[own.values > 0], return_counts=True), strict=True):
+            rows.append((name, results.reason.values[code], count, count / total))
+    return pd.DataFrame(rows, columns=["procedure", "reason", "count", "share"])

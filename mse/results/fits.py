@@ -1,0 +1,218 @@
+"""One fit as labelled draws and tables, laid out as ArviZ expects."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from estimators import diagnostics
+from estimators.convergence import ess_and_rhat
+from estimators.diagnostics import IndexFit
+from estimators.protocol import Details, Estimate
+from mse.results.variables import ANNUAL, FISHING_VARIABLE
+from operating_models.errors import InputError, suggest
+from operating_models.population import Basis
+from operating_models.settings import Array
+
+INTERVAL = (0.5, 0.025, 0.975)
+BOUNDS = ["median", "lower", "upper"]
+CRITERIA_DRAWS = 4000
+LABELS = {name: variable.long_name for name, variable in ANNUAL.items()} | {
+    "b_bmsy": "B/Bmsy",
+    "biomass": "Biomass",
+    "msy": "MSY",
+    "bmsy": "Bmsy",
+    "hmsy": "Hmsy",
+    "r0": "R0",
+    "deviation": "Log process deviation",
+}
+IN_CATCH_UNITS = ("K", "msy", "bmsy", "biomass", "catch")
+
+
+def default_basis(estimate: Estimate, asked: Basis | None) -> Basis:
+    """The fishing measure asked for, or the usual one for this kind of model."""
+    return asked or ("F" if "1-SPR" in estimate.bases else "H")
+
+
+def stock_name(estimate: Estimate) -> str:
+    """The name of the ratio that says whether the stock is overfished."""
+    return "sb_sbmsy" if "1-SPR" in estimate.bases else "b_bmsy"
+
+
+def trajectories(estimate: Estimate) -> dict[str, Array]:
+    """Draws by year. Stock sizes run one year further than fishing does."""
+    series = {"biomass": estimate.biomass, "b_bmsy": estimate.biomass / estimate.bmsy[:, None]}
+    series[stock_name(estimate)] = estimate.stock_ratio
+    return series | {FISHING_VARIABLE[basis]: estimate.fishing_ratio(basis) for basis in estimate.bases}
+
+
+def scalars(estimate: Estimate, details: Details) -> dict[str, Array]:
+    """Parameters, reference points, and status in the last catch year."""
+    last = len(estimate.data.years) - 1
+    plain = {name: values for name, values in details.parameters.items() if "[" not in name}
+    points = {"msy": estimate.msy, "bmsy": estimate.bmsy, "hmsy": estimate.msy / estimate.bmsy}
+    return plain | points | {name: values[:, last] for name, values in trajectories(estimate).items()} | details.parameters
+
+
+def interval(values: Array) -> Array:
+    """Median and 95% limits over the first axis, as the last axis."""
+    return np.quantile(values, INTERVAL, axis=0).T
+
+
+def summary_table(estimate: Estimate, draws: dict[str, Array]) -> pd.DataFrame:
+    """`quantity, median, lower, upper, ess, rhat`, then Geweke's z where there are chains."""
+    values = np.array(list(draws.values()))
+    table = pd.DataFrame(interval(values.T), columns=BOUNDS)
+    table.insert(0, "quantity", list(draws))
+    if estimate.chains == 1:
+        return table.assign(ess=estimate.convergence.ess, rhat=np.nan, geweke=np.nan)
+    chains = values.reshape(len(values), estimate.chains, -1)
+    ess, rhat = ess_and_rhat(chains)
+    return table.assign(ess=ess, rhat=rhat, geweke=[diagnostics.geweke(each) for each in chains])
+
+
+def trajectory_table(estimate: Estimate, details: Details) -> pd.DataFrame:
+    """`quantity, year, median, lower, upper`."""
+    series = trajectories(estimate) | {"catch": estimate.catch}
+    if details.deviations is not None:
+        series["deviation"] = details.deviations
+    first = int(estimate.data.years[0])
+    parts = [
+        pd.DataFrame(interval(values), columns=BOUNDS).assign(quantity=name, year=first + np.arange(values.shape[1]))
+        for name, values in series.items()
+    ]
+    return pd.concat(parts, ignore_index=True)[["quantity", "year", *BOUNDS]]
+
+
+def index_tables(estimate: Estimate, fit: IndexFit, predicted: Array) -> dict[str, pd.DataFrame]:
+    """Each index value beside its fit, and each index's residual statistics."""
+    data, (rows, columns) = estimate.data, estimate.data.observed
+    fitted, spread = interval(fit.expected), np.exp(interval(predicted))
+    values = pd.DataFrame(
+        {
+            "index": np.array(data.index_names)[columns],
+            "year": data.years[rows],
+            "observed": np.exp(fit.observed),
+            "sd": np.median(fit.sd, axis=0),
+            **dict(zip(("fitted", "lower", "upper"), np.exp(fitted).T, strict=True)),
+            "predictive_lower": spread[:, 1],
+            "predictive_upper": spread[:, 2],
+            "residual": fit.observed - fitted[:, 0],
+        }
+    )
+    statistics = [
+        {
+            "index": name,
+            "n": len(own),
+            "rmse": float(np.sqrt((own.residual**2).mean())),
+            "sdnr": (own.residual / own.sd).std(),
+            "sdnr_limit": diagnostics.sdnr_limit(len(own)),
+            "runs_p": diagnostics.runs_test(own.residual.to_numpy()),
+        }
+        for name, own in values.groupby("index", sort=False)
+    ]
+    return {"index_fit": values, "residuals": pd.DataFrame(statistics)}
+
+
+def _by_chain(draws: dict[str, Array], chains: int) -> xr.Dataset:
+    """Scalars as variables, with those named like `q[JPN]` gathered along a dimension."""
+    count = len(next(iter(draws.values()), []))
+    group = xr.Dataset(coords={"chain": np.arange(chains), "draw": np.arange(count // chains)})
+    gathered: dict[str, dict[str, Array]] = {}
+    for name, values in draws.items():
+        if "[" in name:
+            stem, member = name.split("[", 1)
+            gathered.setdefault(stem, {})[member[:-1]] = values.reshape(chains, -1)
+        else:
+            group[name] = ("chain", "draw"), values.reshape(chains, -1)
+    for stem, members in gathered.items():
+        group[stem] = xr.DataArray(np.stack(list(members.values()), axis=-1), dims=("chain", "draw", f"{stem}_index"), coords={f"{stem}_index": list(members)})
+    return group
+
+
+def flat_draws(group: xr.Dataset) -> dict[str, Array]:
+    """The inverse of `_by_chain` for scalars: (chain, draw) arrays by name."""
+    draws = {}
+    for name, values in group.data_vars.items():
+        if values.ndim == 2:
+            draws[str(name)] = values.values
+        elif (dim := f"{name}_index") in values.dims:
+            draws |= {f"{name}[{member}]": values.sel({dim: member}).values for member in values[dim].values}
+    return draws
+
+
+def describe_fit(estimate: Estimate, rng: np.random.Generator, unit: str) -> tuple[dict[str, xr.Dataset], dict[str, pd.DataFrame]]:
+    """ArviZ's groups, and the tables."""
+    details, chains, data = estimate.details(rng), estimate.chains, estimate.data
+    draws = scalars(estimate, details)
+    tables = {"summary": summary_table(estimate, draws), "trajectory": trajectory_table(estimate, details)}
+
+    def chained(values: Array) -> Array:
+        return values.reshape(chains, -1, values.shape[-1]).astype(np.float32)
+
+    years = np.append(data.years, data.years[-1] + 1)
+    posterior = _by_chain(draws, chains).assign_coords(year=years)
+    for name, values in trajectories(estimate).items():
+        padded = np.pad(values, ((0, 0), (0, len(years) - values.shape[1])), constant_values=np.nan)
+        posterior[f"{name}_by_year"] = ("chain", "draw", "year"), chained(padded)
+    for name, variable in posterior.data_vars.items():
+        stem = str(name).removesuffix("_by_year")
+        variable.attrs = {"long_name": LABELS.get(stem, stem), "units": unit if stem in IN_CATCH_UNITS else "1"}
+    groups = {"posterior": posterior}
+    if details.prior_draws:
+        groups["prior"] = _by_chain(details.prior_draws, 1)
+    if details.diverged is not None:
+        groups["sample_stats"] = _by_chain({"diverging": details.diverged}, chains)
+    if fit := IndexFit.of(data, details):
+        predicted = fit.expected + fit.sd * rng.standard_normal(fit.expected.shape)
+        thin = slice(None, None, max(len(predicted) // CRITERIA_DRAWS, 1))
+        thinned = IndexFit(fit.observed, fit.expected[thin], fit.sd[thin])
+        tables |= index_tables(estimate, thinned, predicted[thin])
+        if len(predicted) >= 100:
+            criteria = diagnostics.information_criteria(thinned)
+            tables["criteria"] = pd.DataFrame({"criterion": list(criteria), "value": list(criteria.values())})
+        labels = {f"observation_{key}": ("observation", np.array(tables["index_fit"][key].tolist())) for key in ("index", "year")}
+        groups["observed_data"] = xr.Dataset({"log_index": ("observation", fit.observed)}, labels)
+        for name, values in (("log_likelihood", fit.log_likelihood()), ("posterior_predictive", predicted)):
+            coordinates = labels | {"chain": posterior.chain, "draw": posterior.draw}
+            groups[name] = xr.Dataset({"log_index": (("chain", "draw", "observation"), chained(values))}, coordinates)
+    return groups, tables
+
+
+def as_group(table: pd.DataFrame) -> xr.Dataset:
+    """A table in a form that netCDF can hold, whatever its columns are called."""
+    columns = {f"column_{n}": xr.Variable("row", np.array(table[name].tolist()), {"name": name}) for n, name in enumerate(table)}
+    return xr.Dataset(columns, attrs={"kind": "table"})
+
+
+def table_names(fit: xr.DataTree) -> list[str]:
+    """The tables that a fit holds."""
+    return [name for name, group in fit.children.items() if group.attrs.get("kind") == "table"]
+
+
+def fit_table(fit: xr.DataTree, name: str = "summary") -> pd.DataFrame:
+    """One of an assessment's tables.
+
+    Parameters
+    ----------
+    fit : xarray.DataTree
+        From `assess`.
+    name : str
+        The name of its CSV file, such as `summary`, `trajectory`, `residuals` or `grid`.
+
+    Returns
+    -------
+    pandas.DataFrame
+
+    Examples
+    --------
+    >>> import mse
+    >>> fit = mse.assess("np-blue", diagnostics=False)
+    >>> fit_table(fit, "residuals")["index"].tolist()
+    ['JPE', 'JPL']
+    """
+    if not isinstance(fit, xr.DataTree):
+        raise InputError("this needs the result of assess")
+    if name not in table_names(fit):
+        raise InputError(f"this fit has no table '{name}'. {suggest(name, table_names(fit))}")
+    columns = (fit[name][f"column_{n}"] for n in range(len(fit[name].data_vars)))
+    return pd.DataFrame({column.attrs["name"]: column.values for column in columns})

@@ -1,0 +1,71 @@
+"""The scenarios that ship with the package."""
+
+import shutil
+import tomllib
+from os import PathLike
+from pathlib import Path
+
+import scenarios
+from operating_models.errors import InputError, suggest
+
+FILE_NAME = "scenario.toml"
+
+
+def bundled_folders() -> dict[str, Path]:
+    """Each bundled scenario's folder, by name."""
+    files = Path(scenarios.__file__).parent.glob(f"*/{FILE_NAME}")
+    return {file.parent.name: file.parent for file in sorted(files)}
+
+
+def list_scenarios() -> dict[str, str]:
+    """The bundled scenarios.
+
+    Returns
+    -------
+    dict
+        Each one's title, by the name that commands accept.
+
+    Examples
+    --------
+    >>> list(list_scenarios())
+    ['np-blue', 'np-mako', 'swp-blue']
+    """
+    return {
+        name: tomllib.loads((folder / FILE_NAME).read_text(encoding="utf-8"))["name"]
+        for name, folder in bundled_folders().items()
+    }
+
+
+def init(name: str, folder: str | PathLike[str]) -> Path:
+    """Copy a bundled scenario, to edit.
+
+    Parameters
+    ----------
+    name : str
+        A bundled scenario.
+    folder : path
+        Where to put it. No file there is ever replaced.
+
+    Returns
+    -------
+    pathlib.Path
+        The new scenario file.
+
+    Examples
+    --------
+    >>> init("np-blue", "my-blue").name
+    'scenario.toml'
+    """
+    known, target = bundled_folders(), Path(folder)
+    if name not in known:
+        raise InputError(f"there is no bundled scenario '{name}'. {suggest(name, known)}")
+    sources = [file for file in known[name].iterdir() if file.is_file()]
+    for path in (target / source.name for source in sources):
+        if path.exists():
+            raise InputError(f"{path} already exists. Choose an empty folder")
+    if target.is_file():
+        raise InputError(f"{target} is a file. Choose a folder")
+    target.mkdir(parents=True, exist_ok=True)
+    for source in sources:  # Contents only: a read-only install must not give read-only copies.
+        shutil.copyfile(source, target / source.name)
+    return target / FILE_NAME

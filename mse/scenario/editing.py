@@ -1,0 +1,62 @@
+"""Changing the plain tables of a scenario by dotted key, without touching the original."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from mse.scenario.files import Files
+from operating_models.errors import InputError, suggest
+
+Raw = dict[str, Any]
+
+
+def plain(value: Any, files: Files) -> Any:
+    """A Python value as TOML would give it. A DataFrame becomes a file in memory."""
+    if hasattr(value, "to_csv"):
+        return files.add_frame(value)
+    if isinstance(value, Mapping):
+        return {str(key): plain(item, files) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return [plain(item, files) for item in value]
+    if isinstance(value, PurePath):
+        return str(value)
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def edited(raw: Raw, changes: Mapping[str, Any], unset: Iterable[str] = ()) -> Raw:
+    """A copy with keys removed and values replaced. A value of None removes its key."""
+    for key in unset:
+        raw = _replace(raw, key, None, key)
+    for key, value in changes.items():
+        raw = _replace(raw, key, value, key)
+    return raw
+
+
+def _replace(table: Any, key: str, value: Any, whole: str) -> Raw:
+    if isinstance(table, str) and key in ("columns", "sheet", "decimal", "encoding", "year_column", "file"):
+        table = {"file": table}
+    if not isinstance(table, dict):
+        raise InputError(f"'{whole}' cannot be set, because what holds '{key}' is not a table")
+    # A name may itself contain dots, so the longest name that exists wins.
+    names = [name for name in table if f"{key}.".startswith(f"{name}.")]
+    head = max(names, key=len, default=key.split(".")[0])
+    if value is None and head not in table:
+        raise InputError(f"'{whole}' cannot be removed, because it is not set. {suggest(head, table)}")
+    if head != key:
+        return table | {head: _replace(table.get(head, {}), key[len(head) + 1 :], value, whole)}
+    return {name: item for name, item in (table | {head: value}).items() if item is not None}
+
+
+def merged(base: Raw, own: Raw) -> Raw:
+    """`own` laid over `base`, table by table. A table with another `type` starts afresh."""
+    result = dict(base)
+    for key, value in own.items():
+        below = base.get(key)
+        both = isinstance(value, dict) and isinstance(below, dict)
+        if both and isinstance(below, dict) and value.get("type", below.get("type")) == below.get("type"):
+            result[key] = merged(below, value) if "dist" not in value else value
+        else:
+            result[key] = value
+    return result

@@ -1,0 +1,200 @@
+"""Opening a scenario. This reads and checks; it never runs a user's code."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import tomlkit
+from pydantic import BaseModel
+
+from mse.scenario.bundled import FILE_NAME, bundled_folders
+from mse.scenario.data import read_data
+from mse.scenario.editing import Raw, edited, plain
+from mse.scenario.files import Files
+from mse.scenario.grid import Cell
+from mse.scenario.messages import validate
+from mse.scenario.schema import FORMAT, ScenarioSettings
+from mse.tables.text import decode, read_bytes
+from operating_models.errors import InputError, suggest
+from operating_models.observations import Observations
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A checked scenario and its data. Make one with `load_scenario`.
+
+    Attributes
+    ----------
+    raw : dict
+        The tables as written, with any changes.
+    source : str
+        The file or bundled name, for messages.
+    """
+
+    raw: Raw = field(repr=False)
+    source: str
+    files: Files = field(repr=False)
+    base: Raw | None = field(default=None, repr=False)  # In a grid cell: the tables before its changes.
+    settings: ScenarioSettings = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "settings", read_settings(self.raw, self.source))
+
+    def changed(self, changes: Mapping[str, Any]) -> "Scenario":
+        """A copy with values replaced by dotted key. None removes a key.
+
+        Examples
+        --------
+        >>> load_scenario("np-blue").changed({"simulation.years": 10}).raw["simulation"]["years"]
+        10
+        """
+        if not changes:
+            return self
+        values = {key: plain(value, self.files) for key, value in changes.items()}
+        return replace(self, raw=edited(self.raw, values))
+
+    def in_cell(self, cell: Cell) -> "Scenario":
+        """The variant for one cell of the grid."""
+        if not cell.changes:
+            return self
+        source = f"{self.source}, grid cell '{cell.name}'"
+        raw = {key: value for key, value in self.raw.items() if key != "grid"}
+        try:
+            for change in cell.changes:
+                raw = edited(raw, change.set, change.unset)
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from None
+        return Scenario(raw, source, self.files, self.raw)
+
+    def require(self, section: str) -> None:
+        """Refuse to go on without a section."""
+        if not getattr(self.settings, section):
+            name = f"{section}.NAME" if section in ("estimators", "procedures") else section
+            raise InputError(f"{self.source}: this command needs a [{name}] section")
+
+    @property
+    def series(self) -> Observations:
+        """The tables of `[data]`, in which effort may stand in the place of catch."""
+        self.require("data")
+        data = self.settings.data
+        assert data is not None
+        spellings = frozenset(_names(self.settings))
+        key = data.model_dump_json(), spellings
+        if key not in self.files.parsed:
+            self.files.parsed[key] = read_data(data, self.files, spellings)
+        observations: Observations = self.files.parsed[key]
+        return observations
+
+    @property
+    def data(self) -> Observations:
+        """The real catch and indices, as the estimators get them."""
+        if self.settings.data and self.settings.data.effort:
+            raise InputError(
+                f"{self.source}: its history is simulated from effort, so there are no real data. "
+                "Use run or simtest, or give data.catch and data.indices"
+            )
+        return self.series
+
+    @property
+    def title(self) -> str:
+        """Its name, or else its file's."""
+        return self.settings.name or Path(self.source).name
+
+    def to_toml(self) -> str:
+        """The scenario as text."""
+        return tomlkit.dumps(self.raw)
+
+
+ScenarioLike: TypeAlias = Scenario | str | PathLike[str] | Mapping[str, Any]
+
+
+def _names(value: Any) -> Iterator[str]:
+    """Words of the user's that may name a fleet or an index."""
+    if isinstance(value, ScenarioSettings):
+        sections = (value.data, value.operating_model, value.observation, value.implementation)
+        shared = [own.get(key) for own in value.estimators.values() for key in _ESTIMATOR_NAME_KEYS]
+        yield from _names([*sections, *shared, [own.get("index") for own in value.procedures.values()]])
+    elif isinstance(value, BaseModel):
+        yield from _names([item for key, item in value if key != "biology" and not isinstance(item, str)])
+    elif isinstance(value, dict):
+        yield from value
+    elif isinstance(value, list):
+        for item in value:
+            yield from [item] if isinstance(item, str) else _names(item)
+
+
+_ESTIMATOR_NAME_KEYS = ("shared_q", "shared_variance", "fleets", "indices", "selectivity", "initial_fleets")
+
+
+def read_settings(raw: Raw, source: str) -> ScenarioSettings:
+    """Check a scenario's tables against the schema."""
+    version = raw.get("format")
+    if version is None:
+        raise InputError(f"{source}: the first line should be: format = {FORMAT}")
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(f"{source}: format {version} is newer than this release reads ({FORMAT}). Upgrade shark-mse")
+    if isinstance(model := raw.get("operating_model"), dict):
+        raw = raw | {"operating_model": {"type": "age-structured"} | model}
+    return validate(ScenarioSettings, raw, source)
+
+
+def parse_toml(text: str, source: str) -> Raw:
+    """The tables in some TOML text."""
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = "Check quotes, brackets and decimal points there"
+        if "\\" in text and ("escape" in str(error).lower() or "hex" in str(error)):
+            hint = "Write paths with / or inside 'single quotes'"
+        raise InputError(f"{source}: this is not valid TOML: {error}. {hint}") from None
+
+
+def load_scenario(scenario: ScenarioLike, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """Open and check a scenario.
+
+    Parameters
+    ----------
+    scenario : path, str, dict or Scenario
+        A TOML file or its folder, a bundled name, or the file's tables as a dict. In a dict,
+        a pandas DataFrame can stand wherever a file name can.
+    changes : dict, optional
+        Values to replace, by dotted key. None removes a key.
+
+    Returns
+    -------
+    Scenario
+
+    Examples
+    --------
+    >>> load_scenario("np-blue", {"data.years": [1980, 2015]}).data.years[[0, -1]]
+    array([1980, 2015])
+    """
+    if isinstance(scenario, Scenario):
+        return scenario.changed(changes or {})
+    if isinstance(scenario, Mapping):
+        files, source = Files(Path.cwd()), "scenario"
+        raw = {"format": FORMAT} | plain(scenario, files)
+    else:
+        path, source = _locate(str(scenario))
+        files, raw = Files(path.parent), parse_toml(decode(read_bytes(path), source), source)
+    values = {key: plain(value, files) for key, value in (changes or {}).items()}
+    return Scenario(edited(raw, values), source, files)
+
+
+def _locate(name: str) -> tuple[Path, str]:
+    path, known = Path(name), bundled_folders()
+    if (path / FILE_NAME).is_file() and name not in known:
+        return (path / FILE_NAME).absolute(), str(path / FILE_NAME)
+    if name in known and not path.is_file():
+        if (path / FILE_NAME).is_file():
+            raise InputError(
+                f"'{name}' is both a bundled scenario and a folder here. For the folder write "
+                f"{path / FILE_NAME}; for the bundled one, run from another directory"
+            )
+        return known[name] / FILE_NAME, name
+    if not path.is_file() and not path.suffix:
+        raise InputError(f"'{name}' is neither a scenario file nor a bundled scenario. {suggest(name, known)}")
+    return path.absolute(), name

@@ -1,0 +1,142 @@
+"""The scenario file's sections. Each model's own settings live beside that model."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from estimators.demography import LifeHistory
+from mse import limits
+from mse.results.definitions import Objective, Statistic, built_in_statistics
+from mse.scenario.data import Data
+from mse.scenario.grid import Grid
+from mse.scenario.model_settings import Model
+from operating_models.errors import suggest
+from operating_models.implementation import Implementation
+from operating_models.monitoring import Observation
+from operating_models.population import Basis
+from operating_models.settings import NonNegative, Positive, Settings, YearRange
+
+FORMAT = 1
+Horizon = Annotated[int, Field(ge=1, le=300)]
+
+
+class Simulation(Settings):
+    """The size of a closed-loop run, and how its outcomes are judged."""
+
+    years: Horizon = 30
+    """Years to project."""
+    replicates: Annotated[int, Field(ge=1, le=limits.REPLICATES)] = 100
+    """Replicates for each operating model."""
+    fishing_measure: Basis = "F"
+    """The fishing ratio of the Kobe quadrants: `F`, `H` or `1-SPR`."""
+    limit: Positive = 0.4
+    """The limit reference point, as a multiple of SBmsy."""
+    fishing_limit: Positive = 1.4
+    """The limit on the fishing ratio, for the IOTC table."""
+
+
+class Assessment(Settings):
+    """What `assess` does beyond the fit."""
+
+    peels: Annotated[int, Field(ge=0, le=30)] = 5
+    """Years to peel for the retrospective analysis and the hindcasts."""
+    jitters: Annotated[int, Field(ge=0, le=1000)] = 20
+    """Jittered starts for the ASPM."""
+    fishing_measure: Basis | None = None
+    """The fishing ratio for `assess` and `project`. Default: `H`, or `F` if age-structured."""
+
+
+class Projection(Settings):
+    """The strategies of `project`. With none given: 0 to 1.5 times the reference catch."""
+
+    years: Horizon = 10
+    """Years under the strategy."""
+    catches: list[NonNegative] = Field(default_factory=list)
+    """Constant catches."""
+    catch_multiples: list[NonNegative] = Field(default_factory=list)
+    """Constant catches, as multiples of the mean catch in the reference years."""
+    h_multiples: list[NonNegative] = Field(default_factory=list)
+    """Constant harvest rates, as multiples of each draw's mean H in the reference years."""
+    f_multiples: list[NonNegative] = Field(default_factory=list)
+    """Constant F, likewise."""
+    msy_multiples: list[NonNegative] = Field(default_factory=list)
+    """Constant fishing, as multiples of each draw's MSY rate."""
+    reference_years: YearRange | None = None
+    """Default: the last three years of data."""
+    interim_years: Annotated[int, Field(ge=0, le=20)] | None = None
+    """Years between the data and the strategy. Default: as many as `interim_catch` lists."""
+    interim_catch: NonNegative | list[NonNegative] | None = None
+    """Catch in those years: one number or one each. Default: the reference catch."""
+
+    @model_validator(mode="after")
+    def _interim_agrees(self) -> Self:
+        if isinstance(self.interim_catch, list) and self.interim_years not in (None, len(self.interim_catch)):
+            raise ValueError("interim_catch needs one value for each of interim_years")
+        if isinstance(self.interim_catch, float) and not self.interim_years:
+            raise ValueError("a single interim_catch needs interim_years")
+        return self
+
+
+class Simtest(Settings):
+    """The fishing that `simtest` adds to the history before it assesses."""
+
+    years: Annotated[int, Field(ge=0, le=300)] = 0
+    """Years of further fishing, with no feedback."""
+    effort: NonNegative = 1.0
+    """Effort in those years, as a multiple of recent effort."""
+
+
+class Tuning(Settings):
+    """What `tune` solves. Command-line options override these."""
+
+    procedure: str | None = None
+    """Default: the first."""
+    parameter: str | None = None
+    """A numeric key of that procedure. Default: its rule's target or multiple."""
+    bounds: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    """The range to search. Needed for any but the default parameter."""
+    objective: str | None = None
+    """The objective whose level is aimed at. Default: the first, or a PGK of 0.6."""
+    tolerance: Positive = 0.01
+    """How near is near enough: absolute for a level up to 1, and otherwise relative."""
+
+
+class ScenarioSettings(Settings):
+    """A whole scenario file. It needs only the sections that its command uses."""
+
+    format: Literal[1]
+    """The version of this file format."""
+    name: str = ""
+    """Title for reports."""
+    description: str = ""
+    """A paragraph for reports."""
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    """Seed of all random numbers."""
+    data: Data | None = None
+    estimators: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    life_history: LifeHistory | None = None
+    assessment: Assessment = Field(default_factory=Assessment)
+    projection: Projection = Field(default_factory=Projection)
+    operating_model: Model | None = None
+    observation: Observation = Field(default_factory=Observation)
+    implementation: Implementation = Field(default_factory=Implementation)
+    grid: Grid = Field(default_factory=Grid)
+    procedures: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    simulation: Simulation = Field(default_factory=Simulation)
+    statistics: dict[str, Statistic] = Field(default_factory=dict)
+    objectives: dict[str, Objective] = Field(default_factory=dict)
+    simtest: Simtest = Field(default_factory=Simtest)
+    tuning: Tuning = Field(default_factory=Tuning)
+
+    @model_validator(mode="after")
+    def _objectives_have_statistics(self) -> Self:
+        for name, objective in self.objectives.items():
+            if objective.statistic not in self.all_statistics:
+                hint = suggest(objective.statistic, self.all_statistics)
+                raise ValueError(f"objectives.{name}: there is no statistic '{objective.statistic}'. {hint}")
+        return self
+
+    @property
+    def all_statistics(self) -> dict[str, Statistic]:
+        """The built-in statistics, and then the scenario's own, which may replace them."""
+        return built_in_statistics(self.simulation.limit) | self.statistics
