@@ -1,0 +1,20 @@
+"""What the assessor knows: the estimator protocol, the two built-in models, and life-history priors."""
+
+from estimators.aspm import ASPM
+from estimators.life_history import Demography, LifeHistory, demography
+from estimators.protocol import Convergence, Estimate, Estimator, FitError, FitOptions, FitWarning
+from estimators.spm import SPM
+
+__all__ = [
+    "ASPM",
+    "SPM",
+    "Convergence",
+    "Demography",
+    "Estimate",
+    "Estimator",
+    "FitError",
+    "FitOptions",
+    "FitWarning",
+    "LifeHistory",
+    "demography",
+]

@@ -7,7 +7,8 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from estimators.aspm_posterior import AspmPosterior, AspmSettings, Weighted
+from estimators.aspm_posterior import AspmPosterior, AspmSettings
+from estimators.aspm_sampling import Sample, sample
 from estimators.priors import Distribution, quantile
 from estimators.protocol import Details, Estimate, FitOptions
 from operating_models import trajectory as column
@@ -64,7 +65,7 @@ class ASPM(AspmSettings):
             stock=_assumed_stock(self.model_dump_json(), data.fleets, data.index_names),
             years=data.years,
             fleets=data.fleets,
-            rows=reference_rows(data.years, self.reference_years),
+            rows=reference_rows(data.years, data.catch, self.reference_years),
             removals=data.catch,
             in_numbers=data.in_numbers,
         )
@@ -77,24 +78,24 @@ class ASPM(AspmSettings):
     def fit(self, data: Observations, options: FitOptions) -> "AspmEstimate":
         """Draw from the posterior."""
         posterior = self.posterior(data)
-        sample = posterior.sample(options.ess * (4 if options.retry else 1), options.rng)
-        replay = sample.proposals.replay
+        drawn = sample(posterior, options)
+        replay = drawn.histories.replay
         # Each distinct proposal needs its reference points only once.
-        distinct, repeats = np.unique(sample.chosen, return_inverse=True)
+        distinct, repeats = np.unique(drawn.chosen, return_inverse=True)
         once = replay.population.select(distinct)
         once.set_references(fleet_pattern(replay.path.select(distinct), posterior.history.rows))
-        final = replay.population.select(sample.chosen)
+        final = replay.population.select(drawn.chosen)
         final.pattern = once.pattern[repeats]
         final.references = ReferencePoints(*(values[repeats] for values in once.references))
-        annual = replay.path.annual[sample.chosen]
+        annual = replay.path.annual[drawn.chosen]
         return AspmEstimate(
             data=data,
             biomass=np.column_stack([annual[..., column.BIOMASS], final.biomass]),
             msy=final.references.msy,
             bmsy=final.references.bmsy,
-            convergence=sample.convergence,
+            convergence=drawn.convergence,
             posterior=posterior,
-            sample=sample,
+            sample=drawn,
             final=final,
             annual=annual,
         )
@@ -111,7 +112,7 @@ class AspmEstimate(Estimate):
     """The posterior of an age-structured production model."""
 
     posterior: AspmPosterior
-    sample: Weighted
+    sample: Sample
     final: AgePopulation
     annual: Array
 
@@ -136,18 +137,18 @@ class AspmEstimate(Estimate):
 
     def details(self, rng: np.random.Generator) -> Details:
         posterior, points = self.posterior, self.final.references
-        proposals, chosen, settings = self.sample.proposals, self.sample.chosen, posterior.settings
+        histories, chosen, settings = self.sample.histories, self.sample.chosen, posterior.settings
         priors = {"r0": quantile(settings.r0, rng.random(PRIOR_DRAWS))}
         if isinstance(settings.initial_f, Distribution):
             priors["initial_f"] = settings.initial_f.quantile(rng.random(PRIOR_DRAWS))
         # The closed form is the mean of log q; its spread matters to the predictive checks.
         precision = np.bincount(posterior.columns, posterior.sd**-2, len(self.data.index_names))
         spread = 1 / np.sqrt(np.where(precision > 0, precision, np.nan))
-        log_q = proposals.log_q[chosen] + spread * rng.standard_normal((len(chosen), len(spread)))
+        log_q = histories.log_q[chosen] + spread * rng.standard_normal((len(chosen), len(spread)))
         return Details(
             parameters={
                 "r0": self.final.r0,
-                "initial_f": proposals.replay.initial_f[chosen],
+                "initial_f": histories.replay.initial_f[chosen],
                 "sb0": points.sb0,
                 "sbmsy": points.sbmsy,
                 "fmsy": points.fmsy,
@@ -155,12 +156,14 @@ class AspmEstimate(Estimate):
             }
             | {
                 f"q[{name}]": np.exp(values)
-                for name, values, seen in zip(self.data.index_names, log_q.T, precision, strict=True)
+                for name, values, seen in zip(
+                    self.data.index_names, log_q.T, precision, strict=True
+                )
                 if seen
             },
             prior_draws=priors,
             log_q=log_q,
-            log_abundance=np.log(np.maximum(proposals.replay.path.abundance[chosen], 1e-300)),
+            log_abundance=np.log(np.maximum(histories.replay.path.abundance[chosen], 1e-300)),
             index_sd=np.broadcast_to(posterior.sd, (len(chosen), len(posterior.sd))),
-            deviations=proposals.deviations[chosen, :-1] if posterior.estimate_deviations else None,
+            deviations=histories.deviations[chosen, :-1] if posterior.estimate_deviations else None,
         )

@@ -15,9 +15,14 @@ def r0_profile(posterior: AspmPosterior, draws: Array) -> pd.DataFrame:
     """Negative log likelihood by component, above its least, over and beyond the draws of R0."""
     low, high = np.log(np.quantile(draws, [0.001, 0.999]))
     log_r0 = np.linspace(low - 0.15 * (high - low), high + 0.15 * (high - low), PROFILE_POINTS)
-    seen = posterior.evaluate(log_r0, posterior.optimise(log_r0, np.zeros((len(log_r0), posterior.size))).scores)
+    scores = np.zeros((PROFILE_POINTS + 1, posterior.size))
+    for n in range(PROFILE_POINTS - 1, -1, -1):  # Downhill, each from its neighbour's optimum.
+        scores[n] = posterior.optimise(log_r0[[n]], scores[[n + 1]]).scores[0]
+    scores = scores[:-1]
+    seen = posterior.evaluate(log_r0, scores)
     parts = {"total": seen.cost} | {
-        posterior.data.index_names[index]: 0.5 * (seen.index_residuals[:, posterior.columns == index] ** 2).sum(axis=1)
+        posterior.data.index_names[index]: 0.5
+        * (seen.index_residuals[:, posterior.columns == index] ** 2).sum(axis=1)
         for index in np.unique(posterior.columns)
     }
     if posterior.estimate_deviations:
@@ -33,13 +38,18 @@ def r0_profile(posterior: AspmPosterior, draws: Array) -> pd.DataFrame:
 
 def jitter(posterior: AspmPosterior, start: int, rng: np.random.Generator) -> dict[str, float]:
     """Climb to the posterior's mode from a random start. All starts should find the same one."""
-    step, size = 1e-4, posterior.size + 1
+    step, size = 1e-3, posterior.size + 1
     first = float(np.log(quantile(posterior.settings.r0, np.array(rng.uniform(0.02, 0.98)))))
-    bounds = [np.log(quantile(posterior.settings.r0, np.array([1e-6, 1 - 1e-6]))), *[(-8, 8)] * posterior.size]
+    bounds = [
+        np.log(quantile(posterior.settings.r0, np.array([1e-6, 1 - 1e-6]))),
+        *[(-8, 8)] * posterior.size,
+    ]
 
     def objective(point: Array) -> tuple[float, Array]:
         points = point + step * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
-        cost = posterior.evaluate(points[:, 0], points[:, 1:]).cost - posterior.log_prior(points[:, 0])
+        cost = posterior.evaluate(points[:, 0], points[:, 1:]).cost - posterior.log_prior(
+            points[:, 0]
+        )
         # The logarithm tames the cliff where the catch cannot be taken, and moves no optimum.
         cost = np.arcsinh(cost / 100) * 100
         return cost[0], (cost[1 : size + 1] - cost[size + 1 :]) / (2 * step)

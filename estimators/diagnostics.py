@@ -29,7 +29,9 @@ class IndexFit(NamedTuple):
 
     def log_likelihood(self) -> Array:
         """The normal log density of each log value."""
-        return -0.5 * ((self.observed - self.expected) / self.sd) ** 2 - np.log(self.sd * math.sqrt(2 * math.pi))
+        return -0.5 * ((self.observed - self.expected) / self.sd) ** 2 - np.log(
+            self.sd * math.sqrt(2 * math.pi)
+        )
 
 
 def sdnr_limit(count: int) -> float:
@@ -50,7 +52,10 @@ def runs_test(residuals: Array) -> float:
 
     def arrangements(runs: int) -> int:
         more, fewer = (runs + 1) // 2 - 1, runs // 2 - 1
-        return sum(math.comb(a - 1, more) * math.comb(b - 1, fewer) for a, b in ((above, below), (below, above)))
+        return sum(
+            math.comb(a - 1, more) * math.comb(b - 1, fewer)
+            for a, b in ((above, below), (below, above))
+        )
 
     found = 1 + int((signs[1:] != signs[:-1]).sum())
     return sum(map(arrangements, range(2, found + 1))) / math.comb(above + below, above)
@@ -74,7 +79,11 @@ def information_criteria(fit: IndexFit) -> dict[str, float]:
     log_likelihood = fit.log_likelihood()
     pointwise = special.logsumexp(log_likelihood, axis=0) - math.log(len(log_likelihood))
     p_waic = log_likelihood.var(axis=0, ddof=1).sum()
-    at_mean = IndexFit(fit.observed, fit.expected.mean(axis=0), fit.sd.mean(axis=0)).log_likelihood().sum()
+    at_mean = (
+        IndexFit(fit.observed, fit.expected.mean(axis=0), fit.sd.mean(axis=0))
+        .log_likelihood()
+        .sum()
+    )
     p_dic = 2 * (at_mean - log_likelihood.sum(axis=1).mean())
     with np.errstate(all="ignore"):
         elpd, pareto_k, p_loo = array_stats.loo(np.ascontiguousarray(log_likelihood.T)[:, None, :])

@@ -1,14 +1,33 @@
 """Warm-up and sampling: tunes the metric, step size and trajectory length across all chains."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol, TypeVar
 
 import numpy as np
 
-from estimators import hmc_kernel, spm_kernel
-from estimators.spm_kernel import SpmArrays
+from estimators.convergence import LEAST_ESS, MOST_DIVERGENT
+from estimators.protocol import Convergence
 from operating_models.settings import Array
 
 DIVERGENCE = 1000.0  # Energy error beyond which a transition has diverged, as in Stan.
+ROW_BLOCK = 4  # The covariance has its rows padded to a multiple of this.
+# Each attempt's acceptance rate, most leapfrog steps, and length of warm-up relative to the first.
+ATTEMPTS = ((0.9, 64, 1), (0.96, 160, 2), (0.985, 384, 4), (0.995, 768, 6))
+MOST_DRAWS = 25  # Sampling stops at this many draws for each effective draw aimed at.
+Transitions = Callable[..., float]  # See `hmc_kernel.transitions`, from `start` on.
+
+
+class Judged(Protocol):
+    """Draws, with the verdict on them."""
+
+    @property
+    def convergence(self) -> Convergence:
+        """The verdict."""
+
+
+J = TypeVar("J", bound=Judged)
 
 
 @dataclass(frozen=True)
@@ -25,13 +44,51 @@ def rows(values: Array) -> Array:
     return np.swapaxes(values, -1, -2).reshape(-1, values.shape[-2])
 
 
+def blocks(positions: Array, width: int = 8) -> Array:
+    """From a row for each chain to (block, dimension, lane)."""
+    return np.ascontiguousarray(positions.reshape(-1, width, positions.shape[1]).swapaxes(1, 2))
+
+
+def array_transitions(
+    log_density: Callable[[Array], tuple[Array, Array]],
+    start: Array,
+    covariance: Array,
+    schedule: tuple[float, int, float, float],
+    noise: tuple[Array, Array, Array, Array],
+    outputs: tuple[Array, Array, Array],
+) -> float:
+    """`hmc_kernel.transitions` for any density of rows that is too slow to need compiling in."""
+    step_size, most_steps, target, gain = schedule
+    position, covariance = rows(start), covariance[: start.shape[1]]
+    density, gradient = log_density(position)
+    for n, (momenta, duration, jitter, log_uniform) in enumerate(zip(*noise, strict=True)):
+        step, first = step_size * jitter.reshape(-1, 1), rows(momenta)
+        trial, momentum, proposed, slope = position, first, density, gradient
+        with np.errstate(all="ignore"):  # A divergence is rejected below, whatever it overflows.
+            for _ in range(min(math.ceil(duration / step_size), most_steps)):
+                momentum = momentum + 0.5 * step * slope
+                trial = trial + step * (momentum @ covariance)
+                lost = ~(np.abs(trial) < 50).all(axis=1, keepdims=True)
+                proposed, slope = log_density(np.where(lost, position, trial))
+                momentum = np.where(lost, np.nan, momentum + 0.5 * step * slope)
+            heat = 0.5 * ((momentum + first) @ covariance * (momentum - first)).sum(axis=1)
+            error = np.nan_to_num(heat + density - proposed, nan=np.inf, neginf=np.inf)
+        accepted = error < -log_uniform.ravel()
+        density = np.where(accepted, proposed, density)
+        position, gradient = np.where(accepted[:, None], [trial, slope], [position, gradient])
+        outputs[0][n], outputs[1][n] = (blocks(own, start.shape[2]) for own in (position, gradient))
+        outputs[2][n] = error.reshape(jitter.shape)
+        step_size *= math.exp(gain * (np.exp(-error.clip(0)).mean() - target) / math.sqrt(n + 1))
+    return step_size
+
+
 class Sampler:
     """Chains, and the tuning that they share. Tuning changes only in `adapt`."""
 
     def __init__(
-        self, model: SpmArrays, position: Array, scale: Array, rng: np.random.Generator
+        self, transitions: Transitions, position: Array, scale: Array, rng: np.random.Generator
     ) -> None:
-        self.model = model
+        self.transitions = transitions
         self.position = position
         self.rng = rng
         self.factor = np.diag(scale)  # The metric's covariance is factor @ factor.T.
@@ -40,12 +97,11 @@ class Sampler:
         self.duration = 1.5
         self.most_steps = 12
         self.acceptance = 0.8
-        self._work = spm_kernel.workspace(model)
 
     def sample(self, count: int, gain: float = 0.0) -> Draws:
         """Make `count` transitions. With no gain they leave the posterior exactly invariant."""
         blocks, size, width = self.position.shape
-        covariance = np.zeros((-(-size // hmc_kernel.ROW_BLOCK) * hmc_kernel.ROW_BLOCK, size))
+        covariance = np.zeros((-(-size // ROW_BLOCK) * ROW_BLOCK, size))
         covariance[:size] = self.factor @ self.factor.T
         chains = (count, blocks, width)
         noise = (
@@ -56,9 +112,7 @@ class Sampler:
             np.log1p(-self.rng.random(chains)),
         )
         draws = Draws(np.empty_like(noise[0]), np.empty_like(noise[0]), np.empty(chains))
-        self.step_size = hmc_kernel.transitions(
-            self.model,
-            self._work,
+        self.step_size = self.transitions(
             self.position,
             covariance,
             (self.step_size, self.most_steps, self.acceptance, gain),
@@ -67,6 +121,29 @@ class Sampler:
         )
         self.position = draws.positions[-1].copy()
         return draws
+
+    def sample_until(
+        self, judge: Callable[[Array, Array], J], ess: int, chains: int, least: float
+    ) -> J:
+        """Extend the chains until `judge(positions, diverged)` finds them converged with that ESS.
+
+        It gives up at a cap, and sooner where more draws cannot help.
+        """
+        aim, wanted = max(ess, LEAST_ESS), math.ceil(least)
+        most = max(wanted, MOST_DRAWS * aim // chains)
+        positions, errors, count = [], [], 0
+        while True:
+            while count < wanted:  # In pieces, to bound the memory for momenta and gradients.
+                draws = self.sample(min(wanted - count, 500))
+                positions.append(draws.positions)
+                errors.append(draws.energy_errors)
+                count += len(draws.positions)
+            result = judge(np.concatenate(positions), np.concatenate(errors) > DIVERGENCE)
+            state = result.convergence
+            hopeless = state.divergent >= MOST_DIVERGENT or not state.rhat < 1.3
+            if (state.converged and state.ess >= aim) or hopeless or count >= most:
+                return result
+            wanted = min(math.ceil(count * np.clip(1.1 * aim / state.ess, 1.3, 4.0)), most)
 
     def adapt(self, count: int, *, dense: bool) -> Draws:
         """Run a window of warm-up, then refit the metric to it."""
@@ -86,7 +163,10 @@ class Sampler:
         count, size = x.shape
         if not dense:
             scale = ((x.var(axis=0) + 1e-3) / (g.var(axis=0) + 1e-3)) ** 0.25
-            self.factor, self.inverse_factor = self.factor * scale, self.inverse_factor / scale[:, None]
+            self.factor, self.inverse_factor = (
+                self.factor * scale,
+                self.inverse_factor / scale[:, None],
+            )
             return
         ridge = 0.3 * size / count * np.eye(size)
         spread, curvature = x.T @ x / count + ridge, g.T @ g / count + ridge

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from estimators.hmc import ROW_BLOCK
 from estimators.spm_kernel import SpmArrays, log_density
 from operating_models.compilation import kernel, subroutine
 from operating_models.lanes_kernel import (
@@ -23,7 +24,6 @@ from operating_models.lanes_kernel import (
 )
 from operating_models.settings import Array
 
-ROW_BLOCK = 4  # The covariance has its rows padded to a multiple of this.
 POSITION, GRADIENT, MOMENTUM, VELOCITY = range(4)
 
 
@@ -122,9 +122,14 @@ def transitions(
             error = if_less(error * error, math.inf, error, math.inf)  # NaN is a rejection.
             threshold = -load(log_uniform, (n, block))
             store(density, block, if_less(error, threshold, proposed, load(density, block)))
-            for kept, record, layer in ((current, positions, POSITION), (slope, gradients, GRADIENT)):
+            for kept, record, layer in (
+                (current, positions, POSITION),
+                (slope, gradients, GRADIENT),
+            ):
                 for i in range(size):
-                    value = if_less(error, threshold, load(trial, (layer, i)), load(kept, (block, i)))
+                    value = if_less(
+                        error, threshold, load(trial, (layer, i)), load(kept, (block, i))
+                    )
                     store(kept, (block, i), value)
                     store(record, (n, block, i), value)
             store(errors, (n, block), error)

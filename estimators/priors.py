@@ -60,6 +60,11 @@ class Distribution(Settings):
     def log_density(self, log_value: Array) -> Array:
         """Log density of the parameter's logarithm, up to a constant, inside the support."""
 
+    def cdf(self, value: Array) -> Array:
+        """The share of the prior below a value."""
+        start, end = self._limits
+        return np.clip((self._cdf(value) - start) / (end - start), 0.0, 1.0)
+
     def quantile(self, probability: Array | float) -> Array:
         """The value below which the given share of the prior lies."""
         start, end = self._limits

@@ -157,7 +157,9 @@ class Estimate:
         if basis not in self.bases:
             raise InputError(f"this estimator has no {basis}; use {' or '.join(self.bases)}")
         harvest, hmsy = self.catch / self.biomass[:, :-1], (self.msy / self.bmsy)[:, None]
-        return harvest / hmsy if basis == "H" else rate_from_harvest(harvest) / rate_from_harvest(hmsy)
+        return (
+            harvest / hmsy if basis == "H" else rate_from_harvest(harvest) / rate_from_harvest(hmsy)
+        )
 
     def population(self) -> Population:
         """A fresh copy of the stock in the year after the last catch, ready to move forward."""

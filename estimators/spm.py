@@ -79,7 +79,10 @@ def draw_priors(settings: SpmSettings, count: int, rng: np.random.Generator) -> 
         while len(pending):  # Truncation acts on the pair, so pairs are redrawn together.
             a, b = special.ndtri(rng.random((2, len(pending))))
             inside = np.ones(len(pending), dtype=bool)
-            for name, prior, score in (("r", r, a), ("shape", shape, rho * a + (1 - rho**2) ** 0.5 * b)):
+            for name, prior, score in (
+                ("r", r, a),
+                ("shape", shape, rho * a + (1 - rho**2) ** 0.5 * b),
+            ):
                 drawn = values[name][pending] = np.exp(np.polyval(prior.coefficients[::-1], score))
                 inside &= (drawn >= prior.support[0]) & (drawn <= prior.support[1])
             pending = pending[~inside]
@@ -156,7 +159,9 @@ class SpmEstimate(Estimate):
         for leader in np.unique(posterior.q_group[columns]):
             member = posterior.q_group[columns] == leader
             precision = (1 / variance[:, member]).sum(axis=1)
-            mean = ((ratios / variance)[:, member].sum(axis=1) + posterior.model.q_power) / precision
+            mean = (
+                (ratios / variance)[:, member].sum(axis=1) + posterior.model.q_power
+            ) / precision
             drawn = mean + rng.standard_normal(len(mean)) / np.sqrt(precision)
             log_q[:, posterior.q_group == leader] = drawn[:, None]
             parameters[f"q[{names[leader]}]"] = np.exp(drawn)

@@ -89,7 +89,11 @@ def _parameters(model: SpmArrays, position: Array, gradient: Array, work: Array)
         if row >= EXTRA_VARIANCE:
             store(work, (VARIANCE, row), exp(value))
     if model.correlation != 0:
-        rho, r_sd, shape_sd = model.correlation, model.priors[R, SECOND], model.priors[SHAPE, SECOND]
+        rho, r_sd, shape_sd = (
+            model.correlation,
+            model.priors[R, SECOND],
+            model.priors[SHAPE, SECOND],
+        )
         a = (load(work, (VALUE, R)) - model.priors[R, FIRST]) / r_sd
         b = (load(work, (VALUE, SHAPE)) - model.priors[SHAPE, FIRST]) / shape_sd
         scale = rho / (1 - rho * rho)
@@ -280,9 +284,7 @@ def workspace(model: SpmArrays) -> Array:
 
 
 @kernel
-def evaluate(
-    model: SpmArrays, positions: Array, work: Array, outputs: tuple[Array, ...]
-) -> None:
+def evaluate(model: SpmArrays, positions: Array, work: Array, outputs: tuple[Array, ...]) -> None:
     """Fill the density, gradient, log parameters, states and expected states of each position."""
     density, gradients, values, states, expected = outputs
     for block in range(len(positions)):

@@ -1,13 +1,14 @@
 """The surplus production posterior: lays the model out for the kernel and finds a way into it."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from estimators import prior_kernel, spm_kernel
-from estimators.hmc import rows
+from estimators import hmc_kernel, prior_kernel, spm_kernel
+from estimators.hmc import Transitions, blocks, rows
 from estimators.priors import Distribution, quantile
 from estimators.protocol import FitError
 from estimators.spm_kernel import EXTRA_VARIANCE, PROCESS, SpmArrays
@@ -86,7 +87,9 @@ class SpmPosterior:
     def _check(self) -> None:
         settings, data = self.settings, self.data
         if not len(self.years) and not settings.prior_only:
-            raise InputError("there are no index values to fit; set prior_only = true to go without")
+            raise InputError(
+                "there are no index values to fit; set prior_only = true to go without"
+            )
         unknown = (self.known_variance <= 0) & (self.variance_row < 0)
         if unknown.any() and not settings.prior_only:
             raise InputError(
@@ -148,6 +151,10 @@ class SpmPosterior:
         spm_kernel.evaluate(self.model, positions, work, (density, *outputs))
         return Evaluation(density.ravel(), *map(rows, outputs))
 
+    def transitions(self) -> Transitions:
+        """Compiled HMC under the present guide."""
+        return partial(hmc_kernel.transitions, self.model, spm_kernel.workspace(self.model))
+
     def starting_points(self, count: int, rng: np.random.Generator) -> Array:
         """The best of many prior draws, as rows: scattered, but able to take the catch."""
         candidates = np.zeros((max(512, 16 * count), self.size))
@@ -191,11 +198,6 @@ class SpmPosterior:
         moved = positions.copy()
         moved[:, model.first_state : model.first_catch] = shift / (sd * np.sqrt(shrink))
         return moved
-
-
-def blocks(positions: Array) -> Array:
-    """From a row for each chain to (block, dimension, lane)."""
-    return np.ascontiguousarray(positions.reshape(-1, WIDTH, positions.shape[1]).swapaxes(1, 2))
 
 
 def _unconstrain(values: Array, prior: Array) -> Array:

@@ -22,7 +22,10 @@ class Weighting(Settings):
     def without(self, unused: set[str]) -> Self:
         """These settings less the entries for some indices."""
         tables = {key: value for key, value in self if isinstance(value, dict)}
-        kept = {key: {n: v for n, v in table.items() if n not in unused} for key, table in tables.items()}
+        kept = {
+            key: {n: v for n, v in table.items() if n not in unused}
+            for key, table in tables.items()
+        }
         return self.model_copy(update=kept)
 
     def apply(self, years: Array, names: tuple[str, ...], indices: Array, se: Array) -> Array:

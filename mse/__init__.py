@@ -1,0 +1,113 @@
+"""Management strategy evaluation for sharks.
+
+Each command of the `mse` program is one function here. Figures are in `mse.plots`, and what an
+estimator needs is in `estimators`. Names that are not in a package's `__all__` are private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mse.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from mse import plots, rules
+    from mse.commands.advise import advise
+    from mse.commands.assess import assess
+    from mse.commands.check import check
+    from mse.commands.import_ss import import_ss
+    from mse.commands.project import project
+    from mse.commands.report import report
+    from mse.commands.run import run
+    from mse.commands.simtest import simtest
+    from mse.commands.tune import TuningError, tune
+    from mse.execution.cluster import ClusterError
+    from mse.management.procedure import Procedure
+    from mse.management.situation import Rule, Situation
+    from mse.reports.spreadsheets import save_table
+    from mse.results.accuracy import accuracy, confusion
+    from mse.results.comparison import by_axis, differences, scorecard
+    from mse.results.definitions import Statistic
+    from mse.results.fits import fit_table
+    from mse.results.kobe import kobe_table
+    from mse.results.statistics import performance
+    from mse.results.storage import open_results
+    from mse.scenario.bundled import init, list_scenarios
+    from mse.scenario.loading import Scenario, load_scenario
+    from operating_models.errors import InputError, InputWarning
+
+# Importing on first use keeps `mse --help` quick.
+_HOMES = {
+    "mse.commands.advise": "advise",
+    "mse.commands.assess": "assess",
+    "mse.commands.check": "check",
+    "mse.commands.import_ss": "import_ss",
+    "mse.commands.project": "project",
+    "mse.commands.report": "report",
+    "mse.commands.run": "run",
+    "mse.commands.simtest": "simtest",
+    "mse.commands.tune": "tune TuningError",
+    "mse.execution.cluster": "ClusterError",
+    "mse.management.procedure": "Procedure",
+    "mse.management.situation": "Rule Situation",
+    "mse.reports.spreadsheets": "save_table",
+    "mse.results.accuracy": "accuracy confusion",
+    "mse.results.comparison": "by_axis differences scorecard",
+    "mse.results.definitions": "Statistic",
+    "mse.results.fits": "fit_table",
+    "mse.results.kobe": "kobe_table",
+    "mse.results.statistics": "performance",
+    "mse.results.storage": "open_results",
+    "mse.scenario.bundled": "init list_scenarios",
+    "mse.scenario.loading": "Scenario load_scenario",
+    "operating_models.errors": "InputError InputWarning",
+}
+
+__all__ = [
+    "ClusterError",
+    "InputError",
+    "InputWarning",
+    "Procedure",
+    "Rule",
+    "Scenario",
+    "Situation",
+    "Statistic",
+    "TuningError",
+    "__version__",
+    "accuracy",
+    "advise",
+    "assess",
+    "by_axis",
+    "check",
+    "confusion",
+    "differences",
+    "fit_table",
+    "import_ss",
+    "init",
+    "kobe_table",
+    "list_scenarios",
+    "load_scenario",
+    "open_results",
+    "performance",
+    "plots",
+    "project",
+    "report",
+    "rules",
+    "run",
+    "save_table",
+    "scorecard",
+    "simtest",
+    "tune",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("plots", "rules"):
+        return import_module(f"mse.{name}")
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'mse' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from estimators import aspm_sampling
 from estimators.aspm_posterior import AspmPosterior
 from estimators.priors import quantile
-from estimators.protocol import Convergence, FitError, FitOptions
+from estimators.protocol import FitError, FitOptions
 from estimators.spm import draw_priors, fit_spm
 from mse.scenario.model_settings import AgeStructured, SurplusProduction
 from operating_models import trajectory as column
@@ -22,7 +23,7 @@ from operating_models.history import AgeHistory, Replay
 from operating_models.random_streams import stream
 from operating_models.settings import Array
 
-POOL_ESS = 1000
+POOL_ESS = 500
 MOST_TRIES = 50_000
 Draws = dict[str, Array]
 
@@ -46,7 +47,9 @@ class Candidate:
             and (self.deviations is not None or not settings.recruitment.sd)
         )
         has_indices = bool(np.isfinite(self.model.monitoring.real.indices).any())
-        return settings.fit_indices and has_indices and not known and not self.model.history.by_effort
+        return (
+            settings.fit_indices and has_indices and not known and not self.model.history.by_effort
+        )
 
 
 def condition(candidate: Candidate, seed: int, replicates: Sequence[int]) -> Draws:
@@ -77,7 +80,11 @@ def _acceptable(candidate: Candidate, draws: Draws) -> tuple[Array, Array]:
     feasible = replay.infeasibility == 0
     if candidate.settings.depletion is None:
         return feasible, feasible
-    unfished = draws["r0"] * history.stock.unfished_spawning if isinstance(history, AgeHistory) else draws["K"]
+    unfished = (
+        draws["r0"] * history.stock.unfished_spawning
+        if isinstance(history, AgeHistory)
+        else draws["K"]
+    )
     depletion = replay.path.annual[:, -1, column.SB] / unfished
     low, high = candidate.settings.depletion
     return feasible, feasible & (depletion >= low) & (depletion <= high)
@@ -89,7 +96,9 @@ def _refusal(tried: int, feasible: int) -> InputError:
             f"none of {tried} draws can take the recorded catch. Allow a larger stock (r0 or K) or "
             "a lower initial F, or check the units of catch and weight"
         )
-    return InputError(f"none of {tried} draws ends within the depletion range; widen it or the priors")
+    return InputError(
+        f"none of {tried} draws ends within the depletion range; widen it or the priors"
+    )
 
 
 def _prior_draws(candidate: Candidate, count: int, rng: np.random.Generator) -> Draws:
@@ -100,7 +109,9 @@ def _prior_draws(candidate: Candidate, count: int, rng: np.random.Generator) -> 
         draws = {
             "r0": quantile(settings.r0, rng.random(count)),
             "initial": settings.initial_fishing(rng.standard_normal(count)),
-            "deviations": settings.recruitment.deviations(scores) if given is None else np.tile(given, (count, 1)),
+            "deviations": settings.recruitment.deviations(scores)
+            if given is None
+            else np.tile(given, (count, 1)),
         }
     else:
         draws = draw_priors(settings, count, rng)
@@ -115,7 +126,11 @@ def _from_priors(candidate: Candidate, rng: np.random.Generator) -> Draws:
         possible, accepted = _acceptable(candidate, draws)
         if accepted.any():
             first = int(accepted.argmax())
-            counts = {"draws_proposed": tried + first + 1, "draws_rejected": tried + first, "conditioning_ess": np.nan}
+            counts = {
+                "draws_proposed": tried + first + 1,
+                "draws_rejected": tried + first,
+                "conditioning_ess": np.nan,
+            }
             return {key: values[[first]] for key, values in draws.items()} | {
                 key: np.array([value]) for key, value in counts.items()
             }
@@ -123,16 +138,19 @@ def _from_priors(candidate: Candidate, rng: np.random.Generator) -> Draws:
     raise _refusal(tried, feasible)
 
 
-def _from_posterior(candidate: Candidate, rng: np.random.Generator) -> tuple[Draws, dict[str, float]]:
+def _from_posterior(
+    candidate: Candidate, rng: np.random.Generator
+) -> tuple[Draws, dict[str, float]]:
     settings, history = candidate.settings, candidate.model.history
     data = replace(candidate.model.monitoring.proportional(), catch=history.removals)
-    state: Convergence
+    options = FitOptions(rng=rng, ess=POOL_ESS, max_rhat=1.05)
     if isinstance(settings, AgeStructured):
         assert isinstance(history, AgeHistory)
         estimated = candidate.deviations is None and settings.recruitment.sd > 0
-        sample = AspmPosterior(settings, history, data, estimated, candidate.deviations).sample(POOL_ESS, rng)
-        seen, chosen, state = sample.proposals, sample.chosen, sample.convergence
-        proposed, rejected = len(seen.scores), sample.rejected
+        posterior = AspmPosterior(settings, history, data, estimated, candidate.deviations)
+        sample = aspm_sampling.sample(posterior, options)
+        seen, chosen, state = sample.histories, sample.chosen, sample.convergence
+        proposed, rejected = sample.proposed, sample.rejected
         pool = {
             "r0": seen.replay.population.r0[chosen],
             "initial": settings.initial_fishing(seen.scores[chosen, 0]),
@@ -140,7 +158,7 @@ def _from_posterior(candidate: Candidate, rng: np.random.Generator) -> tuple[Dra
         }
     else:
         data = replace(data, mean_weight=np.full(len(data.fleets), np.nan))  # Already in weight.
-        fit = fit_spm(settings, data, FitOptions(rng=rng, ess=POOL_ESS, max_rhat=1.02))
+        fit = fit_spm(settings, data, options)
         pool = fit.parameters | {"deviations": fit.sample.process_errors[:, :-1]}
         proposed, rejected, state = len(fit.msy), 0, fit.convergence
     if not state.converged:
@@ -152,5 +170,9 @@ def _from_posterior(candidate: Candidate, rng: np.random.Generator) -> tuple[Dra
     if not accepted.any():
         raise _refusal(len(accepted), int(possible.sum()))
     rejected += round((proposed - rejected) * (1 - accepted.mean()))
-    counts = {"draws_proposed": proposed, "draws_rejected": rejected, "conditioning_ess": state.ess * accepted.mean()}
+    counts = {
+        "draws_proposed": proposed,
+        "draws_rejected": rejected,
+        "conditioning_ess": state.ess * accepted.mean(),
+    }
     return {key: values[accepted] for key, values in pool.items()}, counts

@@ -32,12 +32,16 @@ class Plugins:
             kinds: tuple[Kind, ...] = ("estimators", "rules")
             found = {kind: getattr(module, kind.upper(), {}) for kind in kinds}
             if not any(found.values()) or not all(isinstance(own, dict) for own in found.values()):
-                raise InputError(f'{path}: define ESTIMATORS = {{"name": Class}} or RULES = {{...}}')
+                raise InputError(
+                    f'{path}: define ESTIMATORS = {{"name": Class}} or RULES = {{...}}'
+                )
             for kind, own in found.items():
                 plugins.factories |= {(kind, name): factory for name, factory in own.items()}
         return plugins
 
-    def build(self, kind: Kind, name: Any, options: dict[str, Any], built_in: Iterable[str], where: str) -> Any:
+    def build(
+        self, kind: Kind, name: Any, options: dict[str, Any], built_in: Iterable[str], where: str
+    ) -> Any:
         """Make the estimator or rule that a scenario names."""
         installed = {point.name: point for point in entry_points(group=f"shark_mse.{kind}")}
         own = {key: factory for (sort, key), factory in self.factories.items() if sort == kind}
@@ -49,7 +53,9 @@ class Plugins:
         try:
             return (own.get(name) or installed[name].load())(**options)
         except Exception as error:
-            raise InputError(f"{where}: '{name}' could not be made: {type(error).__name__}: {error}") from error
+            raise InputError(
+                f"{where}: '{name}' could not be made: {type(error).__name__}: {error}"
+            ) from error
 
 
 def _run(path: Path) -> types.ModuleType:

@@ -5,8 +5,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from operating_models import trajectory as column
-from operating_models.population import NO_REGIME, Basis, Multipliers, Population, ReferencePoints
+from operating_models.population import NO_REGIME, Multipliers, Population, ReferencePoints
 from operating_models.recruitment import Recruitment
 from operating_models.settings import Array
 from operating_models.stock import Stock

@@ -49,7 +49,9 @@ class Sex(Settings):
         if isinstance(self.mortality, dict) and not (
             self.mortality and all(age.isdecimal() for age in self.mortality)
         ):
-            raise ValueError("a mortality table has whole ages as keys, such as { 0 = 0.7, 5 = 0.2 }")
+            raise ValueError(
+                "a mortality table has whole ages as keys, such as { 0 = 0.7, 5 = 0.2 }"
+            )
         return self
 
     def length(self, age: Array) -> Array:
@@ -182,7 +184,9 @@ class Schedules:
     def weight(self, sex: Sex, time: float = 0.0) -> Array:
         """Mean weight at age, `time` into the year."""
         if sex.weight_at_age is not None:
-            return np.interp(self.ages + time, self.ages, self.at_age(sex.weight_at_age, "weight_at_age"))
+            return np.interp(
+                self.ages + time, self.ages, self.at_age(sex.weight_at_age, "weight_at_age")
+            )
         return self.length_key(sex, time) @ self.weight_at_length(sex)
 
     def mortality(self, sex: Sex) -> Array:

@@ -1,7 +1,7 @@
 """Decorators for numba kernels, with a disk cache that cannot go stale.
 
 Numba checks only the file that defines a cached function, not the files it calls into. Kernels
-are therefore cached in a folder named by a digest of every kernel source they can reach. That
+are therefore cached in a folder named by a digest of every source file they can reach. That
 folder is in the user's cache, so a read-only install works too.
 """
 
@@ -20,7 +20,7 @@ import platformdirs
 def _cache_folder(package: Path) -> str:
     digest = hashlib.sha256()
     for folder in (Path(__file__).parent, package):
-        for source in sorted(folder.glob("*_kernel.py")):
+        for source in sorted(folder.glob("*.py")):
             digest.update(source.read_bytes())
     base = numba.config.CACHE_DIR or platformdirs.user_cache_dir("shark-mse")
     return str(Path(base) / digest.hexdigest()[:16])

@@ -10,14 +10,16 @@ import numpy as np
 
 from operating_models import trajectory as column
 from operating_models.compilation import inline, kernel, subroutine
-from operating_models.fleet_kernel import allocate, scale_back, tally
-from operating_models.lanes_kernel import WIDTH, exp, largest, load, spread, store, total
+from operating_models.fleet_kernel import NO_FISH, allocate, scale_back, tally
+from operating_models.lanes_kernel import WIDTH, exp, largest, load, maximum, spread, store, total
 from operating_models.settings import Array
 from operating_models.stock import SEASON_MEAN, Stock
 from operating_models.trajectory import DEATH_RATE, EXPOSED_NUMBER, EXPOSED_WEIGHT
 
-TOLERANCE = 1e-7  # Relative error allowed in each fleet's catch.
+TOLERANCE = 1e-6  # Relative error allowed in each fleet's catch.
+CHANGE = column.FLEET_COLUMNS  # An extra column of the rates, for the solver.
 MOST_ROUNDS = 5000
+MOST_JUMPS = 20  # After this many rounds only plain iteration, which always converges, is used.
 NUMBERS, MORTALITY, SURVIVAL, MEAN_NUMBERS, SAMPLED = range(5)  # Rows of the workspace.
 
 
@@ -71,19 +73,19 @@ def _fish(
 ) -> float:
     """Solve all fleets' rates together, starting from last year's; return the largest F at age."""
     fleets, cells = stock.selectivity.shape
-    peak = 0.0
-    for _ in range(MOST_ROUNDS):
+    peak = earlier = 0.0
+    for attempt in range(MOST_ROUNDS):
         for fleet in range(fleets):
             exposed = rates[fleet, EXPOSED_NUMBER if in_numbers[fleet] else EXPOSED_WEIGHT]
             allocate(controls, rates, fleet, exposed, stock.max_f / stock.peak_selectivity[fleet])
-        peak = 0.0
+        most = spread(0.0)
         for cell in range(0, cells, WIDTH):
             fishing = spread(0.0)
             for fleet in range(fleets):
                 fishing += rates[fleet, DEATH_RATE] * load(stock.selectivity, (fleet, cell))
             store(work, (MORTALITY, cell), fishing)
-            peak = max(peak, largest(fishing))
-        cut = 1.0
+            most = maximum(most, fishing)
+        cut, peak = 1.0, largest(most)
         if peak > stock.max_f:
             cut, peak = stock.max_f / peak, stock.max_f
             scale_back(rates, cut)
@@ -93,7 +95,7 @@ def _fish(
             store(work, (MORTALITY, cell), z)
             store(work, (SURVIVAL, cell), survival)
             store(work, (MEAN_NUMBERS, cell), load(work, (NUMBERS, cell)) / z * (1.0 - survival))
-        settled = True
+        settled, change = True, 0.0
         for fleet in range(fleets):
             if in_numbers[fleet]:
                 unit, exposed = EXPOSED_NUMBER, dot(stock.selectivity, fleet, work, MEAN_NUMBERS)
@@ -101,9 +103,18 @@ def _fish(
                 unit, exposed = EXPOSED_WEIGHT, dot(stock.catch_weight, fleet, work, MEAN_NUMBERS)
             if abs(exposed - rates[fleet, unit]) > TOLERANCE * exposed:
                 settled = False
+            rates[fleet, CHANGE] = exposed - rates[fleet, unit]
+            change += rates[fleet, DEATH_RATE] * rates[fleet, CHANGE] / max(exposed, NO_FISH)
             rates[fleet, unit] = exposed
         if settled:
             break
+        # The changes shrink by a nearly constant ratio, so every other round can jump to their sum.
+        ratio, earlier = change / earlier if earlier else 0.0, change
+        if attempt % 2 == 1 and attempt < MOST_JUMPS and 0 < ratio < 0.9:
+            for fleet in range(fleets):
+                unit = EXPOSED_NUMBER if in_numbers[fleet] else EXPOSED_WEIGHT
+                jump = rates[fleet, CHANGE] * ratio / (1 - ratio)
+                rates[fleet, unit] += max(jump, -0.5 * rates[fleet, unit])
     for fleet in range(fleets):
         rates[fleet, EXPOSED_NUMBER] = dot(stock.selectivity, fleet, work, MEAN_NUMBERS)
         rates[fleet, EXPOSED_WEIGHT] = dot(stock.catch_weight, fleet, work, MEAN_NUMBERS)
@@ -134,7 +145,8 @@ def recruit(stock: Stock, r0: float, deviation: float, work: Array) -> None:
 
 
 @inline
-def _age(stock: Stock, work: Array) -> None:
+def age_survivors(stock: Stock, work: Array) -> None:
+    """Move the survivors up a year, leaving age 0 to be filled."""
     for sex in range(len(stock.sex_share)):
         last = (sex + 1) * stock.ages - 1
         stayed = work[NUMBERS, last] * work[SURVIVAL, last]
@@ -161,7 +173,9 @@ def _simulate_draw(
         annual[year, column.SB] = weigh(stock.spawning, work, NUMBERS)
         annual[year, column.BIOMASS] = weigh(stock.weight, work, NUMBERS)
         annual[year, column.RECRUITS] = work[NUMBERS, 0] / stock.sex_share[0]
-        annual[year, column.F] = _fish(stock, controls[year], in_numbers, m_scale[year], rates, work)
+        annual[year, column.F] = _fish(
+            stock, controls[year], in_numbers, m_scale[year], rates, work
+        )
         tally(controls[year], rates, in_numbers, annual[year])
         _sample(stock, work, abundance[year])
         survivorship(stock, work, SAMPLED, 1)
@@ -171,7 +185,7 @@ def _simulate_draw(
             for fleet in range(len(rates)):
                 for item in range(column.FLEET_COLUMNS):
                     fleets[kept_year, fleet, item] = rates[fleet, item]
-        _age(stock, work)
+        age_survivors(stock, work)
         recruit(stock, r0, deviations[year], work)
 
 
@@ -190,12 +204,26 @@ def simulate(
     """
     controls, in_numbers, deviations, m_scale = forcing
     work = np.zeros((5, numbers.shape[1]))
-    rates = np.zeros((len(in_numbers), column.FLEET_COLUMNS))
+    rates = np.zeros((len(in_numbers), CHANGE + 1))
     for draw in range(len(r0)):
         for cell in range(0, numbers.shape[1], WIDTH):
             store(work, (NUMBERS, cell), load(numbers, (draw, cell)))
-        own = (controls[draw % len(controls)], in_numbers, deviations[draw % len(deviations)], m_scale)
+        own = (
+            controls[draw % len(controls)],
+            in_numbers,
+            deviations[draw % len(deviations)],
+            m_scale,
+        )
         filled = (outputs[0][draw], outputs[1][draw], outputs[2][draw])
         _simulate_draw(stock, r0[draw], own, filled, rates, work)
         for cell in range(0, numbers.shape[1], WIDTH):
             store(numbers, (draw, cell), load(work, (NUMBERS, cell)))
+
+
+@kernel
+def expected_recruits(stock: Stock, r0: float, spawning: Array) -> Array:
+    """The stock-recruit curve at each spawning output."""
+    expected = np.empty(len(spawning))
+    for n in range(len(spawning)):
+        expected[n] = recruits(stock, r0, spawning[n], 0.0)
+    return expected

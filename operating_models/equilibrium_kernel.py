@@ -93,7 +93,9 @@ def _measure(stock: Stock, kind: int, f: float, regime: Regime, work: Array) -> 
 
 
 @subroutine
-def _solve(stock: Stock, kind: int, target: float, high: float, regime: Regime, work: Array) -> float:
+def _solve(
+    stock: Stock, kind: int, target: float, high: float, regime: Regime, work: Array
+) -> float:
     """The F in [0, high] at which a measure meets its target, or NaN (Illinois method)."""
     a, b = 0.0, high
     at_a = _measure(stock, kind, a, regime, work) - target

@@ -60,15 +60,24 @@ class Replicate:
         resimulate: bool = False,
     ) -> None:
         self.model, self._keys = model, (seed, model.name, number)
-        history, monitoring, fleets, years = model.history, model.monitoring, model.fleets, len(model.future)
+        history, monitoring, fleets, years = (
+            model.history,
+            model.monitoring,
+            model.fleets,
+            len(model.future),
+        )
         past = len(history.years)
 
-        noise = history.future_errors(draw, draw["deviations"][:, -1], self._scores("process", 1, years + 1))
+        noise = history.future_errors(
+            draw, draw["deviations"][:, -1], self._scores("process", 1, years + 1)
+        )
         self.deviations, self.scaling = noise[:, 1:] + model.shift[0], model.shift[1]
         if sd := model.mortality_sd:
             self.scaling = self.scaling * np.exp(sd * self._scores("mortality", years) - sd**2 / 2)
         deviations = np.concatenate([draw["deviations"], noise[:, :1]], axis=1)
-        self.population, self.past, self.initial_f, _ = history.replay(draw, deviations, fleet_years=past)
+        self.population, self.past, self.initial_f, _ = history.replay(
+            draw, deviations, fleet_years=past
+        )
         self._set_references(fleet_pattern(self.past, history.rows))
 
         self.effort = self.population.pattern[0] / fleets.killed
@@ -76,10 +85,14 @@ class Replicate:
         deaths = (recent[..., column.DEATH_RATE] * recent[..., column.EXPOSED_WEIGHT]).sum(axis=0)
         shape = (years, len(self.effort))
         scores = self._scores("implementation", *shape) if fleets.sd else np.zeros(shape)
-        self.controls = fleets.per_unit_tac(self.effort, deaths * fleets.kept / fleets.killed, scores)
+        self.controls = fleets.per_unit_tac(
+            self.effort, deaths * fleets.kept / fleets.killed, scores
+        )
 
         self.calibration = monitoring.calibrate(self.past.abundance[0])
-        self.offsets = monitoring.offsets(self.calibration, stream(*self._keys, "index"), resimulate=resimulate)
+        self.offsets = monitoring.offsets(
+            self.calibration, stream(*self._keys, "index"), resimulate=resimulate
+        )
         self.reporting = monitoring.reported_fraction + np.zeros((past + years, 1))
         if sd := monitoring.catch_sd:
             self.reporting *= np.exp(sd * self._scores("catch", *self.reporting.shape) - sd**2 / 2)
@@ -111,19 +124,25 @@ class Replicate:
             rates[..., column.LANDING_RATE] *= fleets.kept / fleets.killed
             catch = self.reported_catch(rates, past)
         simulated = self.index_values(self.past.abundance[0], past)
-        return catch, simulated if resimulate else np.where(np.isnan(real.indices), simulated, real.indices)
+        return catch, simulated if resimulate else np.where(
+            np.isnan(real.indices), simulated, real.indices
+        )
 
     def reported_catch(self, fleets: Array, rows: slice) -> Array:
         """What the fleets (year, fleet, column) report, each in its own unit."""
         monitoring, landing = self.model.monitoring, fleets[..., column.LANDING_RATE]
         rate = landing + monitoring.discards_reported * (fleets[..., column.DEATH_RATE] - landing)
         in_numbers = self.model.history.in_numbers
-        exposed = np.where(in_numbers, fleets[..., column.EXPOSED_NUMBER], fleets[..., column.EXPOSED_WEIGHT])
+        exposed = np.where(
+            in_numbers, fleets[..., column.EXPOSED_NUMBER], fleets[..., column.EXPOSED_WEIGHT]
+        )
         return rate * exposed * self.reporting[rows]
 
     def index_values(self, abundance: Array, rows: slice) -> Array:
         """The indices that an abundance (year, index) gives; NaN where none is taken."""
-        return np.exp(self.offsets[rows]) * np.maximum(abundance, 1e-30) ** self.model.monitoring.power
+        return (
+            np.exp(self.offsets[rows]) * np.maximum(abundance, 1e-30) ** self.model.monitoring.power
+        )
 
     def references(self, year: int) -> ReferencePoints:
         """The reference points that apply in a year."""
@@ -156,8 +175,12 @@ class Fishery:
         if isinstance(advice, Effort) and advice.reference == "msy":
             points = [replicate.references(year) for year in self.model.future[rows]]
             to_msy = np.array([each.fmsy / each.recent_f for each in points])
-        controls = self.model.fleets.apply(advice, replicate.controls[:, rows], replicate.effort, to_msy)
-        path = self.population.advance(controls, replicate.deviations[:, rows], replicate.scaling[rows])
+        controls = self.model.fleets.apply(
+            advice, replicate.controls[:, rows], replicate.effort, to_msy
+        )
+        path = self.population.advance(
+            controls, replicate.deviations[:, rows], replicate.scaling[rows]
+        )
         self.annual.append(path.annual[0])
         self._unobserved.append(path)
         self.elapsed += path.annual.shape[1]
@@ -179,7 +202,9 @@ class Fishery:
             fleets = np.concatenate([path.fleets[0] for path in self._unobserved])
             abundance = np.concatenate([path.abundance[0] for path in self._unobserved])
             self._catch = np.concatenate([self._catch, self.replicate.reported_catch(fleets, rows)])
-            self._indices = np.concatenate([self._indices, self.replicate.index_values(abundance, rows)])
+            self._indices = np.concatenate(
+                [self._indices, self.replicate.index_values(abundance, rows)]
+            )
             self._unobserved = []
         return replace(
             self.model.monitoring.real,

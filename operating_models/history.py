@@ -1,7 +1,7 @@
 """The fished past of a stock, for any draws of its unknowns."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any, Generic, Literal, NamedTuple, TypeVar
 
@@ -13,7 +13,15 @@ from operating_models.age_population import AgePopulation
 from operating_models.errors import InputError
 from operating_models.population import Population
 from operating_models.production import ProductionPopulation
-from operating_models.settings import Array, NonNegative, Positive, Settings, Year, YearRange, by_name
+from operating_models.settings import (
+    Array,
+    NonNegative,
+    Positive,
+    Settings,
+    Year,
+    YearRange,
+    by_name,
+)
 from operating_models.stock import Stock, StockSettings
 from operating_models.trajectory import Trajectory, catch_controls, effort_controls
 
@@ -57,13 +65,15 @@ def regime_by_year(regime: Regime | None, years: Array) -> tuple[Array, Array]:
     return np.where(shifted, regime.recruitment, 1.0), np.where(shifted, regime.mortality, 1.0)
 
 
-def reference_rows(years: Array, span: list[int] | None) -> slice:
+def reference_rows(years: Array, removals: Array, span: list[int] | None) -> slice:
     """The rows of `years` that set the fleet pattern.
 
-    Data that end before the span does, as in a retrospective peel, slide it back.
+    By default they end with the last year of fishing, so that a closure leaves a pattern. Data
+    that end before a given span does, as in a retrospective peel, slide it back.
     """
     if span is None:
-        return slice(max(len(years) - RECENT_YEARS, 0), len(years))
+        end = len(years) - int(removals.any(axis=1)[::-1].argmax())
+        return slice(max(end - RECENT_YEARS, 0), end)
     if span[1] < years[0]:
         raise InputError(f"reference_years end before the history starts in {years[0]}")
     end = min(span[1] - int(years[0]) + 1, len(years))
@@ -105,7 +115,7 @@ class History(ABC):
     regime: Regime | None = None
 
     @abstractmethod
-    def _start(self, unknowns: dict[str, Array], deviation: Array) -> tuple[Any, Array, Array]:
+    def start(self, unknowns: dict[str, Array], deviation: Array) -> tuple[Any, Array, Array]:
         """The first year's population, its initial F, and how infeasible that is."""
 
     @abstractmethod
@@ -128,7 +138,7 @@ class History(ABC):
         if self.regime:
             offset, scaling = self.shift(np.append(self.years, self.years[-1] + 1))
             deviations, scaling = deviations + offset, scaling[:-1]
-        population, initial_f, excess = self._start(unknowns, deviations[:, 0])
+        population, initial_f, excess = self.start(unknowns, deviations[:, 0])
         if self.by_effort:
             controls = effort_controls(unknowns["effort_scale"][:, None, None] * self.removals)
         else:
@@ -159,7 +169,9 @@ class AgeHistory(History):
         if given is not None:
             rates = by_name(given, self.fleets, 0.0, "initial_fleets")
         else:  # Catch over the unfished weight exposed is close to F.
-            exposed = np.where(self.in_numbers[:, None], self.stock.selectivity, self.stock.catch_weight)
+            exposed = np.where(
+                self.in_numbers[:, None], self.stock.selectivity, self.stock.catch_weight
+            )
             age = np.arange(exposed.shape[1]) % self.stock.ages
             rates = self.removals[self.removals.any(axis=1).argmax()]
             if not self.by_effort:
@@ -168,7 +180,7 @@ class AgeHistory(History):
             raise InputError("no fleet fishes, in initial_fleets or in the catch")
         return rates / rates.sum()
 
-    def _start(self, unknowns: dict[str, Array], deviation: Array) -> tuple[Any, Array, Array]:
+    def start(self, unknowns: dict[str, Array], deviation: Array) -> tuple[Any, Array, Array]:
         setup = (
             self._initial_rates,
             np.ones(self.stock.ages) if self.early is None else self.early,
@@ -177,6 +189,45 @@ class AgeHistory(History):
         )
         draws = (unknowns["r0"], unknowns["initial"], deviation + np.zeros(len(unknowns["r0"])))
         return AgePopulation.at_equilibrium(self.stock, self.settings.recruitment, setup, draws)
+
+    def merged(self) -> "AgeHistory":
+        """The same catch history, quicker to run, with fleets of the same gear and unit as one."""
+        stock = self.stock
+        gear = np.column_stack([stock.selectivity, stock.catch_weight, self.in_numbers])
+        seen: dict[bytes, int] = {}
+        leaders = np.array([seen.setdefault(row.tobytes(), n) for n, row in enumerate(gear)])
+        kept = np.array(list(seen.values()))
+        members, names = 1.0 * (leaders[:, None] == kept), tuple(self.fleets[n] for n in kept)
+        initial = dict(zip(names, self._initial_rates @ members, strict=True))
+        by_fleet = ("selectivity", "catch_weight", "peak_selectivity")
+        return replace(
+            self,
+            settings=self.settings.model_copy(update={"initial_fleets": initial}),
+            stock=stock._replace(**{key: getattr(stock, key)[kept] for key in by_fleet}),
+            fleets=names,
+            removals=self.removals @ members,
+            in_numbers=self.in_numbers[kept],
+        )
+
+    def gradient(
+        self, replay: Replay[AgePopulation], first: Array, by_abundance: Array
+    ) -> tuple[Array, Array, Array]:
+        """From a gradient in abundance to those in the `first` numbers, deviations and log R0.
+
+        The replay must have all its fleet detail. What acts through the first numbers is left out.
+        """
+        from operating_models.adjoint_kernel import backpropagate
+
+        population, path = replay.population, replay.path
+        outputs = np.empty_like(first), np.zeros(path.annual.shape[:2]), np.zeros(len(first))
+        backpropagate(
+            self.stock,
+            (population.r0, first),
+            (self.in_numbers, *population.past[0]),
+            (path.annual, path.fleets, by_abundance),
+            outputs,
+        )
+        return outputs
 
     def shift(self, years: Array) -> tuple[Array, Array]:
         recruitment, mortality = regime_by_year(self.regime, years)
@@ -192,7 +243,7 @@ class ProductionHistory(History):
 
     indices: int
 
-    def _start(self, unknowns: dict[str, Array], deviation: Array) -> tuple[Any, Array, Array]:
+    def start(self, unknowns: dict[str, Array], deviation: Array) -> tuple[Any, Array, Array]:
         k = unknowns["K"]
         population = ProductionPopulation(
             *(unknowns[name] for name in ("K", "r", "m", "process_sd")),

@@ -84,7 +84,9 @@ class Fleets:
 
         def each(key: str, default: float = 0.0) -> Array:
             value = getattr(settings, key)
-            return by_name(default if value is None else value, names, default, f"implementation.{key}")
+            return by_name(
+                default if value is None else value, names, default, f"implementation.{key}"
+            )
 
         require_known(settings.outside_tac, names, "implementation.outside_tac")
         at_vessel = each("at_vessel_mortality")
@@ -130,7 +132,9 @@ class Fleets:
         controls[..., column.LETHALITY] = self.lethality
         return controls
 
-    def apply(self, advice: float | Effort, controls: Array, effort: Array, to_msy: Array | float) -> Array:
+    def apply(
+        self, advice: float | Effort, controls: Array, effort: Array, to_msy: Array | float
+    ) -> Array:
         """Turn some years of `per_unit_tac` controls into those that follow the advice."""
         controls = controls.copy()
         if not isinstance(advice, Effort):

@@ -90,7 +90,9 @@ class Monitoring:
 
         def each(key: str, default: float, among: tuple[str, ...] = names) -> Array:
             value = getattr(settings, key)
-            return by_name(default if value is None else value, among, default, f"observation.{key}")
+            return by_name(
+                default if value is None else value, among, default, f"observation.{key}"
+            )
 
         future = (years > data.years[-1])[:, None]
         continuing = np.isfinite(real.indices[-CURRENT_YEARS:]).any(axis=0)

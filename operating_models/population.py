@@ -134,12 +134,16 @@ class Population(ABC):
         """Stock size relative to its MSY, unfished or dynamic unfished level."""
         if reference == "dynamic-unfished":
             return self.spawning / self.dynamic_unfished()[:, -1]
-        return self.spawning / (self.references.sbmsy if reference == "msy" else self.references.sb0)
+        return self.spawning / (
+            self.references.sbmsy if reference == "msy" else self.references.sb0
+        )
 
     def catch_at(self, basis: Basis, level: Array, *, relative: bool = True) -> Array:
         """This year's catch at a multiple of the MSY level of fishing, or at an absolute level."""
         if basis == "H":
-            return np.minimum(level * self.references.hmsy if relative else level, 1.0) * self.biomass
+            return (
+                np.minimum(level * self.references.hmsy if relative else level, 1.0) * self.biomass
+            )
         return self.trial(self._rates(basis, level, relative)).annual[:, 0, column.DEAD]
 
     def fish_at(self, basis: Basis, level: Array, deviation: Array) -> Trajectory:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from operating_models.errors import InputError
-from operating_models.population import NO_REGIME, Basis, Multipliers, Population, ReferencePoints
+from operating_models.population import NO_REGIME, Multipliers, Population, ReferencePoints
 from operating_models.settings import Array
 from operating_models.trajectory import Trajectory
 

@@ -27,7 +27,11 @@ def simulate(
     for draw in range(len(biomass)):
         k, r, power = parameters[0, draw], parameters[1, draw], parameters[2, draw]
         for year in range(years):
-            stock, own, row = biomass[draw], controls[draw % len(controls), year], annual[draw, year]
+            stock, own, row = (
+                biomass[draw],
+                controls[draw % len(controls), year],
+                annual[draw, year],
+            )
             harvest = 0.0
             for fleet in range(fleet_count):
                 rates[fleet, column.EXPOSED_WEIGHT] = rates[fleet, column.EXPOSED_NUMBER] = stock

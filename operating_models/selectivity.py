@@ -115,7 +115,9 @@ class AtAge(Curve):
 
     def _vulnerability(self, life: Schedules, sex: Sex, time: float) -> tuple[Array, Array]:
         values = life.at_age(self.values, "values")
-        weight = life.weight(sex, time) if self.weight is None else life.at_age(self.weight, "weight")
+        weight = (
+            life.weight(sex, time) if self.weight is None else life.at_age(self.weight, "weight")
+        )
         return values, values * weight
 
 

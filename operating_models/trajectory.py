@@ -25,7 +25,9 @@ class Trajectory(NamedTuple):
     abundance: Array  # (draw, year, index)
 
     @classmethod
-    def empty(cls, draws: int, years: int, fleet_years: int, fleets: int, indices: int) -> "Trajectory":
+    def empty(
+        cls, draws: int, years: int, fleet_years: int, fleets: int, indices: int
+    ) -> "Trajectory":
         """Arrays for a kernel to fill."""
         return cls(
             np.empty((draws, years, ANNUAL_COLUMNS)),

@@ -75,7 +75,10 @@ def assess(
     settings, assessed = scenario.settings, prepare_assessment(scenario, estimator, plugins)
     require_basis(scenario, assessed)
     identity = assessed.identity(scenario, "assess", settings.assessment, diagnostics)
-    with Executor(workers, scheduler) as executor, claim(out, identity, outputs.NAMES["assess"], overwrite) as folder:
+    with (
+        Executor(workers, scheduler) as executor,
+        claim(out, identity, outputs.NAMES["assess"], overwrite) as folder,
+    ):
         with threadpool_limits(1):
             estimate = refits.fit_once(assessed.estimator, assessed.data, settings.seed)
             problem = estimate.convergence.problem
@@ -83,7 +86,9 @@ def assess(
                 warnings.warn(f"the fit has NOT converged: {problem}", FitWarning, stacklevel=2)
             basis = fits.default_basis(estimate, settings.assessment.fishing_measure)
             attributes = provenance(scenario, "assess", basis)
-            groups, tables = fits.describe_fit(estimate, stream(settings.seed, "details"), attributes["catch_unit"])
+            groups, tables = fits.describe_fit(
+                estimate, stream(settings.seed, "details"), attributes["catch_unit"]
+            )
         tasks = _diagnostic_tasks(scenario, assessed, estimate) if diagnostics else []
         for position, (own, data) in enumerate(assessed.variants if assessed.has_grid else []):
             tasks.append(partial(refits.fit_cell, own, data, settings.seed, basis, position))
@@ -116,7 +121,9 @@ def require_basis(scenario: Scenario, assessed: Assessed) -> None:
     """Refuse 1-SPR from an estimator that cannot give it."""
     basis: Basis | None = scenario.settings.assessment.fishing_measure
     if basis == "1-SPR" and not getattr(assessed.estimator, "age_structured", False):
-        raise InputError(f"{scenario.source}: assessment.fishing_measure: 1-SPR needs an age-structured estimator")
+        raise InputError(
+            f"{scenario.source}: assessment.fishing_measure: 1-SPR needs an age-structured estimator"
+        )
 
 
 def _diagnostic_tasks(scenario: Scenario, assessed: Assessed, estimate: Estimate) -> list[Task]:
@@ -138,14 +145,18 @@ def _profile(posterior: AspmPosterior, r0: np.ndarray) -> tuple[str, refits.Rows
 
 
 def _jitters(posterior: AspmPosterior, count: int, seed: int) -> tuple[str, refits.Rows]:
-    return "jitter", [aspm_diagnostics.jitter(posterior, n + 1, stream(seed, "jitter", n)) for n in range(count)]
+    return "jitter", [
+        aspm_diagnostics.jitter(posterior, n + 1, stream(seed, "jitter", n)) for n in range(count)
+    ]
 
 
 def _numbered(position: int, task: Task) -> tuple[int, tuple[str, refits.Rows]]:
     return position, task()
 
 
-def _gather(tasks: list[Task], executor: Executor, assessed: Assessed, progress: bool) -> dict[str, refits.Rows]:
+def _gather(
+    tasks: list[Task], executor: Executor, assessed: Assessed, progress: bool
+) -> dict[str, refits.Rows]:
     """The tasks' rows by table, in the tasks' order whichever finishes first."""
     done, found = {}, defaultdict(list)
     numbered = [partial(_numbered, position, task) for position, task in enumerate(tasks)]
@@ -159,7 +170,9 @@ def _gather(tasks: list[Task], executor: Executor, assessed: Assessed, progress:
     return {name: rows for name, rows in found.items() if rows}
 
 
-def _diagnostic_tables(found: dict[str, refits.Rows], trajectory: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def _diagnostic_tables(
+    found: dict[str, refits.Rows], trajectory: pd.DataFrame
+) -> dict[str, pd.DataFrame]:
     tables = {name: pd.DataFrame(rows) for name, rows in found.items()}
     if "retrospective" in tables:
         tables["mohns_rho"] = refits.mohns_rho(tables["retrospective"], trajectory)
@@ -186,7 +199,10 @@ def _grid_results(rows: refits.Rows, assessed: Assessed) -> tuple[pd.DataFrame, 
     labels = pd.DataFrame({"cell": names, "weight": weight})
     table = pd.concat([labels, levels, table.drop(columns="problem"), table.problem], axis=1)
     pooled = xr.Dataset(
-        {"stock_ratio": (("cell", "draw"), draws[..., 0]), "fishing_ratio": (("cell", "draw"), draws[..., 1])},
+        {
+            "stock_ratio": (("cell", "draw"), draws[..., 0]),
+            "fishing_ratio": (("cell", "draw"), draws[..., 1]),
+        },
         coords={"cell": names, "weight": ("cell", weight)},
     )
     return table, pooled

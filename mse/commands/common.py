@@ -19,17 +19,27 @@ Estimators: TypeAlias = str | Sequence[str] | Mapping[str, Estimator] | None
 Procedures: TypeAlias = str | Sequence[str] | Mapping[str, Procedure] | None
 
 
-def open_scenario(scenario: ScenarioLike, seed: int | None, replicates: int | None = None) -> Scenario:
+def open_scenario(
+    scenario: ScenarioLike, seed: int | None, replicates: int | None = None
+) -> Scenario:
     """The scenario, with the command's options written into it so that results record them."""
     options = {"seed": seed, "simulation.replicates": replicates}
-    return load_scenario(scenario, {key: value for key, value in options.items() if value is not None})
+    return load_scenario(
+        scenario, {key: value for key, value in options.items() if value is not None}
+    )
 
 
-def names_and_objects(given: str | Sequence[str] | Mapping[str, T] | None) -> tuple[Names, Mapping[str, T]]:
+def names_and_objects(
+    given: str | Sequence[str] | Mapping[str, T] | None,
+) -> tuple[Names, Mapping[str, T]]:
     """An argument that names the scenario's own parts, or supplies objects by name."""
     if isinstance(given, Mapping):
         return list(given), given
-    if given is None or isinstance(given, str) or (isinstance(given, Sequence) and all(isinstance(n, str) for n in given)):
+    if (
+        given is None
+        or isinstance(given, str)
+        or (isinstance(given, Sequence) and all(isinstance(n, str) for n in given))
+    ):
         return given, {}
     raise InputError('give names from the scenario, or objects by name as in {"mine": ...}')
 
@@ -57,11 +67,15 @@ class Assessed:
             "command": command,
             "seed": str(scenario.settings.seed),
             "data": fingerprint(self.data.digest(), [data.digest() for _, data in self.variants]),
-            "scenario": fingerprint(self.name, self.estimator, cells, estimators, scenario.settings.name, *options),
+            "scenario": fingerprint(
+                self.name, self.estimator, cells, estimators, scenario.settings.name, *options
+            ),
         }
 
 
-def prepare_assessment(scenario: Scenario, estimator: str | Estimator | None, plugins: Paths, grid: bool = True) -> Assessed:
+def prepare_assessment(
+    scenario: Scenario, estimator: str | Estimator | None, plugins: Paths, grid: bool = True
+) -> Assessed:
     """Build and check the estimator and data of every cell, before any fitting."""
     if estimator is None or isinstance(estimator, str):
         parts = Parts(Plugins.load(plugins))
@@ -85,8 +99,14 @@ def checked_assessment(scenario: Scenario, parts: Parts, name: str, grid: bool =
         return made, data
 
     table = scenario.settings.estimators.get(name, {})
-    prefixes = ["data", f"estimators.{name}", *["life_history"] * ("life-history" in table.values())]
+    prefixes = [
+        "data",
+        f"estimators.{name}",
+        *["life_history"] * ("life-history" in table.values()),
+    ]
     if "life-history" in repr(scenario.raw.get("grid")):
         prefixes.append("life_history")
     cells = scenario.settings.grid.cells(scenario.settings.seed, prefixes if grid else ())
-    return Assessed(name, *checked(scenario), cells, [checked(scenario.in_cell(cell)) for cell in cells])
+    return Assessed(
+        name, *checked(scenario), cells, [checked(scenario.in_cell(cell)) for cell in cells]
+    )

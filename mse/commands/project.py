@@ -97,31 +97,49 @@ def project(
     require_basis(scenario, assessed)
     plan, last = settings.projection, int(assessed.data.years[-1])
     if any(data.years[-1] != last for _, data in assessed.variants):
-        raise InputError(f"{scenario.source}: to be pooled, the grid's cells must end in the same year")
+        raise InputError(
+            f"{scenario.source}: to be pooled, the grid's cells must end in the same year"
+        )
     interim = len(_interim_catches(plan, assessed.data))
     strategies = _strategies(plan, assessed.data, settings.data.catch_unit if settings.data else "")
-    draws, years = GRID_DRAWS if assessed.has_grid else DRAWS, last + 1 + np.arange(interim + plan.years)
-    limits.require_memory(7 * len(assessed.cells) * len(strategies) * draws * len(years), "Use fewer strategies or cells")
+    draws, years = (
+        GRID_DRAWS if assessed.has_grid else DRAWS,
+        last + 1 + np.arange(interim + plan.years),
+    )
+    limits.require_memory(
+        7 * len(assessed.cells) * len(strategies) * draws * len(years),
+        "Use fewer strategies or cells",
+    )
     measure = settings.assessment.fishing_measure
     tasks = [
         partial(_project_cell, position, own, data, plan, strategies, settings.seed, measure, draws)
         for position, (own, data) in enumerate(assessed.variants)
     ]
     identity = assessed.identity(scenario, "project", plan, measure)
-    with Executor(workers, scheduler) as executor, claim(out, identity, outputs.NAMES["project"], overwrite) as folder:
+    with (
+        Executor(workers, scheduler) as executor,
+        claim(out, identity, outputs.NAMES["project"], overwrite) as folder,
+    ):
         cells = []
         with progress_bar(progress and len(tasks) > 1, "Projecting", len(tasks)) as advance:
-            for cell in executor.run(tasks, 1.0 * len(tasks), [own for own, _ in assessed.variants]):
+            for cell in executor.run(
+                tasks, 1.0 * len(tasks), [own for own, _ in assessed.variants]
+            ):
                 cells.append(cell)
                 advance(1)
         executor.close()
         cells.sort(key=lambda cell: cell.position)
-        coordinates = cell_coordinates(assessed.cells, "cell") | {"strategy": [each.name for each in strategies], "year": years}
+        coordinates = cell_coordinates(assessed.cells, "cell") | {
+            "strategy": [each.name for each in strategies],
+            "year": years,
+        }
         results = stamp(_dataset(cells, coordinates, last), scenario, "project", cells[0].basis)
         results.attrs |= {"estimator": assessed.name, "first_year": last + 1 + interim}
         results["kobe_probability"] = kobe_probability(results).rename(procedure="strategy")
         if results.attrs["problem"]:
-            warnings.warn(f"the fit has NOT converged: {results.attrs['problem']}", FitWarning, stacklevel=2)
+            warnings.warn(
+                f"the fit has NOT converged: {results.attrs['problem']}", FitWarning, stacklevel=2
+            )
         if folder:
             outputs.save(results, folder)
     return results
@@ -130,7 +148,9 @@ def project(
 def _reference_rows(plan: Projection, data: Observations) -> Array:
     first, last = plan.reference_years or (data.years[-REFERENCE_YEARS:][0], data.years[-1])
     if first < data.years[0] or last > data.years[-1]:
-        raise InputError(f"projection.reference_years must lie within {data.years[0]} to {data.years[-1]}")
+        raise InputError(
+            f"projection.reference_years must lie within {data.years[0]} to {data.years[-1]}"
+        )
     return (data.years >= first) & (data.years <= last)
 
 
@@ -141,7 +161,9 @@ def _reference_catch(plan: Projection, data: Observations) -> float:
 def _interim_catches(plan: Projection, data: Observations) -> list[float]:
     if isinstance(plan.interim_catch, list):
         return plan.interim_catch
-    return [_reference_catch(plan, data) if plan.interim_catch is None else plan.interim_catch] * (plan.interim_years or 0)
+    return [_reference_catch(plan, data) if plan.interim_catch is None else plan.interim_catch] * (
+        plan.interim_years or 0
+    )
 
 
 def _strategies(plan: Projection, data: Observations, unit: str) -> list[Strategy]:
@@ -155,10 +177,19 @@ def _strategies(plan: Projection, data: Observations, unit: str) -> list[Strateg
     rounded = float(f"{reference:.6g}")
     strategies = [
         *(Strategy(f"{value:.10g} {unit}", "catch", value) for value in plan.catches),
-        *(Strategy(f"{value:g} x catch ({float(f'{value * rounded:.4g}'):.10g} {unit})", "catch multiple", value) for value in multiples),
+        *(
+            Strategy(
+                f"{value:g} x catch ({float(f'{value * rounded:.4g}'):.10g} {unit})",
+                "catch multiple",
+                value,
+            )
+            for value in multiples
+        ),
         *rates,
     ]
-    limits.require_within(len(strategies), limits.PROCEDURES, "projection: strategies", "List fewer")
+    limits.require_within(
+        len(strategies), limits.PROCEDURES, "projection: strategies", "List fewer"
+    )
     return list(dict.fromkeys(strategies))
 
 
@@ -173,15 +204,27 @@ def _project_cell(
     draws: int,
 ) -> Projected:
     estimate = fit_once(estimator, data, seed)
-    basis, start, interim = fits.default_basis(estimate, measure), estimate.population(), _interim_catches(plan, data)
+    basis, start, interim = (
+        fits.default_basis(estimate, measure),
+        estimate.population(),
+        _interim_catches(plan, data),
+    )
     # Every strategy meets the same process errors, drawn by year.
-    scores = stream(seed, "projection").standard_normal((len(interim) + plan.years, len(estimate.msy)))
+    scores = stream(seed, "projection").standard_normal(
+        (len(interim) + plan.years, len(estimate.msy))
+    )
     errors = start.process_errors(scores.T).T
-    before = [start.take(catch, error).annual for catch, error in zip(interim, errors, strict=False)]
+    before = [
+        start.take(catch, error).annual for catch, error in zip(interim, errors, strict=False)
+    ]
     paths = []
     for strategy in strategies:
         population, step = start.copy(), _stepper(strategy, estimate, plan, basis)
-        paths.append(np.concatenate(before + [step(population, error) for error in errors[len(interim) :]], axis=1))
+        paths.append(
+            np.concatenate(
+                before + [step(population, error) for error in errors[len(interim) :]], axis=1
+            )
+        )
     points = start.references
     variables = [
         {
@@ -208,10 +251,14 @@ def _project_cell(
     )
 
 
-def _stepper(strategy: Strategy, estimate: Estimate, plan: Projection, basis: Basis) -> Callable[[Population, Array], Array]:
+def _stepper(
+    strategy: Strategy, estimate: Estimate, plan: Projection, basis: Basis
+) -> Callable[[Population, Array], Array]:
     """A function that moves a population on one year under the strategy."""
     if strategy.kind in ("catch", "catch multiple"):
-        catch = strategy.amount * (1.0 if strategy.kind == "catch" else _reference_catch(plan, estimate.data))
+        catch = strategy.amount * (
+            1.0 if strategy.kind == "catch" else _reference_catch(plan, estimate.data)
+        )
         return lambda population, error: population.take(catch, error).annual
     level, own = np.full(len(estimate.msy), strategy.amount), basis
     if strategy.kind in ("H", "F"):
@@ -223,17 +270,32 @@ def _stepper(strategy: Strategy, estimate: Estimate, plan: Projection, basis: Ba
 def _dataset(cells: list[Projected], coordinates: dict[str, Any], last: int) -> xr.Dataset:
     def labelled(name: str, dims: tuple[str, ...], values: list[Array]) -> xr.Variable:
         long_name = cells[0].stock_label if name == "sb_sbmsy" else ANNUAL[name].long_name
-        return xr.Variable(dims, np.array(values), {"long_name": long_name, "units": ANNUAL[name].units})
+        return xr.Variable(
+            dims, np.array(values), {"long_name": long_name, "units": ANNUAL[name].units}
+        )
 
     if len({(cell.basis, cell.stock_label) for cell in cells}) > 1:
-        raise InputError("the grid's cells mix production and age-structured estimators, which cannot be pooled")
+        raise InputError(
+            "the grid's cells mix production and age-structured estimators, which cannot be pooled"
+        )
     shared = min(cell.past["catch"].shape[1] for cell in cells)
-    future = {name: labelled(name, ("cell", "strategy", "draw", "year"), [cell.future[name] for cell in cells]) for name in cells[0].future}
+    future = {
+        name: labelled(
+            name, ("cell", "strategy", "draw", "year"), [cell.future[name] for cell in cells]
+        )
+        for name in cells[0].future
+    }
     past = {
-        f"history_{name}": labelled(name, ("cell", "draw", "history_year"), [cell.past[name][:, -shared:] for cell in cells])
+        f"history_{name}": labelled(
+            name, ("cell", "draw", "history_year"), [cell.past[name][:, -shared:] for cell in cells]
+        )
         for name in cells[0].past
     }
     names = coordinates["cell"].values
-    problem = "; ".join((f"{names[c.position]}: " if len(cells) > 1 else "") + c.problem for c in cells if c.problem)
+    problem = "; ".join(
+        (f"{names[c.position]}: " if len(cells) > 1 else "") + c.problem for c in cells if c.problem
+    )
     coordinates = coordinates | {"history_year": last + 1 + np.arange(-shared, 0)}
-    return xr.Dataset(future | past, coordinates, {"converged": int(not problem), "problem": problem})
+    return xr.Dataset(
+        future | past, coordinates, {"converged": int(not problem), "problem": problem}
+    )

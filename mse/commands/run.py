@@ -8,19 +8,19 @@ from typing import Any
 import xarray as xr
 from pydantic import BaseModel
 
+from estimators.protocol import FitWarning
 from mse.commands.common import Procedures, names_and_objects, open_scenario
 from mse.execution.cluster import Executor
 from mse.execution.experiment import Experiment, Plan
 from mse.execution.folder import Folder, Out, claim
 from mse.management.procedure import Procedure
-from mse.management.rules import RULES
 from mse.plugins import Paths, Plugins
-from estimators.protocol import FitWarning
 from mse.reports import outputs
 from mse.results.accuracy import failures
 from mse.results.definitions import period_years
 from mse.results.kobe import kobe_probability
 from mse.results.storage import FILES, stamp
+from mse.rules import RULES
 from mse.scenario.loading import Scenario, ScenarioLike
 from mse.scenario.parts import Parts
 from operating_models.errors import InputError
@@ -75,10 +75,16 @@ def run(
     >>> results.sb_sbmsy.dims
     ('om', 'procedure', 'replicate', 'year')
     """
-    scenario, (names, own) = open_scenario(scenario, seed, replicates), names_and_objects(procedures)
+    scenario, (names, own) = (
+        open_scenario(scenario, seed, replicates),
+        names_and_objects(procedures),
+    )
     experiment, plan = plan_run(scenario, Parts(Plugins.load(plugins), procedures=own), names)
     identity = plan.identity | {"command": "run"}
-    with Executor(workers, scheduler) as executor, claim(out, identity, outputs.NAMES["run"], overwrite) as folder:
+    with (
+        Executor(workers, scheduler) as executor,
+        claim(out, identity, outputs.NAMES["run"], overwrite) as folder,
+    ):
         keep_earlier_results(folder, plan, "run", "procedure")
         results = label_run(experiment.run(plan, executor, folder, progress), scenario, plan)
         executor.close()
@@ -92,7 +98,9 @@ def plan_run(scenario: Scenario, parts: Parts, names: Any) -> tuple[Experiment, 
     """Check everything that a run needs."""
     experiment, chosen = Experiment(scenario), parts.procedure_names(scenario, names)
     replicates = range(scenario.settings.simulation.replicates)
-    plan = experiment.prepare(lambda variant: dict(parts.build_procedures(variant, chosen)), replicates)
+    plan = experiment.prepare(
+        lambda variant: dict(parts.build_procedures(variant, chosen)), replicates
+    )
     for name, objective in scenario.settings.objectives.items():
         try:
             period_years(objective.years, *plan.shape.future[[0, -1]])
@@ -128,7 +136,11 @@ def label_run(results: xr.Dataset, scenario: Scenario, plan: Plan) -> xr.Dataset
     """Add attributes, each procedure's settings, and the Kobe probabilities."""
     results = label(results, scenario, "run")
     described = [_describe(own) for own in plan.treatments.values() if isinstance(own, Procedure)]
-    results.coords["procedure_settings"] = "procedure", described, {"long_name": "Settings, as JSON"}
+    results.coords["procedure_settings"] = (
+        "procedure",
+        described,
+        {"long_name": "Settings, as JSON"},
+    )
     results["kobe_probability"] = kobe_probability(results)
     return results
 
@@ -138,9 +150,14 @@ def _describe(procedure: Procedure) -> str:
     kinds = {kind: name for name, kind in RULES.items()}
     settings = {"rule": kinds.get(type(rule), type(rule).__name__)}
     if estimator is not None:
-        settings["estimator"] = estimator if isinstance(estimator, str) else type(estimator).__name__
+        settings["estimator"] = (
+            estimator if isinstance(estimator, str) else type(estimator).__name__
+        )
     own = rule.model_dump(exclude_none=True) if isinstance(rule, BaseModel) else {}
-    return json.dumps(settings | own | procedure.model_dump(exclude={"rule", "estimator"}, exclude_none=True), default=str)
+    return json.dumps(
+        settings | own | procedure.model_dump(exclude={"rule", "estimator"}, exclude_none=True),
+        default=str,
+    )
 
 
 def warn_of_fallbacks(results: xr.Dataset) -> None:

@@ -52,23 +52,38 @@ def simtest(
     >>> simtest("swp-blue", estimators="aspm", replicates=1).estimate.dims
     ('om', 'estimator', 'replicate', 'quantity')
     """
-    scenario, (names, own) = open_scenario(scenario, seed, replicates), names_and_objects(estimators)
+    scenario, (names, own) = (
+        open_scenario(scenario, seed, replicates),
+        names_and_objects(estimators),
+    )
     parts, settings = Parts(Plugins.load(plugins), estimators=own), scenario.settings
     chosen, test = parts.estimator_names(scenario, names), settings.simtest
     if test.years > settings.simulation.years:
         raise InputError(f"{scenario.source}: simtest.years is more than simulation.years")
 
     def build(variant: Scenario) -> dict[str, Treatment]:
-        return {name: Unmanaged(parts.estimator(variant, name), test.effort, test.years) for name in chosen}
+        return {
+            name: Unmanaged(parts.estimator(variant, name), test.effort, test.years)
+            for name in chosen
+        }
 
     experiment = Experiment(scenario)
     plan = experiment.prepare(build, range(settings.simulation.replicates))
     identity = plan.identity | {"command": "simtest"}
-    with Executor(workers, scheduler) as executor, claim(out, identity, outputs.NAMES["simtest"], overwrite) as folder:
+    with (
+        Executor(workers, scheduler) as executor,
+        claim(out, identity, outputs.NAMES["simtest"], overwrite) as folder,
+    ):
         keep_earlier_results(folder, plan, "simtest", "estimator")
-        results = experiment.run(plan, executor, folder, progress).drop_dims("year").drop_vars("recommended_tac")
+        results = (
+            experiment.run(plan, executor, folder, progress)
+            .drop_dims("year")
+            .drop_vars("recommended_tac")
+        )
         executor.close()
-        results = label(results.isel(cycle=0, drop=True).rename(procedure="estimator"), scenario, "simtest")
+        results = label(
+            results.isel(cycle=0, drop=True).rename(procedure="estimator"), scenario, "simtest"
+        )
         warn_of_fallbacks(results)
         if folder:
             outputs.save(results, folder)

@@ -89,7 +89,9 @@ def simulate(
         shared.append(loop.describe_replicate(replicate))
         for name, own in treatments.items():
             if isinstance(own, Unmanaged):
-                record = loop.assess_unmanaged(replicate, own.estimator, assessor, basis, own.effort, own.years)
+                record = loop.assess_unmanaged(
+                    replicate, own.estimator, assessor, basis, own.effort, own.years
+                )
             else:
                 record = loop.manage(replicate, own, assessor, basis)
             records[name].append(record)
@@ -104,7 +106,9 @@ def simulate(
 
 
 def _stamp(folder: Folder, names: Sequence[str]) -> str:
-    return fingerprint(FORMAT, sorted(folder.identity.items()), [folder.parts[name] for name in names])
+    return fingerprint(
+        FORMAT, sorted(folder.identity.items()), [folder.parts[name] for name in names]
+    )
 
 
 def save(batch: Batch, folder: Folder) -> None:
@@ -112,7 +116,9 @@ def save(batch: Batch, folder: Folder) -> None:
     names = list(batch.treatments)
     header = [_stamp(folder, names), batch.model, batch.replicates, batch.index_names, names]
     groups = [batch.shared, *batch.treatments.values()]
-    arrays = {f"{n}.{key}": values for n, group in enumerate(groups) for key, values in group.items()}
+    arrays = {
+        f"{n}.{key}": values for n, group in enumerate(groups) for key, values in group.items()
+    }
     content = io.BytesIO()
     np.savez(content, header=json.dumps([*header, len(arrays)]), allow_pickle=False, **arrays)
     path = folder.path / BATCHES / f"{fingerprint(header)}.npz"
@@ -126,7 +132,9 @@ def load_all(folder: Folder) -> Iterator[Batch]:
         try:
             batch = _read(content, folder)
         except Exception:  # Damage can surface as almost any error of the zip or array readers.
-            warn(f"{Path(BATCHES) / path.name} is damaged or from another run; its work is done again")
+            warn(
+                f"{Path(BATCHES) / path.name} is damaged or from another run; its work is done again"
+            )
             path.unlink()
         else:
             yield batch
@@ -143,4 +151,6 @@ def _read(content: bytes, folder: Folder) -> Batch:
         for key in set(file.files) - {"header"}:
             group, variable = key.split(".")
             groups[int(group)][variable] = file[key]
-    return Batch(model, replicates, index_names, groups[0], dict(zip(names, groups[1:], strict=True)))
+    return Batch(
+        model, replicates, index_names, groups[0], dict(zip(names, groups[1:], strict=True))
+    )

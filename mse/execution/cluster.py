@@ -38,7 +38,9 @@ class Executor:
 
     def __init__(self, workers: int | None = None, scheduler: Any = None) -> None:
         if workers is not None and scheduler is not None:
-            raise InputError("give workers or a scheduler, not both: an existing cluster has its own workers")
+            raise InputError(
+                "give workers or a scheduler, not both: an existing cluster has its own workers"
+            )
         if workers is not None and not 1 <= workers <= MOST_WORKERS:
             raise InputError(f"workers must be between 1 and {MOST_WORKERS}, not {workers}")
         self.workers, self.scheduler = workers, scheduler
@@ -72,7 +74,9 @@ class Executor:
 
         return max(min(CPU_COUNT, int(seconds / 5)), 1)  # A worker takes seconds to start.
 
-    def run(self, tasks: Iterable[Callable[[], T]], seconds: float, objects: Iterable[Any] = ()) -> Iterator[T]:
+    def run(
+        self, tasks: Iterable[Callable[[], T]], seconds: float, objects: Iterable[Any] = ()
+    ) -> Iterator[T]:
         """Results in any order. `objects` are users' estimators and rules that the tasks hold."""
         pending = iter(tasks)
         first = next(pending, None)
@@ -125,11 +129,22 @@ class Executor:
         )
         self._cleanup.enter_context(cluster)
         self._client = self._cleanup.enter_context(Client(cluster, set_as_default=False))
-        scratch = self._cleanup.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+        scratch = self._cleanup.enter_context(
+            tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+        )
         environment = os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
-        command = [sys.executable, "-P", "-m", "mse.execution.worker", cluster.scheduler_address, scratch]
+        command = [
+            sys.executable,
+            "-P",
+            "-m",
+            "mse.execution.worker",
+            cluster.scheduler_address,
+            scratch,
+        ]
         for _ in range(count):
-            self._processes.append(subprocess.Popen(command, stdin=subprocess.PIPE, env=environment))
+            self._processes.append(
+                subprocess.Popen(command, stdin=subprocess.PIPE, env=environment)
+            )
             self._cleanup.callback(self._processes[-1].communicate)  # Closing its input ends it.
 
     def _submit(self, tasks: Iterator[Callable[[], T]], objects: list[Any]) -> Iterator[T]:
@@ -146,8 +161,12 @@ class Executor:
                 try:
                     done = wait(running, timeout=2, return_when="FIRST_COMPLETED").done
                 except TimeoutError:
-                    if self._processes and all(process.poll() is not None for process in self._processes):
-                        raise ClusterError("every local worker has stopped; try --workers 1 to see why") from None
+                    if self._processes and all(
+                        process.poll() is not None for process in self._processes
+                    ):
+                        raise ClusterError(
+                            "every local worker has stopped; try --workers 1 to see why"
+                        ) from None
                     continue
                 for future in done:
                     problem, result = future.result()
@@ -156,7 +175,9 @@ class Executor:
                     running.remove(future)
                     yield result
         except KilledWorker:
-            raise ClusterError("one task keeps killing its workers; try --workers 1 to see why") from None
+            raise ClusterError(
+                "one task keeps killing its workers; try --workers 1 to see why"
+            ) from None
         except CancelledError:
             raise ClusterError("the scheduler was lost, or it cancelled the work") from None
         finally:
@@ -173,7 +194,11 @@ def _version_check() -> Callable[[], str]:
             from mse.version import VERSION as found
         except ImportError:
             return f"does not have shark-mse. Install release {expected} there"
-        return "" if found == expected else f"has shark-mse {found}, but this is {expected}. Install the same release"
+        return (
+            ""
+            if found == expected
+            else f"has shark-mse {found}, but this is {expected}. Install the same release"
+        )
 
     return problem
 
@@ -205,7 +230,11 @@ def _pack(task: Callable[[], Any], objects: list[Any]) -> bytes:
     installed = tuple(sysconfig.get_path(kind) for kind in ("purelib", "platlib", "stdlib"))
     names = {owner.__module__ for each in objects for owner in type(each).__mro__}
     modules = [sys.modules[name] for name in names if name in sys.modules and not is_own(name)]
-    modules = [m for m in modules if not (getattr(m, "__file__", None) or installed[0]).startswith(installed)]
+    modules = [
+        m
+        for m in modules
+        if not (getattr(m, "__file__", None) or installed[0]).startswith(installed)
+    ]
     with ExitStack() as registered:
         for module in modules:
             if module.__name__ not in cloudpickle.list_registry_pickle_by_value():

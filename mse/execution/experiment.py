@@ -18,8 +18,8 @@ from mse.execution.fingerprint import fingerprint
 from mse.execution.folder import Folder
 from mse.execution.progress import progress_bar
 from mse.management.procedure import PERFECT, Procedure
-from mse.management.rules import HockeyStick, IndexRule, RetentionBan
 from mse.results.collector import Collector, Shape
+from mse.rules import HockeyStick, IndexRule, RetentionBan
 from mse.scenario.grid import VARIABLE_SECTIONS, Cell
 from mse.scenario.loading import Scenario
 from mse.scenario.models import build_model
@@ -42,7 +42,9 @@ class Experiment:
 
     def __post_init__(self) -> None:
         self.scenario.require("operating_model")
-        self.cells = self.scenario.settings.grid.cells(self.scenario.settings.seed, VARIABLE_SECTIONS)
+        self.cells = self.scenario.settings.grid.cells(
+            self.scenario.settings.seed, VARIABLE_SECTIONS
+        )
 
     def _cell(self, position: int) -> tuple[Scenario, Candidate]:
         variant = self.scenario.in_cell(self.cells[position])
@@ -59,29 +61,50 @@ class Experiment:
             for name, treatment in treatments.items():
                 _check(treatment, variant, candidate, name)
                 parts[name].add(fingerprint(treatment))
-            starts = {name: cycle_starts(own, len(model.future)) for name, own in treatments.items()}
+            starts = {
+                name: cycle_starts(own, len(model.future)) for name, own in treatments.items()
+            }
             if shape is None:
                 shape = Shape(self.cells, starts, replicates, model.history.years, model.future)
                 first = treatments
             if starts != shape.cycles or not np.array_equal(model.history.years, shape.history):
-                raise InputError(f"{variant.source}: cells must share their years of data and their intervals")
+                raise InputError(
+                    f"{variant.source}: cells must share their years of data and their intervals"
+                )
             shape.add_indices(model.monitoring.real.index_names)
             shape.require_memory()
             own = variant.settings
             data.update(fingerprint(variant.series.digest(), candidate.deviations).encode())
-            sections = [each.model_dump_json() for each in (candidate.settings, own.observation, own.implementation)]
+            sections = [
+                each.model_dump_json()
+                for each in (candidate.settings, own.observation, own.implementation)
+            ]
             early = getattr(model.history, "early", None)
-            models.update(fingerprint(cell.name, cell.weight, model.history.by_effort, early, sections).encode())
+            models.update(
+                fingerprint(
+                    cell.name, cell.weight, model.history.by_effort, early, sections
+                ).encode()
+            )
         assert shape is not None
         simulation = settings.simulation
         identity = {
             "seed": str(settings.seed),
             "data": data.hexdigest(),
-            "scenario": fingerprint(models.hexdigest(), settings.name, simulation.years, simulation.fishing_measure),
+            "scenario": fingerprint(
+                models.hexdigest(), settings.name, simulation.years, simulation.fishing_measure
+            ),
         }
-        return Plan(build, first, shape, identity, {name: fingerprint(sorted(own)) for name, own in parts.items()})
+        return Plan(
+            build,
+            first,
+            shape,
+            identity,
+            {name: fingerprint(sorted(own)) for name, own in parts.items()},
+        )
 
-    def run(self, plan: "Plan", executor: Executor, folder: Folder | None, progress: bool) -> xr.Dataset:
+    def run(
+        self, plan: "Plan", executor: Executor, folder: Folder | None, progress: bool
+    ) -> xr.Dataset:
         """Compute whatever the folder does not already hold, saving each batch as it arrives."""
         collector = Collector(plan.shape)
         if folder:
@@ -93,20 +116,38 @@ class Experiment:
         seconds = float((~collector.done).sum(axis=(0, 2)) @ costs)
         self._condition(collector, executor, seconds, progress)
         target = min(BATCH_SECONDS, seconds / (4 * executor.size(seconds)))
-        objects = [getattr(own, part, None) for own in plan.treatments.values() for part in ("estimator", "rule")]
-        with progress_bar(progress, "Simulating", collector.done.size, int(collector.done.sum())) as advance:
-            for batch in executor.run(self._tasks(plan, collector, costs, target), seconds, objects):
+        objects = [
+            getattr(own, part, None)
+            for own in plan.treatments.values()
+            for part in ("estimator", "rule")
+        ]
+        with progress_bar(
+            progress, "Simulating", collector.done.size, int(collector.done.sum())
+        ) as advance:
+            for batch in executor.run(
+                self._tasks(plan, collector, costs, target), seconds, objects
+            ):
                 if folder:
                     batches.save(batch, folder)
                 collector.add(batch)
                 advance(len(batch.replicates) * len(batch.treatments))
         return collector.finish()
 
-    def _condition(self, collector: Collector, executor: Executor, seconds: float, progress: bool) -> None:
+    def _condition(
+        self, collector: Collector, executor: Executor, seconds: float, progress: bool
+    ) -> None:
         """All conditioning comes first, so that an impossible history stops the run early."""
         numbers = np.array(collector.shape.replicates)
-        wanted = {n: numbers[~done.all(axis=0)].tolist() for n, done in enumerate(collector.done) if not done.all()}
-        wanted = {n: own for n, own in wanted.items() if not set(own) <= set(self._draws.get(n, ([], {}))[0])}
+        wanted = {
+            n: numbers[~done.all(axis=0)].tolist()
+            for n, done in enumerate(collector.done)
+            if not done.all()
+        }
+        wanted = {
+            n: own
+            for n, own in wanted.items()
+            if not set(own) <= set(self._draws.get(n, ([], {}))[0])
+        }
         seed = self.scenario.settings.seed
         tasks = (partial(_conditioned, n, self._cell(n)[1], seed, own) for n, own in wanted.items())
         with progress_bar(progress, "Conditioning", len(wanted)) as advance:
@@ -114,14 +155,22 @@ class Experiment:
                 self._draws[position] = wanted[position], draws
                 advance(1)
 
-    def _tasks(self, plan: "Plan", collector: Collector, costs: np.ndarray, target: float) -> Iterator[Callable[[], batches.Batch]]:
-        settings, names, first = self.scenario.settings, np.array(list(plan.treatments), dtype=object), True
+    def _tasks(
+        self, plan: "Plan", collector: Collector, costs: np.ndarray, target: float
+    ) -> Iterator[Callable[[], batches.Batch]]:
+        settings, names, first = (
+            self.scenario.settings,
+            np.array(list(plan.treatments), dtype=object),
+            True,
+        )
         for position in np.flatnonzero(~collector.done.all(axis=(1, 2))):
             variant, candidate = self._cell(position)
             treatments, (conditioned, draws) = plan.build(variant), self._draws[position]
             rows = {number: row for row, number in enumerate(conditioned)}
             groups = defaultdict(list)  # Replicates that lack the same treatments go together.
-            for number, done in zip(plan.shape.replicates, collector.done[position].T.copy(), strict=True):
+            for number, done in zip(
+                plan.shape.replicates, collector.done[position].T.copy(), strict=True
+            ):
                 if not done.all():
                     groups[tuple(~done)].append(number)
             for lacking, numbers in groups.items():
@@ -130,9 +179,13 @@ class Experiment:
                 while numbers:
                     count, first = 1 if first else size, False  # Workers wait for the first.
                     chunk, numbers = numbers[:count], numbers[count:]
-                    chosen = {key: values[[rows[n] for n in chunk]] for key, values in draws.items()}
+                    chosen = {
+                        key: values[[rows[n] for n in chunk]] for key, values in draws.items()
+                    }
                     basis = settings.simulation.fishing_measure
-                    yield partial(batches.simulate, candidate.model, chosen, chunk, own, settings.seed, basis)
+                    yield partial(
+                        batches.simulate, candidate.model, chosen, chunk, own, settings.seed, basis
+                    )
 
 
 @dataclass(frozen=True)
@@ -146,7 +199,9 @@ class Plan:
     parts: dict[str, str]
 
 
-def _conditioned(position: int, candidate: Candidate, seed: int, replicates: list[int]) -> tuple[int, Draws]:
+def _conditioned(
+    position: int, candidate: Candidate, seed: int, replicates: list[int]
+) -> tuple[int, Draws]:
     return position, condition(candidate, seed, replicates)
 
 
@@ -166,7 +221,9 @@ def _check(treatment: Treatment, scenario: Scenario, candidate: Candidate, name:
         raise InputError(f"{scenario.source}: '{name}': {error}") from None
 
 
-def _check_procedure(procedure: Procedure, scenario: Scenario, candidate: Candidate, known: int) -> None:
+def _check_procedure(
+    procedure: Procedure, scenario: Scenario, candidate: Candidate, known: int
+) -> None:
     rule, names = procedure.rule, candidate.model.monitoring.real.index_names
     if known < 2:
         raise InputError("data_lag leaves fewer than two years of data")
@@ -174,8 +231,14 @@ def _check_procedure(procedure: Procedure, scenario: Scenario, candidate: Candid
         scenario.settings.implementation.require_discard_mortality("a retention ban")
     if isinstance(rule, IndexRule):
         if not candidate.model.monitoring.sampled.any():
-            raise InputError("an index rule needs an index that continues; see observation.continuing")
+            raise InputError(
+                "an index rule needs an index that continues; see observation.continuing"
+            )
         require_known([rule.index] if rule.index else [], names, "index")
     on_spr = isinstance(rule, HockeyStick) and rule.basis == "1-SPR"
-    if on_spr and procedure.estimator == PERFECT and not isinstance(candidate.model.history, AgeHistory):
+    if (
+        on_spr
+        and procedure.estimator == PERFECT
+        and not isinstance(candidate.model.history, AgeHistory)
+    ):
         raise InputError("a surplus production operating model has no SPR")

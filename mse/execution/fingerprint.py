@@ -48,7 +48,12 @@ def _parts(value: Any) -> list[Any]:
         named = [value.__globals__.get(name) for name in value.__code__.co_names]
         constants = [item for item in named if isinstance(item, str | int | float)]
         enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
-        return [value.__code__, value.__defaults__, constants, [c for c in enclosed if not isinstance(c, type)]]
+        return [
+            value.__code__,
+            value.__defaults__,
+            constants,
+            [c for c in enclosed if not isinstance(c, type)],
+        ]
     if isinstance(value, functools.partial):
         return [value.func, value.args, value.keywords]
     if isinstance(value, type | types.ModuleType):
@@ -56,7 +61,10 @@ def _parts(value: Any) -> list[Any]:
     if hasattr(value, "to_csv"):
         return [value.to_csv()]
     code = [
-        (owner.__module__, {name: item for name, item in vars(owner).items() if _is_behaviour(name, item)})
+        (
+            owner.__module__,
+            {name: item for name, item in vars(owner).items() if _is_behaviour(name, item)},
+        )
         for owner in type(value).__mro__[:-1]
         if not is_own(owner.__module__) and not owner.__module__.startswith("pydantic")
     ]

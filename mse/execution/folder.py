@@ -51,7 +51,9 @@ class Folder:
 
     def refuse(self, holds: str) -> InputError:
         """The error for a folder that holds something else."""
-        return InputError(f"{self.path} holds {holds}. Choose another --out, or add --overwrite to replace it")
+        return InputError(
+            f"{self.path} holds {holds}. Choose another --out, or add --overwrite to replace it"
+        )
 
     def claim_parts(self, parts: dict[str, str]) -> None:
         """Record procedures, refusing one that has changed since its batches were saved."""
@@ -65,18 +67,29 @@ class Folder:
         if name not in self.files:
             self.files.append(name)
             self.save_manifest()
-        write_atomically(self.path / name, content if callable(content) else lambda path: path.write_bytes(content))
+        write_atomically(
+            self.path / name,
+            content if callable(content) else lambda path: path.write_bytes(content),
+        )
 
     def save_manifest(self) -> None:
         """Write the manifest."""
-        manifest = {"format": FORMAT, "identity": self.identity, "parts": self.parts, "files": self.files}
+        manifest = {
+            "format": FORMAT,
+            "identity": self.identity,
+            "parts": self.parts,
+            "files": self.files,
+        }
         text = json.dumps(manifest, indent=1)
         write_atomically(self.path / MANIFEST, lambda path: path.write_text(text, encoding="utf-8"))
 
     def clear(self) -> None:
         """Remove what the manifest lists as ours, and nothing else."""
         root = self.path.resolve()
-        for file in [*(self.path / name for name in self.files), *(self.path / BATCHES).glob("*.npz")]:
+        for file in [
+            *(self.path / name for name in self.files),
+            *(self.path / BATCHES).glob("*.npz"),
+        ]:
             if file.resolve().is_relative_to(root) and file.is_file():
                 file.unlink()
 
@@ -88,7 +101,12 @@ def read_manifest(path: Path) -> Folder | None:
     try:
         manifest = json.loads((path / MANIFEST).read_text(encoding="utf-8"))
         if manifest["format"] <= FORMAT:
-            return Folder(path, dict(manifest["identity"]), dict(manifest["parts"]), list(map(str, manifest["files"])))
+            return Folder(
+                path,
+                dict(manifest["identity"]),
+                dict(manifest["parts"]),
+                list(map(str, manifest["files"])),
+            )
     except (ValueError, KeyError, TypeError):
         pass
     return Folder(path, {})
@@ -101,15 +119,21 @@ def locked(path: Path) -> Iterator[None]:
         path.mkdir(parents=True, exist_ok=True)
         lock = filelock.FileLock(path / ".lock").acquire(timeout=0)
     except filelock.Timeout:
-        raise InputError(f"{path} is in use by a run that is still in progress. Wait, or choose another --out") from None
+        raise InputError(
+            f"{path} is in use by a run that is still in progress. Wait, or choose another --out"
+        ) from None
     except (FileExistsError, NotADirectoryError, PermissionError) as error:
-        raise InputError(f"{path} cannot be used as an output folder ({error.strerror}). Choose another --out") from None
+        raise InputError(
+            f"{path} cannot be used as an output folder ({error.strerror}). Choose another --out"
+        ) from None
     with lock:
         yield
 
 
 @contextmanager
-def claim(out: Out, identity: dict[str, str], outputs: Iterable[str], overwrite: bool) -> Iterator[Folder | None]:
+def claim(
+    out: Out, identity: dict[str, str], outputs: Iterable[str], overwrite: bool
+) -> Iterator[Folder | None]:
     """Hold `out` for the work that `identity` describes; None if there is no `out`."""
     if out is None:
         yield None
@@ -121,7 +145,9 @@ def claim(out: Out, identity: dict[str, str], outputs: Iterable[str], overwrite:
             earlier.clear()
         elif earlier:
             if not earlier.identity:
-                raise folder.refuse(f"a {MANIFEST} that is damaged, from a newer release, or not ours")
+                raise folder.refuse(
+                    f"a {MANIFEST} that is damaged, from a newer release, or not ours"
+                )
             for key, holds in DIFFERENCES.items():
                 if earlier.identity.get(key) != folder.identity.get(key):
                     if earlier.files or any((folder.path / BATCHES).glob("*.npz")):

@@ -22,7 +22,9 @@ async def _serve(address: str, scratch: str) -> None:
 
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     options = {"host": LOOPBACK, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
-    async with Worker(address, nthreads=1, memory_limit=0, local_directory=scratch, death_timeout=120, **options) as worker:  # type: ignore[arg-type]
+    async with Worker(
+        address, nthreads=1, memory_limit=0, local_directory=scratch, death_timeout=120, **options
+    ) as worker:  # type: ignore[arg-type]
         await worker.finished()
 
 

@@ -31,7 +31,9 @@ def assess_once(estimator: Estimator, data: Observations, seed: int) -> Assessme
     """Fit with random numbers keyed by the data, so that equal data give equal estimates."""
     key, state = data.digest(), Convergence()
     for retry in (False, True):
-        options = FitOptions(rng=stream(seed, "fit", key, retry), ess=LOOP_ESS, max_rhat=LOOP_RHAT, retry=retry)
+        options = FitOptions(
+            rng=stream(seed, "fit", key, retry), ess=LOOP_ESS, max_rhat=LOOP_RHAT, retry=retry
+        )
         try:
             estimate = estimator.fit(data, options)
             if not isinstance(estimate, Estimate):
@@ -54,7 +56,9 @@ class Assessor:
 
     seed: int
     # Each entry keeps its estimator alive, so that the id in its key cannot be reused.
-    _memory: OrderedDict[tuple[int, str], tuple[Estimator, Assessment]] = field(default_factory=OrderedDict)
+    _memory: OrderedDict[tuple[int, str], tuple[Estimator, Assessment]] = field(
+        default_factory=OrderedDict
+    )
 
     def assess(self, estimator: Estimator, data: Observations, *, shared: bool) -> Assessment:
         """Fit; `shared` marks data that no procedure has yet influenced."""

@@ -51,7 +51,12 @@ def manage(replicate: Replicate, procedure: Procedure, assessor: Assessor, basis
 
 
 def assess_unmanaged(
-    replicate: Replicate, estimator: Estimator, assessor: Assessor, basis: Basis, effort: float, years: int
+    replicate: Replicate,
+    estimator: Estimator,
+    assessor: Assessor,
+    basis: Basis,
+    effort: float,
+    years: int,
 ) -> Record:
     """Fish on at a fixed effort with no feedback, then assess once."""
     fishery = Fishery(replicate)
@@ -59,7 +64,9 @@ def assess_unmanaged(
         fishery.advance(Effort(effort), years)
     assessment = assessor.assess(estimator, fishery.observations(), shared=False)
     record = _judge(assessment, replicate, np.concatenate(fishery.annual), basis)
-    return {name: [value] for name, value in record.items()} | {"fallback_reason": [assessment.failure]}
+    return {name: [value] for name, value in record.items()} | {
+        "fallback_reason": [assessment.failure]
+    }
 
 
 def _tac(advice: float | Effort) -> float:
@@ -83,7 +90,10 @@ def outcomes(replicate: Replicate, annual: Array, years: Array) -> Record:
     record = _ratios(first, annual)
     if last is not first:
         shifted = np.array([replicate.references(year) is last for year in years])
-        record = {name: np.where(shifted, values, record[name]) for name, values in _ratios(last, annual).items()}
+        record = {
+            name: np.where(shifted, values, record[name])
+            for name, values in _ratios(last, annual).items()
+        }
     return record | {
         "sb": annual[:, column.SB],
         "biomass": annual[:, column.BIOMASS],
@@ -103,11 +113,15 @@ def describe_replicate(replicate: Replicate) -> Record:
     abundance = np.maximum(replicate.past.abundance[0], 1e-30) ** monitoring.power
     return {f"history_{name}": then[name] for name in HISTORY} | {
         "history_index": replicate.indices,
-        "history_fitted_index": np.exp(replicate.calibration[0] + monitoring.drift[:past]) * abundance,
+        "history_fitted_index": np.exp(replicate.calibration[0] + monitoring.drift[:past])
+        * abundance,
         "history_dynamic_sb0": unfished[:past],
         "dynamic_sb0": unfished[past:-1],
         "initial_f": replicate.initial_f[0],
-        **{name: getattr(points, name)[0] for name in ("msy", "sbmsy", "sb0", "fmsy", "hmsy", "spr_msy", "flim", "fcrash")},
+        **{
+            name: getattr(points, name)[0]
+            for name in ("msy", "sbmsy", "sb0", "fmsy", "hmsy", "spr_msy", "flim", "fcrash")
+        },
     }
 
 

@@ -10,8 +10,8 @@ from pydantic import Field, field_validator, model_validator
 
 from estimators.protocol import Estimator
 from mse.management.assessment import Assessment, Assessor, describe
-from mse.management.rules import HockeyStick
 from mse.management.situation import Rule, Situation
+from mse.rules import HockeyStick
 from operating_models.implementation import Effort
 from operating_models.observations import Observations
 from operating_models.population import Population
@@ -156,8 +156,13 @@ class Procedure(Limits):
             situation.population = management.truth()
         elif self.estimator is not None:
             shared = year == management.first_year
-            decision.assessment = management.assessor.assess(self.estimator, situation.data, shared=shared)
-            situation.estimate, decision.fallback = decision.assessment.estimate, decision.assessment.failure
+            decision.assessment = management.assessor.assess(
+                self.estimator, situation.data, shared=shared
+            )
+            situation.estimate, decision.fallback = (
+                decision.assessment.estimate,
+                decision.assessment.failure,
+            )
         if not decision.fallback:
             try:
                 self._apply_rule(situation, decision, management.tacs)
@@ -166,14 +171,20 @@ class Procedure(Limits):
             except Exception as error:  # Recorded, since dropping the replicate would flatter.
                 decision.fallback = f"rule: {describe(error)}"
         if not isinstance(decision.advice, Effort):
-            management.tacs.update(dict.fromkeys(range(year, year + self.interval), decision.advice))
+            management.tacs.update(
+                dict.fromkeys(range(year, year + self.interval), decision.advice)
+            )
         return decision
 
-    def _apply_rule(self, situation: Situation, decision: Decision, tacs: Mapping[int, float]) -> None:
+    def _apply_rule(
+        self, situation: Situation, decision: Decision, tacs: Mapping[int, float]
+    ) -> None:
         if situation.estimate is not None:
             situation.population = situation.estimate.population()
             for year in range(situation.year - self.data_lag, situation.year):
-                catch = situation.steps[f"catch assumed in {year}"] = tacs.get(year, situation.initial_tac)
+                catch = situation.steps[f"catch assumed in {year}"] = tacs.get(
+                    year, situation.initial_tac
+                )
                 situation.population.take(catch)
         advice = self.rule.advise(situation)
         amount = float(advice.multiple if isinstance(advice, Effort) else advice)

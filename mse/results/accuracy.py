@@ -45,7 +45,11 @@ def _slices(results: xr.Dataset) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
 def _quadrants(fits: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Estimated and true quadrants, and 0 where there is an estimate but NaN where there is none."""
     estimate, truth = fits.estimate.values, fits.truth.values
-    return quadrant(estimate[..., 0], estimate[..., 1]), quadrant(truth[..., 0], truth[..., 1]), 0 * estimate[..., 0]
+    return (
+        quadrant(estimate[..., 0], estimate[..., 1]),
+        quadrant(truth[..., 0], truth[..., 1]),
+        0 * estimate[..., 0],
+    )
 
 
 def _share(design: Design, name: str, values: np.ndarray) -> dict[str, float]:
@@ -85,13 +89,29 @@ def accuracy(results: xr.Dataset) -> pd.DataFrame:
             | _share(design, "failure_rate", 1.0 * np.isnan(present))
         )
         for n, quantity in enumerate(QUANTITIES):
-            estimate, lower, upper, truth = (fits[key].values[..., n] for key in ("estimate", "estimate_lower", "estimate_upper", "truth"))
+            estimate, lower, upper, truth = (
+                fits[key].values[..., n]
+                for key in ("estimate", "estimate_lower", "estimate_upper", "truth")
+            )
             error = estimate / np.where(truth > 0, truth, np.nan) - 1
             median = design.median(error)
-            low, high = weighted_quantile(error, np.broadcast_to(design.weights[:, None], error.shape), np.array([0.05, 0.95]))
-            errors = {"median_error": median.value, "median_error_se": design.error(median.influence), "error_5": low, "error_95": high}
+            low, high = weighted_quantile(
+                error, np.broadcast_to(design.weights[:, None], error.shape), np.array([0.05, 0.95])
+            )
+            errors = {
+                "median_error": median.value,
+                "median_error_se": design.error(median.influence),
+                "error_5": low,
+                "error_95": high,
+            }
             covered = ((lower <= truth) & (truth <= upper)) + 0 * lower
-            rows.append(labels | {"quantity": quantity} | errors | _share(design, "coverage", covered) | overall)
+            rows.append(
+                labels
+                | {"quantity": quantity}
+                | errors
+                | _share(design, "coverage", covered)
+                | overall
+            )
     return pd.DataFrame(rows)
 
 
@@ -131,6 +151,8 @@ def failures(results: xr.Dataset) -> pd.DataFrame:
         own = results.fallback_reason.sel(procedure=name)
         cycles = int(own.cycle_year.notnull().sum()) if "cycle" in own.cycle_year.dims else 1
         total = cycles * results.sizes["om"] * results.sizes["replicate"]
-        for code, count in zip(*np.unique(own.values[own.values > 0], return_counts=True), strict=True):
+        for code, count in zip(
+            *np.unique(own.values[own.values > 0], return_counts=True), strict=True
+        ):
             rows.append((name, results.reason.values[code], count, count / total))
     return pd.DataFrame(rows, columns=["procedure", "reason", "count", "share"])

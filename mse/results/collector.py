@@ -22,9 +22,13 @@ def cell_coordinates(cells: list[Cell], dim: str) -> dict[str, xr.Variable]:
     return {
         dim: xr.Variable(dim, [cell.name for cell in cells]),
         "weight": xr.Variable(dim, [cell.weight for cell in cells], weight),
-        "robustness": xr.Variable(dim, [cell.robustness for cell in cells], {"long_name": "A robustness test"}),
+        "robustness": xr.Variable(
+            dim, [cell.robustness for cell in cells], {"long_name": "A robustness test"}
+        ),
         "axis": xr.Variable("axis", np.array(axes, dtype=str)),
-        "level": xr.Variable((dim, "axis"), levels, {"long_name": "Level on each axis of the grid"}),
+        "level": xr.Variable(
+            (dim, "axis"), levels, {"long_name": "Level on each axis of the grid"}
+        ),
     }
 
 
@@ -55,7 +59,10 @@ class Shape:
             "index": len(self.indices),
             "quantity": len(QUANTITIES),
         }
-        return {dim: sizes[dim] for dim in ("om", *["procedure"] * variable.by_procedure, "replicate", *variable.dims)}
+        return {
+            dim: sizes[dim]
+            for dim in ("om", *["procedure"] * variable.by_procedure, "replicate", *variable.dims)
+        }
 
     def require_memory(self) -> None:
         """Refuse results too large to hold, before allocating them."""
@@ -68,7 +75,9 @@ class Collector:
 
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
-        self.done = np.zeros((len(shape.cells), len(shape.cycles), len(shape.replicates)), dtype=bool)
+        self.done = np.zeros(
+            (len(shape.cells), len(shape.cycles), len(shape.replicates)), dtype=bool
+        )
         self._models = {cell.name: position for position, cell in enumerate(shape.cells)}
         self._arrays: dict[str, Array] = {}
         self._reasons = {"": 0}
@@ -80,7 +89,9 @@ class Collector:
 
     def add(self, batch: Batch) -> None:
         """Take from a batch whatever this experiment wants."""
-        wanted = [row for row, number in enumerate(batch.replicates) if number in self.shape.replicates]
+        wanted = [
+            row for row, number in enumerate(batch.replicates) if number in self.shape.replicates
+        ]
         rows = [self.shape.replicates.index(batch.replicates[row]) for row in wanted]
         if not rows:
             return
@@ -93,10 +104,17 @@ class Collector:
         for where, arrays in groups:
             for name, values in arrays.items():
                 if name == "fallback_reason":
-                    codes = [self._reasons.setdefault(text, len(self._reasons)) for text in values[wanted].ravel().tolist()]
-                    self._array(name)[where][rows, : values.shape[1]] = np.reshape(codes, values[wanted].shape)
+                    codes = [
+                        self._reasons.setdefault(text, len(self._reasons))
+                        for text in values[wanted].ravel().tolist()
+                    ]
+                    self._array(name)[where][rows, : values.shape[1]] = np.reshape(
+                        codes, values[wanted].shape
+                    )
                 elif "index" in VARIABLES[name].dims:
-                    self._array(name)[where][np.ix_(rows, range(values.shape[1]), columns)] = values[wanted]
+                    self._array(name)[where][np.ix_(rows, range(values.shape[1]), columns)] = (
+                        values[wanted]
+                    )
                 else:
                     self._array(name)[where][(rows, *map(slice, values.shape[1:]))] = values[wanted]
 
@@ -105,11 +123,19 @@ class Collector:
         shape, reasons = self.shape, sorted(self._reasons)
         # Codes were given in order of arrival; sorting makes them the same in every run.
         recode = np.array([reasons.index(text) for text in self._reasons], dtype=np.int32)
-        arrays = {name: self._array(name) for name in VARIABLES if name in self._arrays or VARIABLES[name].dims[:1] == ("cycle",)}
+        arrays = {
+            name: self._array(name)
+            for name in VARIABLES
+            if name in self._arrays or VARIABLES[name].dims[:1] == ("cycle",)
+        }
         arrays["fallback_reason"] = recode[np.nan_to_num(arrays["fallback_reason"]).astype(int)]
         arrays["retried"] = arrays["retried"] == 1
         variables = {
-            name: (tuple(shape.of(VARIABLES[name])), values, {"long_name": VARIABLES[name].long_name, "units": VARIABLES[name].units})
+            name: (
+                tuple(shape.of(VARIABLES[name])),
+                values,
+                {"long_name": VARIABLES[name].long_name, "units": VARIABLES[name].units},
+            )
             for name, values in arrays.items()
         }
         cycle_years = np.full((len(shape.cycles), arrays["ess"].shape[-1]), np.nan)
@@ -124,11 +150,17 @@ class Collector:
                 "year": shape.future,
                 "history_year": shape.history,
                 "cycle": np.arange(cycle_years.shape[1]) + 1,
-                "cycle_year": (("procedure", "cycle"), cycle_years, {"long_name": "First year of the cycle's TAC"}),
+                "cycle_year": (
+                    ("procedure", "cycle"),
+                    cycle_years,
+                    {"long_name": "First year of the cycle's TAC"},
+                ),
                 "index": np.array(shape.indices, dtype=str),
                 "quantity": list(QUANTITIES),
                 "reason": reasons,
             },
         )
-        results["fallback"] = (results.fallback_reason > 0).assign_attrs(long_name="The TAC stayed as it was after a failure", units="1")
+        results["fallback"] = (results.fallback_reason > 0).assign_attrs(
+            long_name="The TAC stayed as it was after a failure", units="1"
+        )
         return results

@@ -76,27 +76,54 @@ def built_in_statistics(limit: float) -> dict[str, Statistic]:
     """The statistics of every run, given the limit reference point as a multiple of SBmsy."""
     return {
         "pgk": Statistic(variable="green", label="Probability of green"),
-        "p_not_overfishing": Statistic(variable="fishing_ratio", at_most=1, label="Probability of no overfishing"),
-        "p_not_overfished": Statistic(variable="sb_sbmsy", at_least=1, label="Probability of not being overfished"),
+        "p_not_overfishing": Statistic(
+            variable="fishing_ratio", at_most=1, label="Probability of no overfishing"
+        ),
+        "p_not_overfished": Statistic(
+            variable="sb_sbmsy", at_least=1, label="Probability of not being overfished"
+        ),
         "limit_risk": Statistic(
-            variable="sb_sbmsy", below=limit, over_years="max", better="lower",
+            variable="sb_sbmsy",
+            below=limit,
+            over_years="max",
+            better="lower",
             label=f"Risk of ever falling below {limit:g} SBmsy",
         ),
         "limit_risk_worst_year": Statistic(
-            variable="sb_sbmsy", below=limit, over_years="worst-year", better="lower",
+            variable="sb_sbmsy",
+            below=limit,
+            over_years="worst-year",
+            better="lower",
             label=f"Risk of being below {limit:g} SBmsy, worst year",
         ),
-        "landings": Statistic(variable="landings", over_replicates="median", label="Median yearly landings"),
+        "landings": Statistic(
+            variable="landings", over_replicates="median", label="Median yearly landings"
+        ),
         "dead_discards": Statistic(
-            variable="dead_discards", over_replicates="median", better="lower", label="Median yearly dead discards",
+            variable="dead_discards",
+            over_replicates="median",
+            better="lower",
+            label="Median yearly dead discards",
         ),
-        "tac_change": Statistic(variable="tac_change", better="lower", label="Mean TAC change between cycles"),
-        "closed": Statistic(variable="tac", at_most=0, better="lower", label="Share of years closed"),
+        "tac_change": Statistic(
+            variable="tac_change", better="lower", label="Mean TAC change between cycles"
+        ),
+        "closed": Statistic(
+            variable="tac", at_most=0, better="lower", label="Share of years closed"
+        ),
         "years_to_rebuild": Statistic(
-            variable="sb_sbmsy", at_least=1, over_years="wait", better="lower", label="Mean years until SB reaches SBmsy",
+            variable="sb_sbmsy",
+            at_least=1,
+            over_years="wait",
+            better="lower",
+            label="Mean years until SB reaches SBmsy",
         ),
-        "shortfall": Statistic(variable="shortfall", above=0, better="lower", label="Share of years with TAC not taken"),
-        "failed_fits": Statistic(variable="failed", better="lower", label="Share of cycles that fell back"),
+        "shortfall": Statistic(
+            variable="shortfall", above=0, better="lower", label="Share of years with TAC not taken"
+        ),
+        "failed_fits": Statistic(
+            variable="failed", better="lower", label="Share of cycles that fell back"
+        ),
     }
 
 

@@ -42,7 +42,9 @@ def trajectories(estimate: Estimate) -> dict[str, Array]:
     """Draws by year. Stock sizes run one year further than fishing does."""
     series = {"biomass": estimate.biomass, "b_bmsy": estimate.biomass / estimate.bmsy[:, None]}
     series[stock_name(estimate)] = estimate.stock_ratio
-    return series | {FISHING_VARIABLE[basis]: estimate.fishing_ratio(basis) for basis in estimate.bases}
+    return series | {
+        FISHING_VARIABLE[basis]: estimate.fishing_ratio(basis) for basis in estimate.bases
+    }
 
 
 def scalars(estimate: Estimate, details: Details) -> dict[str, Array]:
@@ -50,7 +52,12 @@ def scalars(estimate: Estimate, details: Details) -> dict[str, Array]:
     last = len(estimate.data.years) - 1
     plain = {name: values for name, values in details.parameters.items() if "[" not in name}
     points = {"msy": estimate.msy, "bmsy": estimate.bmsy, "hmsy": estimate.msy / estimate.bmsy}
-    return plain | points | {name: values[:, last] for name, values in trajectories(estimate).items()} | details.parameters
+    return (
+        plain
+        | points
+        | {name: values[:, last] for name, values in trajectories(estimate).items()}
+        | details.parameters
+    )
 
 
 def interval(values: Array) -> Array:
@@ -77,7 +84,9 @@ def trajectory_table(estimate: Estimate, details: Details) -> pd.DataFrame:
         series["deviation"] = details.deviations
     first = int(estimate.data.years[0])
     parts = [
-        pd.DataFrame(interval(values), columns=BOUNDS).assign(quantity=name, year=first + np.arange(values.shape[1]))
+        pd.DataFrame(interval(values), columns=BOUNDS).assign(
+            quantity=name, year=first + np.arange(values.shape[1])
+        )
         for name, values in series.items()
     ]
     return pd.concat(parts, ignore_index=True)[["quantity", "year", *BOUNDS]]
@@ -125,7 +134,11 @@ def _by_chain(draws: dict[str, Array], chains: int) -> xr.Dataset:
         else:
             group[name] = ("chain", "draw"), values.reshape(chains, -1)
     for stem, members in gathered.items():
-        group[stem] = xr.DataArray(np.stack(list(members.values()), axis=-1), dims=("chain", "draw", f"{stem}_index"), coords={f"{stem}_index": list(members)})
+        group[stem] = xr.DataArray(
+            np.stack(list(members.values()), axis=-1),
+            dims=("chain", "draw", f"{stem}_index"),
+            coords={f"{stem}_index": list(members)},
+        )
     return group
 
 
@@ -136,15 +149,23 @@ def flat_draws(group: xr.Dataset) -> dict[str, Array]:
         if values.ndim == 2:
             draws[str(name)] = values.values
         elif (dim := f"{name}_index") in values.dims:
-            draws |= {f"{name}[{member}]": values.sel({dim: member}).values for member in values[dim].values}
+            draws |= {
+                f"{name}[{member}]": values.sel({dim: member}).values
+                for member in values[dim].values
+            }
     return draws
 
 
-def describe_fit(estimate: Estimate, rng: np.random.Generator, unit: str) -> tuple[dict[str, xr.Dataset], dict[str, pd.DataFrame]]:
+def describe_fit(
+    estimate: Estimate, rng: np.random.Generator, unit: str
+) -> tuple[dict[str, xr.Dataset], dict[str, pd.DataFrame]]:
     """ArviZ's groups, and the tables."""
     details, chains, data = estimate.details(rng), estimate.chains, estimate.data
     draws = scalars(estimate, details)
-    tables = {"summary": summary_table(estimate, draws), "trajectory": trajectory_table(estimate, details)}
+    tables = {
+        "summary": summary_table(estimate, draws),
+        "trajectory": trajectory_table(estimate, details),
+    }
 
     def chained(values: Array) -> Array:
         return values.reshape(chains, -1, values.shape[-1]).astype(np.float32)
@@ -156,7 +177,10 @@ def describe_fit(estimate: Estimate, rng: np.random.Generator, unit: str) -> tup
         posterior[f"{name}_by_year"] = ("chain", "draw", "year"), chained(padded)
     for name, variable in posterior.data_vars.items():
         stem = str(name).removesuffix("_by_year")
-        variable.attrs = {"long_name": LABELS.get(stem, stem), "units": unit if stem in IN_CATCH_UNITS else "1"}
+        variable.attrs = {
+            "long_name": LABELS.get(stem, stem),
+            "units": unit if stem in IN_CATCH_UNITS else "1",
+        }
     groups = {"posterior": posterior}
     if details.prior_draws:
         groups["prior"] = _by_chain(details.prior_draws, 1)
@@ -169,18 +193,31 @@ def describe_fit(estimate: Estimate, rng: np.random.Generator, unit: str) -> tup
         tables |= index_tables(estimate, thinned, predicted[thin])
         if len(predicted) >= 100:
             criteria = diagnostics.information_criteria(thinned)
-            tables["criteria"] = pd.DataFrame({"criterion": list(criteria), "value": list(criteria.values())})
-        labels = {f"observation_{key}": ("observation", np.array(tables["index_fit"][key].tolist())) for key in ("index", "year")}
+            tables["criteria"] = pd.DataFrame(
+                {"criterion": list(criteria), "value": list(criteria.values())}
+            )
+        labels = {
+            f"observation_{key}": ("observation", np.array(tables["index_fit"][key].tolist()))
+            for key in ("index", "year")
+        }
         groups["observed_data"] = xr.Dataset({"log_index": ("observation", fit.observed)}, labels)
-        for name, values in (("log_likelihood", fit.log_likelihood()), ("posterior_predictive", predicted)):
+        for name, values in (
+            ("log_likelihood", fit.log_likelihood()),
+            ("posterior_predictive", predicted),
+        ):
             coordinates = labels | {"chain": posterior.chain, "draw": posterior.draw}
-            groups[name] = xr.Dataset({"log_index": (("chain", "draw", "observation"), chained(values))}, coordinates)
+            groups[name] = xr.Dataset(
+                {"log_index": (("chain", "draw", "observation"), chained(values))}, coordinates
+            )
     return groups, tables
 
 
 def as_group(table: pd.DataFrame) -> xr.Dataset:
     """A table in a form that netCDF can hold, whatever its columns are called."""
-    columns = {f"column_{n}": xr.Variable("row", np.array(table[name].tolist()), {"name": name}) for n, name in enumerate(table)}
+    columns = {
+        f"column_{n}": xr.Variable("row", np.array(table[name].tolist()), {"name": name})
+        for n, name in enumerate(table)
+    }
     return xr.Dataset(columns, attrs={"kind": "table"})
 
 

@@ -23,9 +23,13 @@ def as_outcomes(results: xr.Dataset) -> xr.Dataset:
     if not isinstance(results, xr.Dataset) or "sb_sbmsy" not in results:
         raise InputError("this needs the results of run or project")
     names = {"cell": "om", "strategy": "procedure", "draw": "replicate"}
-    results = results.rename({old: new for old, new in names.items() if old in results.variables or old in results.dims})
+    results = results.rename(
+        {old: new for old, new in names.items() if old in results.variables or old in results.dims}
+    )
     if missing := {"om", "procedure", "replicate", "year"} - set(results.dims):
-        raise InputError(f"the results have lost the dimension '{min(missing)}'; select with a list, as in .sel(om=[name])")
+        raise InputError(
+            f"the results have lost the dimension '{min(missing)}'; select with a list, as in .sel(om=[name])"
+        )
     return results
 
 
@@ -54,7 +58,11 @@ def kobe_probability(results: xr.Dataset) -> xr.DataArray:
     found = quadrant(stock, fishing)
     return xr.DataArray(
         np.stack([_pooled(results, found == n) for n in range(len(QUADRANTS))], axis=-1),
-        coords={"procedure": results.procedure.values, "year": results.year.values, "quadrant": list(QUADRANTS)},
+        coords={
+            "procedure": results.procedure.values,
+            "year": results.year.values,
+            "quadrant": list(QUADRANTS),
+        },
         attrs={"long_name": "Probability of each Kobe quadrant", "units": "1"},
     )
 
@@ -83,8 +91,12 @@ def kobe_table(results: xr.Dataset) -> pd.DataFrame:
     probability = kobe_probability(results)
     green, yellow, orange, _ = np.moveaxis(probability.values, -1, 0)
     columns = {"p_green": green, "p_stock": green + orange, "p_fishing": green + yellow}
-    rows = pd.MultiIndex.from_product([probability.procedure.values, probability.year.values], names=["strategy", "year"])
-    return pd.DataFrame({name: values.ravel().clip(0, 1) for name, values in columns.items()}, rows).reset_index()
+    rows = pd.MultiIndex.from_product(
+        [probability.procedure.values, probability.year.values], names=["strategy", "year"]
+    )
+    return pd.DataFrame(
+        {name: values.ravel().clip(0, 1) for name, values in columns.items()}, rows
+    ).reset_index()
 
 
 def whole_percent(probability: Array) -> Array:
@@ -111,12 +123,17 @@ def iotc_table(results: xr.Dataset) -> pd.DataFrame:
         ("limit", f"{name} < {settings.limit:g}"): stock < settings.limit,
         ("limit", f"{measure} > {settings.fishing_limit:g}"): fishing > settings.fishing_limit,
     }
-    first, years = results.attrs.get("first_year", results.year.values[0]), results.year.values.tolist()
+    first, years = (
+        results.attrs.get("first_year", results.year.values[0]),
+        results.year.values.tolist(),
+    )
     rows = [
         (strategy, *event, year, probability)
         for event, violated in events.items()
         for year in (first + ahead - 1 for ahead in IOTC_HORIZONS)
         if year in years
-        for strategy, probability in zip(results.procedure.values, _pooled(results, violated)[:, years.index(year)], strict=True)
+        for strategy, probability in zip(
+            results.procedure.values, _pooled(results, violated)[:, years.index(year)], strict=True
+        )
     ]
     return pd.DataFrame(rows, columns=["strategy", "reference", "event", "year", "probability"])

@@ -68,4 +68,6 @@ class Design:
         if len(weights) < 2:
             return np.nan
         # Models are the units that were sampled, or all that there is to go on.
-        return float(np.sqrt(weights**2 @ influence.mean(axis=1) ** 2 * len(weights) / (len(weights) - 1)))
+        return float(
+            np.sqrt(weights**2 @ influence.mean(axis=1) ** 2 * len(weights) / (len(weights) - 1))
+        )

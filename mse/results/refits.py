@@ -21,11 +21,18 @@ POOLED_DRAWS = 1000
 Rows = list[dict[str, Any]]
 
 
-def fit_once(estimator: Estimator, data: Observations, seed: int, ess: int = 4000, max_rhat: float = 1.01) -> Estimate:
+def fit_once(
+    estimator: Estimator, data: Observations, seed: int, ess: int = 4000, max_rhat: float = 1.01
+) -> Estimate:
     """A fit outside the loop. It may be unconverged, and then says so."""
     key = data.digest()
     for retry in (False, True):
-        estimate = estimator.fit(data, FitOptions(rng=stream(seed, "assess", key, retry), ess=ess, max_rhat=max_rhat, retry=retry))
+        estimate = estimator.fit(
+            data,
+            FitOptions(
+                rng=stream(seed, "assess", key, retry), ess=ess, max_rhat=max_rhat, retry=retry
+            ),
+        )
         if not isinstance(estimate, Estimate):
             raise FitError(f"fit returned {type(estimate).__name__}, not an Estimate")
         if estimate.convergence.converged:
@@ -38,7 +45,11 @@ def _attempt(estimator: Estimator, data: Observations, seed: int) -> Estimate | 
         estimate = fit_once(estimator, data, seed, REFIT_ESS, 1.02)
     except (FitError, InputError) as error:  # A peel can leave too little to fit.
         return describe(error)
-    return estimate if estimate.convergence.converged else f"did not converge: {estimate.convergence.problem}"
+    return (
+        estimate
+        if estimate.convergence.converged
+        else f"did not converge: {estimate.convergence.problem}"
+    )
 
 
 def peel(estimator: Estimator, data: Observations, seed: int, years: int) -> tuple[str, Rows]:
@@ -65,7 +76,11 @@ def mohns_rho(retrospective: pd.DataFrame, trajectory: pd.DataFrame) -> pd.DataF
 def hindcast(estimator: Estimator, data: Observations, seed: int, years: int) -> tuple[str, Rows]:
     """Predict the first index values left out, when the last years keep only their catch."""
     row = len(data.years) - years
-    testable = [n for n, own in enumerate(data.indices.T) if np.isfinite(own[row]) and np.isfinite(own[:row]).any()]
+    testable = [
+        n
+        for n, own in enumerate(data.indices.T)
+        if np.isfinite(own[row]) and np.isfinite(own[:row]).any()
+    ]
     if not testable:
         return "hindcast", []
     estimate = _attempt(estimator, data.without_indices_after(int(data.years[row]) - 1), seed)
@@ -80,7 +95,9 @@ def hindcast(estimator: Estimator, data: Observations, seed: int, years: int) ->
             "peel": years,
             "year": int(data.years[row]),
             "observed": data.indices[row, n],
-            "predicted": float(np.exp(np.median(details.log_q[:, n] + details.log_abundance[:, row, n]))),
+            "predicted": float(
+                np.exp(np.median(details.log_q[:, n] + details.log_abundance[:, row, n]))
+            ),
             "naive": data.indices[:row, n][np.isfinite(data.indices[:row, n])][-1],
         }
         for n in testable
@@ -92,7 +109,9 @@ def mase(hindcasts: pd.DataFrame) -> pd.DataFrame:
     errors = np.log(hindcasts[["predicted", "naive"]].div(hindcasts.observed, axis=0)).abs()
     groups = errors.groupby(hindcasts["index"], sort=False)
     means = groups.mean()
-    return pd.DataFrame({"mase": means.predicted / means.naive.where(means.naive > 0), "n": groups.size()}).reset_index()
+    return pd.DataFrame(
+        {"mase": means.predicted / means.naive.where(means.naive > 0), "n": groups.size()}
+    ).reset_index()
 
 
 def evenly(values: Array, count: int) -> Array:
@@ -100,7 +119,9 @@ def evenly(values: Array, count: int) -> Array:
     return values[((np.arange(count) + 0.5) * len(values) / count).astype(int)]
 
 
-def fit_cell(estimator: Estimator, data: Observations, seed: int, basis: Basis, position: int) -> tuple[str, Rows]:
+def fit_cell(
+    estimator: Estimator, data: Observations, seed: int, basis: Basis, position: int
+) -> tuple[str, Rows]:
     """One grid cell's summary, with draws of its final status for pooling."""
     try:
         estimate = fit_once(estimator, data, seed, 2 * REFIT_ESS)
@@ -111,7 +132,17 @@ def fit_cell(estimator: Estimator, data: Observations, seed: int, basis: Basis, 
     row: dict[str, Any] = {"position": position, "problem": estimate.convergence.problem}
     for name in ("K", "r", "m", "r0", "msy", fits.stock_name(estimate), FISHING_VARIABLE[basis]):
         if name in draws:
-            row |= dict(zip((name, f"{name}_lower", f"{name}_upper"), fits.interval(draws[name]), strict=True))
+            row |= dict(
+                zip(
+                    (name, f"{name}_lower", f"{name}_upper"),
+                    fits.interval(draws[name]),
+                    strict=True,
+                )
+            )
     state = estimate.convergence
-    row |= {"p_green": float((quadrant(stock, fishing) == 0).mean()), "ess": state.ess, "rhat": state.rhat}
+    row |= {
+        "p_green": float((quadrant(stock, fishing) == 0).mean()),
+        "ess": state.ess,
+        "rhat": state.rhat,
+    }
     return "grid", [row | {"draws": evenly(np.column_stack([stock, fishing]), POOLED_DRAWS)}]

@@ -16,7 +16,12 @@ from mse.version import VERSION
 from operating_models.errors import InputError
 
 FORMAT = 1
-FILES = {"run": "results.nc", "assess": "fit.nc", "project": "projection.nc", "simtest": "simtest.nc"}
+FILES = {
+    "run": "results.nc",
+    "assess": "fit.nc",
+    "project": "projection.nc",
+    "simtest": "simtest.nc",
+}
 LIBRARIES = ("numpy", "scipy", "numba", "xarray", "dask", "pandas")
 Stored: TypeAlias = xr.Dataset | xr.DataTree
 
@@ -33,7 +38,9 @@ def provenance(scenario: Scenario, command: str, basis: str) -> dict[str, Any]:
         "seed": scenario.settings.seed,
         "fishing_measure": basis,
         "catch_unit": data.catch_unit if data else "",
-        "versions": json.dumps({"shark-mse": VERSION} | {name: version(name) for name in LIBRARIES}),
+        "versions": json.dumps(
+            {"shark-mse": VERSION} | {name: version(name) for name in LIBRARIES}
+        ),
     }
 
 
@@ -41,7 +48,9 @@ def stamp(results: xr.Dataset, scenario: Scenario, command: str, basis: str) -> 
     """Add provenance, and the scenario's unit of catch."""
     results.attrs |= provenance(scenario, command, basis)
     for variable in results.data_vars.values():
-        variable.attrs["units"] = variable.attrs["units"].replace(CATCH, results.attrs["catch_unit"])
+        variable.attrs["units"] = variable.attrs["units"].replace(
+            CATCH, results.attrs["catch_unit"]
+        )
     return results
 
 
@@ -103,5 +112,7 @@ def open_results(path: str | PathLike[str]) -> Any:
     if found_format is None:
         raise InputError(f"{file} was not written by shark-mse")
     if tree is None:
-        raise InputError(f"{file} has format {found_format}, newer than this release reads ({FORMAT}). Upgrade shark-mse")
+        raise InputError(
+            f"{file} has format {found_format}, newer than this release reads ({FORMAT}). Upgrade shark-mse"
+        )
     return tree if tree.attrs["command"] == "assess" else tree.to_dataset()

@@ -59,9 +59,15 @@ CYCLE = {
 HISTORY = ("sb_sbmsy", "f_fmsy", "h_hmsy", "intensity_ratio", "sb", "catch")
 SHARED = {
     **{f"history_{name}": _shared(*ANNUAL[name][2:], "history_year") for name in HISTORY},
-    "history_index": _shared("Index given to estimators", "the index's own", "history_year", "index"),
-    "history_fitted_index": _shared("Index expected from the true stock", "the index's own", "history_year", "index"),
-    "history_dynamic_sb0": _shared("Spawning output had there been no fishing", SPAWNING, "history_year"),
+    "history_index": _shared(
+        "Index given to estimators", "the index's own", "history_year", "index"
+    ),
+    "history_fitted_index": _shared(
+        "Index expected from the true stock", "the index's own", "history_year", "index"
+    ),
+    "history_dynamic_sb0": _shared(
+        "Spawning output had there been no fishing", SPAWNING, "history_year"
+    ),
     "dynamic_sb0": _shared("Spawning output had there been no fishing", SPAWNING, "year"),
     "msy": _shared("MSY before any regime shift", CATCH),
     "sbmsy": _shared("Spawning output at MSY", SPAWNING),
@@ -72,7 +78,9 @@ SHARED = {
     "flim": _shared("F that gives half of SBmsy", "per year"),
     "fcrash": _shared("F that destroys the stock; NaN if above the cap on F", "per year"),
     "initial_f": _shared("Equilibrium F before the first year", "per year"),
-    "draws_proposed": _shared("Histories tried: for the model if it was fitted, else for the replicate"),
+    "draws_proposed": _shared(
+        "Histories tried: for the model if it was fitted, else for the replicate"
+    ),
     "draws_rejected": _shared("Histories rejected, likewise"),
     "conditioning_ess": _shared("Effective size of the fit's pool of histories; NaN without a fit"),
 }

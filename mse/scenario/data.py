@@ -64,7 +64,9 @@ class Data(Settings):
         catch, indices = self.catch, self.indices
         if catch and indices and (catch.file, catch.sheet) == (indices.file, indices.sheet):
             if not (catch.columns and indices.columns):
-                raise ValueError(f"catch and indices are both in {catch.file}, so give each its columns")
+                raise ValueError(
+                    f"catch and indices are both in {catch.file}, so give each its columns"
+                )
             if both := {*map(fold, catch.columns)} & {*map(fold, indices.columns)}:
                 raise ValueError(f"column '{min(both)}' cannot be both catch and an index")
         return self
@@ -107,7 +109,11 @@ def _matrix(series: list[Series], years: Array) -> Array:
 
 def _span(years: Iterable[int]) -> str:
     listed = sorted(years)
-    return ", ".join(map(str, listed)) if len(listed) < 5 else f"{len(listed)} years, {listed[0]} to {listed[-1]}"
+    return (
+        ", ".join(map(str, listed))
+        if len(listed) < 5
+        else f"{len(listed)} years, {listed[0]} to {listed[-1]}"
+    )
 
 
 def _refuse_strays(table: Table, series: list[Series], *patterns: re.Pattern[str]) -> None:
@@ -129,7 +135,9 @@ def _fleets(settings: Data, files: Files) -> tuple[list[Series], Array]:
     if len(known) < 2:
         raise InputError(f"{table.file}: there must be {what} in at least two of the years used")
     years = np.arange(min(known), max(known) + 1)
-    limits.require_within(len(years), limits.YEARS, f"{table.file}: years", "Check for a mistyped year")
+    limits.require_within(
+        len(years), limits.YEARS, f"{table.file}: years", "Check for a mistyped year"
+    )
     if gaps := set(years.tolist()) - known:
         line = next((f", row {f.lines[min(gaps)]}" for f in fleets if min(gaps) in f.lines), "")
         raise InputError(
@@ -137,8 +145,12 @@ def _fleets(settings: Data, files: Files) -> tuple[list[Series], Array]:
             "write 0 if there was none"
         )
     if settings.years and (first < years[0] or last > years[-1]):
-        warn(f"{table.file}: data.years is wider than the {what}, so {years[0]} to {years[-1]} are used")
-    elif blank := {year for fleet in fleets for year in fleet.lines if first <= year <= last} - known:
+        warn(
+            f"{table.file}: data.years is wider than the {what}, so {years[0]} to {years[-1]} are used"
+        )
+    elif (
+        blank := {year for fleet in fleets for year in fleet.lines if first <= year <= last} - known
+    ):
         warn(f"{table.file}: no {what} in {_span(blank)}, so {years[0]} to {years[-1]} are used")
     for fleet in fleets:
         for year in sorted(known & fleet.values.keys()):
@@ -160,11 +172,15 @@ def _without_total(fleets: list[Series], years: Array) -> list[Series]:
     values = np.nan_to_num(_matrix(fleets, years))
     for position, fleet in enumerate(fleets if len(fleets) > 1 else []):
         own, rest = values[:, position], np.delete(values, position, axis=1)
-        named = bool(TOTAL_NAMES & {fold(fleet.name), *re.split(r"[^a-z]+", fold(fleet.name))} - {"all"})
+        named = bool(
+            TOTAL_NAMES & {fold(fleet.name), *re.split(r"[^a-z]+", fold(fleet.name))} - {"all"}
+        )
         matches = np.abs(own - rest.sum(axis=1)) <= (0.01 if named else 0.001) * own.max()
         # A column of any name is a total if it is the sum of several series that vary.
         if matches.all() and (named or (np.ptp(rest, axis=0) > 0).sum() > 1):
-            warn(f"{fleet.file}, column '{fleet.name}': left out, since it is the sum of the others")
+            warn(
+                f"{fleet.file}, column '{fleet.name}': left out, since it is the sum of the others"
+            )
             return [other for other in fleets if other is not fleet]
         if fold(fleet.name) in TOTAL_NAMES:
             raise InputError(
@@ -186,14 +202,20 @@ def _indices(settings: Data, files: Files, years: Array) -> list[Series]:
         if bad := sorted(year for year, value in values.items() if value <= 0):
             warn(f"{index.where(bad[0])}: zero or negative in {_span(bad)}; taken as not observed")
         if outside := [year for year in values if not years[0] <= year <= years[-1]]:
-            warn(f"{index.file}, column '{index.name}': {_span(outside)} left out, as there is no catch then")
+            warn(
+                f"{index.file}, column '{index.name}': {_span(outside)} left out, as there is no catch then"
+            )
         values = {year: value for year, value in values.items() if year not in {*bad, *outside}}
         if values:
             kept.append(Series(index.file, index.name, values, index.lines))
         else:
-            warn(f"{index.file}, column '{index.name}': left out, as it has no values in the years used")
+            warn(
+                f"{index.file}, column '{index.name}': left out, as it has no values in the years used"
+            )
     if not kept:
-        raise InputError(f"{settings.indices.file}: no index has a value in {years[0]} to {years[-1]}")
+        raise InputError(
+            f"{settings.indices.file}: no index has a value in {years[0]} to {years[-1]}"
+        )
     return kept
 
 
@@ -207,7 +229,9 @@ def _errors(settings: Data, files: Files, indices: list[Series], years: Array) -
     else:
         assert settings.indices is not None
         paired = _pair(settings.indices, source, files, indices, kind)
-        errors = np.transpose([_fill(*pair, years, kind) for pair in zip(indices, paired, strict=True)])
+        errors = np.transpose(
+            [_fill(*pair, years, kind) for pair in zip(indices, paired, strict=True)]
+        )
     return cv_to_sd(errors) if kind == "cv" else errors
 
 
@@ -223,9 +247,13 @@ def _pair(
             raise InputError(f"data.{kind} points at the index values themselves; give its columns")
         return [by_own_name[fold(index.name)] for index in indices]
     listed = bool(table.columns and index_table.columns)
-    candidates = files.reader(index_table if listed else index_table.model_copy(update={"columns": None})).read()
+    candidates = files.reader(
+        index_table if listed else index_table.model_copy(update={"columns": None})
+    ).read()
     names = [fold(each.name) for each in candidates]
-    crossed = any(fold(e.name) in names and fold(e.name) != n for e, n in zip(errors, names, strict=False))
+    crossed = any(
+        fold(e.name) in names and fold(e.name) != n for e, n in zip(errors, names, strict=False)
+    )
     if len(errors) == len(candidates) and not crossed:
         paired = [errors[names.index(fold(index.name))] for index in indices]
         same_years = all(
@@ -234,8 +262,12 @@ def _pair(
         )
         if listed or same_years:
             if not listed:
-                pairs = ", ".join(f"{e.name} with {i.name}" for i, e in zip(indices, paired, strict=True))
-                warn(f"{table.file}: headings differ from the indices', so paired by position: {pairs}")
+                pairs = ", ".join(
+                    f"{e.name} with {i.name}" for i, e in zip(indices, paired, strict=True)
+                )
+                warn(
+                    f"{table.file}: headings differ from the indices', so paired by position: {pairs}"
+                )
             return paired
     lacking = next(index.name for index in indices if fold(index.name) not in by_own_name)
     raise InputError(
@@ -253,10 +285,16 @@ def _fill(index: Series, errors: Series, years: Array, kind: Quantity) -> list[f
                 f"and {MOST_SE:g}, on the log scale and not as a percentage"
             )
     if not given:
-        raise InputError(f"{errors.file}, column '{errors.name}': no {kind} in any year of the index")
+        raise InputError(
+            f"{errors.file}, column '{errors.name}': no {kind} in any year of the index"
+        )
     mean = float(np.mean(list(given.values())))
     if mean > SUSPECT_SE:
-        warn(f"{errors.file}, column '{errors.name}': a mean {kind} of {mean:.2g} was used as it is. Is it on the log scale?")
+        warn(
+            f"{errors.file}, column '{errors.name}': a mean {kind} of {mean:.2g} was used as it is. Is it on the log scale?"
+        )
     if lacking := index.values.keys() - given.keys():
-        warn(f"{errors.file}, column '{errors.name}': no {kind} in {_span(lacking)}; its mean, {mean:.3g}, was used")
+        warn(
+            f"{errors.file}, column '{errors.name}': no {kind} in {_span(lacking)}; its mean, {mean:.3g}, was used"
+        )
     return [given.get(year, mean) for year in years.tolist()]

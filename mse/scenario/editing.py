@@ -35,7 +35,14 @@ def edited(raw: Raw, changes: Mapping[str, Any], unset: Iterable[str] = ()) -> R
 
 
 def _replace(table: Any, key: str, value: Any, whole: str) -> Raw:
-    if isinstance(table, str) and key in ("columns", "sheet", "decimal", "encoding", "year_column", "file"):
+    if isinstance(table, str) and key in (
+        "columns",
+        "sheet",
+        "decimal",
+        "encoding",
+        "year_column",
+        "file",
+    ):
         table = {"file": table}
     if not isinstance(table, dict):
         raise InputError(f"'{whole}' cannot be set, because what holds '{key}' is not a table")
@@ -43,7 +50,9 @@ def _replace(table: Any, key: str, value: Any, whole: str) -> Raw:
     names = [name for name in table if f"{key}.".startswith(f"{name}.")]
     head = max(names, key=len, default=key.split(".")[0])
     if value is None and head not in table:
-        raise InputError(f"'{whole}' cannot be removed, because it is not set. {suggest(head, table)}")
+        raise InputError(
+            f"'{whole}' cannot be removed, because it is not set. {suggest(head, table)}"
+        )
     if head != key:
         return table | {head: _replace(table.get(head, {}), key[len(head) + 1 :], value, whole)}
     return {name: item for name, item in (table | {head: value}).items() if item is not None}
@@ -55,7 +64,11 @@ def merged(base: Raw, own: Raw) -> Raw:
     for key, value in own.items():
         below = base.get(key)
         both = isinstance(value, dict) and isinstance(below, dict)
-        if both and isinstance(below, dict) and value.get("type", below.get("type")) == below.get("type"):
+        if (
+            both
+            and isinstance(below, dict)
+            and value.get("type", below.get("type")) == below.get("type")
+        ):
             result[key] = merged(below, value) if "dist" not in value else value
         else:
             result[key] = value

@@ -21,7 +21,9 @@ class Files:
     def content(self, name: str) -> bytes:
         """A file's bytes. Backslashes work on every system, since scenarios travel."""
         if name not in self.contents:
-            self.contents[name] = read_bytes(self.folder / name.replace("\\", "/").replace("\0", ""))
+            self.contents[name] = read_bytes(
+                self.folder / name.replace("\\", "/").replace("\0", "")
+            )
         return self.contents[name]
 
     def add_frame(self, frame: Any) -> str:

@@ -30,7 +30,9 @@ class Change(Settings):
     def _changes_what_can_vary(self) -> Self:
         for key in self.keys:
             if key.split(".")[0] not in VARIABLE_SECTIONS:
-                raise ValueError(f"'{key}' cannot vary in a grid; keys start with {', '.join(VARIABLE_SECTIONS)}")
+                raise ValueError(
+                    f"'{key}' cannot vary in a grid; keys start with {', '.join(VARIABLE_SECTIONS)}"
+                )
             if "." not in key and key in self.set:
                 raise ValueError(f'put the dotted key in quotes, as in "{key}.name" = value')
         return self
@@ -130,7 +132,9 @@ class Grid(Settings):
             for key in {key for level in axis.resolved().values() for key in level.keys}:
                 for other, owner in owners.items():
                     if owner != name and f"{other}.".startswith(f"{key}."):
-                        raise ValueError(f"axis '{name}' would undo what axis '{owner}' sets at {other}")
+                        raise ValueError(
+                            f"axis '{name}' would undo what axis '{owner}' sets at {other}"
+                        )
                 owners[key] = name
         return self
 
@@ -139,7 +143,9 @@ class Grid(Settings):
 
         def matters(*changes: Change) -> bool:
             keys = (f"{key}." for change in changes for key in change.keys)
-            return any(key.startswith(f"{p}.") or f"{p}.".startswith(key) for key in keys for p in prefixes)
+            return any(
+                key.startswith(f"{p}.") or f"{p}.".startswith(key) for key in keys for p in prefixes
+            )
 
         axes = {name: axis.resolved() for name, axis in self.axes.items()}
         axes = {name: levels for name, levels in axes.items() if matters(*levels.values())}
@@ -148,9 +154,15 @@ class Grid(Settings):
         if not total:
             raise InputError("grid: every cell has a weight of zero")
         cells = [cell._replace(weight=cell.weight / total) for cell in cells]
-        cells += [Cell(name, 0.0, {}, [change], True) for name, change in self.robustness.items() if matters(change)]
+        cells += [
+            Cell(name, 0.0, {}, [change], True)
+            for name, change in self.robustness.items()
+            if matters(change)
+        ]
         if len({cell.name for cell in cells}) < len(cells):
-            raise InputError("grid: two cells have the same name; rename a robustness test or a level")
+            raise InputError(
+                "grid: two cells have the same name; rename a robustness test or a level"
+            )
         return cells
 
     def _factorial(self, axes: dict[str, dict[str, Level]], seed: int) -> list[Cell]:
@@ -158,16 +170,24 @@ class Grid(Settings):
         total = math.prod(sizes)
         limits.require_within(total, 2**62, "grid: combinations", "Remove axes")
         count = min(total, self.sample or total)
-        limits.require_within(count, limits.GRID_CELLS, "grid: cells", "Set grid.sample to use fewer")
+        limits.require_within(
+            count, limits.GRID_CELLS, "grid: cells", "Set grid.sample to use fewer"
+        )
         if not axes:
             return [Cell(BASE, 1.0, {}, [])]
-        numbers = np.arange(total) if count == total else np.sort(stream(seed, "grid").choice(total, count, replace=False))
+        numbers = (
+            np.arange(total)
+            if count == total
+            else np.sort(stream(seed, "grid").choice(total, count, replace=False))
+        )
         labels, cells = [list(levels) for levels in axes.values()], []
         for picks in zip(*np.unravel_index(numbers, sizes), strict=True):
             chosen = {name: own[pick] for name, own, pick in zip(axes, labels, picks, strict=True)}
             levels = [axes[name][level] for name, level in chosen.items()]
             name = ", ".join(f"{axis}={level}" for axis, level in chosen.items())
-            cells.append(Cell(name, math.prod(level.weight for level in levels), chosen, list(levels)))
+            cells.append(
+                Cell(name, math.prod(level.weight for level in levels), chosen, list(levels))
+            )
         return cells
 
 

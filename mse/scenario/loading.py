@@ -37,7 +37,9 @@ class Scenario:
     raw: Raw = field(repr=False)
     source: str
     files: Files = field(repr=False)
-    base: Raw | None = field(default=None, repr=False)  # In a grid cell: the tables before its changes.
+    base: Raw | None = field(
+        default=None, repr=False
+    )  # In a grid cell: the tables before its changes.
     settings: ScenarioSettings = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -116,9 +118,13 @@ def _names(value: Any) -> Iterator[str]:
     if isinstance(value, ScenarioSettings):
         sections = (value.data, value.operating_model, value.observation, value.implementation)
         shared = [own.get(key) for own in value.estimators.values() for key in _ESTIMATOR_NAME_KEYS]
-        yield from _names([*sections, *shared, [own.get("index") for own in value.procedures.values()]])
+        yield from _names(
+            [*sections, *shared, [own.get("index") for own in value.procedures.values()]]
+        )
     elif isinstance(value, BaseModel):
-        yield from _names([item for key, item in value if key != "biology" and not isinstance(item, str)])
+        yield from _names(
+            [item for key, item in value if key != "biology" and not isinstance(item, str)]
+        )
     elif isinstance(value, dict):
         yield from value
     elif isinstance(value, list):
@@ -126,7 +132,14 @@ def _names(value: Any) -> Iterator[str]:
             yield from [item] if isinstance(item, str) else _names(item)
 
 
-_ESTIMATOR_NAME_KEYS = ("shared_q", "shared_variance", "fleets", "indices", "selectivity", "initial_fleets")
+_ESTIMATOR_NAME_KEYS = (
+    "shared_q",
+    "shared_variance",
+    "fleets",
+    "indices",
+    "selectivity",
+    "initial_fleets",
+)
 
 
 def read_settings(raw: Raw, source: str) -> ScenarioSettings:
@@ -135,7 +148,9 @@ def read_settings(raw: Raw, source: str) -> ScenarioSettings:
     if version is None:
         raise InputError(f"{source}: the first line should be: format = {FORMAT}")
     if isinstance(version, int) and version > FORMAT:
-        raise InputError(f"{source}: format {version} is newer than this release reads ({FORMAT}). Upgrade shark-mse")
+        raise InputError(
+            f"{source}: format {version} is newer than this release reads ({FORMAT}). Upgrade shark-mse"
+        )
     if isinstance(model := raw.get("operating_model"), dict):
         raw = raw | {"operating_model": {"type": "age-structured"} | model}
     return validate(ScenarioSettings, raw, source)
@@ -196,5 +211,7 @@ def _locate(name: str) -> tuple[Path, str]:
             )
         return known[name] / FILE_NAME, name
     if not path.is_file() and not path.suffix:
-        raise InputError(f"'{name}' is neither a scenario file nor a bundled scenario. {suggest(name, known)}")
+        raise InputError(
+            f"'{name}' is neither a scenario file nor a bundled scenario. {suggest(name, known)}"
+        )
     return path.absolute(), name

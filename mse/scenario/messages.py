@@ -18,10 +18,14 @@ def validate(model: type[M], table: Mapping[str, Any], source: str, prefix: str 
     except ValidationError as error:
         found = [(_path(table, each), each) for each in error.errors()]
     except (ArithmeticError, RecursionError) as error:
-        raise InputError(f"{source}: {prefix or 'a setting'} holds a value too extreme to use ({error})") from None
+        raise InputError(
+            f"{source}: {prefix or 'a setting'} holds a value too extreme to use ({error})"
+        ) from None
     # A union reports once for each alternative; the one that got furthest is what was meant.
     related = [(path, each) for path, each in found if path[: len(found[0][0])] == found[0][0]]
-    path, worst = max(related, key=lambda item: (len(item[0]), not item[1]["type"].endswith("_type")))
+    path, worst = max(
+        related, key=lambda item: (len(item[0]), not item[1]["type"].endswith("_type"))
+    )
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path)
     key = (prefix + key).lstrip(".")
     raise InputError(f"{source}: {key}{': ' if key else ''}{_explain(worst)}")
@@ -52,4 +56,8 @@ def _explain(error: Any) -> str:
         return f"'{value}' is not allowed. {suggest(value, choices or [context['expected']])}"
     message = re.sub(r"^(Input|List|Dictionary|String) should", "this should", error["msg"])
     message = re.sub(r"a valid dictionary.*", "a table", message).replace("a valid ", "a ")
-    return message.replace(" after validation", "") if kind.startswith("too_") else f"{message}, not {repr(given)[:60]}"
+    return (
+        message.replace(" after validation", "")
+        if kind.startswith("too_")
+        else f"{message}, not {repr(given)[:60]}"
+    )

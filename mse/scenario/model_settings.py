@@ -77,7 +77,9 @@ class SurplusProduction(SpmSettings, ModelSettings):
         if self.prior_only:
             raise ValueError("use fit_indices = false, not prior_only")
         if self.regime and self.regime.mortality != 1:
-            raise ValueError("a production model has no mortality; use regime.recruitment to scale r")
+            raise ValueError(
+                "a production model has no mortality; use regime.recruitment to scale r"
+            )
         return self
 
 

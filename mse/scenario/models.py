@@ -15,6 +15,7 @@ from operating_models.fishery import OperatingModel
 from operating_models.history import AgeHistory, History, ProductionHistory, reference_rows
 from operating_models.implementation import Fleets
 from operating_models.monitoring import Monitoring
+from operating_models.observations import Observations
 from operating_models.settings import Array, require_known
 from operating_models.stock import Stock, StockSettings, build_stock
 
@@ -29,7 +30,7 @@ def build_model(scenario: Scenario, name: str = "base") -> Candidate:
         raise InputError(f"{scenario.source}: {error}") from None
 
 
-def _build(scenario: Scenario, name: str, data: Any) -> Candidate:
+def _build(scenario: Scenario, name: str, data: Observations) -> Candidate:
     everything, settings = scenario.settings, scenario.settings.operating_model
     assert settings is not None and everything.data is not None
     by_effort = everything.data.effort is not None
@@ -45,14 +46,18 @@ def _build(scenario: Scenario, name: str, data: Any) -> Candidate:
         if support(settings.effort_scale) != (1, 1):
             raise InputError("operating_model.effort_scale goes with data.effort, not data.catch")
     elif data.index_names:
-        raise InputError("a history from effort is simulated, so use observation.simulated, not data.indices")
+        raise InputError(
+            "a history from effort is simulated, so use observation.simulated, not data.indices"
+        )
     span = settings.reference_years
     if span and (span[0] < data.years[0] or span[1] > data.years[-1]):
-        raise InputError(f"operating_model.reference_years must lie within {data.years[0]} to {data.years[-1]}")
+        raise InputError(
+            f"operating_model.reference_years must lie within {data.years[0]} to {data.years[-1]}"
+        )
     shared: dict[str, Any] = {
         "years": data.years,
         "fleets": data.fleets,
-        "rows": reference_rows(data.years, span),
+        "rows": reference_rows(data.years, removals, span),
         "by_effort": by_effort,
         "regime": settings.regime,
     }
@@ -61,19 +66,32 @@ def _build(scenario: Scenario, name: str, data: Any) -> Candidate:
     if isinstance(settings, AgeStructured):
         require_known(settings.fleets, data.fleets, "operating_model.fleets")
         try:
-            stock = _stock(settings.model_dump_json(include=set(StockSettings.model_fields)), data.fleets, indices)
+            stock = _stock(
+                settings.model_dump_json(include=set(StockSettings.model_fields)),
+                data.fleets,
+                indices,
+            )
         except InputError as error:
             raise InputError(f"operating_model: {error}") from None
         early, deviations = _given_deviations(scenario, settings, data.years, stock.ages)
         history = AgeHistory(
-            settings=settings, stock=stock, early=early, removals=removals, in_numbers=data.in_numbers, **shared
+            settings=settings,
+            stock=stock,
+            early=early,
+            removals=removals,
+            in_numbers=data.in_numbers,
+            **shared,
         )
     else:
         if everything.simulation.fishing_measure == "1-SPR":
-            raise InputError("a production model has no SPR; set simulation.fishing_measure to F or H")
+            raise InputError(
+                "a production model has no SPR; set simulation.fishing_measure to F or H"
+            )
         weights = np.where(data.in_numbers & (not by_effort), data.mean_weight, 1.0)
         in_weight = np.zeros(len(weights), dtype=bool)
-        history = ProductionHistory(indices=len(indices), removals=removals * weights, in_numbers=in_weight, **shared)
+        history = ProductionHistory(
+            indices=len(indices), removals=removals * weights, in_numbers=in_weight, **shared
+        )
         real = replace(monitoring.real, catch=data.catch * weights, mean_weight=weights * np.nan)
         monitoring = replace(monitoring, real=real)
     model = OperatingModel(
@@ -87,7 +105,9 @@ def _build(scenario: Scenario, name: str, data: Any) -> Candidate:
     candidate = Candidate(model, settings, deviations)
     in_past = settings.regime is not None and settings.regime.year <= data.years[-1]
     if in_past and candidate.is_fitted and not isinstance(settings, AgeStructured):
-        raise InputError("a production model fitted to indices can change regime only in the future")
+        raise InputError(
+            "a production model fitted to indices can change regime only in the future"
+        )
     return candidate
 
 
@@ -120,14 +140,22 @@ def _given_deviations(
         return None, None
     series = scenario.files.reader(settings.deviations).read()
     if len(series) != 1:
-        raise InputError(f"{settings.deviations.file}: choose the one column of deviations, with columns = [...]")
+        raise InputError(
+            f"{settings.deviations.file}: choose the one column of deviations, with columns = [...]"
+        )
     born = np.arange(years[0] - ages + 1, years[-1] + 1)
     values = np.array([series[0].values.get(year, np.nan) for year in born.tolist()])
     if np.isnan(values).all() or np.nanmax(np.abs(values)) > 20:
-        raise InputError(f"{settings.deviations.file}: these are not log deviations for the years of the history")
+        raise InputError(
+            f"{settings.deviations.file}: these are not log deviations for the years of the history"
+        )
     if np.isnan(values[ages - 1 :]).any():
         warn(f"{settings.deviations.file}: years with no recruitment deviation were given 0")
     if ramp := settings.bias_ramp:
-        values -= np.interp(born, ramp.years, [0, ramp.most, ramp.most, 0]) * settings.recruitment.sd**2 / 2
+        values -= (
+            np.interp(born, ramp.years, [0, ramp.most, ramp.most, 0])
+            * settings.recruitment.sd**2
+            / 2
+        )
     values = np.nan_to_num(values)
     return np.exp(values[:ages][::-1]), values[ages - 1 :]

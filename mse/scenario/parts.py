@@ -12,13 +12,13 @@ import pandas as pd
 
 from estimators.aspm import ASPM
 from estimators.aspm_posterior import AspmSettings
-from estimators.demography import Demography, LifeHistory, demography
+from estimators.life_history import Demography, LifeHistory, demography
 from estimators.protocol import Estimator
 from estimators.spm import SPM
 from mse import limits
 from mse.management.procedure import PERFECT, Limits, Procedure
-from mse.management.rules import RULES
 from mse.plugins import Plugins
+from mse.rules import RULES
 from mse.scenario.editing import Raw, merged
 from mse.scenario.grid import label
 from mse.scenario.loading import Scenario
@@ -47,7 +47,9 @@ def expand_families(tables: Mapping[str, Raw], source: str) -> dict[str, tuple[s
     for family, table in tables.items():
         lists = {key: value for key, value in table.items() if isinstance(value, list)}
         count = math.prod(map(len, lists.values()))
-        limits.require_within(len(members) + count, limits.PROCEDURES, f"{source}: procedures", "Shorten the lists")
+        limits.require_within(
+            len(members) + count, limits.PROCEDURES, f"{source}: procedures", "Shorten the lists"
+        )
         if not count:
             raise InputError(f"{source}: procedures.{family} has an empty list")
         for picks in itertools.product(*(enumerate(values, start=1) for values in lists.values())):
@@ -91,7 +93,10 @@ class Parts:
             made, where = self.estimators[name], f"estimator '{name}'"
         else:
             self.estimator_names(scenario, name)
-            table, where = _resolve_estimator(scenario, name), f"{scenario.source}: estimators.{name}"
+            table, where = (
+                _resolve_estimator(scenario, name),
+                f"{scenario.source}: estimators.{name}",
+            )
             if (key := repr(table)) not in self._made:
                 kind = table.get("type")
                 if kind is None:
@@ -101,16 +106,22 @@ class Parts:
                     self._made[key] = validate(model, table, scenario.source, f"estimators.{name}")
                 else:
                     options = _without(table, ["type"])
-                    self._made[key] = self.plugins.build("estimators", kind, options, ("spm", "aspm"), where)
+                    self._made[key] = self.plugins.build(
+                        "estimators", kind, options, ("spm", "aspm"), where
+                    )
             made = self._made[key]
         if isinstance(made, type) or not isinstance(made, Estimator):
-            raise InputError(f"{where}: an estimator must be an object with a method fit(data, options)")
+            raise InputError(
+                f"{where}: an estimator must be an object with a method fit(data, options)"
+            )
         return made
 
     def procedure_names(self, scenario: Scenario, names: Names = None) -> list[str]:
         """The chosen procedures, with families expanded."""
         members = expand_families(scenario.settings.procedures, scenario.source)
-        families = {name: family for name, (family, _) in members.items()} | {n: n for n in self.procedures}
+        families = {name: family for name, (family, _) in members.items()} | {
+            n: n for n in self.procedures
+        }
         if not families:
             scenario.require("procedures")
         return choose(names, families, "procedure", scenario.source)
@@ -126,7 +137,9 @@ class Parts:
             elif name in members:
                 built[name] = self._procedure(scenario, *members[name])
             else:
-                raise InputError(f"{scenario.source}: a grid cannot rename or remove procedure '{name}'")
+                raise InputError(
+                    f"{scenario.source}: a grid cannot rename or remove procedure '{name}'"
+                )
         return built
 
     def _procedure(self, scenario: Scenario, family: str, table: Raw) -> Procedure:
@@ -138,7 +151,9 @@ class Parts:
         if built_in := RULES.get(str(kind)):
             known = ["estimator", *Limits.model_fields, *built_in.model_fields]
             if unknown := [name for name in options if name not in known]:
-                raise InputError(f"{source}: {key}: unknown key '{unknown[0]}'. {suggest(unknown[0], known)}")
+                raise InputError(
+                    f"{source}: {key}: unknown key '{unknown[0]}'. {suggest(unknown[0], known)}"
+                )
             rule = validate(built_in, options, source, key)
         else:
             rule = self.plugins.build("rules", kind, options, RULES, f"{source}: {key}.rule")
@@ -161,7 +176,9 @@ def _resolve_estimator(scenario: Scenario, name: str) -> Raw:
         model = (scenario.base or scenario.raw).get("operating_model", {})
         if model.get("type") != "surplus-production":
             start = {"initial_f", "initial_catch"}
-            keys = set(AspmSettings.model_fields) - {"r0"} - (start if start & table.keys() else set())
+            keys = (
+                set(AspmSettings.model_fields) - {"r0"} - (start if start & table.keys() else set())
+            )
             return merged({key: value for key, value in model.items() if key in keys}, table)
     wanted = [key for key in ("r", "m") if table.get(key) == FROM_LIFE_HISTORY]
     if table.get("type") == "spm" and wanted:

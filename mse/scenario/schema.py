@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from estimators.demography import LifeHistory
+from estimators.life_history import LifeHistory
 from mse import limits
 from mse.results.definitions import Objective, Statistic, built_in_statistics
 from mse.scenario.data import Data
@@ -70,7 +70,10 @@ class Projection(Settings):
 
     @model_validator(mode="after")
     def _interim_agrees(self) -> Self:
-        if isinstance(self.interim_catch, list) and self.interim_years not in (None, len(self.interim_catch)):
+        if isinstance(self.interim_catch, list) and self.interim_years not in (
+            None,
+            len(self.interim_catch),
+        ):
             raise ValueError("interim_catch needs one value for each of interim_years")
         if isinstance(self.interim_catch, float) and not self.interim_years:
             raise ValueError("a single interim_catch needs interim_years")
@@ -133,7 +136,9 @@ class ScenarioSettings(Settings):
         for name, objective in self.objectives.items():
             if objective.statistic not in self.all_statistics:
                 hint = suggest(objective.statistic, self.all_statistics)
-                raise ValueError(f"objectives.{name}: there is no statistic '{objective.statistic}'. {hint}")
+                raise ValueError(
+                    f"objectives.{name}: there is no statistic '{objective.statistic}'. {hint}"
+                )
         return self
 
     @property

@@ -51,7 +51,9 @@ def readings(name: str, content: bytes, sheet: str | None, encoding: str | None)
     text = decode(content, name, encoding)
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     for delimiter in (declared[1],) if declared else DELIMITERS:
-        limits.require_within(text.count(delimiter), limits.TABLE_CELLS, f"{name}: cells", "Trim it")
+        limits.require_within(
+            text.count(delimiter), limits.TABLE_CELLS, f"{name}: cells", "Trim it"
+        )
         source = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " ")) if delimiter == " " else text
         try:
             reader = csv.reader(io.StringIO(source), delimiter=delimiter, skipinitialspace=True)
@@ -88,7 +90,9 @@ def _workbook(name: str, content: bytes, sheet: str | None) -> Sheet:
     return Sheet([(n, [_cell(value) for value in row]) for n, row in enumerate(values, start=1)])
 
 
-def _sheet_rows(name: str, content: bytes, sheet: str | None, results: bool) -> list[tuple[Any, ...]]:
+def _sheet_rows(
+    name: str, content: bytes, sheet: str | None, results: bool
+) -> list[tuple[Any, ...]]:
     import openpyxl
 
     with warnings.catch_warnings():

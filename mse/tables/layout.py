@@ -28,7 +28,9 @@ class Layout:
     @property
     def value_columns(self) -> list[int]:
         """Columns that are not the year, R's row numbers, or unnamed and empty."""
-        return [n for n in range(len(self.header)) if n != self.year_column and not self._is_filler(n)]
+        return [
+            n for n in range(len(self.header)) if n != self.year_column and not self._is_filler(n)
+        ]
 
     def _is_filler(self, position: int) -> bool:
         name, cells = fold(self.header[position]), self.column(position)
@@ -68,12 +70,19 @@ def find_layout(name: str, sheets: Iterable[Sheet], year_name: str | None) -> La
 
 def _lay_out(name: str, rows: list[tuple[int, list[Cell]]], year: int, delimiter: str) -> Layout:
     header = [tidy(cell) for cell in rows[0][1]]
-    body = [(line, row) for line, row in rows[1:] if not str(row[0]).startswith("#") or is_missing(row[0])]
+    body = [
+        (line, row)
+        for line, row in rows[1:]
+        if not str(row[0]).startswith("#") or is_missing(row[0])
+    ]
     if body and all(
         len(row) == len(header) + 1 and row[0] == str(n) for n, (_, row) in enumerate(body, start=1)
     ):  # R's write.table gives its row numbers no heading at all.
         header, year = ["", *header], year + 1
-    last = max((n for n, (_, row) in enumerate(body) if any(map(year_readings, row[year : year + 1]))), default=-1)
+    last = max(
+        (n for n, (_, row) in enumerate(body) if any(map(year_readings, row[year : year + 1]))),
+        default=-1,
+    )
     named = max(n for n, heading in enumerate(header) if heading) + 1
     kept, short = [], []
     for position, (line, row) in enumerate(body):
@@ -83,7 +92,9 @@ def _lay_out(name: str, rows: list[tuple[int, list[Cell]]], year: int, delimiter
         if not year_readings(label):
             is_total = any(fold(cell) in TOTAL_NAMES for cell in row[: year + 1])
             if position > last >= 0 and (is_total or not any(map(interpretations, row))):
-                warn(f"{name}, row {line}: left out, as a {'total' if is_total else 'note'} below the table")
+                warn(
+                    f"{name}, row {line}: left out, as a {'total' if is_total else 'note'} below the table"
+                )
                 continue
             raise InputError(
                 f"{name}, row {line}, column '{header[year]}': '{tidy(label)}' is not a four-digit "
@@ -102,7 +113,9 @@ def _lay_out(name: str, rows: list[tuple[int, list[Cell]]], year: int, delimiter
     if short and delimiter == " ":
         raise InputError(f"{name}, row {short[0]}: too few cells. Write NA for a missing value")
     if short:
-        warn(f"{name}, row {short[0]}: fewer cells than headings; the last columns were taken as empty")
+        warn(
+            f"{name}, row {short[0]}: fewer cells than headings; the last columns were taken as empty"
+        )
     width = len(header) if delimiter else max(len(header), *(len(row) for _, row in kept))
     padded = [(line, [*row, *[""] * width][:width]) for line, row in kept]
     return Layout(header + [""] * (width - len(header)), year, padded, delimiter)

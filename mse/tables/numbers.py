@@ -51,4 +51,6 @@ def decimal_marks(cells: Iterable[Cell]) -> set[str]:
 def year_readings(cell: Cell) -> dict[str, int]:
     """The four-digit year under each decimal mark that gives one."""
     values = interpretations(cell).items()
-    return {mark: int(value) for mark, value in values if value.is_integer() and 1000 <= value <= 3000}
+    return {
+        mark: int(value) for mark, value in values if value.is_integer() and 1000 <= value <= 3000
+    }

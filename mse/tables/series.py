@@ -98,11 +98,17 @@ class TableReader:
                 known = suggest(name, (entry[0] for entry in found))
                 raise InputError(f"{self.file}: there is no column '{name}'. {known}")
             if not name:
-                raise InputError(f"{self.file}, column {matches[0][1] + 1}: give these values a heading")
+                raise InputError(
+                    f"{self.file}, column {matches[0][1] + 1}: give these values a heading"
+                )
             if len(matches) > 1 or fold(name) in (fold(series.name) for series in chosen):
-                raise InputError(f"{self.file}: column '{name}' is there twice. Rename or remove one")
+                raise InputError(
+                    f"{self.file}: column '{name}' is there twice. Rename or remove one"
+                )
             chosen.append(self._parse(tidy(name), *matches[0][1:]))
-            limits.require_within(len(chosen), limits.SERIES, f"{self.file}: series", "Choose columns")
+            limits.require_within(
+                len(chosen), limits.SERIES, f"{self.file}: series", "Choose columns"
+            )
         if not chosen:
             raise InputError(f"{self.file}: there is no column of values")
         return chosen
@@ -115,8 +121,12 @@ class TableReader:
         key = self._series_column or 0
         names = VALUE_NAMES if quantity == "value" else (quantity, "value")
         if quantity != "value" and self.own_errors not in (None, quantity):
-            raise InputError(f"{self.file} has a '{self.own_errors}' column; use data.{self.own_errors}")
-        position = next((self._headings[n] for n in names if self._headings.get(n, key) != key), None)
+            raise InputError(
+                f"{self.file} has a '{self.own_errors}' column; use data.{self.own_errors}"
+            )
+        position = next(
+            (self._headings[n] for n in names if self._headings.get(n, key) != key), None
+        )
         if position is None:
             raise InputError(f"{self.file}: a long table needs a column named '{names[0]}'")
         groups: dict[str, tuple[str, int, list[int]]] = {}
@@ -145,16 +155,22 @@ class TableReader:
     def _table_marks(self) -> set[str]:
         years = map(year_readings, self.layout.column(self.layout.year_column))
         marks = {next(iter(reading)) for reading in years if len(reading) == 1}
-        return marks.union(*(decimal_marks(self.layout.column(n)) for n in self.layout.value_columns))
+        return marks.union(
+            *(decimal_marks(self.layout.column(n)) for n in self.layout.value_columns)
+        )
 
     def _number(self, cell: Cell, marks: set[str], where: str) -> float:
         values = interpretations(cell)
         if self.table.decimal:
             values = {mark: value for mark, value in values.items() if mark == self.table.decimal}
         if not values:
-            raise InputError(f"{where}: '{tidy(cell)}' is not a number. Correct it, or leave it empty")
+            raise InputError(
+                f"{where}: '{tidy(cell)}' is not a number. Correct it, or leave it empty"
+            )
         if len(values) == 1 and len(marks) == 2 and not self.table.decimal:
-            raise InputError(f"{where}: the column mixes decimal points and commas. Use one of them")
+            raise InputError(
+                f"{where}: the column mixes decimal points and commas. Use one of them"
+            )
         if len(values) == 1 or math.isclose(values["."], values[","]):
             return next(iter(values.values()))
         if len(marks) == 1:

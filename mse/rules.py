@@ -1,4 +1,4 @@
-"""The built-in harvest rules."""
+"""The built-in harvest rules. Their arguments are the keys of a `[procedures.NAME]` table."""
 
 from abc import abstractmethod
 from typing import Annotated, ClassVar, Literal, Self
@@ -10,7 +10,25 @@ from mse.management.situation import Situation
 from operating_models.errors import InputError
 from operating_models.implementation import Effort
 from operating_models.population import Basis, Reference
-from operating_models.settings import Array, Fraction, NonNegative, Positive, Settings, require_known
+from operating_models.settings import (
+    Array,
+    Fraction,
+    NonNegative,
+    Positive,
+    Settings,
+    require_known,
+)
+
+__all__ = [
+    "ConstantCatch",
+    "ConstantF",
+    "HockeyStick",
+    "IndexRatio",
+    "IndexSlope",
+    "IndexTarget",
+    "NoFishing",
+    "RetentionBan",
+]
 
 Span = Annotated[int, Field(ge=1, le=50)]
 
@@ -151,7 +169,9 @@ class IndexRule(BuiltInRule):
         names = data.index_names if self.index is None else (self.index,)
         require_known(names, data.index_names, "index")
         columns = (data.indices[:, data.index_names.index(name)] for name in names)
-        signal = _mean(np.array([self._log_signal(each, data.years, situation) for each in columns]))
+        signal = _mean(
+            np.array([self._log_signal(each, data.years, situation) for each in columns])
+        )
         if np.isnan(signal):
             raise InputError("no index has enough recent values for this rule")
         situation.steps["index signal"] = float(np.exp(signal))

@@ -12,7 +12,13 @@ from operating_models.production import shape_from_bmsy_k
 from operating_models.settings import Array, Positive, Settings
 
 MortalityMethod = Literal[
-    "then", "hoenig", "jensen-maturity", "jensen-k", "peterson-wroblewski", "lorenzen", "chen-watanabe"
+    "then",
+    "hoenig",
+    "jensen-maturity",
+    "jensen-k",
+    "peterson-wroblewski",
+    "lorenzen",
+    "chen-watanabe",
 ]
 OLDEST = 300
 
@@ -24,7 +30,10 @@ class LifeHistory(Settings):
     """Asymptotic length."""
     k: Parameter
     """Growth rate per year."""
-    t0: Annotated[float, Field(lt=0)] | Annotated[list[Annotated[float, Field(lt=0)]], Field(min_length=2, max_length=2)]
+    t0: (
+        Annotated[float, Field(lt=0)]
+        | Annotated[list[Annotated[float, Field(lt=0)]], Field(min_length=2, max_length=2)]
+    )
     """Age at length zero, or the ends of a uniform range."""
     age_at_maturity: Parameter
     """Age at maturity."""
@@ -50,7 +59,9 @@ class LifeHistory(Settings):
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
         self._require_one("litter_size", "litter_line")
-        if isinstance(self.mortality, list) and {"peterson-wroblewski", "lorenzen"} & {*self.mortality}:
+        if isinstance(self.mortality, list) and {"peterson-wroblewski", "lorenzen"} & {
+            *self.mortality
+        }:
             self._require_one("weight_a")
             self._require_one("weight_b")
         return self
@@ -83,7 +94,11 @@ class Demography:
             {"dist": "lognormal", "median": float(np.exp(row.mean())), "sd_log": float(row.std())}
             for row in logs
         )
-        return {"r": r, "m": m, "correlation": float(np.clip(np.corrcoef(logs)[0, 1], -0.999, 0.999))}
+        return {
+            "r": r,
+            "m": m,
+            "correlation": float(np.clip(np.corrcoef(logs)[0, 1], -0.999, 0.999)),
+        }
 
 
 def demography(life: LifeHistory, *, seed: int = 0) -> Demography:
@@ -140,7 +155,11 @@ def demography(life: LifeHistory, *, seed: int = 0) -> Demography:
     line = life.litter_line
     litter = draw(life.litter_size) if line is None else np.maximum(line[0] + line[1] * length, 0)
     # A first birth between two birthdays is shared between them.
-    breeding = np.clip(ages + 1 - maturity - draw(life.gestation), 0, 1) * (ages >= 1) * (ages <= longevity)
+    breeding = (
+        np.clip(ages + 1 - maturity - draw(life.gestation), 0, 1)
+        * (ages >= 1)
+        * (ages <= longevity)
+    )
     survival = np.exp(mortality - np.cumsum(mortality, axis=1))
     daughters = survival * breeding * litter / (2 * draw(life.breeding_cycle))
     return _solve(daughters[daughters.sum(axis=1) > 1], ages, count)
@@ -155,7 +174,9 @@ def _solve(daughters: Array, ages: Array, drawn: int) -> Demography:
     ratio = 0.633 - 0.187 * np.log(r * generation)
     kept = (ratio > 0.01) & (ratio < 0.99)
     if not kept.any():
-        raise InputError("life_history: no draw gives a stock that can grow; check mortality and litters")
+        raise InputError(
+            "life_history: no draw gives a stock that can grow; check mortality and litters"
+        )
     if kept.sum() < 0.95 * drawn:
         warn(
             f"life_history: {1 - kept.sum() / drawn:.0%} of draws give a stock that can barely or "

@@ -1,0 +1,6 @@
+"""`python -m mse`."""
+
+from mse.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,399 @@
+"""The `mse` command: a thin layer over the Python API. Heavy imports wait until they are needed."""
+
+import io
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import mse
+
+app = typer.Typer(
+    help="Management strategy evaluation for sharks. SCENARIO is a TOML file or a bundled name.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+option = typer.Option
+Scenario = Annotated[
+    str,
+    typer.Argument(help="A scenario file, or a bundled name such as np-mako.", metavar="SCENARIO"),
+]
+Directory = Annotated[Path, typer.Argument(metavar="DIR")]
+Out = Annotated[
+    Path | None, option(help="Output folder. [default: results/SCENARIO-COMMAND]", metavar="DIR")
+]
+Overwrite = Annotated[
+    bool, option("--overwrite", help="Replace other results in the output folder.")
+]
+Seed = Annotated[int | None, option(help="Random seed. [default: the scenario's]")]
+Replicates = Annotated[int | None, option(help="Replicates for each operating model.")]
+Workers = Annotated[int | None, option(help="Local processes. [default: up to one for each core]")]
+Scheduler = Annotated[
+    str | None, option(help="Address of an existing dask scheduler.", metavar="ADDRESS")
+]
+Plugins = Annotated[
+    list[Path] | None,
+    option("--plugin", help="A Python file of estimators or rules. Repeatable.", metavar="FILE"),
+]
+Estimator = Annotated[str | None, option(help="Estimator. [default: the first]", metavar="NAME")]
+Procedure = Annotated[str | None, option(help="Procedure. [default: the first]", metavar="NAME")]
+Names = Annotated[
+    list[str] | None, option(help="Only this one. Repeatable. [default: all]", metavar="NAME")
+]
+Quiet = Annotated[
+    bool, option("--quiet", help="No progress bars. Results and warnings still show.")
+]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"shark-mse {mse.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, option("--version", callback=_version, help="Show the release.")
+    ] = False,
+    debug: Annotated[
+        bool, option("--debug", help="Show a traceback on failure. Allowed anywhere.")
+    ] = False,
+) -> None:
+    """Options that come before any command."""
+
+
+def _folder(out: Path | None, source: str | Path, command: str, *chosen: str | None) -> Path:
+    path = Path(source).absolute()
+    name = (
+        path.parent.name
+        if path.name.lower() in ("scenario.toml", "report.sso")
+        else path.name.removesuffix(".toml")
+    )
+    name = "-".join(part for part in (name, command, *chosen) if part)
+    return out or Path("results") / "".join(c if c.isalnum() or c in "-_." else "_" for c in name)
+
+
+def _show(results: Any, folder: Path) -> None:
+    from mse import terminal
+    from mse.reports.outputs import page_of
+
+    terminal.show_page(page_of(results))
+    terminal.say(f"\nReport: {folder / 'report.html'}")
+    if not results.attrs.get("converged", True):
+        raise typer.Exit(1)
+
+
+@app.command()
+def run(
+    scenario: Scenario,
+    out: Out = None,
+    procedure: Names = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    plugin: Plugins = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Evaluate every procedure on every operating model, in closed loop."""
+    folder = _folder(out, scenario, "run")
+    shared = _shared(folder, seed, workers, scheduler, plugin, overwrite, quiet)
+    _show(mse.run(scenario, procedures=procedure, replicates=replicates, **shared), folder)
+
+
+def _shared(
+    folder: Path,
+    seed: int | None,
+    workers: int | None,
+    scheduler: str | None,
+    plugin: list[Path] | None,
+    overwrite: bool,
+    quiet: bool,
+) -> dict[str, Any]:
+    return {
+        "out": folder,
+        "seed": seed,
+        "workers": workers,
+        "scheduler": scheduler,
+        "plugins": plugin or (),
+        "overwrite": overwrite,
+        "progress": not quiet,
+    }
+
+
+@app.command()
+def assess(
+    scenario: Scenario,
+    out: Out = None,
+    estimator: Estimator = None,
+    diagnostics: Annotated[bool, option(help="Peels, hindcasts, profile and jitter.")] = True,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    plugin: Plugins = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Fit an estimator to the real data, with diagnostics."""
+    folder = _folder(out, scenario, "assess", estimator)
+    shared = _shared(folder, seed, workers, scheduler, plugin, overwrite, quiet)
+    _show(mse.assess(scenario, estimator=estimator, diagnostics=diagnostics, **shared), folder)
+
+
+@app.command()
+def project(
+    scenario: Scenario,
+    out: Out = None,
+    estimator: Estimator = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    plugin: Plugins = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Make the Kobe II strategy matrix from that fit."""
+    folder = _folder(out, scenario, "project", estimator)
+    shared = _shared(folder, seed, workers, scheduler, plugin, overwrite, quiet)
+    _show(mse.project(scenario, estimator=estimator, **shared), folder)
+
+
+@app.command()
+def simtest(
+    scenario: Scenario,
+    out: Out = None,
+    estimator: Names = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    plugin: Plugins = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Measure how wrong each estimator is under each operating model."""
+    folder = _folder(out, scenario, "simtest")
+    shared = _shared(folder, seed, workers, scheduler, plugin, overwrite, quiet)
+    _show(mse.simtest(scenario, estimators=estimator, replicates=replicates, **shared), folder)
+
+
+@app.command()
+def tune(
+    scenario: Scenario,
+    out: Out = None,
+    procedure: Procedure = None,
+    parameter: Annotated[
+        str | None, option(help="The key to solve for. [default: the rule's target or multiple]")
+    ] = None,
+    bounds: Annotated[
+        tuple[float, float] | None, option(help="The range to search.", metavar="LOW HIGH")
+    ] = None,
+    objective: Annotated[
+        str | None, option(help="An objective, or a statistic with --level. [default: the first]")
+    ] = None,
+    level: Annotated[float | None, option(help="The level to reach, such as 0.6.")] = None,
+    years: Annotated[
+        tuple[int, int] | None,
+        option(help="The objective's years, such as 11 30.", metavar="FIRST LAST"),
+    ] = None,
+    tolerance: Annotated[
+        float | None, option(help="How near the level is near enough. [default: 0.01]")
+    ] = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    plugin: Plugins = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Solve a procedure's parameter for an objective."""
+    from mse import terminal
+
+    folder = _folder(out, scenario, "tune", procedure)
+    shared = _shared(folder, seed, workers, scheduler, plugin, overwrite, quiet)
+    trials = mse.tune(
+        scenario,
+        procedure=procedure,
+        parameter=parameter,
+        bounds=bounds,
+        objective=objective,
+        level=level,
+        years=years,
+        tolerance=tolerance,
+        replicates=replicates,
+        **shared,
+    )
+    tuned, fresh = trials.iloc[-2], trials.iloc[-1]
+    terminal.say(
+        f"{tuned.procedure}: {tuned.parameter} = {tuned.value:g} gives {tuned.statistic} = {tuned.achieved:.4g} in {tuned.period} "
+        f"(level {tuned.level:g}, tolerance {tuned.tolerance:g}). Fresh replicates give {fresh.achieved:.4g} with a standard error of {fresh.se:.2g}."
+    )
+    terminal.show_tables({"Trials": trials[["stage", "value", "achieved", "se"]]})
+    terminal.say(f"\nScenario: {folder / 'tuned.toml'}")
+
+
+@app.command()
+def advise(
+    scenario: Scenario,
+    out: Out = None,
+    procedure: Procedure = None,
+    current_tac: Annotated[
+        float | None, option(help="The TAC in force. [default: the procedure's initial TAC]")
+    ] = None,
+    year: Annotated[
+        int | None, option(help="The TAC's first year. [default: the data's last + 1 + lag]")
+    ] = None,
+    results: Annotated[
+        Path | None,
+        option(help="An earlier run, to check for exceptional circumstances.", metavar="DIR"),
+    ] = None,
+    seed: Seed = None,
+    plugin: Plugins = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Give the next TAC from one procedure on the real data."""
+    folder = _folder(out, scenario, "advise", procedure)
+    _show(
+        mse.advise(
+            scenario,
+            procedure=procedure,
+            current_tac=current_tac,
+            year=year,
+            results=results,
+            seed=seed,
+            out=folder,
+            overwrite=overwrite,
+            plugins=plugin or (),
+        ),
+        folder,
+    )
+
+
+@app.command("import-ss")
+def import_ss(
+    directory: Directory, out: Out = None, overwrite: Overwrite = False, quiet: Quiet = False
+) -> None:
+    """Turn a Stock Synthesis run into a scenario."""
+    from mse import terminal
+
+    folder = _folder(out, directory, "import")
+    comparison = mse.import_ss(directory, out=folder, overwrite=overwrite)
+    terminal.show_tables(
+        {
+            "Spawning output": comparison.assign(
+                difference=comparison.difference.map("{:+.3%}".format)
+            )
+        }
+    )
+    terminal.say(
+        f"\nLargest difference: {comparison.difference.abs().max():.3%}\nScenario: {folder / 'scenario.toml'}"
+    )
+
+
+@app.command()
+def report(
+    directory: Directory,
+    out: Annotated[Path | None, option(help="Output folder. [default: DIR]", metavar="DIR")] = None,
+    formats: Annotated[
+        list[str] | None,
+        option("--format", help="Also save figures as png or svg, or tables as xlsx. Repeatable."),
+    ] = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Rebuild tables and report from stored results."""
+    mse.report(directory, out=out, formats=formats or (), overwrite=overwrite)
+    _show(
+        mse.open_results(directory), out or (directory if directory.is_dir() else directory.parent)
+    )
+
+
+@app.command("list")
+def list_scenarios() -> None:
+    """List the bundled scenarios."""
+    for name, title in mse.list_scenarios().items():
+        print(f"{name:10}{title}")
+
+
+@app.command()
+def init(name: str, directory: Directory) -> None:
+    """Copy a bundled scenario into a folder, to edit."""
+    print(mse.init(name, directory))
+
+
+@app.command()
+def check(
+    scenario: Scenario,
+    values: Annotated[bool, option("--values", help="Show every value that was read.")] = False,
+    plugin: Plugins = None,
+    quiet: Quiet = False,
+) -> None:
+    """Validate a scenario, and show what was read."""
+    from mse import terminal
+
+    tables = mse.check(scenario, plugins=plugin or ())
+    full = {
+        name: tables.pop(name) for name in ("catch", "effort", "indices", "se") if name in tables
+    }
+    terminal.show_tables(
+        {name.replace("_", " ").capitalize(): table for name, table in tables.items()}
+    )
+    terminal.show_tables(full if values else {}, exact=True)
+    terminal.say(
+        "\nThe scenario is valid."
+        + " Add --values to see every number." * bool(full and not values)
+    )
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Exit 0 on success, 2 on bad input and 1 on any other failure."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads only slow the start.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A Windows code page may lack a name's letters.
+            stream.reconfigure(errors="replace")
+    shown: set[str] = set()
+
+    def show_once(message: Warning | str, *details: Any, **more: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", UserWarning)
+            warnings.showwarning = show_once
+            app([word for word in arguments if word != "--debug"], prog_name="mse")
+    except SystemExit as stop:
+        if stop.code == 130:
+            print(
+                "Interrupted. Repeat the command to go on from the work that was saved.",
+                file=sys.stderr,
+            )
+        raise
+    except Exception as error:
+        if "--debug" in arguments:
+            raise
+        print(f"Error: {_explain(error)}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, mse.InputError) else 1)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, OSError):
+        return f"{error}. Finished work is kept: put this right, then repeat the command"
+    if isinstance(error, mse.InputError) or type(error).__name__ in (
+        "FitError",
+        "TuningError",
+        "ClusterError",
+    ):
+        return str(error)
+    return f"{type(error).__name__}: {error}. Add --debug to see where it happened"

@@ -1,0 +1,192 @@
+"""`mse advise`: the next TAC from one procedure on the real data."""
+
+import warnings
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from estimators.protocol import FitWarning
+from mse.commands.common import checked_assessment, open_scenario
+from mse.execution.fingerprint import fingerprint
+from mse.execution.folder import Out, claim
+from mse.management.assessment import Assessor
+from mse.management.procedure import PERFECT, Decision, Management, Procedure
+from mse.plugins import Paths, Plugins
+from mse.reports import outputs
+from mse.results import fits
+from mse.results.exceptional import OUTSIDE, compare_with_simulation
+from mse.results.storage import open_results, provenance
+from mse.rules import ConstantF, IndexTarget
+from mse.scenario.loading import Scenario, ScenarioLike
+from mse.scenario.parts import Parts
+from operating_models.errors import InputError, warn
+from operating_models.implementation import Effort
+
+COLUMNS = ["section", "step", "value", "lower", "upper", "note"]
+
+
+def advise(
+    scenario: ScenarioLike,
+    *,
+    procedure: str | Procedure | None = None,
+    current_tac: float | None = None,
+    year: int | None = None,
+    results: xr.Dataset | str | PathLike[str] | None = None,
+    seed: int | None = None,
+    out: Out = None,
+    overwrite: bool = False,
+    plugins: Paths = (),
+) -> pd.DataFrame:
+    """Apply a procedure to the real data, through the code that the loop runs.
+
+    Parameters
+    ----------
+    scenario : path, str, dict or Scenario
+    procedure : str or Procedure, optional
+        Default: the scenario's first.
+    current_tac : float, optional
+        The TAC in force. Default: the procedure's initial TAC.
+    year : int, optional
+        The TAC's first year. Default: the earliest that uses all the data, given the data lag.
+    results : xarray.Dataset or path, optional
+        An earlier run of this procedure. Newer catches and index values are checked against the
+        range that it simulated, and the procedure is taken to have started when the run did.
+    seed, out, overwrite, plugins
+        As for `run`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The contents of `advice.csv`: each step, by `section`. The TAC is in the row whose
+        section is `advice`.
+
+    Examples
+    --------
+    >>> advice = advise("np-blue", procedure="constant-catch", current_tac=40_000)
+    >>> advice.query("section == 'advice'").step.tolist()
+    ['TAC for 2017 to 2019']
+    """
+    scenario = open_scenario(scenario, seed)
+    data, (name, chosen) = scenario.data, _procedure(scenario, procedure, plugins)
+    latest = int(data.years[-1]) + 1 + chosen.data_lag
+    year = latest if year is None else year
+    if not latest - len(data.years) + 1 < year <= latest:
+        raise InputError(
+            f"with data to {data.years[-1]} and a data lag of {chosen.data_lag}, the year must be at most {latest}, and leave two years of data"
+        )
+    if current_tac is not None and not 0 <= current_tac < np.inf:
+        raise InputError(f"the current TAC must be a number of 0 or more, not {current_tac}")
+    earlier = (
+        results if results is None or isinstance(results, xr.Dataset) else open_results(results)
+    )
+    checks = [] if earlier is None else compare_with_simulation(data, earlier, name)
+    first = year if earlier is None else min(int(earlier.year[0]), year)
+    if (
+        earlier is None
+        and isinstance(chosen.rule, IndexTarget)
+        and chosen.rule.reference_end is None
+    ):
+        warn(
+            "the index target is set from the latest data. If the procedure began earlier, give its reference_end"
+        )
+    management = Management(
+        first_year=first,
+        initial_tac=chosen.starting_tac(data, first),
+        observe=lambda: data,
+        assessor=Assessor(scenario.settings.seed),
+    )
+    source = (
+        "given"
+        if current_tac is not None
+        else "initial_tac"
+        if chosen.initial_tac is not None
+        else "mean of the last three catches"
+    )
+    current = management.initial_tac if current_tac is None else current_tac
+    management.tacs.update(dict.fromkeys(range(year - 1 - chosen.data_lag, year), current))
+    identity = {
+        "command": "advise",
+        "seed": str(scenario.settings.seed),
+        "data": data.digest(),
+        "scenario": fingerprint(name, chosen, year, first, current, checks),
+    }
+    with claim(out, identity, ("advice.csv", "report.html"), overwrite) as folder:
+        with threadpool_limits(1):
+            decision = chosen.decide(year, management)
+        rows = [{"section": "before", "step": "TAC in force", "value": current, "note": source}]
+        rows += _steps(decision, year, chosen.interval) + checks
+        advice = (
+            pd.DataFrame(rows, columns=COLUMNS)
+            .astype(dict.fromkeys(COLUMNS[2:5], float))
+            .fillna({"note": ""})
+        )
+        advice.attrs = provenance(scenario, "advise", "F") | {"procedure": name}
+        if decision.fallback:
+            warnings.warn(
+                f"the procedure failed, so the TAC stays as it was: {decision.fallback}",
+                FitWarning,
+                stacklevel=2,
+            )
+        if flagged := advice.step[advice.note == OUTSIDE].tolist():
+            warn(f"possible exceptional circumstances: {'; '.join(flagged)}")
+        if folder:
+            outputs.save_page(outputs.page_of(advice), folder)
+    return advice
+
+
+def _procedure(
+    scenario: Scenario, given: str | Procedure | None, plugins: Paths
+) -> tuple[str, Procedure]:
+    if isinstance(given, Procedure):
+        name, chosen = type(given.rule).__name__, given
+    else:
+        parts = Parts(Plugins.load(plugins))
+        name = parts.procedure_names(scenario, given)[0]
+        chosen = parts.build_procedures(scenario, [name])[name]
+    if chosen.estimator == PERFECT or isinstance(chosen.rule, ConstantF):
+        raise InputError(
+            f"procedure '{name}' needs the true stock, so it cannot give real advice. Choose another"
+        )
+    if chosen.estimator is not None:
+        checked_assessment(scenario, Parts(estimators={name: chosen.estimator}), name, grid=False)
+    return name, chosen
+
+
+def _steps(decision: Decision, year: int, interval: int) -> list[dict[str, Any]]:
+    rows: list[dict[str, Any]] = []
+    if decision.assessment and (estimate := decision.assessment.estimate):
+        last, series = len(estimate.data.years) - 1, fits.trajectories(estimate)
+        draws = {
+            f"{fits.LABELS[name]} in {estimate.data.years[-1]}": values[:, last]
+            for name, values in series.items()
+        }
+        for step, values in ({"MSY": estimate.msy} | draws).items():
+            rows.append(
+                {"section": "estimate", "step": step}
+                | dict(zip(COLUMNS[2:5], fits.interval(values), strict=True))
+            )
+        state = decision.assessment.convergence
+        figures = {"effective sample size": state.ess, "R-hat": state.rhat}
+        rows += [
+            {"section": "estimate", "step": step, "value": value}
+            for step, value in figures.items()
+            if np.isfinite(value)
+        ]
+    rows += [
+        {"section": "rule", "step": step, "value": value} for step, value in decision.steps.items()
+    ]
+    advice, note = (
+        decision.advice,
+        f"unchanged after a failure: {decision.fallback}" if decision.fallback else "",
+    )
+    if isinstance(advice, Effort):
+        note = f"effort at {advice.multiple:g} x {advice.reference}" + (
+            "" if advice.retain else "; nothing may be retained"
+        )
+        advice = np.nan if advice.retain and advice.multiple else 0.0
+    span = f"{year} to {year + interval - 1}" if interval > 1 else str(year)
+    return [*rows, {"section": "advice", "step": f"TAC for {span}", "value": advice, "note": note}]

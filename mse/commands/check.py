@@ -1,0 +1,102 @@
+"""`mse check`: validate a whole scenario without computing, and show what was read."""
+
+import numpy as np
+import pandas as pd
+
+from mse.commands.common import checked_assessment
+from mse.commands.run import plan_run
+from mse.execution.experiment import Experiment
+from mse.plugins import Paths, Plugins
+from mse.scenario.loading import Scenario, ScenarioLike, load_scenario
+from mse.scenario.parts import Parts, life_history_table
+
+
+def check(scenario: ScenarioLike, *, plugins: Paths = ()) -> dict[str, pd.DataFrame]:
+    """Build everything that a scenario describes, in every cell of its grid.
+
+    Parameters
+    ----------
+    scenario : path, str, dict or Scenario
+    plugins : list of path
+        As for `run`.
+
+    Returns
+    -------
+    dict of pandas.DataFrame
+        `series` sums up each fleet and index; `catch`, `indices` and `se` hold every value as the
+        models will get it; `contents` counts the rest.
+
+    Examples
+    --------
+    >>> check("np-blue")["indices"].columns.tolist()
+    ['year', 'JPE', 'JPL']
+    """
+    scenario, parts = load_scenario(scenario), Parts(Plugins.load(plugins))
+    settings, contents = scenario.settings, {}
+    if settings.estimators:
+        contents["estimators"] = ", ".join(settings.estimators)
+    for name in settings.estimators:
+        if settings.data and settings.data.indices:
+            cells = checked_assessment(scenario, parts, name).cells
+            if len(cells) > 1:
+                contents[f"sensitivity runs of {name}"] = str(len(cells))
+        elif settings.operating_model or not settings.data:
+            parts.estimator(scenario, name)
+        else:
+            checked_assessment(scenario, parts, name)
+    if settings.procedures:
+        names = parts.procedure_names(scenario)
+        parts.build_procedures(scenario, names)
+        contents["procedures"] = ", ".join(names)
+    if settings.operating_model:
+        if settings.procedures:
+            experiment = plan_run(scenario, parts, None)[0]
+        else:
+            experiment = Experiment(scenario)
+            experiment.prepare(lambda _: {}, range(1))
+        robust = sum(cell.robustness for cell in experiment.cells)
+        contents["operating models"] = (
+            f"{len(experiment.cells) - robust} in the reference set, {robust} for robustness"
+        )
+        contents["each is run for"] = (
+            f"{settings.simulation.replicates} replicates of {settings.simulation.years} years"
+        )
+    tables = _data_tables(scenario) if settings.data else {}
+    if settings.life_history:
+        tables["life_history"] = life_history_table(scenario)
+    return tables | {"contents": pd.DataFrame(list(contents.items()), columns=["part", "holds"])}
+
+
+def _data_tables(scenario: Scenario) -> dict[str, pd.DataFrame]:
+    data, settings = scenario.series, scenario.settings.data
+    kind = "effort" if settings and settings.effort else "catch"
+    se = np.where(np.isfinite(data.indices), data.se, np.nan)
+    tables = {
+        name: pd.DataFrame(values, pd.Index(data.years, name="year"), list(columns))
+        for name, values, columns in (
+            (kind, data.catch, data.fleets),
+            ("indices", data.indices, data.index_names),
+            ("se", se, data.index_names),
+        )
+        if columns
+    }
+    kinds = [f"{kind} in numbers" if numbers else kind for numbers in data.in_numbers] + [
+        "index"
+    ] * len(data.index_names)
+    columns = [
+        own.dropna()
+        for name in (kind, "indices")
+        if name in tables
+        for _, own in tables[name].items()
+    ]
+    errors = [np.nan] * len(data.fleets) + np.nanmean(se, axis=0).tolist()
+    series = pd.DataFrame(
+        [
+            (own.name, sort, own.index[0], own.index[-1], len(own), own.min(), own.max(), error)
+            for own, sort, error in zip(columns, kinds, errors, strict=True)
+        ],
+        columns=["series", "kind", "first", "last", "values", "least", "most", "mean_se"],
+    )
+    return {"series": series} | {
+        name: table.reset_index(allow_duplicates=True) for name, table in tables.items()
+    }

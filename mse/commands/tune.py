@@ -1,0 +1,295 @@
+"""`mse tune`: solve one parameter of a procedure for an objective."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimators.protocol import FitWarning
+from mse.commands.common import open_scenario
+from mse.commands.run import label, plan_run, warn_of_fallbacks
+from mse.execution.cluster import Executor
+from mse.execution.experiment import Experiment, Plan
+from mse.execution.fingerprint import fingerprint
+from mse.execution.folder import Folder, Out, claim
+from mse.management.search import solve
+from mse.plugins import Paths, Plugins
+from mse.reports.spreadsheets import csv_bytes
+from mse.results.definitions import Objective
+from mse.results.statistics import design_of, measure, period_label, whole_period
+from mse.scenario.loading import Scenario, ScenarioLike
+from mse.scenario.messages import validate
+from mse.scenario.parts import Parts, expand_families
+from mse.scenario.writing import write_scenario
+from operating_models.errors import InputError, suggest
+
+DEFAULT_OBJECTIVE = Objective(statistic="pgk", at_least=0.6)
+
+
+class TuningError(RuntimeError):
+    """No value of the parameter gives the objective's level. `trials` holds what was tried."""
+
+    def __init__(self, message: str, trials: pd.DataFrame) -> None:
+        super().__init__(message)
+        self.trials = trials
+
+
+def tune(
+    scenario: ScenarioLike,
+    *,
+    procedure: str | None = None,
+    parameter: str | None = None,
+    bounds: Sequence[float] | None = None,
+    objective: str | None = None,
+    level: float | None = None,
+    years: Sequence[int] | None = None,
+    tolerance: float | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    out: Out = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: Any = None,
+    plugins: Paths = (),
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Find the value of a parameter that just meets an objective, and confirm it.
+
+    Every trial meets the same replicates. The answer is then run on as many fresh ones.
+
+    Parameters
+    ----------
+    scenario : path, str, dict or Scenario
+    procedure, parameter, bounds, tolerance : optional
+        As in `[tuning]`, which they override.
+    objective : str, optional
+        One of the scenario's objectives, or a statistic together with `level`.
+    level, years : optional
+        Replace the objective's own.
+    replicates, seed, out, overwrite, workers, scheduler, plugins, progress
+        As for `run`. `out` receives `tuned.toml` and `tuning.csv`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each trial. The last two, with `stage` "tuned" and "confirmation", hold the
+        answer in `value`.
+
+    Raises
+    ------
+    TuningError
+        If the level cannot be reached within the bounds.
+
+    Examples
+    --------
+    >>> trials = tune("np-blue", procedure="constant-catch", replicates=20, tolerance=0.02)
+    >>> trials.stage.tolist()[-2:]
+    ['tuned', 'confirmation']
+    """
+    options = {
+        "procedure": procedure,
+        "parameter": parameter,
+        "bounds": bounds,
+        "tolerance": tolerance,
+    }
+    original = open_scenario(scenario, seed, replicates)
+    scenario = original.changed(
+        {f"tuning.{key}": value for key, value in options.items() if value is not None}
+    )
+    aim = _objective(scenario, objective or scenario.settings.tuning.objective, level, years)
+    problem = _Problem(scenario, Parts(Plugins.load(plugins)), aim)
+    plans = [
+        plan_run(
+            problem.at(value).changed(
+                {"objectives": {"tuning": aim.model_dump(exclude_none=True)}}
+            ),
+            problem.parts,
+            problem.family,
+        )[1]
+        for value in problem.bounds
+    ]
+    statistic = scenario.settings.all_statistics[aim.statistic]
+    question = fingerprint(
+        plans[0].identity,
+        [plan.parts for plan in plans],
+        aim,
+        statistic,
+        scenario.settings.tuning,
+        scenario.settings.simulation,
+    )
+    identity = plans[0].identity | {"command": "tune", "scenario": question}
+    with (
+        Executor(workers, scheduler) as executor,
+        claim(out, identity, ("tuned.toml", "tuning.csv"), overwrite) as folder,
+    ):
+        trials = _Trials(problem, Experiment(scenario), executor, folder, progress)
+        value = solve(trials.search, problem.bounds, aim, problem.tolerance)
+        if value is not None:
+            trials.confirm(value)
+        table = pd.DataFrame(trials.rows)
+        if folder:
+            folder.write("tuning.csv", csv_bytes(table))
+        if value is None:
+            raise TuningError(_unreachable(problem, table), table)
+        if folder:
+            tuned = original.changed(
+                {f"procedures.{problem.family}": problem.table | {problem.parameter: value}}
+            )
+            write_scenario(tuned, folder, "tuned.toml")
+    return table
+
+
+def _objective(
+    scenario: Scenario, name: str | None, level: float | None, years: Sequence[int] | None
+) -> Objective:
+    objectives, statistics = scenario.settings.objectives, scenario.settings.all_statistics
+    if name is None or name in objectives:
+        table = objectives.get(name or next(iter(objectives), ""), DEFAULT_OBJECTIVE).model_dump(
+            exclude_none=True
+        )
+    elif name not in statistics:
+        raise InputError(
+            f"there is no objective or statistic '{name}'. {suggest(name, [*objectives, *statistics])}"
+        )
+    elif level is None:
+        raise InputError(f"'{name}' is a statistic, so give the level to tune it to")
+    else:
+        table = {
+            "statistic": name,
+            "at_least" if statistics[name].better == "higher" else "at_most": level,
+        }
+    if level is not None:
+        table["at_least" if "at_least" in table else "at_most"] = level
+    return validate(Objective, table | ({"years": list(years)} if years else {}), "the objective")
+
+
+@dataclass
+class _Problem:
+    """The procedure, the parameter and its range."""
+
+    scenario: Scenario
+    parts: Parts
+    aim: Objective
+
+    def __post_init__(self) -> None:
+        scenario, settings = self.scenario, self.scenario.settings.tuning
+        name = self.parts.procedure_names(scenario, settings.procedure)[0]
+        self.family, self.table = expand_families(scenario.settings.procedures, scenario.source)[
+            name
+        ]
+        rule = self.parts.build_procedures(scenario, [name])[name].rule
+        default, *bounds = getattr(rule, "tunable", None) or ("", 0.0, 0.0)
+        self.parameter = settings.parameter or default
+        if not self.parameter:
+            raise InputError(f"say which parameter of '{name}' to tune, and its bounds")
+        if self.parameter != default and not settings.bounds:
+            raise InputError(f"give the bounds between which to tune '{self.parameter}'")
+        if not getattr(rule, "relative", True):
+            bounds = [0.001, 0.9]
+        self.bounds = settings.bounds or [max(bounds[0], getattr(rule, "minimum", 0.0)), bounds[1]]
+        if self.bounds[0] >= self.bounds[1]:
+            raise InputError("tuning bounds: give the lower value first")
+        self.tolerance = settings.tolerance * max(abs(self.aim.level), 1.0)
+
+    def at(self, value: float, scenario: Scenario | None = None) -> Scenario:
+        """The scenario with only this procedure, at one value of the parameter."""
+        scenario = scenario or self.scenario
+        table = scenario.settings.procedures[self.family]  # A grid cell may have changed it.
+        fixed = {
+            key: self.table[key] if isinstance(own, list) else own for key, own in table.items()
+        }
+        return scenario.changed({"procedures": {self.family: fixed | {self.parameter: value}}})
+
+
+@dataclass
+class _Trials:
+    """Runs the procedure at values of the parameter, and keeps the record."""
+
+    problem: _Problem
+    experiment: Experiment
+    executor: Executor
+    folder: Folder | None
+    progress: bool
+    rows: list[dict[str, Any]] = field(default_factory=list)
+
+    def _plan(self, value: float, first: int) -> Plan:
+        problem, count = self.problem, self.problem.scenario.settings.simulation.replicates
+        name = f"{problem.family} ({problem.parameter}={value!r})"
+        return self.experiment.prepare(
+            lambda cell: {
+                name: problem.parts.build_procedures(problem.at(value, cell), [problem.family])[
+                    problem.family
+                ]
+            },
+            range(first * count, (first + 1) * count),
+        )
+
+    def _run(self, value: float, stage: str) -> dict[str, Any]:
+        problem, aim, plan = (
+            self.problem,
+            self.problem.aim,
+            self._plan(value, int(stage == "confirmation")),
+        )
+        results = label(
+            self.experiment.run(plan, self.executor, self.folder, self.progress),
+            problem.scenario,
+            "run",
+        )
+        warn_of_fallbacks(results)
+        period = whole_period(results, aim.years)
+        found = next(
+            measure(results, problem.scenario.settings.all_statistics[aim.statistic], period)
+        )[2]
+        if np.isnan(found.value):
+            raise InputError(
+                f"'{aim.statistic}' has no value for this procedure in {period_label(period)}"
+            )
+        row = {
+            "stage": stage,
+            "procedure": problem.family,
+            "parameter": problem.parameter,
+            "value": value,
+            "statistic": aim.statistic,
+            "period": period_label(period),
+            "level": aim.level,
+            "tolerance": problem.tolerance,
+            "achieved": found.value,
+            "se": design_of(results).error(found.influence),
+        }
+        self.rows.append(row)
+        return row
+
+    def search(self, value: float) -> float:
+        """The statistic on the common replicates."""
+        return float(self._run(value, "search")["achieved"])
+
+    def confirm(self, value: float) -> None:
+        """Record the answer, and run it on fresh replicates."""
+        problem = self.problem
+        tuned = next(row for row in self.rows if row["value"] == value) | {"stage": "tuned"}
+        self.rows.append(tuned)
+        fresh = self._run(value, "confirmation")
+        if abs(tuned["achieved"] - problem.aim.level) > problem.tolerance:
+            message = f"{problem.aim.statistic} jumps past the level by more than the tolerance; more replicates make its steps finer"
+            warnings.warn(message, FitWarning, stacklevel=3)
+        if abs(fresh["achieved"] - problem.aim.level) > problem.tolerance + 2 * np.hypot(
+            tuned["se"], fresh["se"]
+        ):
+            message = f"fresh replicates give {fresh['achieved']:.3g}, which does not confirm the tuning; use more replicates"
+            warnings.warn(message, FitWarning, stacklevel=3)
+
+
+def _unreachable(problem: _Problem, trials: pd.DataFrame) -> str:
+    aim, (low, high) = problem.aim, problem.bounds
+    best = trials.loc[(trials.achieved - aim.level).abs().idxmin()]
+    nearest = f"the nearest is {best.achieved:.3g}, at {problem.parameter} = {best.value:g}"
+    span = f"{problem.parameter} from {low:g} to {high:g}"
+    if aim.is_met(best.achieved):
+        return f"{aim.statistic} is better than {aim.level:g} for every {span} that was tried; {nearest}. Widen the bounds"
+    return (
+        f"the objective cannot be reached: {aim.statistic} does not get to {aim.level:g} for {span}; {nearest}. "
+        "Deaths that no TAC controls, such as bycatch at an effort floor, can cause this"
+    )

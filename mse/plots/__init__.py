@@ -1,0 +1,39 @@
+"""Figures. Each takes results and an optional matplotlib Axes, and returns the Axes.
+
+Save one with `ax.figure.savefig("name.png")` or `"name.svg"`.
+"""
+
+from mse.plots.assessment import (
+    plot_hindcast,
+    plot_history,
+    plot_index_fit,
+    plot_prior_posterior,
+    plot_profile,
+    plot_residuals,
+    plot_retrospective,
+    plot_status,
+    plot_trace,
+)
+from mse.plots.estimates import plot_conditioning, plot_estimates
+from mse.plots.outcomes import plot_kobe, plot_quadrants, plot_trajectory
+from mse.plots.performance import plot_by_axis, plot_rule, plot_trade_off
+
+__all__ = [
+    "plot_by_axis",
+    "plot_conditioning",
+    "plot_estimates",
+    "plot_hindcast",
+    "plot_history",
+    "plot_index_fit",
+    "plot_kobe",
+    "plot_prior_posterior",
+    "plot_profile",
+    "plot_quadrants",
+    "plot_residuals",
+    "plot_retrospective",
+    "plot_rule",
+    "plot_status",
+    "plot_trace",
+    "plot_trade_off",
+    "plot_trajectory",
+]

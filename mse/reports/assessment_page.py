@@ -1,0 +1,307 @@
+"""The report of an assessment. A fit that has not converged says so first."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mse import plots
+from mse.plots.layout import single
+from mse.reports.page import Page, Picture, Text, grid, number, percent
+from mse.reports.shared_sections import MOST_PANELS, pictures
+from mse.results import fits
+from mse.results.kobe import quadrant
+from mse.results.storage import settings_of
+from mse.results.variables import FISHING_VARIABLE
+
+HEADINGS = {
+    "ess": "ESS", "rhat": "R-hat", "geweke": "Geweke z", "lower": "2.5%", "upper": "97.5%", "rmse": "RMSE", "sdnr": "SDNR",
+    "sdnr_limit": "SDNR limit", "runs_p": "Runs test p", "rho": "Mohn's rho", "mase": "MASE", "n": "n",
+}  # fmt: skip
+
+
+def _headed(table: pd.DataFrame) -> pd.DataFrame:
+    return table.rename(
+        columns=lambda name: HEADINGS.get(name, name.replace("_", " ").capitalize())
+    )
+
+
+def build(fit: xr.DataTree) -> Page:
+    """The page and its tables."""
+    attributes = fit.attrs
+    page = Page(
+        attributes["title"],
+        f"Assessment with {attributes['estimator']}, data to {attributes['last_year']}.",
+    )
+    page.tables = {name: fits.fit_table(fit, name) for name in fits.table_names(fit)}
+    if not attributes["converged"]:
+        page.alerts.append(
+            f"This fit has NOT converged: {attributes['problem']}. Do not use these results."
+        )
+    status = [attributes["stock_variable"], FISHING_VARIABLE[attributes["fishing_measure"]]]
+    _add_status(page, fit, status)
+    if "grid" in page.tables:
+        _add_grid(page, fit, status)
+    if "index_fit" in page.tables:
+        _add_index_fits(page, fit)
+    _add_parameters(page, fit, status)
+    _add_refits(page, fit, status)
+    page.add_settings(attributes, settings_of(fit).description)
+    page.tables["summary"] = page.tables["summary"].drop(columns="geweke")
+    return page
+
+
+def _add_status(page: Page, fit: xr.DataTree, status: list[str]) -> None:
+    attributes, summary = fit.attrs, page.tables["summary"]
+    rows = summary.set_index("quantity")
+
+    def quoted(name: str) -> str:
+        return "{} is {} ({} to {})".format(
+            fits.LABELS[name], *map(number, rows.loc[name, fits.BOUNDS])
+        )
+
+    green = float((quadrant(*(fit["posterior"][name].values for name in status)) == 0).mean())
+    page.answer.append(
+        f"In {attributes['last_year']}, {quoted(status[0])} and {quoted(status[1])}, with 95% intervals. The probability of the green quadrant is {percent(green)}."
+    )
+    page.answer.append(f"{quoted('msy')} {attributes['catch_unit']}.")
+    if attributes["converged"] and np.isfinite(attributes["ess"]):
+        chains = (
+            f", R-hat is at most {attributes['rhat']:.3f} and {attributes['divergent']:.2%} of transitions diverged"
+            if np.isfinite(attributes["rhat"])
+            else ""
+        )
+        page.answer.append(
+            f"The fit has converged: the least effective sample size is {attributes['ess']:,.0f}{chains}."
+        )
+    shown = summary.assign(
+        rhat=summary.rhat.map("{:.3f}".format, na_action="ignore"),
+        geweke=summary.geweke.map("{:.1f}".format, na_action="ignore"),
+    )
+    page.add(
+        "Estimates",
+        grid(
+            _headed(shown.dropna(axis=1, how="all")),
+            f"Status is in {attributes['last_year']}",
+            brief=True,
+        ),
+    )
+    quantities = [
+        name
+        for name in (*status, "biomass", "deviation")
+        if name in set(page.tables["trajectory"].quantity)
+    ]
+    drawers = [partial(plots.plot_history, fit, quantity=name) for name in quantities]
+    page.add(
+        "Stock status",
+        *pictures(
+            "history",
+            "Medians and 95% intervals. Stock size is at the start of the year.",
+            drawers,
+            columns=2,
+        ),
+    )
+    page.add(
+        "Stock status",
+        Picture(
+            "kobe",
+            "The median path, and draws of the last year.",
+            partial(single, partial(plots.plot_status, fit)),
+        ),
+    )
+
+
+def _add_grid(page: Page, fit: xr.DataTree, status: list[str]) -> None:
+    table = page.tables["grid"]
+    if failed := int((table.problem != "").sum()):
+        page.alerts.append(
+            f"{failed} of {len(table)} grid cells have NOT converged, and are left out of the pooled results."
+        )
+    if table.weight.any():
+        pooled = float((table.weight * table.p_green.fillna(0)).sum())
+        page.answer.append(
+            f"Pooled over {int((table.weight > 0).sum())} sensitivity runs, the probability of green is {percent(pooled)}."
+        )
+        caption = "Draws pooled by weight, and each run's median."
+        page.add(
+            "Sensitivity runs",
+            Picture(
+                "kobe-pooled",
+                caption,
+                partial(single, partial(plots.plot_status, fit, pooled=True)),
+            ),
+        )
+    columns = [
+        name
+        for name in (
+            "cell",
+            "weight",
+            "K",
+            "r",
+            "r0",
+            "msy",
+            *status,
+            "p_green",
+            *["problem"] * bool(failed),
+        )
+        if name in table
+    ]
+    page.add(
+        "Sensitivity runs",
+        grid(
+            table[columns].rename(columns=fits.LABELS),
+            "Medians of each run. grid.csv has their intervals.",
+            brief=True,
+        ),
+    )
+
+
+def _add_index_fits(page: Page, fit: xr.DataTree) -> None:
+    table = page.tables["residuals"]
+    names = table["index"].tolist()[:MOST_PANELS]
+    caption = "Observed values, the fitted median with its 95% interval (dark), and the 95% posterior predictive interval (light)."
+    columns = 2 if len(names) < 3 else 3
+    page.add(
+        "Fit to the indices",
+        *pictures(
+            "indices",
+            caption,
+            [partial(plots.plot_index_fit, fit, index=name) for name in names],
+            columns=columns,
+        ),
+    )
+    page.add(
+        "Fit to the indices",
+        *pictures(
+            "residuals",
+            "Log residuals.",
+            [partial(plots.plot_residuals, fit, index=name) for name in names],
+            columns=columns,
+            height=1.5,
+        ),
+    )
+    flags = pd.DataFrame(
+        {"SDNR": table.sdnr > table.sdnr_limit, "Runs test p": table.runs_p < 0.05}
+    ).map(lambda bad: "fail" if bad else "")
+    page.add(
+        "Fit to the indices",
+        grid(
+            _headed(table),
+            "Marked: residuals wider than their SEs imply, or with too few runs (p < 0.05)",
+            styles=flags,
+        ),
+    )
+    if "criteria" in page.tables:
+        criteria = page.tables["criteria"].set_index("criterion").T
+        page.add(
+            "Fit to the indices",
+            grid(
+                criteria,
+                "Information criteria, on the deviance scale. They compare only fits to the same data.",
+            ),
+        )
+
+
+def _add_parameters(page: Page, fit: xr.DataTree, status: list[str]) -> None:
+    draws = fits.flat_draws(fit["posterior"].to_dataset())
+    if "prior" in fit.children:
+        priors = fits.flat_draws(fit["prior"].to_dataset())
+        names = [
+            name for name, values in priors.items() if np.ptp(values) > 1e-9 * np.abs(values).max()
+        ][:MOST_PANELS]
+        drawers = [partial(plots.plot_prior_posterior, fit, parameter=name) for name in names]
+        page.add(
+            "Priors and chains",
+            *pictures(
+                "priors",
+                "Posterior (filled) and prior (dashed).",
+                drawers,
+                columns=min(max(len(names), 2), 4),
+                height=1.6,
+            ),
+        )
+    if "life_history" in page.tables:
+        page.add(
+            "Priors and chains",
+            grid(_headed(page.tables["life_history"]), "What the life history implies"),
+        )
+    if fit["posterior"].sizes["chain"] > 1:
+        names = [name for name in ("K", "r", *status) if name in draws]
+        page.add(
+            "Priors and chains",
+            *pictures(
+                "traces",
+                "Traces, a line for each chain.",
+                [partial(plots.plot_trace, fit, parameter=name) for name in names],
+                columns=2,
+                height=1.3,
+            ),
+        )
+
+
+def _add_refits(page: Page, fit: xr.DataTree, status: list[str]) -> None:
+    tables = page.tables
+    if "failed_refits" in tables:
+        page.add(
+            "Retrospective and hindcast",
+            grid(_headed(tables["failed_refits"]), "Refits that failed, and are left out below"),
+        )
+    if "retrospective" in tables:
+        drawers = [
+            partial(plots.plot_retrospective, fit, quantity=name) for name in ("biomass", *status)
+        ]
+        page.add(
+            "Retrospective and hindcast",
+            *pictures(
+                "retrospective",
+                "The full fit (black, with its 95% interval) and each peel.",
+                drawers,
+            ),
+        )
+        page.add(
+            "Retrospective and hindcast",
+            grid(
+                _headed(tables["mohns_rho"]),
+                "Mohn's rho. For long-lived stocks, -0.15 to 0.2 is commonly accepted.",
+            ),
+        )
+    if "hindcast" in tables:
+        drawers = [
+            partial(plots.plot_hindcast, fit, index=name)
+            for name in tables["mase"]["index"][:MOST_PANELS]
+        ]
+        page.add(
+            "Retrospective and hindcast",
+            *pictures(
+                "hindcast",
+                "Observed values, and each one-year-ahead prediction (diamonds).",
+                drawers,
+            ),
+        )
+        page.add(
+            "Retrospective and hindcast",
+            grid(
+                _headed(tables["mase"]),
+                "MASE. Below 1, the model predicts better than repeating the last value.",
+            ),
+        )
+    if "profile" in tables:
+        page.add(
+            "R0 profile and jitter",
+            Picture(
+                "profile",
+                "Change in negative log likelihood, without the prior on R0.",
+                partial(single, partial(plots.plot_profile, fit), height=3.6),
+            ),
+        )
+    if "jitter" in tables:
+        jitter = tables["jitter"]
+        agree = jitter.objective < jitter.objective.min() + 0.1
+        best = number(jitter.r0[jitter.objective.idxmin()])
+        page.add(
+            "R0 profile and jitter",
+            Text(
+                f"{agree.sum()} of {len(jitter)} jittered starts reached the best optimum, at R0 = {best}, to within 0.1. jitter.csv lists them."
+            ),
+        )

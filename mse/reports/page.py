@@ -1,0 +1,134 @@
+"""A report as plain data, which the HTML page and the terminal both show."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass
+class Grid:
+    """A table of text. `styles` gives each cell's CSS class, and `brief` marks it for the terminal."""
+
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+    styles: list[list[str]]
+    brief: bool = False
+    kind: Literal["table"] = "table"
+
+
+@dataclass
+class Picture:
+    """A figure, drawn only when it is wanted."""
+
+    name: str
+    caption: str
+    draw: Callable[[], "Figure"]
+    kind: Literal["figure"] = "figure"
+
+
+@dataclass
+class Text:
+    """A paragraph, or preformatted text under a heading that folds it away."""
+
+    text: str
+    folded: str = ""
+    kind: Literal["text"] = "text"
+
+
+Block = Grid | Picture | Text
+
+
+@dataclass
+class Page:
+    """Alerts come first, then the answer, then the sections. `tables` are written as CSV files."""
+
+    title: str
+    subtitle: str
+    alerts: list[str] = field(default_factory=list)
+    answer: list[str] = field(default_factory=list)
+    sections: dict[str, list[Block]] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def add(self, heading: str, *blocks: Block) -> None:
+        """Add to a section, starting it if need be."""
+        if blocks:
+            self.sections.setdefault(heading, []).extend(blocks)
+
+    @property
+    def blocks(self) -> list[Block]:
+        """Everything in the sections."""
+        return [block for blocks in self.sections.values() for block in blocks]
+
+    def add_settings(self, attributes: Mapping[str, Any], description: str) -> None:
+        """What is needed to make these results again."""
+        versions = ", ".join(
+            f"{name} {own}" for name, own in json.loads(attributes["versions"]).items()
+        )
+        paragraphs = [Text(" ".join(description.split()))] if description else []
+        self.add(
+            "Settings",
+            *paragraphs,
+            Text(f"Seed {attributes['seed']}. {versions}."),
+            Text(attributes["scenario"], "The scenario"),
+        )
+
+
+def number(value: Any) -> str:
+    """A value for reading: three or four figures, and blank for NaN."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if not isinstance(value, float | np.floating):
+        return str(value)
+    if np.isnan(value):
+        return ""
+    if abs(value) >= 100:
+        return f"{value:,.0f}"
+    return f"{value:.3g}" if abs(value) < 0.01 or value == round(value) else f"{value:#.3g}"
+
+
+def percent(value: float, signed: bool = False) -> str:
+    """A share as a whole percentage."""
+    return "" if np.isnan(value) else f"{100 * value:{'+' if signed else ''}.0f}%"
+
+
+def with_error(value: float, error: float) -> str:
+    """A value and its standard error."""
+    if np.isnan(value) or np.isnan(error):
+        return number(value)
+    digits = 0 if abs(value) >= 100 else 1 if abs(value) >= 10 else 3 if 0 < error < 0.005 else 2
+    return f"{value:,.{digits}f} ± {error:,.{digits}f}"
+
+
+def grid(
+    table: pd.DataFrame,
+    caption: str = "",
+    *,
+    brief: bool = False,
+    styles: pd.DataFrame | None = None,
+) -> Grid:
+    """A DataFrame as text. Cells that start with a digit or sign are aligned as numbers."""
+    rows = [[number(value) for value in row] for row in table.itertuples(index=False)]
+    numeric = [
+        n > 0 and all(row[n][:1] in "0123456789+-" for row in rows) for n in range(table.shape[1])
+    ]
+    own = (
+        table.map(lambda _: "")
+        if styles is None
+        else styles.reindex_like(table).astype(object).fillna("")
+    )
+    classes = [
+        [
+            f"{'number' * is_number} {style}".strip()
+            for is_number, style in zip(numeric, row, strict=True)
+        ]
+        for row in own.itertuples(index=False)
+    ]
+    return Grid(caption, [str(name) for name in table.columns], rows, classes, brief)

@@ -1,0 +1,97 @@
+"""Reading the tables of a Stock Synthesis Report.sso, versions 3.24 and 3.30."""
+
+import itertools
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from mse import limits
+from mse.tables.text import read_bytes
+from operating_models.errors import InputError
+from operating_models.settings import Array
+
+# Headings differ between versions and between tables of one version.
+ALIASES = {
+    "year": "yr",
+    "gender": "sex",
+    "name": "fleet_name",
+    "submorph": "platoon",
+    "birthseas": "settlement",
+    "yr.s": "time",
+    "spawn_bio": "spawnbio",
+}
+
+
+@dataclass
+class ReportFile:
+    """A Report.sso as lines of words."""
+
+    path: Path
+    lines: list[str]
+
+    @classmethod
+    def open(cls, source: Path) -> "ReportFile":
+        """From the file, or from the folder that holds it."""
+        found = (
+            [file for file in source.iterdir() if file.name.lower() == "report.sso"]
+            if source.is_dir()
+            else [source]
+        )
+        path = found[0] if found else source / "Report.sso"
+        report = cls(
+            path, read_bytes(path, limits.REPORT_FILE_BYTES).decode("latin-1").splitlines()
+        )
+        if report.version is None:
+            raise InputError(f"{path}: this is not a Report.sso from Stock Synthesis 3.24 or 3.30")
+        return report
+
+    @cached_property
+    def version(self) -> str | None:
+        """Such as 3.30.22.00."""
+        match = re.search(r"V(3\.(?:24|30)[\w.]*)", " ".join(self.lines[:3]))
+        return match[1] if match else None
+
+    def find(self, pattern: str, start: int = 0) -> int | None:
+        """The first line that begins with a pattern."""
+        begins = re.compile(pattern).match
+        return next((n for n in range(start, len(self.lines)) if begins(self.lines[n])), None)
+
+    def setting(self, pattern: str) -> str | None:
+        """The first group of the first line that begins with a pattern."""
+        line = self.find(pattern)
+        match = None if line is None else re.match(pattern, self.lines[line])
+        return match[1] if match else None
+
+    def table(self, section: str, heading: str, *, required: bool = True) -> pd.DataFrame:
+        """The rows under a section's first line that has `heading`, with lower-case columns."""
+        start = self.find(rf"{section}(\s|$)")
+        for n in range(start + 1, min(start + 60, len(self.lines))) if start is not None else ():
+            columns = [ALIASES.get(word, word) for word in self.lines[n].lower().split()]
+            if heading in columns and not columns[0].startswith(("#", "note")):
+                return self._rows(n + 1, columns)
+        if required:
+            name = section.split("\\")[0]
+            raise InputError(
+                f"{self.path}: the {name} table is missing. Run Stock Synthesis with detailed output"
+            )
+        return pd.DataFrame()
+
+    def _rows(self, start: int, columns: list[str]) -> pd.DataFrame:
+        rows = []
+        for line in itertools.islice(self.lines, start, None):
+            words = line.split()
+            if len(words) < 2 or re.match(r"report:\d", words[1]):
+                break
+            if not words[0].startswith("#"):
+                rows.append([*words, *[""] * len(columns)][: len(columns)])
+        table = pd.DataFrame(rows, columns=columns, dtype=object)
+        return table.loc[:, ~table.columns.duplicated()]
+
+
+def numbers(cells: pd.DataFrame | pd.Series) -> Array:
+    """Words as floats, with NaN for the placeholders that Stock Synthesis writes."""
+    flat = pd.to_numeric(pd.Series(cells.to_numpy().ravel()), errors="coerce")
+    return flat.to_numpy(dtype=float).reshape(cells.shape)

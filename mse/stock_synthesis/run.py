@@ -1,0 +1,228 @@
+"""A Stock Synthesis run as arrays at sex and age, refusing by name what cannot be represented."""
+
+import re
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from mse.stock_synthesis.report_file import ReportFile, numbers
+from operating_models.errors import InputError
+from operating_models.settings import Array
+
+PRINTED = 1e-4  # Values are printed to six figures.
+CURVES = {
+    "2": "Ricker",
+    "4": "no-curve",
+    "5": "hockey-stick",
+    "6": "flat-top Beverton-Holt",
+    "8": "Shepherd",
+    "9": "Ricker power",
+}
+
+
+class Run:
+    """The estimates in one Report.sso."""
+
+    def __init__(self, report: ReportFile) -> None:
+        self.report = report
+        self.series = report.table("TIME_SERIES", "era")
+        self.history = self.series[self.series.era == "TIME"]
+        self.biology = report.table(r"Biology_at_age\S*", "mat*fecund")
+        self.biology = self.biology[np.isfinite(numbers(self.biology.seas))]
+        parameters = report.table("PARAMETERS", "label")
+        self.parameters = dict(zip(parameters.label, numbers(parameters.value), strict=True))
+        self.curve = report.setting(r"(\d+)\s+#\s*SR_Function") or report.setting(
+            r"SPAWN_RECRUIT.*Function:\s*(\d+)"
+        )
+        self.years = numbers(self.history.yr).astype(int)
+        self.fleets = [
+            int(name.split("_")[-1]) for name in self.series if name.startswith("dead(b)")
+        ]
+        self._refuse(self._structure())
+        self.sexes = sorted(set(self.biology.sex))
+        self.ages = [str(age) for age in range(len(self.biology) // len(self.sexes))]
+        self.age_curves = report.table("AGE_SELEX", "factor")
+        self._refuse(self._processes())
+
+    def _refuse(self, found: dict[str, bool]) -> None:
+        if names := [name for name, present in found.items() if present]:
+            raise InputError(
+                f"{self.report.path}: this run cannot be imported, because it has {'; '.join(names)}"
+            )
+
+    def _structure(self) -> dict[str, bool]:
+        report, biology = self.report, self.biology
+        settlement = report.table("RECRUITMENT_DIST", "settle_month", required=False)
+        duration = report.setting(r"Season_Durations:?\s+(\S+)")
+        return {
+            "more than one area": self.series.area.nunique() > 1,
+            "more than one season": self.series.seas.nunique() > 1 or float(duration or 1) != 1,
+            "more than one growth pattern": biology.bio_pattern.nunique() > 1,
+            "platoons": biology.platoon.nunique() > 1,
+            "more than one settlement event": biology.settlement.nunique() > 1,
+            "recruits that settle after the start of the year": bool(
+                (numbers(settlement.get("settle_month", pd.Series([1]))[:1]) != 1).any()
+            ),
+            "spawning after the start of the year": float(
+                report.setting(r"Spawn_month:\s+(\S+)") or 1
+            )
+            != 1,
+            "empirical weight at age": report.setting(r"Empirical_wt_at_age\S*\s+(\d)") == "1",
+            "Pope's approximation for F": any(name.startswith("hrate") for name in self.series),
+            "hermaphroditism": any(name.startswith("Herm") for name in self.parameters),
+            "predator fleets": any(name.startswith("M2_") for name in self.parameters),
+            f"a {CURVES.get(self.curve or '', 'special')} stock-recruit curve": self.curve
+            not in ("3", "7"),
+        }
+
+    def _processes(self) -> dict[str, bool]:
+        by_year = self.report.table(r"MGparm_By_Year\S*", "yr", required=False)
+        found = {}
+        if len(by_year):
+            by_year = by_year[np.isin(numbers(by_year.yr), self.years)].drop(
+                columns=["yr", "change?"], errors="ignore"
+            )
+        for name, cells in by_year.items():
+            kind = (
+                "natural mortality"
+                if name.startswith("natm")
+                else "maturity or fecundity"
+                if re.match("mat|eggs", name)
+                else "growth"
+            )
+            found[f"time-varying {kind} ({name})"] = _varies(numbers(cells))
+        fecundity = self._by_year("Fecund")
+        found["time-varying fecundity at age"] = not any(found.values()) and _varies(
+            numbers(fecundity[self.ages])
+        )
+        changing = r"SR_(LN|BH|surv).*_(BLK|ENV|DEV|dev|Trend)"
+        found["time-varying stock-recruit parameters"] = any(
+            re.match(changing, name) for name in self.parameters
+        )
+        for fleet in self.fleets:
+            caught, kept = self.by_fleet("sel(b)", fleet), self.by_fleet("retain(b)", fleet)
+            found[f"discards in fleet {self.name(fleet)}"] = not np.allclose(
+                caught, kept, rtol=PRINTED
+            )
+            found[f"time-varying selectivity in fleet {self.name(fleet)}"] = (
+                self.selectivity_varies(fleet)
+            )
+        return found
+
+    def _by_year(
+        self, factor: str, fleet: int | None = None, table: pd.DataFrame | None = None
+    ) -> pd.DataFrame:
+        table = self.age_curves if table is None else table
+        rows = table[(table.factor == factor) & ((table.fleet == str(fleet)) | (fleet is None))]
+        return rows[np.isin(numbers(rows.yr), self.years)]
+
+    def by_fleet(self, quantity: str, fleet: int, era: str = "TIME") -> Array:
+        """A fleet's column of the time series."""
+        return numbers(self.series[self.series.era == era][f"{quantity}:_{fleet}"])
+
+    def at_age(self, column: str) -> Array:
+        """A column of the biology table, as (sex, age)."""
+        return numbers(self.biology[column]).reshape(len(self.sexes), -1)
+
+    def parameter(self, pattern: str, default: float | None = None) -> float:
+        """The first parameter whose whole label matches."""
+        value = next(
+            (
+                value
+                for name, value in self.parameters.items()
+                if re.fullmatch(pattern, name, re.IGNORECASE)
+            ),
+            default,
+        )
+        if value is None:
+            raise InputError(f"{self.report.path}: there is no parameter {pattern}")
+        return float(value)
+
+    def numbers_at_age(self, era: str) -> Array:
+        """Numbers (sex, age) at the start of an era's first year."""
+        table = self.report.table("NUMBERS_AT_AGE", "era")
+        rows = table[(table.era == era) & (table["beg/mid"] == "B")]
+        return numbers(rows[rows.yr == rows.yr.iloc[0]][self.ages])
+
+    @cached_property
+    def indices(self) -> pd.DataFrame:
+        """The index values that were fitted."""
+        table = self.report.table("INDEX_2", "obs", required=False)
+        return (
+            table[(numbers(table.use) > 0) & np.isin(numbers(table.yr), self.years)]
+            if len(table)
+            else table
+        )
+
+    @cached_property
+    def _names(self) -> dict[str, str]:
+        tables = [self.report.table("CATCH", "obs", required=False), self.indices]
+        return {
+            key: name
+            for table in tables
+            if len(table)
+            for key, name in zip(table.fleet, table.fleet_name, strict=True)
+        }
+
+    def name(self, fleet: int) -> str:
+        """A fleet's or survey's name."""
+        return self._names.get(str(fleet), f"fleet{fleet}")
+
+    def reports_numbers(self, fleet: int) -> bool:
+        """Whether the observed catch is nearer the predicted numbers than the predicted weight."""
+        observed = self.by_fleet("obs_cat", fleet)
+        return bool(
+            np.abs(observed - self.by_fleet("dead(n)", fleet)).sum() < 0.01 * observed.sum()
+        )
+
+    @cached_property
+    def _length_curves(self) -> pd.DataFrame:
+        return self.report.table("LEN_SELEX", "factor")
+
+    def selectivity_varies(self, fleet: int) -> bool:
+        """Whether a fleet's curve changes within the years of the history."""
+        groups = [(self._by_year(factor, fleet), self.ages) for factor in ("Asel2", "Asel")]
+        lengths = self._length_curves
+        groups.append(
+            (
+                self._by_year("Lsel", fleet, lengths),
+                lengths.columns[lengths.columns.get_loc("label") + 1 :],
+            )
+        )
+        return any(
+            _varies(numbers(own[columns]))
+            for rows, columns in groups
+            for _, own in rows.groupby("sex")
+        )
+
+    def selectivity(self, fleet: int) -> tuple[Array, Array]:
+        """Selectivity (sex, age) and the mean weight of the fish selected."""
+
+        def first(factor: str) -> Array:
+            return numbers(self._by_year(factor, fleet).groupby("sex").head(1)[self.ages])
+
+        curve, weight = first("Asel2"), first("bodywt")
+        if not len(curve):  # Version 3.24 does not print this for surveys.
+            curve = first("Asel") * self._length_selectivity(fleet)
+        return curve, weight if len(weight) else self.at_age(f"selwt:_{fleet}")
+
+    def _length_selectivity(self, fleet: int) -> Array:
+        rows = self._by_year("Lsel", fleet, self._length_curves).groupby("sex").head(1)
+        curve = numbers(rows.iloc[:, rows.columns.get_loc("label") + 1 :])
+        edges = numbers(
+            self.report.table("BIOLOGY", "bin")
+            .iloc[: curve.shape[1], :]
+            .filter(regex="^(low|len_lo)$")
+        )[1:, 0]
+        below = special.ndtr(
+            (edges - self.at_age("len_mid")[..., None]) / self.at_age("sd_mid")[..., None]
+        )
+        return np.asarray(np.einsum("sal,sl->sa", np.diff(below, prepend=0.0, append=1.0), curve))
+
+
+def _varies(values: Array) -> bool:
+    return bool(len(values)) and not np.allclose(
+        values, values[0], rtol=PRINTED, atol=1e-7, equal_nan=True
+    )

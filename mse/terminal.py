@@ -1,0 +1,87 @@
+"""Showing results on stdout. Users' text is never read as markup."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from mse.reports.page import Grid, Page, grid
+
+STYLES = {
+    "band50": "black on #e5f5e0",
+    "band60": "black on #c7e9c0",
+    "band70": "black on #a1d99b",
+    "band80": "black on #74c476",
+    "band90": "white on #238b45",
+    "fail": "bold",
+}
+
+
+def _console() -> Console:
+    console = Console(highlight=False, markup=False, emoji=False)
+    if not console.is_terminal:  # A file or a pipe has no width, and must lose nothing.
+        console.width = 10_000
+    return console
+
+
+def say(message: str) -> None:
+    """One paragraph."""
+    _console().print(message, soft_wrap=True)
+
+
+def show_grid(block: Grid) -> None:
+    """One table. Headings wrap before numbers do."""
+    table = Table(
+        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1), safe_box=True
+    )
+    for position, name in enumerate(block.header):
+        is_number = bool(block.rows) and "number" in block.styles[0][position]
+        widest = max(
+            [len(row[position]) for row in block.rows] + [len(word) for word in name.split()],
+            default=1,
+        )
+        options = {"min_width": widest, "max_width": max(widest, 18)} if is_number else {}
+        table.add_column(
+            Text(name), justify="right" if is_number else "left", overflow="fold", **options
+        )  # type: ignore[arg-type]
+    for row, styles in zip(block.rows, block.styles, strict=True):
+        table.add_row(
+            *(
+                Text(cell, STYLES.get(style.removeprefix("number").strip(), ""))
+                for cell, style in zip(row, styles, strict=True)
+            )
+        )
+    console = _console()
+    console.print(f"\n{block.caption}", style="bold", soft_wrap=True)
+    console.print(table, crop=False)
+
+
+def show_page(page: Page) -> None:
+    """A report's alerts, its answer, and its main tables."""
+    for alert in page.alerts:
+        _console().print(alert, style="bold red", soft_wrap=True)
+    for line in (page.title, page.subtitle, "", *page.answer):
+        say(line)
+    for block in page.blocks:
+        if isinstance(block, Grid) and block.brief:
+            show_grid(block)
+
+
+def show_tables(tables: Mapping[str, pd.DataFrame], *, exact: bool = False) -> None:
+    """DataFrames under their captions; with `exact`, to ten figures."""
+    for caption, table in tables.items():
+        if exact:
+            table = table.map(
+                lambda value: (
+                    value
+                    if not isinstance(value, float)
+                    else ""
+                    if pd.isna(value)
+                    else f"{value:.10g}"
+                )
+            )
+        if len(table):
+            show_grid(grid(table, caption))
