@@ -21,6 +21,7 @@ from operating_models import trajectory as column
 from operating_models.settings import Array
 
 LEAST_EFFICIENCY = 0.15  # Effective draws for each proposal, below which chains do better.
+MOST_PROPOSALS = 8  # For each effective draw aimed at.
 CHAINS = 16
 KNOTS = np.linspace(-2.5, 2.5, 7)
 
@@ -84,15 +85,21 @@ def sample(posterior: AspmPosterior, options: FitOptions) -> Sample:
             )
         weight = special.softmax(log_weight)
         achieved, kish = _effective_size(weight, _watched(seen)), 1 / (weight @ weight)
-        if kish < LEAST_EFFICIENCY * count:
+        if kish < LEAST_EFFICIENCY * count and posterior.estimate_deviations:
             return _run_chains(proposal, options)
-        if achieved >= ess:
+        if kish < LEAST_EFFICIENCY * count and not posterior.needs_optimising:
+            # At the brink of collapse even a tight initial catch matters.
+            posterior.needs_optimising = True
+            proposal = Proposal(posterior)
+        elif achieved >= ess or count >= MOST_PROPOSALS * ess:
             break
         count = 2 * math.ceil(count * np.clip(0.65 * ess / achieved, 0.75, 4))
     kept = max(ess, min(count, 2 * ess))
     chosen = np.searchsorted(np.cumsum(weight), (np.arange(kept) + rng.random()) / kept)
     chosen = np.minimum(chosen, np.flatnonzero(weight)[-1])
-    return Sample(seen, chosen, count, rejected, Convergence(ess=min(achieved, kept)))
+    problem = f"the effective sample size is {achieved:.0f}, below {convergence.LEAST_ESS}"
+    state = Convergence(problem=problem * (achieved < min(ess, convergence.LEAST_ESS)), ess=min(achieved, kept))
+    return Sample(seen, chosen, count, rejected, state)
 
 
 def _effective_size(weight: Array, watched: Array) -> float:
@@ -189,7 +196,7 @@ def _run_chains(proposal: Proposal, options: FitOptions) -> Sample:
         for count in (20, 30, 50) if length > 1 else ():  # The grid's metric was not good enough.
             sampler.most_steps = 16
             sampler.adapt(count, dense=True)
-        sampler.most_steps = steps
+        sampler.most_steps = steps // 4  # Each step replays the history, and is dear.
         sampler.sample(20, gain=1.5)
         least = max(2 * options.ess / CHAINS, 50)
         result = sampler.sample_until(

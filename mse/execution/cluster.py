@@ -3,6 +3,7 @@
 import itertools
 import logging
 import os
+import queue
 import subprocess
 import sys
 import sysconfig
@@ -47,6 +48,7 @@ class Executor:
         self._client: Any = None
         self._processes: list[subprocess.Popen[bytes]] = []
         self._cleanup = ExitStack()
+        self._results = itertools.count(1)
 
     def __enter__(self) -> Self:
         if self.scheduler is not None:  # Fail now, not after the scenario has been built.
@@ -147,33 +149,43 @@ class Executor:
             )
             self._cleanup.callback(self._processes[-1].communicate)  # Closing its input ends it.
 
-    def _submit(self, tasks: Iterator[Callable[[], T]], objects: list[Any]) -> Iterator[T]:
-        from distributed import KilledWorker, wait
+    def _check_health(self) -> int:
+        """Refuse to wait for a cluster that is gone; return how many tasks to keep in flight."""
+        if self._processes and all(process.poll() is not None for process in self._processes):
+            raise ClusterError("every local worker has stopped; try --workers 1 to see why")
+        try:
+            if self._client.status == "running":
+                return 3 * self.size(0) + 2
+        except OSError:
+            pass
+        raise ClusterError("the scheduler was lost. Finished work is kept if there is an output folder")
 
-        call, running = _remote_call(), set()
+    def _submit(self, tasks: Iterator[Callable[[], T]], objects: list[Any]) -> Iterator[T]:
+        from distributed import KilledWorker
+
+        call, running, window = _remote_call(), set(), 3 * self.size(0) + 2
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         try:
             while True:
                 # Only a few tasks for each worker are in flight, so memory stays flat.
-                for task in itertools.islice(tasks, max(3 * self.size(0) + 2 - len(running), 0)):
-                    running.add(self._client.submit(call, _pack(task, objects), pure=False))
+                for task in itertools.islice(tasks, max(window - len(running), 0)):
+                    future = self._client.submit(call, _pack(task, objects), pure=False)
+                    future.add_done_callback(finished.put)
+                    running.add(future)
                 if not running:
                     return
                 try:
-                    done = wait(running, timeout=2, return_when="FIRST_COMPLETED").done
-                except TimeoutError:
-                    if self._processes and all(
-                        process.poll() is not None for process in self._processes
-                    ):
-                        raise ClusterError(
-                            "every local worker has stopped; try --workers 1 to see why"
-                        ) from None
+                    future = finished.get(timeout=1)
+                except queue.Empty:
+                    window = self._check_health()
                     continue
-                for future in done:
-                    problem, result = future.result()
-                    if problem:
-                        raise ClusterError(f"a worker {problem}")
-                    running.remove(future)
-                    yield result
+                problem, result = future.result()
+                if problem:
+                    raise ClusterError(f"a worker {problem}")
+                running.remove(future)
+                yield result
+                if next(self._results) % window == 0:  # Workers come and go on a shared cluster.
+                    window = self._check_health()
         except KilledWorker:
             raise ClusterError(
                 "one task keeps killing its workers; try --workers 1 to see why"
