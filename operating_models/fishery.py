@@ -144,12 +144,16 @@ class Replicate:
             np.exp(self.offsets[rows]) * np.maximum(abundance, 1e-30) ** self.model.monitoring.power
         )
 
-    def references(self, year: int) -> ReferencePoints:
-        """The reference points that apply in a year."""
+    def standard(self, year: int) -> Population:
+        """The population whose reference points apply in a year."""
         regime = self.model.history.regime
         if self.shifted is not None and regime and year >= regime.year:
-            return self.shifted.references
-        return self.initial_references
+            return self.shifted
+        return self.population
+
+    def references(self, year: int) -> ReferencePoints:
+        """The reference points that apply in a year."""
+        return self.standard(year).references
 
 
 class Fishery:
@@ -171,13 +175,15 @@ class Fishery:
     def advance(self, advice: float | Effort, years: int) -> None:
         """Fish for some years under a TAC or an effort."""
         replicate, rows = self.replicate, slice(self.elapsed, self.elapsed + years)
-        to_msy: Array | float = 1.0
-        if isinstance(advice, Effort) and advice.reference == "msy":
-            points = [replicate.references(year) for year in self.model.future[rows]]
-            to_msy = np.array([each.fmsy / each.recent_f for each in points])
-        controls = self.model.fleets.apply(
-            advice, replicate.controls[:, rows], replicate.effort, to_msy
-        )
+        fleets, controls = self.model.fleets, replicate.controls[:, rows]
+        if not isinstance(advice, Effort):
+            controls = fleets.under_tac(controls, advice)
+        else:
+            multiple: Array | float = advice.multiple
+            if advice.reference == "msy":
+                standards = map(replicate.standard, self.model.future[rows])
+                multiple = np.array([each.effort_at(advice.multiple) for each in standards])
+            controls = fleets.under_effort(controls, replicate.effort, multiple, advice.retain)
         path = self.population.advance(
             controls, replicate.deviations[:, rows], replicate.scaling[rows]
         )
@@ -187,11 +193,8 @@ class Fishery:
 
     def truth(self) -> Population:
         """The real stock now, for a procedure with perfect information."""
-        twin, shifted = self.population.copy(), self.replicate.shifted
-        if shifted is not None and self.replicate.references(self.year) is shifted.references:
-            shifted = shifted.copy()
-            shifted.state, shifted.past = twin.state, twin.past
-            return shifted
+        twin = self.replicate.standard(self.year).copy()
+        twin.state, twin.past = self.population.state.copy(), self.population.past
         return twin
 
     def observations(self) -> Observations:

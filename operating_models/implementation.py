@@ -1,6 +1,7 @@
 """From advice to what the fleets do. Sharks are bycatch, so a TAC need not stop the hooks."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
@@ -132,18 +133,24 @@ class Fleets:
         controls[..., column.LETHALITY] = self.lethality
         return controls
 
-    def apply(
-        self, advice: float | Effort, controls: Array, effort: Array, to_msy: Array | float
-    ) -> Array:
-        """Turn some years of `per_unit_tac` controls into those that follow the advice."""
+    def under_tac(self, controls: Array, tac: float) -> Array:
+        """Some years of `per_unit_tac` controls, scaled to a TAC."""
         controls = controls.copy()
-        if not isinstance(advice, Effort):
-            controls[..., column.TARGET] *= advice
-            if not self.managed.all():
-                controls[..., ~self.managed, column.TARGET] = np.inf
-            return controls
-        multiple = advice.multiple * (to_msy if advice.reference == "msy" else 1.0)
-        rates = effort * (multiple if advice.retain else np.maximum(multiple, self.floor))
+        target = controls[..., column.TARGET]
+        target *= tac
+        target += self._unlimited
+        return controls
+
+    @cached_property
+    def _unlimited(self) -> Array:
+        return np.where(self.managed, 0.0, np.inf)
+
+    def under_effort(
+        self, controls: Array, effort: Array, multiple: Array | float, retain: bool
+    ) -> Array:
+        """Those controls at a multiple of recent effort, landing everything or nothing."""
+        controls = controls.copy()
+        rates = effort * (multiple if retain else np.maximum(multiple, self.floor))
         controls[..., column.FLOOR] = controls[..., column.CEILING] = rates
-        controls[..., column.TARGET] = np.inf if advice.retain else 0.0
+        controls[..., column.TARGET] = np.inf if retain else 0.0
         return controls

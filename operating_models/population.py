@@ -53,7 +53,8 @@ class ReferencePoints(NamedTuple):
             biomass = np.maximum(annual[..., column.BIOMASS], 1e-300)
             return _ratio(annual[..., column.DEAD] / biomass, self.hmsy)
         spr = annual[..., column.SPAWNING_PER_RECRUIT] / self.unfished_spawning[:, None]
-        return _ratio(1 - spr, 1 - self.spr_msy)
+        # A fishery that takes no females has no 1-SPR at MSY to be relative to.
+        return _ratio(1 - spr, np.where(self.spr_msy < 1 - 1e-12, 1 - self.spr_msy, np.nan))
 
 
 class Population(ABC):
@@ -145,6 +146,11 @@ class Population(ABC):
                 np.minimum(level * self.references.hmsy if relative else level, 1.0) * self.biomass
             )
         return self.trial(self._rates(basis, level, relative)).annual[:, 0, column.DEAD]
+
+    def effort_at(self, level: float) -> Array:
+        """The multiple of the fleet pattern that gives a multiple of Fmsy."""
+        rates = self._rates("F", np.full(len(self.state), level), True)
+        return rates.sum(axis=1) / self.pattern.sum(axis=1)
 
     def fish_at(self, basis: Basis, level: Array, deviation: Array) -> Trajectory:
         """Move on a year at a multiple of the MSY level of fishing."""

@@ -61,9 +61,12 @@ def plot_trade_off(
         signs.append(1 if statistic.better == "higher" else -1)
         if objective:
             line(objective.level, color=GREY, linestyle="--", linewidth=0.9)
-    beaten = comparison.dominators(np.nan_to_num(np.transpose(values) * signs, nan=-np.inf))
+    yardstick = comparison.yardsticks(results)
+    yardstick &= not yardstick.all()
+    scores = np.nan_to_num(np.transpose(values) * signs, nan=-np.inf).round(9)
+    beaten = comparison.dominators(scores, yardstick)
     frontier = sorted(
-        (n for n, winner in enumerate(beaten) if winner is None), key=lambda n: values[0][n]
+        (n for n, winner in enumerate(beaten) if winner is None and not yardstick[n]), key=lambda n: values[0][n]
     )
     ax.plot(values[0][frontier], values[1][frontier], color=BLUE, linewidth=2)
     ax.errorbar(

@@ -72,13 +72,7 @@ def _wording(results: xr.Dataset, objective: Objective) -> str:
 def _add_answer(page: Page, results: xr.Dataset) -> None:
     card, unit = comparison.scorecard(results), results.attrs["catch_unit"]
     page.tables["scorecard"], objectives = card, comparison.objectives_of(results)
-    described = [json.loads(own) for own in results.procedure_settings.values]
-    yardstick = pd.Series(
-        [
-            own.get("estimator") == "perfect" or own["rule"] in ("constant-f", "no-fishing")
-            for own in described
-        ]
-    )
+    yardstick = card.yardstick
     real = card[~yardstick] if not yardstick.all() else card
     passing, most = (
         real[real.meets_all].sort_values("landings", ascending=False),
@@ -146,7 +140,7 @@ def _add_performance(page: Page, results: xr.Dataset) -> None:
     for name, period in comparison.criteria(results):
         if name != "landings" and (name, period) in comparison.criteria(results)[:2]:
             plot = partial(plots.plot_trade_off, results, x="landings", y=name)
-            caption = "The line joins the procedures that no other beats on both axes. Bars are 95% Monte Carlo intervals."
+            caption = "The line joins the candidates that no other beats on both axes; yardsticks are left off it. Bars are 95% Monte Carlo intervals."
             page.add(
                 "Trade-offs",
                 Picture(

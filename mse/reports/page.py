@@ -96,7 +96,7 @@ def number(value: Any) -> str:
 
 def percent(value: float, signed: bool = False) -> str:
     """A share as a whole percentage."""
-    return "" if np.isnan(value) else f"{100 * value:{'+' if signed else ''}.0f}%"
+    return "" if np.isnan(value) else f"{round(100 * value):{'+' if signed else ''}d}%"
 
 
 def with_error(value: float, error: float) -> str:

@@ -100,8 +100,9 @@ def add_outcomes(page: Page, results: xr.Dataset) -> None:
         "Quadrants through time", *by_procedure(results, "quadrants", caption, plots.plot_quadrants)
     )
     variables = ["sb_sbmsy", FISHING_VARIABLE[results.attrs["fishing_measure"]], "catch"]
-    if "dead_discards" in results and results.dead_discards.max() > 1e-6 * results.catch.max():
-        variables.append("dead_discards")
+    if "dead_discards" in results:
+        pooled = results.isel(om=kobe.model_weights(results) > 0)
+        variables += ["dead_discards"] * bool((pooled.dead_discards > 1e-4 * pooled.catch).any())
     for variable in variables:
         caption = f"{results[variable].attrs['long_name']}: median, 50% and 90% intervals, and three single replicates, the same in every panel."
         page.add(

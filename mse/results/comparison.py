@@ -1,6 +1,7 @@
 """Comparing procedures: objectives, dominance, paired differences and results by axis."""
 
 import itertools
+import json
 
 import numpy as np
 import pandas as pd
@@ -77,9 +78,24 @@ def differences(results: xr.Dataset) -> pd.DataFrame:
     )
 
 
-def dominators(scores: Array) -> list[int | None]:
-    """For each row of scores (higher is better), another that is nowhere worse and somewhere better."""
+def yardsticks(results: xr.Dataset) -> Array:
+    """Which procedures need the truth, or control of every hook, and so cannot be adopted."""
+    described = map(json.loads, results.procedure_settings.values)
+    return np.array(
+        [
+            own.get("estimator") == "perfect" or own["rule"] in ("constant-f", "no-fishing")
+            for own in described
+        ]
+    )
+
+
+def dominators(scores: Array, yardstick: Array) -> list[int | None]:
+    """For each row of scores (higher is better), one that is nowhere worse and somewhere better.
+
+    A yardstick is no option, so it never counts against a procedure that is one.
+    """
     beats = (scores[:, None] >= scores).all(axis=2) & (scores[:, None] > scores).any(axis=2)
+    beats &= yardstick[:, None] == yardstick
     frontier = ~beats.any(axis=0)
     return [
         None if frontier[n] else int((beats[:, n] & frontier).argmax()) for n in range(len(scores))
@@ -98,8 +114,9 @@ def scorecard(results: xr.Dataset) -> pd.DataFrame:
     -------
     pandas.DataFrame
         A row for each procedure. Each objective has a value, an `_se` and a `_met` column. Then
-        come `meets_all`, median `landings`, and `dominated_by`: a procedure that is no worse on any
-        objective, PGK, limit risk or landings, and better on one.
+        come `meets_all`, `yardstick` (no manager could apply it), median `landings`, and
+        `dominated_by`: a procedure that is no worse on any objective, PGK, limit risk or landings,
+        and better on one. Yardsticks are compared only with each other.
 
     Examples
     --------
@@ -129,9 +146,10 @@ def scorecard(results: xr.Dataset) -> pd.DataFrame:
         ]
         for name, period in criteria(results)
     ]
-    beaten = dominators(np.nan_to_num(np.transpose(scores).round(9), nan=-np.inf))
+    beaten = dominators(np.nan_to_num(np.transpose(scores).round(9), nan=-np.inf), yardsticks(results))
     return table.assign(
         meets_all=passes,
+        yardstick=yardsticks(results),
         landings=[each.value for each in measured("landings", whole_period(results))],
         dominated_by=["" if winner is None else names[winner] for winner in beaten],
     )

@@ -1,0 +1,106 @@
+"""The age-structured production model against simulation, quadrature and finite differences."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import special
+
+from estimators import FitError, aspm_diagnostics
+from mse.scenario.parts import Parts
+from operating_models.fishery import Fishery
+from tests.helpers import LOW_FECUNDITY, lognormal, options, replicate, shark
+
+WIDE = {"dist": "log-uniform", "low": 20, "high": 5000}
+
+
+def simulated(changes=None, **estimator):
+    """The truth, its data, and an ASPM that assumes the same biology."""
+    settings = {"type": "aspm", "r0": WIDE} | estimator
+    scenario = shark({"operating_model.r0": 150, "estimators.aspm": settings} | (changes or {}))
+    truth = replicate(scenario)
+    return truth, Fishery(truth).observations(), Parts().estimator(scenario, "aspm")
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"operating_model.recruitment": LOW_FECUNDITY},
+        {"operating_model.initial_catch": 100, "operating_model.initial_catch_sd": 0},
+    ],
+)
+def test_it_recovers_r0_and_status_under_its_own_assumptions(changes):
+    truth, data, aspm = simulated(changes | {"observation.sd": 0.002})
+    fit = aspm.fit(data, options())
+    assert fit.convergence.converged
+    assert np.median(fit.final.r0) == pytest.approx(150, rel=0.01)
+    assert np.median(fit.msy) == pytest.approx(truth.initial_references.msy[0], rel=0.01)
+    assert np.median(fit.stock_ratio[:, -1]) == pytest.approx(truth.population.status("msy")[0], 0.01)
+
+
+def test_it_recovers_initial_f():
+    changes = {"operating_model.initial_f": 0.04, "observation.sd": 0.0002}
+    _, data, aspm = simulated(changes, initial_f={"dist": "uniform", "low": 0, "high": 0.1})
+    parameters = aspm.fit(data, options()).details(np.random.default_rng(1)).parameters
+    assert np.median(parameters["initial_f"]) == pytest.approx(0.04, rel=0.05)
+    assert np.median(parameters["r0"]) == pytest.approx(150, rel=0.03)
+
+
+def test_draws_agree_with_quadrature_where_the_likelihood_is_flat():
+    _, data, aspm = simulated({"observation.sd": 0.8})
+    log_r0 = np.linspace(np.log(20), np.log(5000), 5000)
+    seen = aspm.posterior(data).evaluate(log_r0, np.zeros((5000, 1)))
+    cdf = special.softmax(np.where(seen.replay.infeasibility > 0, -np.inf, -seen.cost)).cumsum()
+    levels = [0.025, 0.25, 0.5, 0.75, 0.975]
+    found = np.quantile(np.log(aspm.fit(data, options()).final.r0), levels)
+    np.testing.assert_allclose(np.interp(found, log_r0, cdf), levels, atol=0.01)
+
+
+def noisy(sd):
+    changes = {"operating_model.recruitment.sd": 0.3, "observation.sd": sd}
+    changes |= {"operating_model.recruitment.autocorrelation": 0.4}
+    changes |= {"operating_model.initial_catch": 80, "operating_model.initial_catch_sd": 0.2}
+    return simulated(changes, r0=lognormal(200, 0.3), recruitment_deviations=True)
+
+
+def test_the_adjoint_gradient_equals_finite_differences():
+    _, data, aspm = noisy(0.1)
+    posterior = aspm.posterior(data)
+    point = 0.3 * np.random.default_rng(1).standard_normal((1, posterior.size + 1))
+    steps = 1e-2 * np.eye(point.size)
+    slopes = posterior.log_density(point + steps)[0] - posterior.log_density(point - steps)[0]
+    np.testing.assert_allclose(posterior.log_density(point)[1][0], slopes / 2e-2, 2e-3, 2e-3)
+
+
+def test_weighted_draws_and_chains_agree_on_recruitment_deviations():
+    from estimators import aspm_sampling
+
+    _, data, aspm = noisy(0.1)
+    proposal = aspm_sampling.Proposal(aspm.posterior(data))
+    chains = aspm_sampling._run_chains(proposal, options(ess=1000))
+    seen, log_weight = proposal.weigh(np.random.default_rng(1).standard_normal((20_000, 22)))
+    weight = special.softmax(log_weight)
+    assert chains.convergence.converged and 1 / (weight @ weight) > 2000
+
+    def unknowns(histories):
+        return np.column_stack([np.log(histories.replay.population.r0), histories.scores])
+
+    draws = unknowns(chains.histories)[chains.chosen]
+    gaps = (draws.mean(axis=0) - weight @ unknowns(seen)) / draws.std(axis=0)
+    assert np.abs(gaps).max() < 4 * np.sqrt(1 / 1000 + 1 / 2000)
+
+
+def test_the_profile_and_every_jittered_start_find_the_same_r0():
+    _, data, aspm = simulated({"observation.sd": 0.02})
+    fit = aspm.fit(data, options())
+    profile = aspm_diagnostics.r0_profile(fit.posterior, fit.final.r0).query("component == 'total'")
+    ends = [aspm_diagnostics.jitter(fit.posterior, n, np.random.default_rng(n)) for n in range(5)]
+    best = profile.r0[profile.change.idxmin()]
+    np.testing.assert_allclose([end["r0"] for end in ends], best, rtol=0.01)
+
+
+def test_a_catch_that_no_r0_can_take_is_a_named_failure():
+    _, data, aspm = simulated()
+    with pytest.raises(FitError, match="can take the recorded catch"):
+        aspm.fit(replace(data, catch=1e4 * data.catch), options())

@@ -1,0 +1,123 @@
+"""Small stocks and shortcuts that many tests use."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mse
+from estimators import Estimate, FitOptions
+from mse.conditioning import condition
+from mse.scenario.models import build_model
+from operating_models.fishery import Replicate
+
+ROOT = Path(__file__).parents[1]
+YEARS = np.arange(1991, 2011)
+
+BIOLOGY = {
+    "plus_age": 15,
+    "maturity": {"length": 170, "slope": 0.1, "first_age": 3},
+    "litter_size": 20,
+    "female": {
+        "mortality": 0.2,
+        "linf": 260,
+        "k": 0.15,
+        "t0": -1,
+        "weight_a": 5e-6,
+        "weight_b": 3,
+    },
+    "male": {"mortality": 0.25, "linf": 230, "k": 0.2, "t0": -1, "weight_a": 5e-6, "weight_b": 3},
+}
+LOW_FECUNDITY = {"type": "low-fecundity", "z_frac": 0.4, "beta": 2}
+
+
+def shared(relative):
+    """A file of outside data, which is not ours to ship."""
+    path = ROOT.parent / "shared" / relative
+    if not path.exists():
+        pytest.skip(f"the outside data in ../shared/{relative} are absent")
+    return path
+
+
+def lognormal(median, sd_log):
+    return {"dist": "lognormal", "median": median, "sd_log": sd_log}
+
+
+def options(seed=1, **more):
+    return FitOptions(rng=np.random.default_rng(seed), **more)
+
+
+def table(years=YEARS, **columns):
+    return pd.DataFrame({"year": years, **columns})
+
+
+def shark(changes=None):
+    """A two-sex stock with two fleets, one simulated index, and no noise in its dynamics."""
+    tables = {
+        "data": {"catch": table(longline=300.0, gillnet=100.0)},
+        "operating_model": {
+            "r0": 200,
+            "biology": BIOLOGY,
+            "recruitment": {"steepness": 0.5},
+            "selectivity": {
+                "longline": {"type": "logistic", "length_50": 140, "length_95": 180},
+                "gillnet": {
+                    "type": "double-normal",
+                    "peak": 100,
+                    "top": -3,
+                    "ascending": 6,
+                    "descending": 7,
+                },
+            },
+            "indices": {"survey": {"selectivity": "longline", "unit": "weight"}},
+        },
+        "observation": {"simulated": {"survey": 1991}, "sd": 0.1},
+        "procedures": {"steady": {"rule": "constant-catch"}},
+        "simulation": {"years": 9, "replicates": 2},
+    }
+    return mse.load_scenario(tables, changes)
+
+
+def production(changes=None):
+    """A Schaefer stock with an MSY of 50 at a biomass of 500."""
+    tables = {
+        "data": {"catch": table(fleet=45.0)},
+        "operating_model": {"type": "surplus-production", "r": 0.2, "K": 1000, "process_sd": 0},
+        "observation": {"simulated": {"survey": 1991}, "sd": 0.1},
+        "procedures": {"steady": {"rule": "constant-catch"}},
+        "simulation": {"years": 9, "replicates": 2},
+    }
+    return mse.load_scenario(tables, changes)
+
+
+def replicate(scenario, number=0):
+    candidate = build_model(scenario)
+    return Replicate(candidate.model, condition(candidate, 1, [number]), 1, number)
+
+
+def run(scenario, procedure=None, **more):
+    """Results of one procedure on one operating model, computed in this process."""
+    if procedure is not None:
+        scenario = scenario.changed({"procedures": {"only": procedure}})
+    return mse.run(scenario, workers=1, **more).isel(om=0, procedure=0)
+
+
+class Survey:
+    """A plug-in estimator that scales the first index to a fixed first biomass."""
+
+    def __init__(self, first=1000.0):
+        self.first = first
+
+    def fit(self, data, options):
+        index = data.indices[:, 0] / data.indices[0, 0]
+        biomass = self.first * np.append(index, index[-1])
+        return Estimate(data=data, biomass=biomass, msy=50, bmsy=500)
+
+
+def command(*arguments, **more):
+    """The `mse` program in a process of its own."""
+    words = [sys.executable, "-m", "mse", *map(str, arguments)]
+    return subprocess.run(words, capture_output=True, text=True, timeout=280, check=False, **more)

@@ -1,0 +1,39 @@
+"""Advice on real data comes from the code that the loop ran."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mse
+from tests.helpers import YEARS, production, table
+
+
+@pytest.mark.parametrize("procedure", ["spm-h", "aspm-spr"])
+def test_the_advice_is_the_loops_first_tac(procedure):
+    changes = {"grid": None, "objectives": None, "simulation.years": 3}
+    scenario = mse.load_scenario("np-mako", changes)
+    first = mse.run(scenario, procedures=procedure, replicates=1, workers=1).isel(year=0, cycle=0)
+    mse.advise(scenario, procedure=procedure, year=2017, out="out")
+    steps = pd.read_csv("out/advice.csv", index_col="step").value
+    assert steps["TAC from the rule"] == pytest.approx(first.recommended_tac.item(), 1e-9)
+    assert steps["TAC for 2017 to 2019"] == pytest.approx(first.tac.item(), 1e-9)
+
+
+def test_new_data_outside_the_simulated_range_are_flagged():
+    past = np.exp(-0.02 * np.arange(20) + 0.05 * (-1) ** np.arange(20))
+    real = {"data.indices": table(cpue=past), "data.se": 0.1, "observation": None}
+    scenario = production(real | {"operating_model.fit_indices": False})
+    results = mse.run(scenario, replicates=100, workers=1)
+    years = np.append(YEARS, [2011, 2012])
+    newer = {
+        "data.catch": table(years, fleet=[45.0] * 21 + [80]),
+        "data.indices": table(years, cpue=[*past, 0.2, past[-2]]),
+    }
+    with pytest.warns(mse.InputWarning, match="circumstances: catch in 2012; index cpue in 2011$"):
+        advice = mse.advise(scenario.changed(newer), results=results)
+    assert len(advice.query("section == 'check'")) == 4
+
+
+def test_a_yardstick_cannot_give_real_advice():
+    with pytest.raises(mse.InputError, match="needs the true stock"):
+        mse.advise("np-mako", procedure="perfect-f")

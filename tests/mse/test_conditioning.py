@@ -1,0 +1,56 @@
+"""Each replicate's past comes from the data and the operating model's own assumptions."""
+
+import numpy as np
+import pytest
+
+import mse
+from tests.helpers import lognormal, production, run, shark, table
+
+
+def test_mako_replicates_differ_and_bracket_the_published_status():
+    scenario = mse.load_scenario("np-mako", {"grid": None, "objectives": None})
+    results = run(scenario, {"rule": "constant-catch"}, replicates=200)
+    low, high = results.history_sb_sbmsy[:, -1].quantile([0.25, 0.75])
+    assert low < 1.36 < high and high - low > 0.1
+    assert results.sb0.quantile(0.25) < 1465.8 < results.sb0.quantile(0.75)
+    for name in ("S1", "S3", "S5", "S8"):  # The next ten years stay in the range of the last ten.
+        past = results.history_index.sel(index=name)[0, -10:]
+        assert past.min() < results.observed_index.sel(index=name)[:, :10].median() < past.max()
+
+
+@pytest.mark.parametrize(("stock", "key", "true"), [(shark, "r0", 200), (production, "K", 1000)])
+def test_precise_indices_recover_the_scale_that_made_them(stock, key, true):
+    truth = run(stock({"observation.sd": 0.005})).isel(replicate=0)
+    changes = {
+        "data.indices": table(survey=truth.history_index.values[:, 0]),
+        "data.se": 0.005,
+        "observation": None,
+        f"operating_model.{key}": lognormal(2 * true, 0.5),
+    }
+    fitted = run(stock(changes), replicates=30)
+    assert fitted.sb0.median() == pytest.approx(float(truth.sb0), rel=0.02)
+    assert fitted.sb0.std() > 0
+
+
+def test_draws_outside_the_depletion_range_are_rejected_and_counted():
+    prior = {"dist": "uniform", "low": 500, "high": 2500}
+    free = run(production({"operating_model.K": prior}), replicates=300)
+    inside = (free.history_sb[:, -1] / free.sb0 > 0.8).mean()
+    changes = {"operating_model.K": prior, "operating_model.depletion": [0.8, 1.0]}
+    kept = run(production(changes), replicates=300)
+    assert (kept.history_sb[:, -1] / kept.sb0 >= 0.8).all()
+    assert 1 - kept.draws_rejected.sum() / kept.draws_proposed.sum() == pytest.approx(inside, abs=0.1)
+
+
+def test_a_history_from_effort_fishes_at_that_rate():
+    effort = np.linspace(0.01, 0.1, 20)
+    changes = {"data": {"effort": table(fleet=effort)}, "operating_model.effort_scale": 1.5}
+    results = run(production(changes)).isel(replicate=0)
+    np.testing.assert_allclose(results.history_catch / results.history_sb, 1.5 * effort)
+
+
+def test_a_catch_multiplier_changes_the_truth_but_not_the_data():
+    period = [{"years": [1991, 2000], "multiplier": 1.5}]
+    results = run(shark({"operating_model.catch_multiplier": period})).isel(replicate=0)
+    np.testing.assert_allclose(results.history_catch, [600] * 10 + [400] * 10, rtol=1e-5)
+    assert (results.tac == 400).all()
