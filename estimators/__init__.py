@@ -1,4 +1,4 @@
-"""What the assessor knows: the estimator protocol, the two built-in models, and life-history priors."""
+"""What the assessor knows: the estimator protocol, the built-in models and life-history priors."""
 
 from estimators.aspm import ASPM
 from estimators.life_history import Demography, LifeHistory, demography

@@ -98,7 +98,9 @@ def sample(posterior: AspmPosterior, options: FitOptions) -> Sample:
     chosen = np.searchsorted(np.cumsum(weight), (np.arange(kept) + rng.random()) / kept)
     chosen = np.minimum(chosen, np.flatnonzero(weight)[-1])
     problem = f"the effective sample size is {achieved:.0f}, below {convergence.LEAST_ESS}"
-    state = Convergence(problem=problem * (achieved < min(ess, convergence.LEAST_ESS)), ess=min(achieved, kept))
+    state = Convergence(
+        problem=problem * (achieved < min(ess, convergence.LEAST_ESS)), ess=min(achieved, kept)
+    )
     return Sample(seen, chosen, count, rejected, state)
 
 

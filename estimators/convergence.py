@@ -22,6 +22,13 @@ def ess_and_rhat(draws: Array) -> tuple[Array, Array]:
     return ess, rhat
 
 
+def interval_error(draws: Array) -> float:
+    """The larger Monte Carlo error of the 2.5% and 97.5% quantiles of draws (chain, draw)."""
+    from arviz_stats.base import array_stats
+
+    return max(float(array_stats.mcse(draws, method="quantile", prob=p)) for p in (0.025, 0.975))
+
+
 def check(draws: Array, diverged: Array, max_rhat: float) -> Convergence:
     """Judge the draws (quantity, chain, draw) of the quantities that advice rests on."""
     each_ess, each_rhat = ess_and_rhat(draws)

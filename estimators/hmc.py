@@ -122,6 +122,15 @@ class Sampler:
         self.position = draws.positions[-1].copy()
         return draws
 
+    def draw(self, count: int) -> tuple[Array, Array]:
+        """Positions, and whether each transition diverged."""
+        positions, diverged = [], []
+        for done in range(0, count, 500):  # In pieces, to bound the memory for gradients.
+            draws = self.sample(min(count - done, 500))
+            positions.append(draws.positions)
+            diverged.append(draws.energy_errors > DIVERGENCE)
+        return np.concatenate(positions), np.concatenate(diverged)
+
     def sample_until(
         self, judge: Callable[[Array, Array], J], ess: int, chains: int, least: float
     ) -> J:
@@ -131,14 +140,11 @@ class Sampler:
         """
         aim, wanted = max(ess, LEAST_ESS), math.ceil(least)
         most = max(wanted, MOST_DRAWS * aim // chains)
-        positions, errors, count = [], [], 0
+        pieces, count = [], 0
         while True:
-            while count < wanted:  # In pieces, to bound the memory for momenta and gradients.
-                draws = self.sample(min(wanted - count, 500))
-                positions.append(draws.positions)
-                errors.append(draws.energy_errors)
-                count += len(draws.positions)
-            result = judge(np.concatenate(positions), np.concatenate(errors) > DIVERGENCE)
+            pieces.append(self.draw(wanted - count))
+            count = wanted
+            result = judge(*map(np.concatenate, zip(*pieces, strict=True)))
             state = result.convergence
             hopeless = state.divergent >= MOST_DIVERGENT or not state.rhat < 1.3
             if (state.converged and state.ess >= aim) or hopeless or count >= most:

@@ -98,7 +98,7 @@ def transitions(
 
     `schedule` is the step size, the most steps allowed, the acceptance rate to aim for and the
     gain with which to adapt towards it (0 while sampling). `noise` is each transition's momenta,
-    duration, step jitter and log uniform. `outputs` receives positions, gradients and energy errors.
+    duration, step jitter and log uniform. `outputs` gets positions, gradients and energy errors.
     """
     step_size, most_steps, target, gain = schedule
     momenta, durations, jitter, log_uniform = noise

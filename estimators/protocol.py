@@ -34,12 +34,16 @@ class FitOptions:
         Largest acceptable R-hat.
     retry : bool
         True when a first attempt on these data has failed.
+    tail_error : float, optional
+        Relative Monte Carlo error to aim for at the ends of the 95% interval of the stock's scale.
+        It is a wish: missing it is no failure.
     """
 
     rng: np.random.Generator
     ess: int = 4000
     max_rhat: float = 1.01
     retry: bool = False
+    tail_error: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

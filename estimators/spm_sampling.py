@@ -15,6 +15,9 @@ from operating_models.lanes_kernel import WIDTH
 from operating_models.production import bmsy_k, shape_from_bmsy_k
 from operating_models.settings import Array
 
+MOST_THINNING = 20
+MOST_TAIL_WORK = 1.5e8  # Leapfrog steps x dimensions: about two seconds.
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -39,8 +42,37 @@ def sample(posterior: SpmPosterior, options: FitOptions) -> Sample:
             partial(_collect, posterior, options), options.ess, settings.chains, least
         )
         if result.convergence.converged:
-            break
+            return _steady_tails(posterior, options, sampler, result)
     return result
+
+
+def _steady_tails(
+    posterior: SpmPosterior, options: FitOptions, sampler: Sampler, result: Sample
+) -> Sample:
+    """Sample on where K has a long tail, whose end a large bulk ESS still leaves unsteady.
+
+    As many draws are kept as before. Each chain's are taken evenly through their order in K, from
+    a random start, so all have the same chance and the kept ones have the long run's quantiles.
+    """
+    slot, chains = posterior.model.slots[K], posterior.settings.chains
+    if options.tail_error is None or slot < 0:
+        return result
+    log_k = result.log_parameters[:, K].reshape(chains, -1)
+    steps = min(sampler.duration / sampler.step_size, sampler.most_steps)
+    affordable = MOST_TAIL_WORK / (log_k.size * steps * posterior.size)
+    wanted = (convergence.interval_error(log_k) / options.tail_error) ** 2
+    thinning = math.floor(min(wanted + 0.5, affordable, MOST_THINNING))
+    if thinning < 2:
+        return result
+    positions, diverged = sampler.draw(thinning * log_k.shape[1])
+    order = np.argsort(positions[:, :, slot], axis=0)
+    kept = np.sort(order[options.rng.integers(thinning) :: thinning], axis=0)
+    return _collect(
+        posterior,
+        options,
+        np.take_along_axis(positions, kept[:, :, None], axis=0),
+        np.take_along_axis(diverged, kept, axis=0),
+    )
 
 
 def _warm_up(

@@ -233,8 +233,10 @@ def tune(
     )
     tuned, fresh = trials.iloc[-2], trials.iloc[-1]
     terminal.say(
-        f"{tuned.procedure}: {tuned.parameter} = {tuned.value:g} gives {tuned.statistic} = {tuned.achieved:.4g} in {tuned.period} "
-        f"(level {tuned.level:g}, tolerance {tuned.tolerance:g}). Fresh replicates give {fresh.achieved:.4g} with a standard error of {fresh.se:.2g}."
+        f"{tuned.procedure}: {tuned.parameter} = {tuned.value:g} gives {tuned.statistic} = "
+        f"{tuned.achieved:.4g} in {tuned.period} "
+        f"(level {tuned.level:g}, tolerance {tuned.tolerance:g}). "
+        f"Fresh replicates give {fresh.achieved:.4g} with a standard error of {fresh.se:.2g}."
     )
     terminal.show_tables({"Trials": trials[["stage", "value", "achieved", "se"]]})
     terminal.say(f"\nScenario: {folder / 'tuned.toml'}")
@@ -295,7 +297,8 @@ def import_ss(
         }
     )
     terminal.say(
-        f"\nLargest difference: {comparison.difference.abs().max():.3%}\nScenario: {folder / 'scenario.toml'}"
+        f"\nLargest difference: {comparison.difference.abs().max():.3%}\nScenario: "
+        f"{folder / 'scenario.toml'}"
     )
 
 

@@ -47,7 +47,8 @@ class Plugins:
         own = {key: factory for (sort, key), factory in self.factories.items() if sort == kind}
         if not isinstance(name, str) or name not in {*own, *installed}:
             raise InputError(
-                f"{where}: '{name}' is not among the {kind}. {suggest(str(name), [*built_in, *own, *installed])} "
+                f"{where}: '{name}' is not among the {kind}. "
+                f"{suggest(str(name), [*built_in, *own, *installed])} "
                 "For one of your own, pass its file with --plugin"
             )
         try:

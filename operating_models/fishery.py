@@ -1,4 +1,4 @@
-"""One replicate of an operating model: a past, a future's worth of luck, and a fishery to manage."""
+"""One replicate of an operating model: a past, a future's luck, and a fishery to manage."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

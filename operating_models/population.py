@@ -164,7 +164,7 @@ class Population(ABC):
         return self.copy().advance(effort_controls(rates[:, None]), np.zeros((1, 1)))
 
     def take(self, catch: Array | float, deviation: Array | float = 0.0) -> Trajectory:
-        """Move on a year in which `catch` is removed, shared as the fleet pattern would share it."""
+        """Move on a year in which `catch` is removed, shared by the fleet pattern."""
         shares = np.ones_like(self.pattern)
         if shares.shape[1] > 1:
             fleets = self.trial(self.pattern).fleets[:, 0]

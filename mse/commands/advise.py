@@ -76,7 +76,8 @@ def advise(
     year = latest if year is None else year
     if not latest - len(data.years) + 1 < year <= latest:
         raise InputError(
-            f"with data to {data.years[-1]} and a data lag of {chosen.data_lag}, the year must be at most {latest}, and leave two years of data"
+            f"with data to {data.years[-1]} and a data lag of {chosen.data_lag}, "
+            f"the year must be at most {latest}, and leave two years of data"
         )
     if current_tac is not None and not 0 <= current_tac < np.inf:
         raise InputError(f"the current TAC must be a number of 0 or more, not {current_tac}")
@@ -91,7 +92,8 @@ def advise(
         and chosen.rule.reference_end is None
     ):
         warn(
-            "the index target is set from the latest data. If the procedure began earlier, give its reference_end"
+            "the index target is set from the latest data. If the procedure began earlier, "
+            "give its reference_end"
         )
     management = Management(
         first_year=first,
@@ -149,7 +151,8 @@ def _procedure(
         chosen = parts.build_procedures(scenario, [name])[name]
     if chosen.estimator == PERFECT or isinstance(chosen.rule, ConstantF):
         raise InputError(
-            f"procedure '{name}' needs the true stock, so it cannot give real advice. Choose another"
+            f"procedure '{name}' needs the true stock, so it cannot give real advice. "
+            "Choose another"
         )
     if chosen.estimator is not None:
         checked_assessment(scenario, Parts(estimators={name: chosen.estimator}), name, grid=False)

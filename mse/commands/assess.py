@@ -80,7 +80,9 @@ def assess(
         claim(out, identity, outputs.NAMES["assess"], overwrite) as folder,
     ):
         with threadpool_limits(1):
-            estimate = refits.fit_once(assessed.estimator, assessed.data, settings.seed)
+            estimate = refits.fit_once(
+                assessed.estimator, assessed.data, settings.seed, tail_error=refits.TAIL_ERROR
+            )
             problem = estimate.convergence.problem
             if problem:
                 warnings.warn(f"the fit has NOT converged: {problem}", FitWarning, stacklevel=2)
@@ -122,7 +124,8 @@ def require_basis(scenario: Scenario, assessed: Assessed) -> None:
     basis: Basis | None = scenario.settings.assessment.fishing_measure
     if basis == "1-SPR" and not getattr(assessed.estimator, "age_structured", False):
         raise InputError(
-            f"{scenario.source}: assessment.fishing_measure: 1-SPR needs an age-structured estimator"
+            f"{scenario.source}: assessment.fishing_measure: "
+            "1-SPR needs an age-structured estimator"
         )
 
 
@@ -179,19 +182,25 @@ def _diagnostic_tables(
     if "hindcast" in tables:
         tables["mase"] = refits.mase(tables["hindcast"])
     if "failed_refits" in tables:
-        message = f"{len(tables['failed_refits'])} diagnostic refits failed, and are left out of Mohn's rho and MASE"
+        message = (
+            f"{len(tables['failed_refits'])} diagnostic refits failed, "
+            "and are left out of Mohn's rho and MASE"
+        )
         warnings.warn(message, FitWarning, stacklevel=3)
     return tables
 
 
 def _grid_results(rows: refits.Rows, assessed: Assessed) -> tuple[pd.DataFrame, xr.Dataset]:
-    """The comparison table, and draws to pool. A cell that failed keeps its row but gets no weight."""
+    """The comparison table, and draws to pool. A failed cell keeps its row but has no weight."""
     missing = np.full((refits.POOLED_DRAWS, 2), np.nan)
     draws = np.array([row.pop("draws", missing) for row in rows])
     table = pd.DataFrame(rows).drop(columns="position")
     weight = np.array([cell.weight for cell in assessed.cells]) * (table.problem == "").to_numpy()
     if (table.problem != "").any():
-        message = f"{(table.problem != '').sum()} grid cells have NOT converged, and are left out of the pooled results"
+        message = (
+            f"{(table.problem != '').sum()} grid cells have NOT converged, "
+            "and are left out of the pooled results"
+        )
         warnings.warn(message, FitWarning, stacklevel=3)
     weight = weight / (weight.sum() or 1.0)
     names = [cell.name for cell in assessed.cells]

@@ -50,7 +50,8 @@ def import_ss(
         raise
     except (AttributeError, LookupError, ValueError) as error:
         raise InputError(
-            f"{report.path}: a table is cut short or laid out in a way that is not known ({type(error).__name__}: {error})"
+            f"{report.path}: a table is cut short or laid out in a way that is not known "
+            f"({type(error).__name__}: {error})"
         ) from error
     theirs, ours = numbers(run.history.spawnbio), conversion.replay().past.annual[0, :, column.SB]
     comparison = pd.DataFrame(
@@ -63,7 +64,8 @@ def import_ss(
     )
     if not (worst := comparison.difference.abs().max()) <= AGREEMENT:
         warn(
-            f"the replay differs from the run by up to {worst:.1%}, so the run has something that was not imported. Do not rely on it"
+            f"the replay differs from the run by up to {worst:.1%}, "
+            "so the run has something that was not imported. Do not rely on it"
         )
     files = conversion.files.contents | {
         FILE_NAME: conversion.scenario().to_toml().encode(),

@@ -39,7 +39,7 @@ REFERENCE_YEARS = 3
 
 
 class Strategy(NamedTuple):
-    """A constant catch, or a constant multiple of the reference catch, recent H or F, or MSY rate."""
+    """A constant catch, or a multiple of the reference catch, recent H or F, or MSY rate."""
 
     name: str
     kind: Literal["catch", "catch multiple", "H", "F", "msy"]
@@ -71,8 +71,8 @@ def project(
 ) -> xr.Dataset:
     """Project the assessment's draws under the strategies of `[projection]`.
 
-    The fit is the one that `assess` gives with the same seed. Where a grid touches the
-    assessment, every cell is projected and they are pooled by weight.
+    The posterior is the one that `assess` samples. Where a grid touches the assessment, every
+    cell is projected and they are pooled by weight.
 
     Parameters
     ----------

@@ -24,7 +24,7 @@ def report(
     Parameters
     ----------
     results : path, xarray.Dataset or xarray.DataTree
-        An output folder or its netCDF file, or what `run`, `assess`, `project` or `simtest` returned.
+        An output folder or its netCDF file, or what `run`, `assess`, `project` or `simtest` gave.
     out : path, optional
         Where to write. Default: the folder that the results are in.
     formats : list of {"png", "svg", "xlsx"}

@@ -52,7 +52,7 @@ def run(
     seed : int, optional
         Default: the scenario's.
     out : path, optional
-        A folder for results, tables and the report. A run with a folder can be resumed and extended.
+        A folder for results, tables and the report. With one, a run can be resumed and extended.
     overwrite : bool
         Replace whatever results `out` holds.
     workers : int, optional
@@ -165,7 +165,8 @@ def warn_of_fallbacks(results: xr.Dataset) -> None:
     for name, own in failures(results).groupby("procedure", sort=False):
         reason = own.reason[own["count"].idxmax()]
         warnings.warn(
-            f"'{name}' failed in {own['count'].sum()} cycles ({own.share.sum():.1%}), which are recorded; mostly: {reason}",
+            f"'{name}' failed in {own['count'].sum()} cycles ({own.share.sum():.1%}), "
+            f"which are recorded; mostly: {reason}",
             FitWarning,
             stacklevel=3,
         )

@@ -152,7 +152,8 @@ def _objective(
         )
     elif name not in statistics:
         raise InputError(
-            f"there is no objective or statistic '{name}'. {suggest(name, [*objectives, *statistics])}"
+            f"there is no objective or statistic '{name}'. "
+            f"{suggest(name, [*objectives, *statistics])}"
         )
     elif level is None:
         raise InputError(f"'{name}' is a statistic, so give the level to tune it to")
@@ -273,12 +274,18 @@ class _Trials:
         self.rows.append(tuned)
         fresh = self._run(value, "confirmation")
         if abs(tuned["achieved"] - problem.aim.level) > problem.tolerance:
-            message = f"{problem.aim.statistic} jumps past the level by more than the tolerance; more replicates make its steps finer"
+            message = (
+                f"{problem.aim.statistic} jumps past the level by more than the tolerance; "
+                "more replicates make its steps finer"
+            )
             warnings.warn(message, FitWarning, stacklevel=3)
         if abs(fresh["achieved"] - problem.aim.level) > problem.tolerance + 2 * np.hypot(
             tuned["se"], fresh["se"]
         ):
-            message = f"fresh replicates give {fresh['achieved']:.3g}, which does not confirm the tuning; use more replicates"
+            message = (
+                f"fresh replicates give {fresh['achieved']:.3g}, "
+                "which does not confirm the tuning; use more replicates"
+            )
             warnings.warn(message, FitWarning, stacklevel=3)
 
 
@@ -288,8 +295,12 @@ def _unreachable(problem: _Problem, trials: pd.DataFrame) -> str:
     nearest = f"the nearest is {best.achieved:.3g}, at {problem.parameter} = {best.value:g}"
     span = f"{problem.parameter} from {low:g} to {high:g}"
     if aim.is_met(best.achieved):
-        return f"{aim.statistic} is better than {aim.level:g} for every {span} that was tried; {nearest}. Widen the bounds"
+        return (
+            f"{aim.statistic} is better than {aim.level:g} for every {span} that was tried; "
+            f"{nearest}. Widen the bounds"
+        )
     return (
-        f"the objective cannot be reached: {aim.statistic} does not get to {aim.level:g} for {span}; {nearest}. "
+        f"the objective cannot be reached: {aim.statistic} does not get to {aim.level:g} for "
+        f"{span}; {nearest}. "
         "Deaths that no TAC controls, such as bycatch at an effort floor, can cause this"
     )

@@ -133,7 +133,8 @@ def load_all(folder: Folder) -> Iterator[Batch]:
             batch = _read(content, folder)
         except Exception:  # Damage can surface as almost any error of the zip or array readers.
             warn(
-                f"{Path(BATCHES) / path.name} is damaged or from another run; its work is done again"
+                f"{Path(BATCHES) / path.name} is damaged or from another run; "
+                "its work is done again"
             )
             path.unlink()
         else:

@@ -104,7 +104,8 @@ class Executor:
                 client = Client(self.scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
             except (OSError, ValueError) as error:
                 raise ClusterError(
-                    f"no dask scheduler answers at {self.scheduler} ({error}). Check the address, and that it is running"
+                    f"no dask scheduler answers at {self.scheduler} ({error}). Check the address, "
+                    "and that it is running"
                 ) from None
             self._client = self._cleanup.enter_context(client)
         elif not isinstance(self.scheduler, Client):
@@ -158,7 +159,9 @@ class Executor:
                 return 3 * self.size(0) + 2
         except OSError:
             pass
-        raise ClusterError("the scheduler was lost. Finished work is kept if there is an output folder")
+        raise ClusterError(
+            "the scheduler was lost. Finished work is kept if there is an output folder"
+        )
 
     def _submit(self, tasks: Iterator[Callable[[], T]], objects: list[Any]) -> Iterator[T]:
         from distributed import KilledWorker
@@ -256,6 +259,7 @@ def _pack(task: Callable[[], Any], objects: list[Any]) -> bytes:
             return bytes(cloudpickle.dumps(task))
         except Exception as error:
             raise InputError(
-                f"an estimator or rule cannot be sent to the workers ({error}). Open files and locks "
+                f"an estimator or rule cannot be sent to the workers ({error}). "
+                "Open files and locks "
                 "inside its methods, or use one worker"
             ) from error

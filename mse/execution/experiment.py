@@ -34,7 +34,7 @@ Builder = Callable[[Scenario], dict[str, Treatment]]
 
 @dataclass
 class Experiment:
-    """A scenario's operating models. They are built when needed, so a large grid takes no memory."""
+    """A scenario's operating models. They are built when needed, to keep a large grid small."""
 
     scenario: Scenario
     cells: list[Cell] = field(init=False)

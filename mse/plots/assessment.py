@@ -228,7 +228,7 @@ def plot_retrospective(
 
 
 def plot_hindcast(fit: xr.DataTree, *, index: str | None = None, ax: Axes | None = None) -> Axes:
-    """An index's last years (default: the first index tested), and what was predicted a year ahead."""
+    """An index's last years (default: the first tested), and its predictions a year ahead."""
     name, rows = _rows(fit, "hindcast", "index", index)
     seen = _rows(fit, "index_fit", "index", name)[1].query(f"year >= {rows.year.min() - 6}")
     ax = layout.axes(

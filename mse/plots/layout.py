@@ -25,7 +25,7 @@ WIDTH = 10.0  # Inches.
 
 
 def text(value: object, width: int = 0, lines: int = 2) -> str:
-    """A user's words as a label: wrapped, shortened in the middle, and never read as mathematics."""
+    """A user's words as a label: wrapped, cut in the middle, and never read as mathematics."""
     words = " ".join(str(value).split())
     if width and len(words) > width * lines - 4:  # Members of a family differ at the end.
         keep = (width * lines - 9) // 2

@@ -66,7 +66,8 @@ def plot_trade_off(
     scores = np.nan_to_num(np.transpose(values) * signs, nan=-np.inf).round(9)
     beaten = comparison.dominators(scores, yardstick)
     frontier = sorted(
-        (n for n, winner in enumerate(beaten) if winner is None and not yardstick[n]), key=lambda n: values[0][n]
+        (n for n, winner in enumerate(beaten) if winner is None and not yardstick[n]),
+        key=lambda n: values[0][n],
     )
     ax.plot(values[0][frontier], values[1][frontier], color=BLUE, linewidth=2)
     ax.errorbar(

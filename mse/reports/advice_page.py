@@ -17,7 +17,10 @@ def build(advice: pd.DataFrame) -> Page:
         tables={"advice": advice},
     )
     page.answer.append(
-        f"{final.step}: {number(final.value) or 'none'} {attributes['catch_unit']}. {final.note}".strip()
+        (
+            f"{final.step}: {number(final.value) or 'none'} {attributes['catch_unit']}. "
+            f"{final.note}"
+        ).strip()
     )
     if "failure" in final.note:
         page.alerts.append(f"The TAC is {final.note}.")
@@ -28,17 +31,22 @@ def build(advice: pd.DataFrame) -> Page:
     )
     if flagged := advice.step[advice.note == OUTSIDE].tolist():
         page.alerts.append(
-            f"Possible exceptional circumstances. Outside the simulated range: {'; '.join(flagged)}."
+            "Possible exceptional circumstances. Outside the simulated range: "
+            f"{'; '.join(flagged)}."
         )
     if is_check.any():
         styles = pd.DataFrame({"Note": advice.note.map({OUTSIDE: "fail"})})
-        caption = "New data against the central 95% of simulated values. One in twenty falls outside by chance."
+        caption = (
+            "New data against the central 95% of simulated values. "
+            "One in twenty falls outside by chance."
+        )
         page.add(
             "Exceptional circumstances", grid(shown[is_check], caption, brief=True, styles=styles)
         )
     else:
         page.answer.append(
-            "Exceptional circumstances were not checked: that needs an earlier run's results, and data newer than it."
+            "Exceptional circumstances were not checked: that needs an earlier run's results, "
+            "and data newer than it."
         )
     page.add_settings(attributes, json.loads(attributes["resolved_scenario"])["description"])
     return page

@@ -16,8 +16,9 @@ from mse.results.storage import settings_of
 from mse.results.variables import FISHING_VARIABLE
 
 HEADINGS = {
-    "ess": "ESS", "rhat": "R-hat", "geweke": "Geweke z", "lower": "2.5%", "upper": "97.5%", "rmse": "RMSE", "sdnr": "SDNR",
-    "sdnr_limit": "SDNR limit", "runs_p": "Runs test p", "rho": "Mohn's rho", "mase": "MASE", "n": "n",
+    "ess": "ESS", "rhat": "R-hat", "geweke": "Geweke z", "lower": "2.5%", "upper": "97.5%",
+    "rmse": "RMSE", "sdnr": "SDNR", "sdnr_limit": "SDNR limit", "runs_p": "Runs test p",
+    "rho": "Mohn's rho", "mase": "MASE", "n": "n",
 }  # fmt: skip
 
 
@@ -63,17 +64,20 @@ def _add_status(page: Page, fit: xr.DataTree, status: list[str]) -> None:
 
     green = float((quadrant(*(fit["posterior"][name].values for name in status)) == 0).mean())
     page.answer.append(
-        f"In {attributes['last_year']}, {quoted(status[0])} and {quoted(status[1])}, with 95% intervals. The probability of the green quadrant is {percent(green)}."
+        f"In {attributes['last_year']}, {quoted(status[0])} and {quoted(status[1])}, "
+        f"with 95% intervals. The probability of the green quadrant is {percent(green)}."
     )
     page.answer.append(f"{quoted('msy')} {attributes['catch_unit']}.")
     if attributes["converged"] and np.isfinite(attributes["ess"]):
         chains = (
-            f", R-hat is at most {attributes['rhat']:.3f} and {attributes['divergent']:.2%} of transitions diverged"
+            f", R-hat is at most {attributes['rhat']:.3f} and {attributes['divergent']:.2%} of "
+            "transitions diverged"
             if np.isfinite(attributes["rhat"])
             else ""
         )
         page.answer.append(
-            f"The fit has converged: the least effective sample size is {attributes['ess']:,.0f}{chains}."
+            "The fit has converged: the least effective sample size is "
+            f"{attributes['ess']:,.0f}{chains}."
         )
     shown = summary.assign(
         rhat=summary.rhat.map("{:.3f}".format, na_action="ignore"),
@@ -116,12 +120,14 @@ def _add_grid(page: Page, fit: xr.DataTree, status: list[str]) -> None:
     table = page.tables["grid"]
     if failed := int((table.problem != "").sum()):
         page.alerts.append(
-            f"{failed} of {len(table)} grid cells have NOT converged, and are left out of the pooled results."
+            f"{failed} of {len(table)} grid cells have NOT converged, "
+            "and are left out of the pooled results."
         )
     if table.weight.any():
         pooled = float((table.weight * table.p_green.fillna(0)).sum())
         page.answer.append(
-            f"Pooled over {int((table.weight > 0).sum())} sensitivity runs, the probability of green is {percent(pooled)}."
+            f"Pooled over {int((table.weight > 0).sum())} sensitivity runs, "
+            f"the probability of green is {percent(pooled)}."
         )
         caption = "Draws pooled by weight, and each run's median."
         page.add(
@@ -160,7 +166,10 @@ def _add_grid(page: Page, fit: xr.DataTree, status: list[str]) -> None:
 def _add_index_fits(page: Page, fit: xr.DataTree) -> None:
     table = page.tables["residuals"]
     names = table["index"].tolist()[:MOST_PANELS]
-    caption = "Observed values, the fitted median with its 95% interval (dark), and the 95% posterior predictive interval (light)."
+    caption = (
+        "Observed values, the fitted median with its 95% interval (dark), "
+        "and the 95% posterior predictive interval (light)."
+    )
     columns = 2 if len(names) < 3 else 3
     page.add(
         "Fit to the indices",
@@ -198,7 +207,8 @@ def _add_index_fits(page: Page, fit: xr.DataTree) -> None:
             "Fit to the indices",
             grid(
                 criteria,
-                "Information criteria, on the deviance scale. They compare only fits to the same data.",
+                "Information criteria, on the deviance scale. "
+                "They compare only fits to the same data.",
             ),
         )
 
@@ -302,6 +312,7 @@ def _add_refits(page: Page, fit: xr.DataTree, status: list[str]) -> None:
         page.add(
             "R0 profile and jitter",
             Text(
-                f"{agree.sum()} of {len(jitter)} jittered starts reached the best optimum, at R0 = {best}, to within 0.1. jitter.csv lists them."
+                f"{agree.sum()} of {len(jitter)} jittered starts reached the best optimum, "
+                f"at R0 = {best}, to within 0.1. jitter.csv lists them."
             ),
         )

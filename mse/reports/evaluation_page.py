@@ -21,8 +21,10 @@ def build(results: xr.Dataset) -> Page:
     robust, sizes = int(results.robustness.sum()), results.sizes
     page = Page(
         results.attrs["title"],
-        f"Management strategy evaluation, {statistics.period_label(statistics.whole_period(results))}. "
-        f"Procedures: {sizes['procedure']}. Operating models: {sizes['om'] - robust} pooled, {robust} for robustness. "
+        "Management strategy evaluation, "
+        f"{statistics.period_label(statistics.whole_period(results))}. "
+        f"Procedures: {sizes['procedure']}. Operating models: {sizes['om'] - robust} pooled, "
+        f"{robust} for robustness. "
         f"Replicates of each: {sizes['replicate']}.",
     )
     _add_answer(page, results)
@@ -66,7 +68,10 @@ def _label(results: xr.Dataset, name: str) -> str:
 
 def _wording(results: xr.Dataset, objective: Objective) -> str:
     period = statistics.period_label(statistics.whole_period(results, objective.years))
-    return f"{_label(results, objective.statistic)}, {period}, {'<=' if objective.at_least is None else '>='} {objective.level:g}"
+    return (
+        f"{_label(results, objective.statistic)}, {period}, "
+        f"{'<=' if objective.at_least is None else '>='} {objective.level:g}"
+    )
 
 
 def _add_answer(page: Page, results: xr.Dataset) -> None:
@@ -80,22 +85,28 @@ def _add_answer(page: Page, results: xr.Dataset) -> None:
     )
     if not objectives:
         page.answer.append(
-            f"The scenario sets no objectives. {most.procedure} lands the most, a median of {number(most.landings)} {unit} a year."
+            f"The scenario sets no objectives. {most.procedure} lands the most, "
+            f"a median of {number(most.landings)} {unit} a year."
         )
     elif not len(passing):
         page.answer.append(f"None of the {len(real)} candidate procedures meets every objective.")
     else:
         best = passing.iloc[0]
         page.answer.append(
-            f"Procedures that meet every objective ({len(passing)} of {len(real)}): {'; '.join(passing.procedure)}."
+            f"Procedures that meet every objective ({len(passing)} of {len(real)}): "
+            f"{'; '.join(passing.procedure)}."
         )
         cost = (
             "No other candidate lands more."
             if best.landings >= most.landings
-            else f"That is {percent(1 - best.landings / most.landings)} less than {most.procedure}, which does not meet them."
+            else (
+                f"That is {percent(1 - best.landings / most.landings)} less than {most.procedure}, "
+                "which does not meet them."
+            )
         )
         page.answer.append(
-            f"Of these, {best.procedure} lands the most: a median of {number(best.landings)} {unit} a year. {cost}"
+            f"Of these, {best.procedure} lands the most: "
+            f"a median of {number(best.landings)} {unit} a year. {cost}"
         )
     table, styles, close = (
         pd.DataFrame({"Procedure": card.procedure}),
@@ -114,11 +125,13 @@ def _add_answer(page: Page, results: xr.Dataset) -> None:
     table[_label(results, "landings")], table["Dominated by"] = card.landings, card.dominated_by
     if (close & ~yardstick).any():
         page.answer.append(
-            f"Within two standard errors of an objective, so more replicates could change the verdict: {'; '.join(card.procedure[close & ~yardstick])}."
+            "Within two standard errors of an objective, so more replicates could change the "
+            f"verdict: {'; '.join(card.procedure[close & ~yardstick])}."
         )
     if yardstick.any() and not yardstick.all():
         page.answer.append(
-            f"Yardsticks that no manager could apply, and not counted above: {'; '.join(card.procedure[yardstick])}."
+            "Yardsticks that no manager could apply, and not counted above: "
+            f"{'; '.join(card.procedure[yardstick])}."
         )
     page.add(
         "Objectives", grid(table, "Values ± Monte Carlo standard error", brief=True, styles=styles)
@@ -140,7 +153,10 @@ def _add_performance(page: Page, results: xr.Dataset) -> None:
     for name, period in comparison.criteria(results):
         if name != "landings" and (name, period) in comparison.criteria(results)[:2]:
             plot = partial(plots.plot_trade_off, results, x="landings", y=name)
-            caption = "The line joins the candidates that no other beats on both axes; yardsticks are left off it. Bars are 95% Monte Carlo intervals."
+            caption = (
+                "The line joins the candidates that no other beats on both axes; "
+                "yardsticks are left off it. Bars are 95% Monte Carlo intervals."
+            )
             page.add(
                 "Trade-offs",
                 Picture(
@@ -191,7 +207,10 @@ def _add_axes(page: Page, results: xr.Dataset) -> None:
     name, period = comparison.criteria(results)[0]
     first = table[(table.statistic == name) & (table.period == statistics.period_label(period))]
     for n, axis in enumerate(first.axis.unique(), start=1):
-        caption = f"{_label(results, name)}, {statistics.period_label(period)}, by {axis}. by_axis.csv has the figures, and those of the other objectives."
+        caption = (
+            f"{_label(results, name)}, {statistics.period_label(period)}, by {axis}. "
+            "by_axis.csv has the figures, and those of the other objectives."
+        )
         plot = partial(plots.plot_by_axis, results, axis=axis, statistic=name)
         page.add(
             "By operating model",
@@ -211,7 +230,10 @@ def _add_accuracy(page: Page, results: xr.Dataset) -> None:
     drawers = [
         partial(plots.plot_estimates, results, procedure=name) for name in table.procedure.unique()
     ]
-    caption = "Each cycle's estimate of stock status against the truth. Points above the line are too optimistic."
+    caption = (
+        "Each cycle's estimate of stock status against the truth. "
+        "Points above the line are too optimistic."
+    )
     page.add(
         "Estimated against true status",
         *shared.pictures("estimates", caption, drawers, share=True, height=2.6),
@@ -237,6 +259,7 @@ def _add_accuracy(page: Page, results: xr.Dataset) -> None:
     page.add(
         "Estimated against true status",
         Text(
-            "A production model's B/Bmsy is compared with the true SB/SBmsy, since that is how it is used."
+            "A production model's B/Bmsy is compared with the true SB/SBmsy, "
+            "since that is how it is used."
         ),
     )

@@ -19,9 +19,14 @@ if TYPE_CHECKING:
 
 FORMATS = ("png", "svg", "xlsx")
 TABLES = {
-    "run": "kobe iotc performance scorecard differences by_axis accuracy confusion failures conditioning",
-    "assess": "summary trajectory index_fit residuals criteria retrospective mohns_rho hindcast mase "
-    "failed_refits profile jitter grid life_history",
+    "run": (
+        "kobe iotc performance scorecard differences by_axis accuracy confusion failures "
+        "conditioning"
+    ),
+    "assess": (
+        "summary trajectory index_fit residuals criteria retrospective mohns_rho hindcast mase "
+        "failed_refits profile jitter grid life_history"
+    ),
     "project": "kobe iotc projection",
     "simtest": "simtest confusion failures conditioning",
 }

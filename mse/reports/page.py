@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 @dataclass
 class Grid:
-    """A table of text. `styles` gives each cell's CSS class, and `brief` marks it for the terminal."""
+    """A table of text. `styles` gives each cell's CSS class; `brief` is for the terminal."""
 
     caption: str
     header: list[str]

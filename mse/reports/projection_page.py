@@ -16,7 +16,8 @@ def build(results: xr.Dataset) -> Page:
     attributes, last = results.attrs, int(results.year[-1])
     page = Page(
         attributes["title"],
-        f"Projections from {attributes['estimator']}. Strategies start in {attributes['first_year']}.",
+        f"Projections from {attributes['estimator']}. "
+        f"Strategies start in {attributes['first_year']}.",
     )
     if not attributes["converged"]:
         page.alerts.append(
@@ -26,12 +27,14 @@ def build(results: xr.Dataset) -> Page:
     final = page.tables["kobe"].query("year == @last")
     passing = final.strategy[whole_percent(final.p_green.to_numpy()) >= 60].tolist()
     page.answer.append(
-        f"Strategies with at least a 60% chance of the green quadrant in {last}: {'; '.join(passing) or 'none'}."
+        f"Strategies with at least a 60% chance of the green quadrant in {last}: "
+        f"{'; '.join(passing) or 'none'}."
     )
     page.add(
         "Kobe II strategy matrices",
         Text(
-            "Stock size is at the start of each year, so a strategy first shows in it a year after it begins."
+            "Stock size is at the start of each year, "
+            "so a strategy first shows in it a year after it begins."
         ),
     )
     shared.add_outcomes(page, results)

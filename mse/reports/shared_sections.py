@@ -1,5 +1,6 @@
 """Sections that several reports have."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -70,7 +71,7 @@ def by_procedure(
 def pictures(
     name: str,
     caption: str,
-    drawers: list[Drawer],
+    drawers: Sequence[Drawer],
     *,
     share: bool = False,
     columns: int = 3,
@@ -91,11 +92,17 @@ def pictures(
 def add_outcomes(page: Page, results: xr.Dataset) -> None:
     """The Kobe plot, the quadrants through time, and trajectories."""
     last = int(results.year[-1])
-    caption = f"Status in {last}: medians and 80% intervals. The grey line is the median history, ending at the square."
+    caption = (
+        f"Status in {last}: medians and 80% intervals. The grey line is the median history, "
+        "ending at the square."
+    )
     page.add(
         "Kobe plot", Picture("kobe", caption, partial(single, partial(plots.plot_kobe, results)))
     )
-    caption = "Probability of each Kobe quadrant. From the bottom: green, yellow (overfished), orange (overfishing), red (both)."
+    caption = (
+        "Probability of each Kobe quadrant. From the bottom: green, yellow (overfished), "
+        "orange (overfishing), red (both)."
+    )
     page.add(
         "Quadrants through time", *by_procedure(results, "quadrants", caption, plots.plot_quadrants)
     )
@@ -104,7 +111,10 @@ def add_outcomes(page: Page, results: xr.Dataset) -> None:
         pooled = results.isel(om=kobe.model_weights(results) > 0)
         variables += ["dead_discards"] * bool((pooled.dead_discards > 1e-4 * pooled.catch).any())
     for variable in variables:
-        caption = f"{results[variable].attrs['long_name']}: median, 50% and 90% intervals, and three single replicates, the same in every panel."
+        caption = (
+            f"{results[variable].attrs['long_name']}: median, 50% and 90% intervals, "
+            "and three single replicates, the same in every panel."
+        )
         page.add(
             "Trajectories",
             *by_procedure(results, variable, caption, plots.plot_trajectory, variable=variable),
@@ -116,9 +126,15 @@ def add_failures(page: Page, results: xr.Dataset, consequence: str) -> None:
     table = page.tables["failures"] = failures(results)
     fitted = results.ess.notnull()
     if fitted.any():
-        text = f"{int(fitted.sum()):,} fits were checked, and {int(results.retried.sum()):,} needed a second attempt."
+        text = (
+            f"{int(fitted.sum()):,} fits were checked, "
+            f"and {int(results.retried.sum()):,} needed a second attempt."
+        )
         if (good := results.ess.where(~results.fallback)).notnull().any():
-            text += f" The least effective sample size of any that was used is {float(good.min()):,.0f}."
+            text += (
+                " The least effective sample size of any that was used is "
+                f"{float(good.min()):,.0f}."
+            )
         page.add("Failed fits", Text(text))
     if not len(table):
         page.add("Failed fits", Text("No fit or rule failed."))
@@ -199,7 +215,8 @@ def add_conditioning(page: Page, results: xr.Dataset) -> None:
         page.add(
             "Operating models",
             Text(
-                "A history from priors is fixed or simulated; it has not been fitted to real indices."
+                "A history from priors is fixed or simulated; "
+                "it has not been fitted to real indices."
             ),
         )
     names = [
@@ -207,6 +224,9 @@ def add_conditioning(page: Page, results: xr.Dataset) -> None:
         for name in results["index"].values
         if results.history_index.sel(index=name).notnull().any()
     ][:MOST_PANELS]
-    caption = "Each operating model's median fit (lines) to the indices that estimators were given (points; one replicate's, if simulated)."
+    caption = (
+        "Each operating model's median fit (lines) to the indices that estimators were given "
+        "(points; one replicate's, if simulated)."
+    )
     drawers = [partial(plots.plot_conditioning, results, index=name) for name in names]
     page.add("Operating models", *pictures("conditioning", caption, drawers))

@@ -19,7 +19,8 @@ def build(results: xr.Dataset) -> Page:
     """The page and its tables."""
     page = Page(
         results.attrs["title"],
-        f"Simulation test. Operating models: {results.sizes['om']}. Replicates of each: {results.sizes['replicate']}.",
+        f"Simulation test. Operating models: {results.sizes['om']}. Replicates of each: "
+        f"{results.sizes['replicate']}.",
     )
     table = page.tables["simtest"] = accuracy(results)
     counts = page.tables["confusion"] = confusion(results)
@@ -29,8 +30,10 @@ def build(results: xr.Dataset) -> Page:
             page.answer.append(f"{row.estimator}: every fit failed.")
             continue
         page.answer.append(
-            f"{row.estimator}: the median error in stock status is {percent(row.median_error, True)}. It found the right Kobe quadrant in "
-            f"{percent(row.right_quadrant)} of fits, and said green when it was not in {percent(row.false_green)}. {percent(row.failure_rate)} of fits failed."
+            f"{row.estimator}: the median error in stock status is "
+            f"{percent(row.median_error, True)}. It found the right Kobe quadrant in "
+            f"{percent(row.right_quadrant)} of fits, and said green when it was not in "
+            f"{percent(row.false_green)}. {percent(row.failure_rate)} of fits failed."
         )
     page.add(
         "Errors",
@@ -55,7 +58,8 @@ def build(results: xr.Dataset) -> Page:
     page.add(
         "Errors",
         Text(
-            "A production model's biomass is what its indices follow, and its B/Bmsy is not SB/SBmsy. Against an age-structured truth, part of its error is this difference."
+            "A production model's biomass is what its indices follow, and its B/Bmsy is not "
+            "SB/SBmsy. Against an age-structured truth, part of its error is this difference."
         ),
     )
     for name in names:

@@ -43,7 +43,7 @@ def _slices(results: xr.Dataset) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
 
 
 def _quadrants(fits: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Estimated and true quadrants, and 0 where there is an estimate but NaN where there is none."""
+    """Estimated and true quadrants, and 0 where there is an estimate, else NaN."""
     estimate, truth = fits.estimate.values, fits.truth.values
     return (
         quadrant(estimate[..., 0], estimate[..., 1]),
@@ -71,7 +71,7 @@ def accuracy(results: xr.Dataset) -> pd.DataFrame:
     pandas.DataFrame
         For each `quantity`: the median relative error and its 5% and 95% quantiles, and the
         coverage of 95% intervals. For the fit: how often the Kobe quadrant was right, how often it
-        was said to be green and was not, and the failure rate. `_se` columns are Monte Carlo errors.
+        was said to be green and was not, and the failure rate. `_se` marks Monte Carlo errors.
 
     Examples
     --------
@@ -132,7 +132,8 @@ def confusion(results: xr.Dataset) -> pd.DataFrame:
     --------
     >>> import mse
     >>> scenario = mse.load_scenario("np-blue", {"grid": None})
-    >>> print(confusion(mse.simtest(scenario, estimators="aspm", replicates=3)).share.sum().round(6))
+    >>> results = mse.simtest(scenario, estimators="aspm", replicates=3)
+    >>> print(confusion(results).share.sum().round(6))
     1.0
     """
     rows = []

@@ -32,7 +32,7 @@ def objectives_of(results: xr.Dataset) -> dict[str, Objective]:
 
 
 def criteria(results: xr.Dataset) -> list[tuple[str, Period]]:
-    """What procedures are compared on: the objectives, and the headline statistics they leave out."""
+    """What procedures are compared on: the objectives, and any headline statistic they omit."""
     chosen = [
         (own.statistic, whole_period(results, own.years)) for own in objectives_of(results).values()
     ]
@@ -146,7 +146,9 @@ def scorecard(results: xr.Dataset) -> pd.DataFrame:
         ]
         for name, period in criteria(results)
     ]
-    beaten = dominators(np.nan_to_num(np.transpose(scores).round(9), nan=-np.inf), yardsticks(results))
+    beaten = dominators(
+        np.nan_to_num(np.transpose(scores).round(9), nan=-np.inf), yardsticks(results)
+    )
     return table.assign(
         meets_all=passes,
         yardstick=yardsticks(results),

@@ -134,6 +134,7 @@ def period_years(span: list[int] | None, first: int, last: int) -> tuple[int, in
     start, end = span if first <= span[0] <= last else (first - 1 + span[0], first - 1 + span[1])
     if end > last:
         raise InputError(
-            f"years {span} lie outside the projection, which is 1 to {last - first + 1} or {first} to {last}"
+            f"years {span} lie outside the projection, "
+            f"which is 1 to {last - first + 1} or {first} to {last}"
         )
     return start, end

@@ -32,7 +32,8 @@ def compare_with_simulation(
     new = data.years >= int(results.year[0])
     if not new.any():
         warn(
-            f"there are no data from {int(results.year[0])} on, so nothing can be checked against the earlier run"
+            f"there are no data from {int(results.year[0])} on, "
+            "so nothing can be checked against the earlier run"
         )
 
     def compare(
@@ -86,6 +87,7 @@ def _rescaling(name: str, values: Array, years: Array, results: xr.Dataset) -> f
     factor = float(np.exp(np.nanmean(ratios))) if np.isfinite(ratios).any() else 1.0
     if abs(factor - 1) > 0.001:
         warn(
-            f"index '{name}' is {factor:.4g} times its earlier scale in the shared years; the simulated range was rescaled"
+            f"index '{name}' is {factor:.4g} times its earlier scale in the shared years; "
+            "the simulated range was rescaled"
         )
     return factor

@@ -28,7 +28,8 @@ def as_outcomes(results: xr.Dataset) -> xr.Dataset:
     )
     if missing := {"om", "procedure", "replicate", "year"} - set(results.dims):
         raise InputError(
-            f"the results have lost the dimension '{min(missing)}'; select with a list, as in .sel(om=[name])"
+            f"the results have lost the dimension '{min(missing)}'; select with a list, "
+            "as in .sel(om=[name])"
         )
     return results
 

@@ -16,23 +16,18 @@ from operating_models.population import Basis
 from operating_models.random_streams import stream
 from operating_models.settings import Array
 
+TAIL_ERROR = 0.01  # For the fit whose intervals are quoted.
 REFIT_ESS = 1000
 POOLED_DRAWS = 1000
 Rows = list[dict[str, Any]]
 
 
-def fit_once(
-    estimator: Estimator, data: Observations, seed: int, ess: int = 4000, max_rhat: float = 1.01
-) -> Estimate:
-    """A fit outside the loop. It may be unconverged, and then says so."""
+def fit_once(estimator: Estimator, data: Observations, seed: int, **aims: Any) -> Estimate:
+    """A fit outside the loop, to the `aims` of `FitOptions`. If it is unconverged, it says so."""
     key = data.digest()
     for retry in (False, True):
-        estimate = estimator.fit(
-            data,
-            FitOptions(
-                rng=stream(seed, "assess", key, retry), ess=ess, max_rhat=max_rhat, retry=retry
-            ),
-        )
+        options = FitOptions(rng=stream(seed, "assess", key, retry), retry=retry, **aims)
+        estimate = estimator.fit(data, options)
         if not isinstance(estimate, Estimate):
             raise FitError(f"fit returned {type(estimate).__name__}, not an Estimate")
         if estimate.convergence.converged:
@@ -42,7 +37,7 @@ def fit_once(
 
 def _attempt(estimator: Estimator, data: Observations, seed: int) -> Estimate | str:
     try:
-        estimate = fit_once(estimator, data, seed, REFIT_ESS, 1.02)
+        estimate = fit_once(estimator, data, seed, ess=REFIT_ESS, max_rhat=1.02)
     except (FitError, InputError) as error:  # A peel can leave too little to fit.
         return describe(error)
     return (
@@ -124,7 +119,7 @@ def fit_cell(
 ) -> tuple[str, Rows]:
     """One grid cell's summary, with draws of its final status for pooling."""
     try:
-        estimate = fit_once(estimator, data, seed, 2 * REFIT_ESS)
+        estimate = fit_once(estimator, data, seed, ess=2 * REFIT_ESS)
     except FitError as error:
         return "grid", [{"position": position, "problem": describe(error)}]
     draws = fits.scalars(estimate, estimate.details(stream(seed, "grid")))

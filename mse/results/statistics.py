@@ -24,7 +24,7 @@ def design_of(results: xr.Dataset) -> Design:
 
 
 def annual_values(results: xr.Dataset, variable: str) -> Array:
-    """A stored or derived variable (om, procedure, replicate, year); NaN where it has no meaning."""
+    """A stored or derived variable (om, procedure, replicate, year); NaN where it is undefined."""
     if variable == "green":
         return 1.0 * (quadrant(results.sb_sbmsy.values, fishing_ratio(results).values) == 0)
     if variable == "fishing_ratio":
@@ -154,7 +154,7 @@ def performance(
     Returns
     -------
     pandas.DataFrame
-        Columns `procedure`, `period`, `statistic`, `value` and `se`, the Monte Carlo standard error.
+        Columns `procedure`, `period`, `statistic`, `value` and `se`, its Monte Carlo error.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Stored results: what every file records about its making, and how files are written and opened."""
+"""Stored results: what each file records of its making, and how it is written and opened."""
 
 import json
 from functools import lru_cache
@@ -113,6 +113,7 @@ def open_results(path: str | PathLike[str]) -> Any:
         raise InputError(f"{file} was not written by shark-mse")
     if tree is None:
         raise InputError(
-            f"{file} has format {found_format}, newer than this release reads ({FORMAT}). Upgrade shark-mse"
+            f"{file} has format {found_format}, newer than this release reads ({FORMAT}). "
+            "Upgrade shark-mse"
         )
     return tree if tree.attrs["command"] == "assess" else tree.to_dataset()

@@ -146,7 +146,8 @@ def _fleets(settings: Data, files: Files) -> tuple[list[Series], Array]:
         )
     if settings.years and (first < years[0] or last > years[-1]):
         warn(
-            f"{table.file}: data.years is wider than the {what}, so {years[0]} to {years[-1]} are used"
+            f"{table.file}: data.years is wider than the {what}, "
+            f"so {years[0]} to {years[-1]} are used"
         )
     elif (
         blank := {year for fleet in fleets for year in fleet.lines if first <= year <= last} - known
@@ -203,14 +204,16 @@ def _indices(settings: Data, files: Files, years: Array) -> list[Series]:
             warn(f"{index.where(bad[0])}: zero or negative in {_span(bad)}; taken as not observed")
         if outside := [year for year in values if not years[0] <= year <= years[-1]]:
             warn(
-                f"{index.file}, column '{index.name}': {_span(outside)} left out, as there is no catch then"
+                f"{index.file}, column '{index.name}': {_span(outside)} left out, "
+                "as there is no catch then"
             )
         values = {year: value for year, value in values.items() if year not in {*bad, *outside}}
         if values:
             kept.append(Series(index.file, index.name, values, index.lines))
         else:
             warn(
-                f"{index.file}, column '{index.name}': left out, as it has no values in the years used"
+                f"{index.file}, column '{index.name}': left out, "
+                "as it has no values in the years used"
             )
     if not kept:
         raise InputError(
@@ -266,13 +269,15 @@ def _pair(
                     f"{e.name} with {i.name}" for i, e in zip(indices, paired, strict=True)
                 )
                 warn(
-                    f"{table.file}: headings differ from the indices', so paired by position: {pairs}"
+                    f"{table.file}: headings differ from the indices', so paired by position: "
+                    f"{pairs}"
                 )
             return paired
     lacking = next(index.name for index in indices if fold(index.name) not in by_own_name)
     raise InputError(
         f"{table.file}: there is no column for index '{lacking}', and the columns do not line up "
-        f"with the indices'. Rename it, or list columns in matching order in data.indices and data.{kind}"
+        "with the indices'. Rename it, or list columns in matching order in data.indices and "
+        f"data.{kind}"
     )
 
 
@@ -291,10 +296,12 @@ def _fill(index: Series, errors: Series, years: Array, kind: Quantity) -> list[f
     mean = float(np.mean(list(given.values())))
     if mean > SUSPECT_SE:
         warn(
-            f"{errors.file}, column '{errors.name}': a mean {kind} of {mean:.2g} was used as it is. Is it on the log scale?"
+            f"{errors.file}, column '{errors.name}': "
+            f"a mean {kind} of {mean:.2g} was used as it is. Is it on the log scale?"
         )
     if lacking := index.values.keys() - given.keys():
         warn(
-            f"{errors.file}, column '{errors.name}': no {kind} in {_span(lacking)}; its mean, {mean:.3g}, was used"
+            f"{errors.file}, column '{errors.name}': no {kind} in {_span(lacking)}; its mean, "
+            f"{mean:.3g}, was used"
         )
     return [given.get(year, mean) for year in years.tolist()]

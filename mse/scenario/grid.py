@@ -13,7 +13,8 @@ from operating_models.random_streams import stream
 from operating_models.settings import NonNegative, Settings
 
 VARIABLE_SECTIONS = (
-    "data", "estimators", "life_history", "operating_model", "observation", "implementation", "procedures",
+    "data", "estimators", "life_history", "operating_model", "observation", "implementation",
+    "procedures",
 )  # fmt: skip
 BASE = "base"
 

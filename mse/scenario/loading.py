@@ -149,7 +149,8 @@ def read_settings(raw: Raw, source: str) -> ScenarioSettings:
         raise InputError(f"{source}: the first line should be: format = {FORMAT}")
     if isinstance(version, int) and version > FORMAT:
         raise InputError(
-            f"{source}: format {version} is newer than this release reads ({FORMAT}). Upgrade shark-mse"
+            f"{source}: format {version} is newer than this release reads ({FORMAT}). "
+            "Upgrade shark-mse"
         )
     if isinstance(model := raw.get("operating_model"), dict):
         raw = raw | {"operating_model": {"type": "age-structured"} | model}

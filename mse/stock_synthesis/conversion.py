@@ -48,7 +48,10 @@ class Conversion:
         self.model: Raw = self._stock() | self._start()
         self.raw: Raw = {
             "format": FORMAT,
-            "name": f"{run.report.path.absolute().parent.name}, from Stock Synthesis {run.report.version}",
+            "name": (
+                f"{run.report.path.absolute().parent.name}, "
+                f"from Stock Synthesis {run.report.version}"
+            ),
             "data": self._catch(),
             "operating_model": self.model,
         }
@@ -83,7 +86,7 @@ class Conversion:
             )
             for f in counted
         }
-        # Listing the columns keeps a fleet called "Total" or "SE" from being taken for something else.
+        # Listing the columns keeps a fleet called "Total" or "SE" from being misread.
         table = {
             "file": self._table("catch.csv", pd.DataFrame(catch, run.years)),
             "columns": list(catch),
@@ -163,7 +166,7 @@ class Conversion:
         }
 
     def _add_deviations(self) -> None:
-        """Deviations as they were applied, so they hold the bias adjustment and any regime offset."""
+        """Deviations as they were applied, with the bias adjustment and any regime offset."""
         from operating_models.dynamics_kernel import expected_recruits
 
         run, history = self.run, build_model(self.scenario()).model.history
@@ -190,7 +193,8 @@ class Conversion:
             )
             if (gap := (theirs / expected - 1).abs().max()) > 0.01:
                 warn(
-                    f"expected recruitment differs from the run's exp_recr by up to {gap:.1%}; the history uses the run's recruits"
+                    f"expected recruitment differs from the run's exp_recr by up to {gap:.1%}; "
+                    "the history uses the run's recruits"
                 )
 
     def _add_indices(self) -> None:
@@ -200,7 +204,8 @@ class Conversion:
             name, years = run.name(int(key)), numbers(rows.yr).astype(int)
             if len(set(years)) < len(years) or (numbers(rows.obs) <= 0).any():
                 warn(
-                    f"index {name} was left out: it has two values in a year, or values that are not positive"
+                    f"index {name} was left out: it has two values in a year, "
+                    "or values that are not positive"
                 )
             elif run.selectivity_varies(int(key)):
                 warn(f"index {name} was left out: it has time-varying selectivity")
@@ -212,7 +217,8 @@ class Conversion:
                 )
             else:
                 warn(
-                    f"index {name} was left out: it is not simply proportional to selected numbers or weight "
+                    f"index {name} was left out: it is not simply proportional to selected numbers "
+                    "or weight "
                     "(a power or time-varying catchability, or a special survey type)"
                 )
         if gears:
@@ -226,7 +232,7 @@ class Conversion:
             }
 
     def _match_index(self, fleet: int, rows: pd.DataFrame) -> Raw | None:
-        """The unit and timing that best give the run's vulnerable stock, if they also give its fit."""
+        """The unit and timing that best give the run's vulnerable stock, if they give its fit."""
         timing = round(float(np.median(numbers(rows.time) % 1)), 3)
         gears = {
             f"{unit} {when}": {"unit": unit, "timing": when, "selectivity": "trial"}

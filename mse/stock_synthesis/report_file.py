@@ -75,7 +75,8 @@ class ReportFile:
         if required:
             name = section.split("\\")[0]
             raise InputError(
-                f"{self.path}: the {name} table is missing. Run Stock Synthesis with detailed output"
+                f"{self.path}: the {name} table is missing. "
+                "Run Stock Synthesis with detailed output"
             )
         return pd.DataFrame()
 

@@ -49,7 +49,8 @@ class Run:
     def _refuse(self, found: dict[str, bool]) -> None:
         if names := [name for name, present in found.items() if present]:
             raise InputError(
-                f"{self.report.path}: this run cannot be imported, because it has {'; '.join(names)}"
+                f"{self.report.path}: this run cannot be imported, "
+                f"because it has {'; '.join(names)}"
             )
 
     def _structure(self) -> dict[str, bool]:

@@ -93,7 +93,8 @@ def _lay_out(name: str, rows: list[tuple[int, list[Cell]]], year: int, delimiter
             is_total = any(fold(cell) in TOTAL_NAMES for cell in row[: year + 1])
             if position > last >= 0 and (is_total or not any(map(interpretations, row))):
                 warn(
-                    f"{name}, row {line}: left out, as a {'total' if is_total else 'note'} below the table"
+                    f"{name}, row {line}: left out, as a {'total' if is_total else 'note'} below "
+                    "the table"
                 )
                 continue
             raise InputError(
@@ -114,7 +115,8 @@ def _lay_out(name: str, rows: list[tuple[int, list[Cell]]], year: int, delimiter
         raise InputError(f"{name}, row {short[0]}: too few cells. Write NA for a missing value")
     if short:
         warn(
-            f"{name}, row {short[0]}: fewer cells than headings; the last columns were taken as empty"
+            f"{name}, row {short[0]}: fewer cells than headings; "
+            "the last columns were taken as empty"
         )
     width = len(header) if delimiter else max(len(header), *(len(row) for _, row in kept))
     padded = [(line, [*row, *[""] * width][:width]) for line, row in kept]

@@ -36,7 +36,9 @@ def test_it_recovers_r0_and_status_under_its_own_assumptions(changes):
     assert fit.convergence.converged
     assert np.median(fit.final.r0) == pytest.approx(150, rel=0.01)
     assert np.median(fit.msy) == pytest.approx(truth.initial_references.msy[0], rel=0.01)
-    assert np.median(fit.stock_ratio[:, -1]) == pytest.approx(truth.population.status("msy")[0], 0.01)
+    assert np.median(fit.stock_ratio[:, -1]) == pytest.approx(
+        truth.population.status("msy")[0], 0.01
+    )
 
 
 def test_it_recovers_initial_f():

@@ -38,4 +38,6 @@ def test_information_criteria_match_exact_leave_one_out_for_a_normal_mean():
     exact = -2 * stats.norm.logpdf(values, others, np.sqrt(count / (count - 1))).sum()
     assert found["loo"] == pytest.approx(exact, abs=0.1)
     assert found["waic"] == pytest.approx(exact, abs=0.1)
-    assert found["dic"] == pytest.approx(2 - 2 * stats.norm.logpdf(values, values.mean()).sum(), abs=0.1)
+    assert found["dic"] == pytest.approx(
+        2 - 2 * stats.norm.logpdf(values, values.mean()).sum(), abs=0.1
+    )

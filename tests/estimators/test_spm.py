@@ -33,7 +33,9 @@ def test_the_observation_error_model_agrees_with_quadrature():
     k, r, biomass = 900 * np.exp(0.4 * a), 0.2 * np.exp(0.4 * b), []
     for _ in range(10):
         last = biomass[-1] if biomass else None
-        biomass.append(k if last is None else np.maximum(last + r * last * (1 - last / k) - 60, 1e-9))
+        biomass.append(
+            k if last is None else np.maximum(last + r * last * (1 - last / k) - 60, 1e-9)
+        )
     residuals = np.log(np.reshape(INDEX, (-1, 1, 1)) / biomass)
     weight = np.exp(-0.5 * (a**2 + b**2 + 10 * residuals.var(axis=0) / 0.01))
     for name, values in (("K", np.log(k)), ("r", np.log(r))):
@@ -47,7 +49,10 @@ def test_the_observation_error_model_agrees_with_quadrature():
 @pytest.mark.parametrize(
     ("prior", "known"),
     [
-        ({"dist": "lognormal", "median": 0.3, "cv": 0.4}, stats.lognorm(np.log(1.16) ** 0.5, 0, 0.3)),
+        (
+            {"dist": "lognormal", "median": 0.3, "cv": 0.4},
+            stats.lognorm(np.log(1.16) ** 0.5, 0, 0.3),
+        ),
         (lognormal(0.3, 0.5) | {"low": 0.3}, None),
         ({"dist": "uniform", "low": 0.1, "high": 0.6}, stats.uniform(0.1, 0.5)),
         ({"dist": "log-uniform", "low": 0.1, "high": 0.6}, stats.loguniform(0.1, 0.6)),
@@ -82,7 +87,9 @@ def test_a_uniform_prior_on_q_weights_the_posterior_by_q():
     priors = {"r": lognormal(0.2, 0.4), "K": lognormal(900, 0.4), "process_sd": 0.05}
     flat, uniform = (SPM(q=q, **priors).fit(data(), options()) for q in ("log-uniform", "uniform"))
     q = flat.details(np.random.default_rng(1)).parameters["q[index1]"]
-    assert np.log(uniform.b0).mean() == pytest.approx(np.average(np.log(flat.b0), weights=q), abs=0.02)
+    assert np.log(uniform.b0).mean() == pytest.approx(
+        np.average(np.log(flat.b0), weights=q), abs=0.02
+    )
     assert np.log(uniform.b0).mean() < np.log(flat.b0).mean() - 0.03
 
 

@@ -15,7 +15,9 @@ def weighted(**weighting):
 
 
 def test_a_cv_becomes_a_log_sd_and_an_added_se_is_a_plain_sum():
-    scenario = mse.load_scenario("np-blue", {"data.cv": 0.5, "data.weighting.added_se": {"JPL": 0.1}})
+    scenario = mse.load_scenario(
+        "np-blue", {"data.cv": 0.5, "data.weighting.added_se": {"JPL": 0.1}}
+    )
     np.testing.assert_allclose(scenario.data.se.max(axis=0), [0.47238, 0.57238], atol=1e-5)
 
 

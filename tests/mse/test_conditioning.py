@@ -39,7 +39,9 @@ def test_draws_outside_the_depletion_range_are_rejected_and_counted():
     changes = {"operating_model.K": prior, "operating_model.depletion": [0.8, 1.0]}
     kept = run(production(changes), replicates=300)
     assert (kept.history_sb[:, -1] / kept.sb0 >= 0.8).all()
-    assert 1 - kept.draws_rejected.sum() / kept.draws_proposed.sum() == pytest.approx(inside, abs=0.1)
+    assert 1 - kept.draws_rejected.sum() / kept.draws_proposed.sum() == pytest.approx(
+        inside, abs=0.1
+    )
 
 
 def test_a_history_from_effort_fishes_at_that_rate():

@@ -112,7 +112,9 @@ def test_litters_follow_the_mothers_length():
     changes = {"maturity": {"age": 5}, "litter_size": -10, "litter_slope": 0.2}
     scenario = shark({f"operating_model.biology.{key}": value for key, value in changes.items()})
     length = 260 * (1 - np.exp(-0.15 * (8 + 1)))
-    assert replicate(scenario).population.stock.spawning[8] == pytest.approx(0.2 * length - 10, 1e-4)
+    assert replicate(scenario).population.stock.spawning[8] == pytest.approx(
+        0.2 * length - 10, 1e-4
+    )
 
 
 def test_a_gear_that_takes_only_males_leaves_spawning_output_unfished():

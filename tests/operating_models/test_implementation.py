@@ -50,7 +50,9 @@ def test_shares_and_overshoot_set_each_fleets_landings():
 
 
 def test_implementation_error_is_unbiased():
-    results = run(shark({"implementation.sd": 0.2, "data.catch": table(longline=100.0)}), replicates=400)
+    results = run(
+        shark({"implementation.sd": 0.2, "data.catch": table(longline=100.0)}), replicates=400
+    )
     assert results.landings.mean() == pytest.approx(100, rel=0.014)
     assert np.log(results.landings).std() == pytest.approx(0.2, abs=0.01)
 

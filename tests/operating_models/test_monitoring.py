@@ -30,7 +30,9 @@ def test_errors_have_the_stated_spread_and_autocorrelation():
     results, index = observed(replicates=1000, sd=0.3, autocorrelation=0.7)
     errors = np.log(index / results.biomass * 1000).values
     assert errors.std() == pytest.approx(0.3, abs=0.015)
-    assert np.corrcoef(errors[:, 1:].ravel(), errors[:, :-1].ravel())[0, 1] == pytest.approx(0.7, abs=0.03)
+    assert np.corrcoef(errors[:, 1:].ravel(), errors[:, :-1].ravel())[0, 1] == pytest.approx(
+        0.7, abs=0.03
+    )
 
 
 def test_indices_can_miss_years_and_end():
@@ -59,7 +61,9 @@ def test_simulated_cpue_continues_the_real_series():
     truth = run(production()).history_sb.values[0]
     errors = 0.2 * np.sin(np.arange(20) * 0.4)
     changes = {
-        "data.indices": table(cpue=7 * truth * np.exp(errors), old=np.where(YEARS < 2000, 1.0, np.nan)),
+        "data.indices": table(
+            cpue=7 * truth * np.exp(errors), old=np.where(YEARS < 2000, 1.0, np.nan)
+        ),
         "data.se": 0.1,
         "observation": None,
         "operating_model.fit_indices": False,

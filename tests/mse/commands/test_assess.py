@@ -103,7 +103,9 @@ def test_mako_works_with_both_estimators_and_the_aspm_is_near_the_published_stat
 
 
 def test_a_sensitivity_grid_gives_a_row_and_pooled_draws_for_each_cell():
-    axes = {"q": {"key": "estimators.spm.q", "values": ["uniform", "log-uniform"], "weights": [3, 1]}}
+    axes = {
+        "q": {"key": "estimators.spm.q", "values": ["uniform", "log-uniform"], "weights": [3, 1]}
+    }
     scenario = mse.load_scenario("np-blue", {"grid.axes": axes})
     fit = mse.assess(scenario, diagnostics=False, workers=1, out="out")
     grid = mse.fit_table(fit, "grid")

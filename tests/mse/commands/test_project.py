@@ -29,7 +29,9 @@ def test_strategies_and_interim_catches_follow_the_production_equation():
         "msy_multiples": [1],
     }
     data = {"catch": table(fleet=40.0), "indices": table(cpue=1.0), "se": 0.1}
-    results = mse.project({"data": data, "projection": plan}, estimator=Survey(800)).isel(cell=0, draw=0)
+    results = mse.project({"data": data, "projection": plan}, estimator=Survey(800)).isel(
+        cell=0, draw=0
+    )
     start = 800
     for catch in (10, 20):
         start += 0.2 * start * (1 - start / 1000) - catch

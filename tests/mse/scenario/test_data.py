@@ -40,7 +40,10 @@ def test_three_files_one_wide_file_and_a_long_file_agree():
     [
         ({"indices": INDICES + "2001,0,-1\n"}, "zero or negative in 2001; taken as not observed"),
         ({"indices": INDICES + "2004,1,1\n"}, "2004 left out, as there is no catch"),
-        ({"catch": "year,a,b,Total\n2001,10,1,11\n2002,0,0,0\n2003,30,5,35\n"}, "'Total': left out"),
+        (
+            {"catch": "year,a,b,Total\n2001,10,1,11\n2002,0,0,0\n2003,30,5,35\n"},
+            "'Total': left out",
+        ),
         ({"catch": CATCH.replace("0,0", "0,")}, "no value in 2002; taken as 0"),
         ({"se": "year,p,q\n2002,0.1,\n2003,0.2,0.3\n"}, "paired by position: p with x, q with y"),
     ],

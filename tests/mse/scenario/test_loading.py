@@ -78,7 +78,7 @@ def test_any_value_at_any_key_gives_tables_or_our_own_error(place, value):
         assert "contents" in mse.check(place[0].changed({place[1]: value}))
 
 
-@given(st.binary(max_size=40) | st.text('[]{}="\'.\n\\ a1#', max_size=30).map(str.encode))
+@given(st.binary(max_size=40) | st.text("[]{}=\"'.\n\\ a1#", max_size=30).map(str.encode))
 def test_any_file_gives_a_scenario_or_our_own_error(content):
     Path("scenario.toml").write_bytes(b"format = 1\n" + content)
     with warnings.catch_warnings(), contextlib.suppress(mse.InputError):

@@ -124,7 +124,7 @@ def test_a_dataframe_keeps_every_digit_with_years_as_column_or_index():
 
 
 pieces = st.sampled_from(
-    [*"\n\n,,;\t\" .-#0", "year", "series", "value", "NA", "1971", "1972", "1,5", "2.5", "1e999"]
+    [*'\n\n,,;\t" .-#0', "year", "series", "value", "NA", "1971", "1972", "1,5", "2.5", "1e999"]
 )
 
 
