@@ -217,7 +217,7 @@ class AspmPosterior:
     def grid(self) -> Nodes:
         """Nodes over the prior's range, refined where the posterior has its mass."""
         ends = np.log(quantile(self.settings.r0, np.array([1e-7, 1 - 1e-7])))
-        log_r0 = np.unique(np.linspace(*ends, 9))
+        log_r0 = np.unique(np.linspace(ends[0], ends[1], 9))
         nodes = self.optimise(log_r0, np.zeros((len(log_r0), self.size)))
         for _ in range(30 if len(log_r0) > 1 else 0):
             width, height = np.diff(nodes.log_r0), nodes.density - nodes.density.max()

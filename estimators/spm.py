@@ -123,7 +123,10 @@ class SpmEstimate(Estimate):
     def population(self) -> ProductionPopulation:
         values, errors = self.parameters, self.sample.process_errors
         return ProductionPopulation(
-            *(values[name] for name in ("K", "r", "m", "process_sd")),
+            values["K"],
+            values["r"],
+            values["m"],
+            values["process_sd"],
             state=self.biomass[:, -1],
             first_deviation=errors[:, 0],
             past=((errors[:, 1:], np.ones(len(self.data.years))),),

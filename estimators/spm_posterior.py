@@ -163,7 +163,7 @@ class SpmPosterior:
                 level = rng.uniform(0.02, 0.98, len(candidates))
                 if row == spm_kernel.K:  # Evenly in log K, and far into the tails.
                     ends = np.log(quantile(self.parameters[row], np.array([1e-4, 1 - 1e-6])))
-                    values = rng.uniform(*ends, len(candidates))
+                    values = rng.uniform(ends[0], ends[1], len(candidates))
                 else:
                     values = np.log(quantile(self.parameters[row], level))
                 candidates[:, slot] = _unconstrain(values, self.model.priors[row])

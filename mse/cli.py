@@ -344,7 +344,7 @@ def check(
     from mse import terminal
 
     tables = mse.check(scenario, plugins=plugin or ())
-    full = {
+    full: dict[str, Any] = {
         name: tables.pop(name) for name in ("catch", "effort", "indices", "se") if name in tables
     }
     terminal.show_tables(

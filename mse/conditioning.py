@@ -69,7 +69,7 @@ def condition(candidate: Candidate, seed: int, replicates: Sequence[int]) -> Dra
     }
 
 
-def _replay(candidate: Candidate, draws: Draws) -> Replay:  # type: ignore[type-arg]
+def _replay(candidate: Candidate, draws: Draws) -> Replay:
     deviations = np.pad(draws["deviations"], ((0, 0), (0, 1)))
     return candidate.model.history.replay(draws, deviations, fleet_years=0)
 

@@ -43,10 +43,16 @@ def show_grid(block: Grid) -> None:
             [len(row[position]) for row in block.rows] + [len(word) for word in name.split()],
             default=1,
         )
-        options = {"min_width": widest, "max_width": max(widest, 18)} if is_number else {}
-        table.add_column(
-            Text(name), justify="right" if is_number else "left", overflow="fold", **options
-        )  # type: ignore[arg-type]
+        if is_number:
+            table.add_column(
+                Text(name),
+                justify="right",
+                overflow="fold",
+                min_width=widest,
+                max_width=max(widest, 18),
+            )
+        else:
+            table.add_column(Text(name), overflow="fold")
     for row, styles in zip(block.rows, block.styles, strict=True):
         table.add_row(
             *(

@@ -72,7 +72,7 @@ def reference_rows(years: Array, removals: Array, span: list[int] | None) -> sli
     that end before a given span does, as in a retrospective peel, slide it back.
     """
     if span is None:
-        end = len(years) - int(removals.any(axis=1)[::-1].argmax())
+        end = len(years) - int(removals[::-1].any(axis=1).argmax())
         return slice(max(end - RECENT_YEARS, 0), end)
     if span[1] < years[0]:
         raise InputError(f"reference_years end before the history starts in {years[0]}")
@@ -246,7 +246,10 @@ class ProductionHistory(History):
     def start(self, unknowns: dict[str, Array], deviation: Array) -> tuple[Any, Array, Array]:
         k = unknowns["K"]
         population = ProductionPopulation(
-            *(unknowns[name] for name in ("K", "r", "m", "process_sd")),
+            k,
+            unknowns["r"],
+            unknowns["m"],
+            unknowns["process_sd"],
             state=k * unknowns["initial_depletion"] * np.exp(deviation),
             first_deviation=deviation,
             indices=self.indices,

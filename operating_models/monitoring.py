@@ -132,7 +132,7 @@ class Monitoring:
     def assumed_se(self) -> Array:
         """The SE (year, index) that the assessor attaches: the real one, then its recent mean."""
         seen, se = np.isfinite(self.real.indices), np.empty(self.sampled.shape)
-        for index in range(se.shape[1]):
+        for index in range(len(self.sd)):
             recent = self.real.se[seen[:, index], index][-SE_YEARS:]
             se[:, index] = recent.mean() if len(recent) else self.sd[index]
         se[: len(seen)][seen] = self.real.se[seen]

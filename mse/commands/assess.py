@@ -161,7 +161,8 @@ def _gather(
     tasks: list[Task], executor: Executor, assessed: Assessed, progress: bool
 ) -> dict[str, refits.Rows]:
     """The tasks' rows by table, in the tasks' order whichever finishes first."""
-    done, found = {}, defaultdict(list)
+    done = {}
+    found: dict[str, refits.Rows] = defaultdict(list)
     numbered = [partial(_numbered, position, task) for position, task in enumerate(tasks)]
     objects = [own for own, _ in assessed.variants] + [assessed.estimator]
     with progress_bar(progress, "Refitting", len(tasks)) as advance:

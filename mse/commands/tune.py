@@ -270,7 +270,8 @@ class _Trials:
     def confirm(self, value: float) -> None:
         """Record the answer, and run it on fresh replicates."""
         problem = self.problem
-        tuned = next(row for row in self.rows if row["value"] == value) | {"stage": "tuned"}
+        tuned = dict(next(row for row in self.rows if row["value"] == value))
+        tuned["stage"] = "tuned"
         self.rows.append(tuned)
         fresh = self._run(value, "confirmation")
         if abs(tuned["achieved"] - problem.aim.level) > problem.tolerance:

@@ -166,7 +166,8 @@ class Executor:
     def _submit(self, tasks: Iterator[Callable[[], T]], objects: list[Any]) -> Iterator[T]:
         from distributed import KilledWorker
 
-        call, running, window = _remote_call(), set(), 3 * self.size(0) + 2
+        call, window = _remote_call(), 3 * self.size(0) + 2
+        running: set[Any] = set()
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         try:
             while True:

@@ -163,7 +163,7 @@ class Experiment:
             np.array(list(plan.treatments), dtype=object),
             True,
         )
-        for position in np.flatnonzero(~collector.done.all(axis=(1, 2))):
+        for position in np.flatnonzero(~collector.done.all(axis=(1, 2))).tolist():
             variant, candidate = self._cell(position)
             treatments, (conditioned, draws) = plan.build(variant), self._draws[position]
             rows = {number: row for row, number in enumerate(conditioned)}

@@ -21,10 +21,16 @@ async def _serve(address: str, scratch: str) -> None:
     import mse.execution.batches  # noqa: F401  Imported now, while the parent is still compiling.
 
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    options = {"host": LOOPBACK, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
     async with Worker(
-        address, nthreads=1, memory_limit=0, local_directory=scratch, death_timeout=120, **options
-    ) as worker:  # type: ignore[arg-type]
+        address,
+        nthreads=1,
+        memory_limit=0,
+        local_directory=scratch,
+        death_timeout=120,
+        host=LOOPBACK,
+        dashboard=False,
+        dashboard_address=f"{LOOPBACK}:0",
+    ) as worker:
         await worker.finished()
 
 

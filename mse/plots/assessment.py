@@ -62,7 +62,7 @@ def plot_status(fit: xr.DataTree, *, pooled: bool = False, ax: Axes | None = Non
     ax = layout.axes(ax, *(_label(fit, name) for name in names))
     if pooled:
         table = fit_table(fit, "grid")
-        draws = [fit["grid_draws"][key].values.ravel() for key in ("stock_ratio", "fishing_ratio")]
+        draws = [np.ravel(fit["grid_draws"][key]) for key in ("stock_ratio", "fishing_ratio")]
         weights = np.repeat(table.weight.to_numpy(), fit["grid_draws"].sizes["draw"])
         x, y = (table[name].to_numpy()[table.problem == ""] for name in names)
         marks = {
@@ -78,7 +78,7 @@ def plot_status(fit: xr.DataTree, *, pooled: bool = False, ax: Axes | None = Non
             )[0]
         }
     else:
-        draws = [fit["posterior"][name].values.ravel() for name in names]
+        draws = [np.ravel(fit["posterior"][name]) for name in names]
         weights, table = (
             np.ones(len(draws[0])),
             fit_table(fit, "trajectory").query(f"year <= {fit.attrs['last_year']}"),

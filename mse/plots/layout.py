@@ -3,7 +3,7 @@
 import itertools
 import math
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -38,7 +38,7 @@ def with_unit(name: str, unit: str) -> str:
     return text(name if unit in ("", "1") else f"{name} ({unit})")
 
 
-def pick(name: str | None, known: Sequence[Any], what: str) -> str:
+def pick(name: str | None, known: Iterable[Any], what: str) -> str:
     """The named one, or the first."""
     names = [str(each) for each in known]
     if not names or (name is not None and name not in names):

@@ -1,6 +1,7 @@
 """Figures that compare procedures, from `run`."""
 
 import json
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -71,7 +72,7 @@ def plot_trade_off(
     )
     ax.plot(values[0][frontier], values[1][frontier], color=BLUE, linewidth=2)
     ax.errorbar(
-        *values, xerr=errors[0], yerr=errors[1], linestyle="none", color="black", linewidth=0.7
+        values[0], values[1], errors[1], errors[0], linestyle="none", color="black", linewidth=0.7
     )
     layout.numbered_points(ax, values[0], values[1], results.procedure.values.tolist())
     return ax
@@ -147,7 +148,7 @@ def plot_by_axis(
     rows = np.arange(results.sizes["procedure"])
     for n, (_, own) in enumerate(levels):
         offset = 0.6 * ((n + 0.5) / len(levels) - 0.5)
-        style = {
+        style: dict[str, Any] = {
             "color": layout.SERIES[n % 8],
             "marker": layout.MARKERS[(n + n // 8) % 8],
             "markersize": 4.5,
@@ -157,7 +158,7 @@ def plot_by_axis(
             ax.errorbar(
                 own.value, rows + offset, xerr=1.96 * own.se.fillna(0), linestyle="none", **style
             )[0]
-        )  # type: ignore[arg-type]
+        )
     if objective:
         ax.axvline(objective.level, color=GREY, linestyle="--", linewidth=0.9)
     for row in rows[::2]:

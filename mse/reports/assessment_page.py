@@ -62,7 +62,7 @@ def _add_status(page: Page, fit: xr.DataTree, status: list[str]) -> None:
             fits.LABELS[name], *map(number, rows.loc[name, fits.BOUNDS])
         )
 
-    green = float((quadrant(*(fit["posterior"][name].values for name in status)) == 0).mean())
+    green = float((quadrant(*(np.ravel(fit["posterior"][name]) for name in status)) == 0).mean())
     page.answer.append(
         f"In {attributes['last_year']}, {quoted(status[0])} and {quoted(status[1])}, "
         f"with 95% intervals. The probability of the green quadrant is {percent(green)}."

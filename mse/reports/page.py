@@ -67,7 +67,7 @@ class Page:
         """Everything in the sections."""
         return [block for blocks in self.sections.values() for block in blocks]
 
-    def add_settings(self, attributes: Mapping[str, Any], description: str) -> None:
+    def add_settings(self, attributes: Mapping[Any, Any], description: str) -> None:
         """What is needed to make these results again."""
         versions = ", ".join(
             f"{name} {own}" for name, own in json.loads(attributes["versions"]).items()
@@ -89,9 +89,10 @@ def number(value: Any) -> str:
         return str(value)
     if np.isnan(value):
         return ""
-    if abs(value) >= 100:
+    size = abs(float(value))
+    if size >= 100:
         return f"{value:,.0f}"
-    return f"{value:.3g}" if abs(value) < 0.01 or value == round(value) else f"{value:#.3g}"
+    return f"{value:.3g}" if size < 0.01 or value == round(value) else f"{value:#.3g}"
 
 
 def percent(value: float, signed: bool = False) -> str:

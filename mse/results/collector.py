@@ -97,7 +97,7 @@ class Collector:
             return
         model, names = self._models[batch.model], list(self.shape.cycles)
         columns = [self.shape.indices.index(name) for name in batch.index_names]
-        groups = [((model,), batch.shared)]
+        groups: list[tuple[tuple[int, ...], dict[str, Array]]] = [((model,), batch.shared)]
         for name in set(names) & set(batch.treatments):
             groups.append(((model, names.index(name)), batch.treatments[name]))
             self.done[model, names.index(name), rows] = True

@@ -175,8 +175,8 @@ def describe_fit(
     for name, values in trajectories(estimate).items():
         padded = np.pad(values, ((0, 0), (0, len(years) - values.shape[1])), constant_values=np.nan)
         posterior[f"{name}_by_year"] = ("chain", "draw", "year"), chained(padded)
-    for name, variable in posterior.data_vars.items():
-        stem = str(name).removesuffix("_by_year")
+    for key, variable in posterior.data_vars.items():
+        stem = str(key).removesuffix("_by_year")
         variable.attrs = {
             "long_name": LABELS.get(stem, stem),
             "units": unit if stem in IN_CATCH_UNITS else "1",

@@ -26,7 +26,7 @@ def weighted_quantile(values: Array, weights: Array, levels: Array | float) -> A
         return np.full(np.shape(levels), np.nan)
     order = np.argsort(values[kept])
     ranked, shares = values[kept][order], weights[kept][order]
-    return np.interp(levels, (np.cumsum(shares) - shares / 2) / shares.sum(), ranked)
+    return np.asarray(np.interp(levels, (np.cumsum(shares) - shares / 2) / shares.sum(), ranked))
 
 
 @dataclass(frozen=True)

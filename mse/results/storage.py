@@ -69,7 +69,7 @@ def _settings(text: str) -> ScenarioSettings:
 def write_netcdf(results: Stored, path: Path) -> None:
     """Write through a Python file, so that a full disk is an ordinary `OSError`."""
     with path.open("w+b") as file:
-        results.to_netcdf(file, engine="h5netcdf")  # type: ignore[call-overload]
+        results.to_netcdf(file, engine="h5netcdf")
 
 
 def open_results(path: str | PathLike[str]) -> Any:

@@ -91,7 +91,7 @@ class TableReader:
     def read(self, quantity: Quantity = "value") -> list[Series]:
         """The chosen series. In a long table, `quantity` picks the column."""
         found = self._wide() if self._series_column is None else self._long(quantity)
-        chosen = []
+        chosen: list[Series] = []
         for name in self.table.columns or dict.fromkeys(name for name, _, _ in found):
             matches = [entry for entry in found if fold(entry[0]) == fold(name)]
             if not matches:
