@@ -71,8 +71,8 @@ class Proposal:
 def sample(posterior: AspmPosterior, options: FitOptions) -> Sample:
     """Draw until the effective sample size is reached, or say that it was not."""
     proposal, rng, ess = Proposal(posterior), options.rng, options.ess
-    count = 2 * math.ceil(ess / 8 if posterior.size == 1 else 750)
-    count *= 4 if options.retry else 1
+    least = 2 * math.ceil(ess / 8 if posterior.size == 1 else 750)
+    count = least = least * (4 if options.retry else 1)
     while True:
         points = rng.standard_normal((count, posterior.size + 1))
         points[:, 0] = special.ndtri((np.arange(count) + rng.uniform(1e-9, 1, count)) / count)
@@ -90,10 +90,11 @@ def sample(posterior: AspmPosterior, options: FitOptions) -> Sample:
         if kish < LEAST_EFFICIENCY * count and not posterior.needs_optimising:
             # At the brink of collapse even a tight initial catch matters.
             posterior.needs_optimising = True
-            proposal = Proposal(posterior)
+            proposal, count = Proposal(posterior), least
         elif achieved >= ess or count >= MOST_PROPOSALS * ess:
             break
-        count = 2 * math.ceil(count * np.clip(0.65 * ess / achieved, 0.75, 4))
+        else:
+            count = 2 * math.ceil(count * np.clip(0.65 * ess / achieved, 0.75, 2))
     kept = max(ess, min(count, 2 * ess))
     chosen = np.searchsorted(np.cumsum(weight), (np.arange(kept) + rng.random()) / kept)
     chosen = np.minimum(chosen, np.flatnonzero(weight)[-1])

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,9 @@ import pytest
 import mse
 from estimators import Estimate, FitOptions
 from mse.conditioning import condition
+from mse.execution.folder import Folder
 from mse.scenario.models import build_model
+from mse.scenario.writing import write_scenario
 from operating_models.fishery import Replicate
 
 ROOT = Path(__file__).parents[1]
@@ -117,7 +120,24 @@ class Survey:
         return Estimate(data=data, biomass=biomass, msy=50, bmsy=500)
 
 
+def program(*arguments):
+    return [sys.executable, "-m", "mse", *map(str, arguments)]
+
+
+def write(scenario, folder="stock"):
+    """A scenario made in Python, as files."""
+    write_scenario(scenario, Folder(Path(folder), {}), "scenario.toml")
+    return Path(folder) / "scenario.toml"
+
+
+def wait_until(condition, seconds=200):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+
+
 def command(*arguments, **more):
     """The `mse` program in a process of its own."""
-    words = [sys.executable, "-m", "mse", *map(str, arguments)]
+    words = program(*arguments)
     return subprocess.run(words, capture_output=True, text=True, timeout=280, check=False, **more)

@@ -35,7 +35,7 @@ def test_precise_indices_recover_the_scale_that_made_them(stock, key, true):
 def test_draws_outside_the_depletion_range_are_rejected_and_counted():
     prior = {"dist": "uniform", "low": 500, "high": 2500}
     free = run(production({"operating_model.K": prior}), replicates=300)
-    inside = (free.history_sb[:, -1] / free.sb0 > 0.8).mean()
+    inside = (free.history_sb[:, -1] / free.sb0 > 0.8).mean().item()
     changes = {"operating_model.K": prior, "operating_model.depletion": [0.8, 1.0]}
     kept = run(production(changes), replicates=300)
     assert (kept.history_sb[:, -1] / kept.sb0 >= 0.8).all()

@@ -1,6 +1,8 @@
 """Assessments against published ones, and their diagnostics."""
 
+import tomllib
 import warnings
+from pathlib import Path
 
 import arviz
 import numpy as np
@@ -89,7 +91,7 @@ def test_a_fit_that_has_not_converged_says_so_first():
 
     with pytest.warns(FitWarning, match="NOT converged: R-hat is 1.4"):
         mse.assess(small(1.0), estimator=Stuck(), diagnostics=False, out="out")
-    body = (mse.init("np-blue", "x").parents[1] / "out/report.html").read_text().split("<body>")[1]
+    body = Path("out/report.html").read_text().split("<body>")[1]
     assert body.index("R-hat is 1.4") < body.index("<h1>")
 
 
@@ -116,8 +118,6 @@ def test_a_sensitivity_grid_gives_a_row_and_pooled_draws_for_each_cell():
 def test_the_north_atlantic_example_has_fifty_runs(monkeypatch):
     text = (ROOT / "docs/assessment.md").read_text().split("<!-- na-blue -->\n```toml")[1]
     folder = shared("cases/na-blue")
-    import tomllib
-
     tables = tomllib.loads((folder / "scenario.toml").read_text() + text.split("```")[0])
     monkeypatch.chdir(folder)
     assert mse.check(tables)["contents"].holds.tolist() == ["spm", "50"]

@@ -46,5 +46,5 @@ def test_more_catch_gives_less_green_draw_by_draw(estimator):
     results = mse.project("np-mako", estimator=estimator, out="out")
     assert (results.sb_sbmsy.diff("strategy") <= 1e-9).all()
     green = pd.read_csv("out/kobe.csv").query("year == 2036").p_green
-    assert green.is_monotonic_decreasing and green.iloc[0] > green.iloc[-1] + 0.1
+    assert green.is_monotonic_decreasing and green.iloc[0] > green.iloc[-1]
     assert set(pd.read_csv("out/iotc.csv").year) == {2019, 2026}

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import mse
-from tests.helpers import lognormal, options, shared
+from estimators import SPM
+from mse.results.refits import fit_once
+from tests.helpers import lognormal, shared
 
 CATCH = "year,a,b\n2001,10,1\n2002,0,0\n2003,30,5\n"
 INDICES = "year,x,y\n2002,1.5,\n2003,1.2,0.7\n"
@@ -96,8 +98,6 @@ FIELD = {
 
 @pytest.mark.parametrize("name", FIELD)
 def test_other_peoples_files_are_assessed_unedited_and_untuned(name, monkeypatch):
-    from estimators import SPM
-
     monkeypatch.chdir(shared(f"field/{name}"))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mse.InputWarning)
@@ -111,4 +111,4 @@ def test_other_peoples_files_are_assessed_unedited_and_untuned(name, monkeypatch
         extra_variance={"dist": "inverse-gamma", "shape": 0.001, "scale": 0.001, "high": 1.0},
         fixed_sd=0.1,
     )
-    assert spm.fit(found, options()).convergence.problem == ""
+    assert fit_once(spm, found, seed=1).convergence.problem == ""

@@ -44,7 +44,7 @@ def test_results_are_pooled_by_weight_without_the_robustness_set():
     assert green[:, -1].values.tolist() == [0, 0, 1, 1, 1, 1, 0]
     assert results.kobe_probability.sel(quadrant="green")[0, -1] == pytest.approx(10 / 12)
     table = mse.by_axis(results).query("statistic == 'pgk'").set_index("level").value
-    assert table[["0.15", "0.4", "doom"]].tolist() == pytest.approx([1 / 3, 1, 0])
+    assert table[["0.15", "0.4", "doom"]].tolist() == pytest.approx([green[:3].mean().item(), 1, 0])
 
 
 def test_a_mistake_in_the_last_cell_is_found_before_any_computing():

@@ -28,8 +28,8 @@ def test_the_written_scenario_replays_the_runs_spawning_output(name):
 @pytest.mark.parametrize(
     ("pattern", "replacement", "cause"),
     [
-        (r"(?m)^1( 2020 TIME 1 )", r"2\1", "areas"),
-        (r"(?m)^(1 2020 TIME )1 ", r"\g<1>2 ", "seasons"),
+        (r"(?m)^1( 2020 TIME 1 )", r"2\1", "more than one area"),
+        (r"(?m)^(1 2020 TIME )1 ", r"\g<1>2 ", "more than one season"),
         (r"(?s)\nTIME_SERIES report:16\b.*", "", "TIME_SERIES"),
     ],
 )

@@ -1,0 +1,118 @@
+"""Real dask processes on loopback, each in a folder of its own as if on another machine."""
+
+import os
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import psutil
+import pytest
+import xarray as xr
+from distributed import Client
+
+import mse
+from mse.execution import cluster
+from tests.helpers import production, wait_until
+
+# The worker that has a file called "doomed" in its folder dies as soon as it is given work.
+PLUGIN = """
+import os
+
+class Follow:
+    def advise(self, situation):
+        if os.path.exists("doomed"):
+            os._exit(9)
+        return 40 * situation.data.indices[-1, 0]
+
+RULES = {"follow": Follow}
+"""
+CHANGES = {"operating_model.process_sd": 0.1, "procedures": {"own": {"rule": "follow"}}}
+
+
+@contextmanager
+def dask(folder, *words):
+    folder.mkdir(exist_ok=True)
+    loopback = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    words = [sys.executable, "-m", "dask", *words, *loopback]
+    with subprocess.Popen(words, cwd=folder, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@pytest.fixture
+def remote(tmp_path):
+    """A client of a new scheduler, and a function that adds a worker."""
+    file = tmp_path / "scheduler.json"
+    with ExitStack() as stack:
+        stack.enter_context(
+            dask(tmp_path / "s", "scheduler", "--port=0", f"--scheduler-file={file}")
+        )
+        wait_until(file.exists)
+        client = stack.enter_context(Client(scheduler_file=str(file), set_as_default=False))
+
+        def add_worker(name):
+            words = ["worker", client.scheduler.address, "--nthreads=1", "--no-nanny"]
+            return stack.enter_context(dask(tmp_path / name, *words))
+
+        yield client, add_worker
+
+
+def test_a_plugin_travels_to_the_workers_and_a_run_survives_losing_one(remote):
+    client, add_worker = remote
+    Path("follow.py").write_text(PLUGIN)
+    doomed, _ = add_worker("a"), add_worker("b")
+    Path("a/doomed").touch()
+    client.wait_for_workers(2, timeout=100)
+    options = {"plugins": ["follow.py"], "replicates": 40}
+    results = mse.run(production(CHANGES), scheduler=client.scheduler.address, **options)
+    assert doomed.poll() == 9
+    xr.testing.assert_equal(results, mse.run(production(CHANGES), workers=1, **options))
+    xr.testing.assert_equal(results, mse.run(production(CHANGES), scheduler=client, **options))
+    assert client.status == "running"
+
+
+def test_a_worker_with_another_release_is_refused(remote, monkeypatch):
+    client, add_worker = remote
+    add_worker("a")
+    client.wait_for_workers(1, timeout=100)
+    monkeypatch.setattr(cluster, "VERSION", "0.1")
+    with pytest.raises(mse.ClusterError, match=f"has shark-mse {mse.__version__}, but this is 0.1"):
+        mse.run(production(), scheduler=client)
+
+
+def test_a_scheduler_that_does_not_answer_is_a_clear_error(monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
+    with socket.socket() as reserved, pytest.raises(mse.ClusterError, match="no dask scheduler"):
+        reserved.bind(("127.0.0.1", 0))
+        mse.run(production(), scheduler=f"127.0.0.1:{reserved.getsockname()[1]}")
+
+
+def test_a_local_cluster_listens_on_loopback_alone_and_leaves_no_process_behind():
+    with cluster.Executor(workers=2) as executor:
+        assert len(list(executor.run([os.getpid] * 20, seconds=60))) == 20
+        executor._client.wait_for_workers(2, timeout=100)
+        workers = [psutil.Process(process.pid) for process in executor._processes]
+        sockets = [each for own in (psutil.Process(), *workers) for each in own.net_connections()]
+        assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
+    assert not any(worker.is_running() for worker in workers)
+
+
+def test_a_script_needs_no_main_guard_and_its_own_classes_reach_the_workers():
+    Path("script.py").write_text(
+        "import mse\n"
+        "print('started')\n"
+        "class Half:\n"
+        "    def advise(self, situation):\n"
+        "        return 500.0\n"
+        "scenario = mse.load_scenario('swp-blue', {'grid': None})\n"
+        "own = {'half': mse.Procedure(rule=Half())}\n"
+        "print(mse.run(scenario, procedures=own, workers=2).tac.mean().item())\n"
+    )
+    done = subprocess.run(
+        [sys.executable, "script.py"], capture_output=True, text=True, timeout=250
+    )
+    assert (done.stdout.split(), done.stderr) == (["started", "500.0"], "")
