@@ -87,6 +87,8 @@ class ASPM(AspmSettings):
         final = replay.population.select(drawn.chosen)
         final.pattern = once.pattern[repeats]
         final.references = ReferencePoints(*(values[repeats] for values in once.references))
+        if self.recruitment_deviations:
+            final.draw_newest_recruits(options.rng.standard_normal(len(drawn.chosen)))
         annual = replay.path.annual[drawn.chosen]
         return AspmEstimate(
             data=data,

@@ -248,7 +248,7 @@ def advise(
     out: Out = None,
     procedure: Procedure = None,
     current_tac: Annotated[
-        float | None, option(help="The TAC in force. [default: the procedure's initial TAC]")
+        float | None, option(help="The TAC in force. [default: initial_tac or recent catch]")
     ] = None,
     year: Annotated[
         int | None, option(help="The TAC's first year. [default: the data's last + 1 + lag]")

@@ -12,7 +12,7 @@ import numpy as np
 
 from estimators import aspm_sampling
 from estimators.aspm_posterior import AspmPosterior
-from estimators.priors import quantile
+from estimators.priors import Distribution, quantile
 from estimators.protocol import FitError, FitOptions
 from estimators.spm import draw_priors, fit_spm
 from mse.scenario.model_settings import AgeStructured, SurplusProduction
@@ -23,7 +23,6 @@ from operating_models.history import AgeHistory, Replay
 from operating_models.random_streams import stream
 from operating_models.settings import Array
 
-POOL_ESS = 500
 MOST_TRIES = 50_000
 Draws = dict[str, Array]
 
@@ -40,12 +39,13 @@ class Candidate:
     def is_fitted(self) -> bool:
         """Whether the past is drawn from a fit to real indices."""
         settings = self.settings
-        known = (
-            isinstance(settings, AgeStructured)
-            and isinstance(settings.r0, float)
-            and isinstance(settings.initial_f or 0.0, float)
-            and (self.deviations is not None or not settings.recruitment.sd)
-        )
+        if isinstance(settings, AgeStructured):
+            parameters = [settings.r0, settings.initial_f]
+            noisy = self.deviations is None and settings.recruitment.sd > 0
+        else:
+            parameters = [settings.K, settings.r, settings.shape, settings.initial_depletion]
+            noisy = settings.process_power > 0
+        known = not noisy and not any(isinstance(own, Distribution) for own in parameters)
         has_indices = bool(np.isfinite(self.model.monitoring.real.indices).any())
         return (
             settings.fit_indices and has_indices and not known and not self.model.history.by_effort
@@ -142,8 +142,13 @@ def _from_posterior(
     candidate: Candidate, rng: np.random.Generator
 ) -> tuple[Draws, dict[str, float]]:
     settings, history = candidate.settings, candidate.model.history
-    data = replace(candidate.model.monitoring.proportional(), catch=history.removals)
-    options = FitOptions(rng=rng, ess=POOL_ESS, max_rhat=1.05)
+    # Error that is added to the SEs is on the index's scale, so it is rescaled along with them.
+    added, spent = settings.fixed_sd**2, {"fixed_sd": 0.0}
+    if isinstance(settings, SurplusProduction) and isinstance(settings.extra_variance, float):
+        added, spent = added + settings.extra_variance, spent | {"extra_variance": 0.0}
+    settings = settings.model_copy(update=spent)
+    data = replace(candidate.model.monitoring.proportional(added), catch=history.removals)
+    options = FitOptions(rng=rng, ess=settings.conditioning_ess, max_rhat=1.05)
     if isinstance(settings, AgeStructured):
         assert isinstance(history, AgeHistory)
         estimated = candidate.deviations is None and settings.recruitment.sd > 0

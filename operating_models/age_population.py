@@ -92,6 +92,17 @@ class AgePopulation(Population):
         self.past = (*self.past, (deviations, scaling))
         return path
 
+    def draw_newest_recruits(self, scores: Array) -> None:
+        """Give age 0, which a fit knows nothing of, a deviation that follows the last one."""
+        (deviations, scaling), stock = self.past[-1], self.stock
+        newest = self.recruitment.deviations(scores[:, None], deviations[:, -2])
+        born = self.state[:, 0] / stock.sex_share[0] * np.exp(newest[:, 0] - deviations[:, -1])
+        born = np.fmin(born, np.maximum(self.spawning, 1e-300) * stock.pups_per_spawner)
+        self.state[:, stock.ages * np.arange(len(stock.sex_share))] = np.outer(
+            born, stock.sex_share
+        )
+        self.past = (*self.past[:-1], (np.hstack([deviations[:, :-1], newest]), scaling))
+
     def _never_fished(self) -> Self:
         setup = (np.ones(len(self.stock.selectivity)), self.early, False, False)
         draws = (self.r0, np.zeros(len(self.r0)), self.first_deviation)

@@ -67,6 +67,19 @@ def survivorship(stock: Stock, work: Array, row: int, sexes: int) -> None:
         work[row, last] = alive / (1 - work[SURVIVAL, last])
 
 
+@inline
+def _unfished_spawning(stock: Stock, m_scale: float) -> float:
+    """Per recruit, at a year's own M, so that SPR measures fishing alone."""
+    if m_scale == 1:
+        return stock.unfished_spawning
+    alive, spawning = stock.sex_share[0], 0.0
+    for age in range(stock.ages):
+        survival = math.exp(-m_scale * stock.mortality[age])
+        spawning += alive * stock.spawning[age] / (1 - survival if age == stock.ages - 1 else 1.0)
+        alive *= survival
+    return spawning
+
+
 @subroutine
 def _fish(
     stock: Stock, controls: Array, in_numbers: Array, m_scale: float, rates: Array, work: Array
@@ -179,7 +192,8 @@ def _simulate_draw(
         tally(controls[year], rates, in_numbers, annual[year])
         _sample(stock, work, abundance[year])
         survivorship(stock, work, SAMPLED, 1)
-        annual[year, column.SPAWNING_PER_RECRUIT] = weigh(stock.spawning, work, SAMPLED)
+        unfished = _unfished_spawning(stock, m_scale[year])
+        annual[year, column.SPR] = weigh(stock.spawning, work, SAMPLED) / unfished
         kept_year = year - (len(annual) - len(fleets))
         if kept_year >= 0:
             for fleet in range(len(rates)):

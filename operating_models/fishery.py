@@ -85,9 +85,8 @@ class Replicate:
         deaths = (recent[..., column.DEATH_RATE] * recent[..., column.EXPOSED_WEIGHT]).sum(axis=0)
         shape = (years, len(self.effort))
         scores = self._scores("implementation", *shape) if fleets.sd else np.zeros(shape)
-        self.controls = fleets.per_unit_tac(
-            self.effort, deaths * fleets.kept / fleets.killed, scores
-        )
+        recorded = fleets.recorded(monitoring.discards_reported)
+        self.controls = fleets.per_unit_tac(self.effort, deaths / fleets.killed, recorded, scores)
 
         self.calibration = monitoring.calibrate(self.past.abundance[0])
         self.offsets = monitoring.offsets(

@@ -1,7 +1,9 @@
 """From advice to what the fleets do. Sharks are bycatch, so a TAC need not stop the hooks."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
@@ -27,11 +29,11 @@ class Implementation(Settings):
     """How fleets respond to advice. A value by fleet is one number, or a table by fleet name."""
 
     shares: dict[str, NonNegative] | None = None
-    """Relative shares of the TAC; unnamed fleets get none. Default: recent landings."""
+    """Relative shares of the TAC; unnamed fleets get none. Default: recent recorded catch."""
     outside_tac: list[str] = Field(default_factory=list)
-    """Fleets that keep their recent effort whatever the TAC."""
+    """Fleets that keep their recent effort whatever the TAC. Their share is not passed on."""
     overshoot: Overshoot | dict[str, Overshoot] = 0.0
-    """Mean excess of landings over the fleet's share, by fleet: 0.2 is 20% over."""
+    """Mean excess of catch over the fleet's share, by fleet: 0.2 is 20% over."""
     sd: LogSd = 0.0
     """Log SD of each fleet's yearly error in landings."""
     effort_floor: NonNegative | dict[str, NonNegative] = 0.0
@@ -45,13 +47,15 @@ class Implementation(Settings):
     post_release_mortality: Fraction | dict[str, Fraction] | None = None
     """Share of live releases that die, by fleet."""
 
-    def require_discard_mortality(self, reason: str) -> None:
-        """Refuse to assume that discards live, which would flatter every procedure."""
-        if self.at_vessel_mortality is None and self.post_release_mortality is None:
-            raise InputError(
-                f"{reason} needs to know how many discards die: set "
-                "implementation.at_vessel_mortality and implementation.post_release_mortality"
-            )
+    def require_discard_mortality(self, reason: str, fleets: Iterable[str]) -> None:
+        """Refuse to assume that a fleet's discards live, which would flatter every procedure."""
+        given = (self.at_vessel_mortality, self.post_release_mortality)
+        for fleet in fleets:
+            if not any(fleet in own if isinstance(own, dict) else own is not None for own in given):
+                raise InputError(
+                    f"{reason} needs to know how many discards die in fleet '{fleet}': set "
+                    "implementation.at_vessel_mortality and implementation.post_release_mortality"
+                )
 
 
 class Effort(NamedTuple):
@@ -90,26 +94,24 @@ class Fleets:
             )
 
         require_known(settings.outside_tac, names, "implementation.outside_tac")
-        at_vessel = each("at_vessel_mortality")
+        at_vessel, kept = each("at_vessel_mortality"), 1 - each("discard_rate")
         fleets = cls(
             shares=None if settings.shares is None else each("shares"),
-            managed=np.array([name not in settings.outside_tac for name in names]),
+            # A quota has no hold on a fleet that keeps nothing.
+            managed=np.array([name not in settings.outside_tac for name in names]) & (kept > 0),
             overshoot=each("overshoot"),
             sd=settings.sd,
             floor=each("effort_floor"),
             ceiling=each("effort_ceiling", np.inf),
-            kept=1 - each("discard_rate"),
+            kept=kept,
             lethality=at_vessel + (1 - at_vessel) * each("post_release_mortality"),
         )
-        discarding = (fleets.floor > 0) | (fleets.kept < 1)
-        if discarding.any():
-            settings.require_discard_mortality("an effort floor or a discard rate")
+        discarding = compress(names, (fleets.floor > 0) | (kept < 1))
+        settings.require_discard_mortality("an effort floor or a discard rate", discarding)
         if (fleets.floor > fleets.ceiling).any():
             raise InputError("implementation.effort_floor is above effort_ceiling")
         if not fleets.killed.all():
             raise InputError("a fleet that discards everything alive cannot explain its past catch")
-        if fleets.shares is not None and (fleets.shares * ~fleets.managed).any():
-            raise InputError("implementation.shares gives a share to a fleet in outside_tac")
         if fleets.shares is not None and not fleets.shares.any():
             raise InputError("implementation.shares are all zero")
         return fleets
@@ -119,10 +121,18 @@ class Fleets:
         """The share of captures that die while the TAC does not bind."""
         return self.kept + (1 - self.kept) * self.lethality
 
-    def per_unit_tac(self, effort: Array, recent_landings: Array, scores: Array) -> Array:
-        """Controls (1, year, fleet, column) for a TAC of 1, given recent capture rates."""
-        shares = recent_landings * self.managed if self.shares is None else self.shares
-        shares = shares / shares.sum() if shares.any() else shares
+    def recorded(self, discards_reported: Array) -> Array:
+        """The share of captures that enter the catch data while the TAC does not bind."""
+        return self.kept + discards_reported * (self.killed - self.kept)
+
+    def per_unit_tac(self, effort: Array, captures: Array, recorded: Array, scores: Array) -> Array:
+        """Controls (1, year, fleet, column) for a TAC of 1, given recent effort and captures.
+
+        A TAC counts what the catch data count, since rules work from those data. Routine dead
+        discards that are reported therefore come out of it, and not on top of it.
+        """
+        shares = captures * recorded if self.shares is None else self.shares
+        shares = shares / (shares.sum() or 1.0) * self.kept / np.maximum(recorded, 1e-300)
         error = np.exp(self.sd * scores - self.sd**2 / 2)
         controls = np.empty((1, *scores.shape, 5))
         controls[..., column.TARGET] = shares * (1 + self.overshoot) * error

@@ -123,11 +123,11 @@ class Monitoring:
             discards_reported=each("discards_reported", 1.0, data.fleets),
         )
 
-    def proportional(self) -> Observations:
+    def proportional(self, added_variance: float) -> Observations:
         """The real indices with hyperstability and creep taken out, for conditioning."""
         real = self.real
         values = (real.indices * np.exp(-self.drift[: len(real.years)])) ** (1 / self.power)
-        return replace(real, indices=values, se=real.se / self.power)
+        return replace(real, indices=values, se=np.sqrt(real.se**2 + added_variance) / self.power)
 
     def assumed_se(self) -> Array:
         """The SE (year, index) that the assessor attaches: the real one, then its recent mean."""

@@ -52,9 +52,11 @@ class ReferencePoints(NamedTuple):
         if basis == "H":
             biomass = np.maximum(annual[..., column.BIOMASS], 1e-300)
             return _ratio(annual[..., column.DEAD] / biomass, self.hmsy)
-        spr = annual[..., column.SPAWNING_PER_RECRUIT] / self.unfished_spawning[:, None]
         # A fishery that takes no females has no 1-SPR at MSY to be relative to.
-        return _ratio(1 - spr, np.where(self.spr_msy < 1 - 1e-12, 1 - self.spr_msy, np.nan))
+        return _ratio(
+            1 - annual[..., column.SPR],
+            np.where(self.spr_msy < 1 - 1e-12, 1 - self.spr_msy, np.nan),
+        )
 
 
 class Population(ABC):

@@ -42,7 +42,7 @@ def simulate(
                 harvest = MOST_HARVEST
             tally(own, rates, in_numbers, row)
             row[column.SB] = row[column.BIOMASS] = stock
-            row[column.RECRUITS] = row[column.SPAWNING_PER_RECRUIT] = math.nan
+            row[column.RECRUITS] = row[column.SPR] = math.nan
             row[column.F] = -math.log1p(-harvest)
             for index in range(abundance.shape[2]):
                 abundance[draw, year, index] = stock

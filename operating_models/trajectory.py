@@ -10,7 +10,7 @@ from operating_models.settings import Array
 # capture rates; the share of captures that may be kept; the share of discards that die.
 TARGET, FLOOR, CEILING, KEPT_SHARE, LETHALITY = range(5)
 # Annual columns. Stock sizes are at the start of the year, and catches are in weight.
-SB, BIOMASS, RECRUITS, F, SPAWNING_PER_RECRUIT, DEAD, LANDED, SHORTFALL = range(8)
+SB, BIOMASS, RECRUITS, F, SPR, DEAD, LANDED, SHORTFALL = range(8)
 ANNUAL_COLUMNS = 8
 # Fleet columns: three rates, and the weight and number of fish that they apply to.
 CAPTURE_RATE, LANDING_RATE, DEATH_RATE, EXPOSED_WEIGHT, EXPOSED_NUMBER = range(5)

@@ -20,11 +20,12 @@ from mse.reports import outputs
 from mse.results import fits
 from mse.results.exceptional import OUTSIDE, compare_with_simulation
 from mse.results.storage import open_results, provenance
-from mse.rules import ConstantF, IndexTarget
+from mse.rules import ConstantCatch, ConstantF, IndexTarget
 from mse.scenario.loading import Scenario, ScenarioLike
 from mse.scenario.parts import Parts
 from operating_models.errors import InputError, warn
 from operating_models.implementation import Effort
+from operating_models.observations import Observations
 
 COLUMNS = ["section", "step", "value", "lower", "upper", "note"]
 
@@ -49,7 +50,7 @@ def advise(
     procedure : str or Procedure, optional
         Default: the scenario's first.
     current_tac : float, optional
-        The TAC in force. Default: the procedure's initial TAC.
+        The TAC in force. Default: the procedure's `initial_tac`, or else recent mean catch.
     year : int, optional
         The TAC's first year. Default: the earliest that uses all the data, given the data lag.
     results : xarray.Dataset or path, optional
@@ -66,7 +67,7 @@ def advise(
 
     Examples
     --------
-    >>> advice = advise("np-blue", procedure="constant-catch", current_tac=40_000)
+    >>> advice = advise("np-blue", procedure="index-ratio", current_tac=40_000)
     >>> advice.query("section == 'advice'").step.tolist()
     ['TAC for 2017 to 2019']
     """
@@ -86,29 +87,15 @@ def advise(
     )
     checks = [] if earlier is None else compare_with_simulation(data, earlier, name)
     first = year if earlier is None else min(int(earlier.year[0]), year)
-    if (
-        earlier is None
-        and isinstance(chosen.rule, IndexTarget)
-        and chosen.rule.reference_end is None
-    ):
-        warn(
-            "the index target is set from the latest data. If the procedure began earlier, "
-            "give its reference_end"
-        )
+    if earlier is None:
+        _warn_of_moving_baseline(chosen, current_tac)
     management = Management(
         first_year=first,
         initial_tac=chosen.starting_tac(data, first),
         observe=lambda: data,
         assessor=Assessor(scenario.settings.seed),
     )
-    source = (
-        "given"
-        if current_tac is not None
-        else "initial_tac"
-        if chosen.initial_tac is not None
-        else "mean of the last three catches"
-    )
-    current = management.initial_tac if current_tac is None else current_tac
+    current, source = _tac_in_force(chosen, data, current_tac, year, first)
     management.tacs.update(dict.fromkeys(range(year - 1 - chosen.data_lag, year), current))
     identity = {
         "command": "advise",
@@ -138,6 +125,39 @@ def advise(
         if folder:
             outputs.save_page(outputs.page_of(advice), folder)
     return advice
+
+
+def _tac_in_force(
+    procedure: Procedure, data: Observations, given: float | None, year: int, first: int
+) -> tuple[float, str]:
+    """The TAC that the rule and its limits start from, and where that figure came from."""
+    if given is not None:
+        return given, "given"
+    if procedure.initial_tac is not None and year < first + procedure.interval:
+        return procedure.initial_tac, "initial_tac"
+    if year >= first + procedure.interval:
+        warn(
+            f"the procedure began in {first}, but the TAC now in force was not given, so the mean "
+            "of the last three catches stands in for it. Give --current-tac"
+        )
+    recent = procedure.model_copy(update={"initial_tac": None}).starting_tac(data, year)
+    return recent, "mean of the last three catches"
+
+
+def _warn_of_moving_baseline(procedure: Procedure, current_tac: float | None) -> None:
+    """In the loop these baselines are set once; here they would follow the latest data."""
+    rule = procedure.rule
+    if isinstance(rule, IndexTarget) and rule.reference_end is None:
+        warn(
+            "the index target is set from the latest data. "
+            "If the procedure began earlier, give its reference_end"
+        )
+    unanchored = isinstance(rule, ConstantCatch) and rule.catch is None
+    if unanchored and procedure.initial_tac is None and current_tac is not None:
+        warn(
+            "the constant catch is set from the latest catches. "
+            "If the procedure began earlier, give its catch or initial_tac"
+        )
 
 
 def _procedure(
@@ -190,6 +210,8 @@ def _steps(decision: Decision, year: int, interval: int) -> list[dict[str, Any]]
         note = f"effort at {advice.multiple:g} x {advice.reference}" + (
             "" if advice.retain else "; nothing may be retained"
         )
-        advice = np.nan if advice.retain and advice.multiple else 0.0
     span = f"{year} to {year + interval - 1}" if interval > 1 else str(year)
-    return [*rows, {"section": "advice", "step": f"TAC for {span}", "value": advice, "note": note}]
+    return [
+        *rows,
+        {"section": "advice", "step": f"TAC for {span}", "value": decision.tac, "note": note},
+    ]

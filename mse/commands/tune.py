@@ -85,7 +85,9 @@ def tune(
 
     Examples
     --------
-    >>> trials = tune("np-blue", procedure="constant-catch", replicates=20, tolerance=0.02)
+    >>> import mse
+    >>> scenario = mse.load_scenario("np-mako", {"grid": None})
+    >>> trials = tune(scenario, procedure="constant-catch", replicates=20, tolerance=0.02)
     >>> trials.stage.tolist()[-2:]
     ['tuned', 'confirmation']
     """

@@ -228,7 +228,9 @@ def _check_procedure(
     if known < 2:
         raise InputError("data_lag leaves fewer than two years of data")
     if isinstance(rule, RetentionBan):
-        scenario.settings.implementation.require_discard_mortality("a retention ban")
+        scenario.settings.implementation.require_discard_mortality(
+            "a retention ban", candidate.model.history.fleets
+        )
     if isinstance(rule, IndexRule):
         if not candidate.model.monitoring.sampled.any():
             raise InputError(

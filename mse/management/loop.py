@@ -1,6 +1,5 @@
 """The one loop: a procedure manages a replicate, cycle by cycle, and everything is recorded."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from estimators.protocol import Estimator
 from mse.management.assessment import Assessment, Assessor
 from mse.management.procedure import Decision, Management, Procedure
+from mse.results.kobe import quadrant
 from mse.results.variables import HISTORY, QUANTITIES
 from operating_models import trajectory as column
 from operating_models.fishery import Fishery, Replicate
@@ -36,7 +36,7 @@ def manage(replicate: Replicate, procedure: Procedure, assessor: Assessor, basis
 
     annual, seen = np.concatenate(fishery.annual), fishery.observations()
     record = outcomes(replicate, annual[past:], future)
-    tacs = [_tac(decision.advice) for decision in decisions]
+    tacs = [decision.tac for decision in decisions]
     record |= {
         "tac": np.repeat(tacs, procedure.interval)[: len(future)],
         "reported_catch": seen.total_catch[past:],
@@ -67,12 +67,6 @@ def assess_unmanaged(
     return {name: [value] for name, value in record.items()} | {
         "fallback_reason": [assessment.failure]
     }
-
-
-def _tac(advice: float | Effort) -> float:
-    if isinstance(advice, Effort):  # A ban or a closure is a TAC of zero; other efforts have none.
-        return math.nan if advice.retain and advice.multiple else 0.0
-    return advice
 
 
 def _ratios(points: ReferencePoints, annual: Array) -> Record:
@@ -129,17 +123,21 @@ def _judge(assessment: Assessment, replicate: Replicate, annual: Array, basis: B
     """An estimate of its last data year, beside the truth in that year."""
     state, estimate = assessment.convergence, assessment.estimate
     bounds, truth = np.full((3, len(QUANTITIES)), np.nan), np.full(len(QUANTITIES), np.nan)
+    true_quadrant = np.nan
     if estimate is not None:
         year = int(estimate.data.years[-1])
         row = annual[[year - replicate.model.years[0]]]
         points = replicate.references(year)
+        stock = points.stock_ratio(row)
+        true_quadrant = quadrant(stock, points.fishing_ratio(row, basis))[0, 0]
+        own = basis if basis in estimate.bases else "F"  # Errors must compare like with like.
         truth[:] = (
-            points.stock_ratio(row)[0, 0],
-            points.fishing_ratio(row, basis)[0, 0],
+            stock[0, 0],
+            points.fishing_ratio(row, own)[0, 0],
             points.msy[0],
             row[0, column.BIOMASS],
         )
-        fishing = estimate.fishing_ratio(basis if basis in estimate.bases else "H")
+        fishing = estimate.fishing_ratio(own)
         draws = [estimate.stock_ratio[:, -2], fishing[:, -1], estimate.msy, estimate.biomass[:, -2]]
         bounds = np.quantile(draws, [0.025, 0.5, 0.975], axis=1)
         if len(estimate.msy) == 1:  # A point estimate claims no interval.
@@ -149,6 +147,7 @@ def _judge(assessment: Assessment, replicate: Replicate, annual: Array, basis: B
         "estimate_lower": bounds[0],
         "estimate_upper": bounds[2],
         "truth": truth,
+        "true_quadrant": true_quadrant,
         "ess": state.ess,
         "rhat": state.rhat,
         "divergent": state.divergent,

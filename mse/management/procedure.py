@@ -30,14 +30,14 @@ class Limits(Settings):
     """Whole years between the last year of data and the TAC's first year."""
     initial_tac: NonNegative | None = None
     """The TAC before the first cycle. Default: mean catch in that cycle's last three data years."""
+    min_change: Fraction = 0.0
+    """If the rule asks for a smaller change than this, the TAC stays as it was."""
     max_increase: NonNegative | None = None
     """Largest rise between cycles: 0.25 is 25%. It does not hold a closed fishery at zero."""
     max_decrease: Fraction | None = None
     """Largest cut between cycles."""
     limits_above: NonNegative | None = None
     """The two limits above hold only while median SB/SBmsy is at least this."""
-    min_change: Fraction = 0.0
-    """A smaller change than this leaves the TAC as it was."""
     max_tac: NonNegative | None = None
     """Cap on the TAC."""
     min_tac: NonNegative = 0.0
@@ -52,6 +52,9 @@ class Limits(Settings):
     def limit(self, tac: float, situation: Situation) -> float:
         """Apply the limits, noting the TAC after each one that is set."""
         previous, steps = situation.previous_tac, situation.steps
+        if self.min_change:
+            tac = previous if abs(tac - previous) < self.min_change * previous else tac
+            steps["after the smallest change"] = tac
         applies = self.max_increase is not None or self.max_decrease is not None
         if applies and self.limits_above is not None and situation.population is not None:
             applies = bool(np.median(situation.population.status("msy")) >= self.limits_above)
@@ -61,9 +64,6 @@ class Limits(Settings):
             if self.max_decrease is not None:
                 tac = max(tac, previous * (1 - self.max_decrease))
             steps["after the limits on change"] = tac
-        if self.min_change:
-            tac = previous if abs(tac - previous) < self.min_change * previous else tac
-            steps["after the smallest change"] = tac
         if self.min_tac or self.max_tac is not None:
             tac = max(min(tac, math.inf if self.max_tac is None else self.max_tac), self.min_tac)
             steps["after the cap and floor"] = tac
@@ -80,6 +80,13 @@ class Decision:
     fallback: str = ""  # Why the TAC was left as it was.
     steps: dict[str, float] = field(default_factory=dict)
 
+    @property
+    def tac(self) -> float:
+        """A ban or a closure is a TAC of zero; any other effort has none."""
+        if isinstance(self.advice, Effort):
+            return math.nan if self.advice.retain and self.advice.multiple else 0.0
+        return self.advice
+
 
 @dataclass(slots=True, kw_only=True)
 class Management:
@@ -91,6 +98,7 @@ class Management:
     assessor: Assessor
     truth: Callable[[], Population] | None = None
     tacs: dict[int, float] = field(default_factory=dict)  # By year, since `first_year`.
+    effort: Effort | None = None  # The advice in force, if it is not a TAC.
 
 
 class Procedure(Limits):
@@ -151,7 +159,7 @@ class Procedure(Limits):
             initial_tac=management.initial_tac,
             observe=lambda: management.observe().until(year - 1 - self.data_lag),
         )
-        decision = Decision(situation.previous_tac, steps=situation.steps)
+        decision = Decision(management.effort or situation.previous_tac, steps=situation.steps)
         if self.estimator == PERFECT and management.truth:
             situation.population = management.truth()
         elif self.estimator is not None:
@@ -170,10 +178,9 @@ class Procedure(Limits):
                 raise
             except Exception as error:  # Recorded, since dropping the replicate would flatter.
                 decision.fallback = f"rule: {describe(error)}"
-        if not isinstance(decision.advice, Effort):
-            management.tacs.update(
-                dict.fromkeys(range(year, year + self.interval), decision.advice)
-            )
+        management.effort = decision.advice if isinstance(decision.advice, Effort) else None
+        tac = situation.previous_tac if math.isnan(decision.tac) else decision.tac
+        management.tacs.update(dict.fromkeys(range(year, year + self.interval), tac))
         return decision
 
     def _apply_rule(

@@ -17,8 +17,10 @@ MOST_LINES = 200
 
 def quantity_label(results: xr.Dataset, quantity: str) -> str:
     """The name of something estimated, with its unit."""
-    unit, fishing = results.attrs["catch_unit"], FISHING_VARIABLE[results.attrs["fishing_measure"]]
-    labels = ("SB/SBmsy", ANNUAL[fishing].long_name, f"MSY ({unit})", f"biomass ({unit})")
+    unit, measure = results.attrs["catch_unit"], results.attrs["fishing_measure"]
+    # An estimator that has no SPR is judged on F instead.
+    fishing = "fishing ratio" if measure == "1-SPR" else ANNUAL[FISHING_VARIABLE[measure]].long_name
+    labels = ("SB/SBmsy", fishing, f"MSY ({unit})", f"biomass ({unit})")
     return labels[QUANTITIES.index(quantity)]
 
 

@@ -152,7 +152,7 @@ def add_failures(page: Page, results: xr.Dataset, consequence: str) -> None:
 
 def add_conditioning(page: Page, results: xr.Dataset) -> None:
     """Each operating model's scale, status, rejections and fit."""
-    fitted = results.conditioning_ess.isel(replicate=0).notnull()
+    fitted = results.conditioning_ess.notnull()
     proposed, rejected = (
         xr.where(fitted, own.isel(replicate=0), own.sum("replicate"))
         for own in (results.draws_proposed, results.draws_rejected)
@@ -170,7 +170,7 @@ def add_conditioning(page: Page, results: xr.Dataset) -> None:
             "history": np.where(fitted, "fitted to indices", "from priors"),
             "draws_proposed": proposed.values.astype(int),
             "draws_rejected": rejected.values.astype(int),
-            "ess": results.conditioning_ess.values[:, 0],
+            "ess": results.conditioning_ess.values,
             "msy": results.msy.median("replicate").values,
             **dict(zip(("sb_sbmsy", "sb_sbmsy_5", "sb_sbmsy_95"), status, strict=True)),
             "index_rmse": np.sqrt(

@@ -62,6 +62,9 @@ def build(results: xr.Dataset) -> Page:
             "SB/SBmsy. Against an age-structured truth, part of its error is this difference."
         ),
     )
+    if results.attrs["fishing_measure"] == "1-SPR":
+        note = "The fishing ratio is that of 1-SPR, or F/Fmsy for an estimator that has no SPR."
+        page.add("Errors", Text(note))
     for name in names:
         own = counts[(counts.estimator == name) & (counts.om == POOLED)]
         matrix = (

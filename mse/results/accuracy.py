@@ -30,7 +30,9 @@ def as_cycles(results: xr.Dataset) -> xr.Dataset:
 def _slices(results: xr.Dataset) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
     """Labels and fits (om, replicate): by cycle for a run, and by model for a simulation test."""
     is_test, cycles = "estimator" in results.dims, as_cycles(results)
-    fits = cycles[["estimate", "estimate_lower", "estimate_upper", "truth", "fallback", "retried"]]
+    fits = cycles[
+        ["estimate", "estimate_lower", "estimate_upper", "truth", "true_quadrant", "retried"]
+    ]
     for position, name in enumerate(cycles.procedure.values.tolist()):
         own = fits.isel(procedure=position)
         if is_test:
@@ -44,10 +46,10 @@ def _slices(results: xr.Dataset) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
 
 def _quadrants(fits: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Estimated and true quadrants, and 0 where there is an estimate, else NaN."""
-    estimate, truth = fits.estimate.values, fits.truth.values
+    estimate = fits.estimate.values
     return (
         quadrant(estimate[..., 0], estimate[..., 1]),
-        quadrant(truth[..., 0], truth[..., 1]),
+        fits.true_quadrant.values,
         0 * estimate[..., 0],
     )
 

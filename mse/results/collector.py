@@ -163,4 +163,5 @@ class Collector:
         results["fallback"] = (results.fallback_reason > 0).assign_attrs(
             long_name="The TAC stayed as it was after a failure", units="1"
         )
-        return results
+        # It belongs to the model, and as a coordinate it stays with every selection of results.
+        return results.assign_coords(conditioning_ess=results.conditioning_ess.variable[:, 0])

@@ -35,6 +35,7 @@ class Design:
 
     weights: Array  # (om,)
     sampled: bool = False
+    pools: Array | float = np.inf  # (om,) effective sizes of the pools of fitted histories.
 
     def _shares(self, values: Array) -> Array:
         """Each replicate's weight, relative to an average one of its model; 0 where it is NaN."""
@@ -60,11 +61,16 @@ class Design:
         return Measured(value, -below.influence * (high - low) / (2 * reach))
 
     def error(self, influence: Array) -> float:
-        """The standard error; NaN from a single replicate."""
+        """The standard error; NaN from a single replicate.
+
+        Replicates share their model's pool of histories, whose own error no number of them removes.
+        It is taken at its upper bound, as if the history alone decided the outcome.
+        """
         used, replicates = self.weights > 0, influence.shape[1]
         weights, influence = self.weights[used], influence[used]
         if replicates > 1 and not (self.sampled and len(weights) > 1):
-            return float(np.sqrt(weights**2 @ influence.var(axis=1, ddof=1) / replicates))
+            shares = 1 / replicates + 1 / np.broadcast_to(self.pools, used.shape)[used]
+            return float(np.sqrt(weights**2 @ (influence.var(axis=1, ddof=1) * shares)))
         if len(weights) < 2:
             return np.nan
         # Models are the units that were sampled, or all that there is to go on.

@@ -19,8 +19,9 @@ Period = tuple[int, int]
 
 
 def design_of(results: xr.Dataset) -> Design:
-    """The weights of the operating models, and whether they are a sample of the grid."""
-    return Design(model_weights(results), bool(results.attrs.get("sampled_grid", 0)))
+    """How the operating models and their replicates were drawn."""
+    pools = np.nan_to_num(results.coords.get("conditioning_ess", np.nan), nan=np.inf)
+    return Design(model_weights(results), bool(results.attrs.get("sampled_grid", 0)), pools)
 
 
 def annual_values(results: xr.Dataset, variable: str) -> Array:

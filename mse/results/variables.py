@@ -50,6 +50,7 @@ CYCLE = {
     "estimate_lower": _cycle("2.5% quantile of the estimate", BY_QUANTITY, "quantity"),
     "estimate_upper": _cycle("97.5% quantile of the estimate", BY_QUANTITY, "quantity"),
     "truth": _cycle("True value of what was estimated", BY_QUANTITY, "quantity"),
+    "true_quadrant": _cycle("True quadrant in that year: 0 green, 1 yellow, 2 orange, 3 red"),
     "ess": _cycle("Least effective sample size"),
     "rhat": _cycle("Largest R-hat"),
     "divergent": _cycle("Share of divergent transitions"),

@@ -41,6 +41,8 @@ class ModelSettings(Settings):
     """With `data.effort`: multiplies effort to give each fleet's F (H in a production model)."""
     fit_indices: bool = True
     """Set false to draw the past from the priors even where there are real indices."""
+    conditioning_ess: Annotated[int, Field(ge=400, le=20_000)] = 500
+    """Effective size of the pool of fitted histories. Raise it along with the replicates."""
     regime: Regime | None = None
     """A lasting change in productivity."""
 

@@ -39,7 +39,7 @@ def _build(scenario: Scenario, name: str, data: Observations) -> Candidate:
     fleets = Fleets.build(everything.implementation, data.fleets)
     removals = data.catch * _catch_multipliers(settings, data.years)[:, None]
     if not by_effort:  # Add the dead discards that the recorded catch leaves out.
-        recorded = fleets.kept + monitoring.discards_reported * (fleets.killed - fleets.kept)
+        recorded = fleets.recorded(monitoring.discards_reported)
         if not recorded.all():
             raise InputError("a fleet that lands and reports nothing cannot explain its past catch")
         removals = removals * fleets.killed / recorded

@@ -106,3 +106,16 @@ def test_a_catch_that_no_r0_can_take_is_a_named_failure():
     _, data, aspm = simulated()
     with pytest.raises(FitError, match="can take the recorded catch"):
         aspm.fit(replace(data, catch=1e4 * data.catch), options())
+
+
+def test_projected_recruitment_follows_on_from_the_last_estimated_deviation():
+    noise = {"operating_model.recruitment": {"steepness": 0.5, "sd": 0.3, "autocorrelation": 0.8}}
+    _, data, aspm = simulated(noise, recruitment_deviations=True)
+    population = aspm.fit(data, options(ess=1000)).population()
+    last, newest = population.past[-1][0][:, -2:].T
+    following = population.process_errors(np.random.default_rng(1).normal(size=(len(last), 1)))[
+        :, 0
+    ]
+    assert np.polyfit(last, newest, 1)[0] == pytest.approx(0.8, abs=0.07)
+    assert np.polyfit(last, following, 1)[0] == pytest.approx(0.64, abs=0.09)
+    assert np.std(newest - 0.8 * last) == pytest.approx(0.3 * 0.6, rel=0.1)

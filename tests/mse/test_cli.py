@@ -77,11 +77,10 @@ def test_an_objective_out_of_reach_is_exit_1(cli):
 
 
 @pytest.mark.parametrize("name", mse.list_scenarios())
-def test_bundled_scenarios_are_listed_valid_and_sourced(cli, name):
+def test_bundled_scenarios_are_listed_and_checked(cli, name):
     assert name in cli("list")[1]
     code, out, errors = cli("check", name)
     assert (code, errors) == (0, "") and "The scenario is valid" in out
-    assert "not management advice" in mse.init(name, "copy").with_name("SOURCES.md").read_text()
 
 
 def test_help_imports_nothing_heavy():

@@ -56,3 +56,29 @@ def test_a_catch_multiplier_changes_the_truth_but_not_the_data():
     results = run(shark({"operating_model.catch_multiplier": period})).isel(replicate=0)
     np.testing.assert_allclose(results.history_catch, [600] * 10 + [400] * 10, rtol=1e-5)
     assert (results.tac == 400).all()
+
+
+def test_fixed_sd_is_on_the_scale_of_a_hyperstable_index_as_the_se_is():
+    changes = {
+        "data.indices": table(survey=np.linspace(1, 0.7, 20)),
+        "observation": {"hyperstability": 0.5},
+        "operating_model.K": lognormal(1000, 0.5),
+    }
+    by_se = run(production(changes | {"data.se": 0.25}))
+    by_fixed_sd = run(production(changes | {"operating_model.fixed_sd": 0.25}))
+    np.testing.assert_allclose(by_se.sb0, by_fixed_sd.sb0)
+
+
+def test_standard_errors_never_fall_below_that_of_the_pool_of_histories():
+    changes = {
+        "data.indices": table(survey=np.linspace(1, 0.7, 20)),
+        "data.se": 0.3,
+        "operating_model.K": lognormal(1000, 0.3),
+        "observation": None,
+        "simulation.years": 1,
+        "statistics.size": {"variable": "sb"},
+    }
+    results = mse.run(production(changes), replicates=2000, workers=1)
+    found = mse.performance(results).set_index("statistic").loc["size"]
+    pool_alone = results.sb.std() / np.sqrt(results.conditioning_ess.item())
+    assert pool_alone < found.se < 1.3 * pool_alone

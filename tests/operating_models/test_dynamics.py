@@ -45,7 +45,7 @@ def test_fishing_at_fmsy_settles_at_sbmsy_and_yields_msy(recruitment, mortality)
     assert final[column.SB] == pytest.approx(points.sbmsy[0], rel=1e-6)
     assert final[column.DEAD] == pytest.approx(points.msy[0], rel=1e-6)
     assert final[column.DEAD] / final[column.BIOMASS] == pytest.approx(points.hmsy[0], rel=1e-6)
-    spr = final[column.SPAWNING_PER_RECRUIT] / points.unfished_spawning[0]
+    spr = final[column.SPR]
     assert spr == pytest.approx(points.spr_msy[0], rel=1e-6)
     for factor in (0.98, 1.02):
         assert settle(population, factor * points.fmsy)[column.DEAD] < points.msy[0]
@@ -187,3 +187,9 @@ def test_the_production_model_follows_schaefers_equation():
 def test_impossible_stocks_are_refused_with_the_cause(changes, cause):
     with pytest.raises(mse.InputError, match=cause):
         run(shark({f"operating_model.{key}": value for key, value in changes.items()}))
+
+
+def test_natural_mortality_is_not_counted_as_fishing_intensity():
+    results = run(shark({"operating_model.mortality_sd": 0.3}), {"rule": "no-fishing"})
+    assert results.sb.std("replicate")[-1] > 0
+    np.testing.assert_allclose(results.intensity_ratio, 0, atol=1e-9)

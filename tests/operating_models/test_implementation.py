@@ -37,8 +37,25 @@ def test_no_fishing_ignores_the_effort_floor():
     assert (results.catch == 0).all()
 
 
-def test_discards_within_the_tac_come_on_top_of_landings():
+def test_reported_dead_discards_come_out_of_the_tac():
     results = run(shark({"implementation": {"discard_rate": 0.25} | DEATHS}))
+    np.testing.assert_allclose(results.catch, 400, rtol=1e-5)
+    np.testing.assert_allclose(results.dead_discards / results.landings, LETHALITY / 3)
+
+
+def test_a_fleet_that_keeps_nothing_goes_on_killing():
+    settings = {"discard_rate": {"gillnet": 1}} | DEATHS
+    assert run(shark({"implementation": settings})).dead_discards[0, 0] == pytest.approx(100, 0.05)
+
+
+def test_the_share_of_a_fleet_outside_the_tac_is_not_passed_on():
+    results = run(shark({"implementation.outside_tac": ["gillnet"]}))
+    assert results.catch[0, 0] == pytest.approx(400, rel=0.01)
+
+
+def test_unreported_dead_discards_come_on_top_of_the_tac():
+    hidden = {"observation.discards_reported": 0}
+    results = run(shark({"implementation": {"discard_rate": 0.25} | DEATHS} | hidden))
     np.testing.assert_allclose(results.landings, 400, rtol=1e-5)
     np.testing.assert_allclose(results.dead_discards, 400 / 3 * LETHALITY, rtol=1e-5)
 
@@ -75,3 +92,5 @@ def test_discards_are_never_assumed_to_live():
         run(shark({"implementation.effort_floor": 0.5}))
     with pytest.raises(mse.InputError, match="how many discards die"):
         run(shark(), {"rule": "retention-ban"})
+    with pytest.raises(mse.InputError, match="how many discards die in fleet 'gillnet'"):
+        run(shark({"implementation.at_vessel_mortality.longline": 0.5}), {"rule": "retention-ban"})

@@ -30,10 +30,24 @@ def test_new_data_outside_the_simulated_range_are_flagged():
         "data.indices": table(years, cpue=[*past, 0.2, past[-2]]),
     }
     with pytest.warns(mse.InputWarning, match="circumstances: catch in 2012; index cpue in 2011$"):
-        advice = mse.advise(scenario.changed(newer), results=results)
+        advice = mse.advise(scenario.changed(newer), results=results, current_tac=45)
     assert len(advice.query("section == 'check'")) == 4
 
 
 def test_a_yardstick_cannot_give_real_advice():
     with pytest.raises(mse.InputError, match="needs the true stock"):
         mse.advise("np-mako", procedure="perfect-f")
+
+
+def test_later_advice_does_not_start_from_the_catch_before_the_procedure_began():
+    real = {"data.indices": table(cpue=1.0), "data.se": 0.1, "observation": None}
+    scenario = production(real | {"procedures.steady.rule": "index-ratio"})
+    results = mse.run(scenario, workers=1)
+    years = np.append(YEARS, [2011, 2012, 2013])
+    newer = {
+        "data.catch": table(years, fleet=[45.0] * 20 + [30] * 3),
+        "data.indices": table(years, cpue=1.0),
+    }
+    with pytest.warns(mse.InputWarning) as said:
+        advice = mse.advise(scenario.changed(newer), results=results)
+    assert "--current-tac" in str(said[0].message) and advice.value[0] == 30

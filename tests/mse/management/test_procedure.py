@@ -6,7 +6,8 @@ import pytest
 import mse
 from estimators import Convergence, Estimate, FitWarning
 from mse.rules import HockeyStick
-from tests.helpers import Survey, production, run
+from operating_models import Effort
+from tests.helpers import Survey, production, run, shark
 
 
 class Script:
@@ -30,6 +31,7 @@ def manage(**procedure):
     [
         ({"max_increase": 0.2, "max_decrease": 0.1}, (90, 0, 50), (54, 48.6, 50)),
         ({"min_change": 0.1}, (47, 50, 46), (45, 50, 50)),
+        ({"min_change": 0.3, "max_decrease": 0.2}, (0, 30, 0), (36, 36, 28.8)),
         ({"max_tac": 48, "min_tac": 10, "max_decrease": 0.9}, (60, 0, 20), (48, 10, 20)),
         ({"max_increase": 0.1}, (0, 30, 90), (0, 30, 33)),
         ({"max_increase": 0.1, "initial_tac": 20}, (90, 90, 90), (22, 24.2, 26.62)),
@@ -95,3 +97,20 @@ def test_nonsense_from_a_rule_is_a_recorded_fallback(advice):
     with pytest.warns(FitWarning, match="rule: "):
         results = manage(rule=Script(advice))
     assert results.fallback.all() and (results.tac == 45).all()
+
+
+def test_a_failure_leaves_a_closed_fishery_closed():
+    with pytest.warns(FitWarning):
+        results = manage(rule=Script(5, Effort(0), np.nan))
+    np.testing.assert_allclose(results.catch, [5] * 3 + [0] * 6)
+
+
+def test_an_estimator_without_spr_is_scored_on_f_but_against_the_scenarios_quadrant():
+    own = {"own": mse.Procedure(rule=Script(400), estimator=Survey(), data_lag=0)}
+    results = run(shark({"simulation.fishing_measure": "1-SPR"}), procedures=own)
+    truth = results.truth.sel(quantity="fishing_ratio", cycle=2)
+    np.testing.assert_allclose(truth, results.f_fmsy.sel(year=2013))
+    year = results.sel(year=2013)
+    assert (
+        results.true_quadrant[:, 1] == (year.sb_sbmsy < 1) + 2 * (year.intensity_ratio > 1)
+    ).all()

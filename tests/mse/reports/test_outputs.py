@@ -51,7 +51,9 @@ def test_the_report_loads_in_chromium_with_every_figure_and_no_outside_file(out,
     )
     page = tmp_path / "probe.html"
     page.write_text(re.sub("<meta http-equiv.*", probe, html), encoding="utf-8")
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync", "--dump-dom"]
+    flags = ["--headless", "--dump-dom", "--no-first-run"]
+    unwanted = ("gpu", "quic", "background-networking", "component-update", "sync")
+    flags += [f"--disable-{name}" for name in unwanted]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     words = [browser, *flags, f"--user-data-dir={tmp_path / 'profile'}", page.as_uri()]
     dom = subprocess.run(words, capture_output=True, timeout=120, check=True).stdout.decode()
