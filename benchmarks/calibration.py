@@ -1,0 +1,30 @@
+"""Simulation-based calibration of the sampler at full size.
+
+Usage: python -m benchmarks.calibration [DATA_SETS]    (default: 1000 for each process SD)
+"""
+
+import sys
+
+import pandas as pd
+from scipy import stats
+
+from tests.estimators.calibration import ranks
+
+PROCESS_SDS = (0.01, 0.05, 0.15)
+
+if __name__ == "__main__":
+    count, p_values = int(sys.argv[1]) if sys.argv[1:] else 1000, []
+    for sd in PROCESS_SDS:
+        found = pd.DataFrame([ranks(seed, sd) for seed in range(count)])
+        converged = found.pop("converged").mean()
+        table = pd.DataFrame(
+            {
+                "KS p": found.apply(lambda own: stats.kstest(own, "uniform").pvalue),
+                "in 50%": ((found - 0.5).abs() < 0.25).mean(),
+                "in 95%": ((found - 0.5).abs() < 0.475).mean(),
+            }
+        )
+        p_values += table["KS p"].tolist()
+        print(f"\nProcess SD {sd}: {converged:.1%} converged\n{table.round(3)}", flush=True)
+    if min(p_values) < 0.01 / len(p_values):
+        sys.exit("The ranks are not uniform.")

@@ -1,0 +1,162 @@
+"""Write scenario-reference.md from the settings' own classes: python docs/make_reference.py."""
+
+import inspect
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from estimators import ASPM, SPM, LifeHistory, priors
+from estimators.aspm_posterior import AspmSettings
+from estimators.spm_settings import DepletionPrior, SpmSettings
+from estimators.weighting import Weighting
+from mse.management.procedure import Limits
+from mse.results.definitions import Objective, Statistic
+from mse.rules import RULES
+from mse.scenario import grid, model_settings, schema
+from mse.scenario.data import Data
+from mse.tables.series import Table
+from operating_models import biology, selectivity
+from operating_models.history import Regime
+from operating_models.implementation import Implementation
+from operating_models.monitoring import Observation
+from operating_models.recruitment import Recruitment
+from operating_models.stock import IndexGear
+
+PAGE = Path(__file__).with_name("scenario-reference.md")
+INTRODUCTION = """# Scenario reference
+
+<!-- Written by make_reference.py. Edit the docstrings of the settings, not this page. -->
+
+A scenario is a TOML file, and needs only the sections that its command uses. Paths are relative to
+the file. An unknown key is an error. A model parameter is a number, which fixes it, or a
+[prior](#priors) such as `{ dist = "lognormal", median = 0.2, sd_log = 0.5 }`.
+"""
+CURVES = (selectivity.DoubleNormal, selectivity.Logistic, selectivity.AtAge, selectivity.BySex)
+PRIORS = get_args(get_args(priors.Prior)[0])
+
+# Each part's heading, its class, and the classes whose keys are listed elsewhere.
+Part = tuple[str, type[BaseModel], *tuple[type[BaseModel], ...]]
+SECTIONS: dict[str, tuple[str, list[Part]]] = {
+    "Top level": ("", [("", schema.ScenarioSettings)]),
+    "Data": ("", [("`[data]`", Data), ("A table", Table), ("`[data.weighting]`", Weighting)]),
+    "Estimators": (
+        'Each is an `[estimators.NAME]` table. For an SPM, `r` and `m` may be `"life-history"`. An '
+        "ASPM takes the keys under [Age-structured models](#age-structured-models), and inherits "
+        "all but `r0` from `[operating_model]`. Any other `type` names a [plug-in](plugins.md).",
+        [
+            ('`type = "spm"`', SPM),
+            ("`depletion_prior`", DepletionPrior),
+            ('`type = "aspm"`', ASPM, AspmSettings),
+            ("`[life_history]`", LifeHistory),
+            ("`[assessment]`", schema.Assessment),
+            ("`[projection]`", schema.Projection),
+        ],
+    ),
+    "Priors": ("", [(f'`dist = "{own.model_fields["dist"].default}"`', own) for own in PRIORS]),
+    "Operating model": (
+        "`[operating_model]` takes these keys, and also those of the SPM or those under "
+        "[Age-structured models](#age-structured-models).",
+        [
+            ("Either type", model_settings.ModelSettings),
+            (
+                '`type = "age-structured"` (the default)',
+                model_settings.AgeStructured,
+                AspmSettings,
+                model_settings.ModelSettings,
+            ),
+            (
+                '`type = "surplus-production"`',
+                model_settings.SurplusProduction,
+                SpmSettings,
+                model_settings.ModelSettings,
+            ),
+            ("A period of `catch_multiplier`", model_settings.CatchPeriod),
+            ("`regime`", Regime),
+            ("`bias_ramp`", model_settings.BiasRamp),
+            ("`[observation]`", Observation),
+            ("`[implementation]`", Implementation),
+        ],
+    ),
+    "Age-structured models": (
+        "",
+        [
+            ("", AspmSettings),
+            ("`biology`", biology.Biology),
+            ("`biology.female` and `biology.male`", biology.Sex),
+            ("`biology.maturity`", biology.Maturity),
+            ("`recruitment`", Recruitment),
+            *(
+                (f'`selectivity.NAME`, `type = "{own.model_fields["type"].default}"`', own)
+                for own in CURVES
+            ),
+            ("`indices.NAME`", IndexGear),
+        ],
+    ),
+    "Grid": (
+        "",
+        [
+            ("`[grid]`", grid.Grid),
+            ("`[grid.axes.NAME]`", grid.Axis),
+            ("A level, or a robustness test (which has no weight)", grid.Level),
+        ],
+    ),
+    "Procedures": (
+        "Each is a `[procedures.NAME]` table with a `rule`, that rule's keys, and optionally an "
+        '`estimator`: the name of one, or `"perfect"`. Any value may be a list, to make a family.',
+        [("Any rule", Limits), *((f'`rule = "{name}"`', own) for name, own in RULES.items())],
+    ),
+    "Evaluation": (
+        "",
+        [
+            ("`[simulation]`", schema.Simulation),
+            ("`[statistics.NAME]`", Statistic),
+            ("`[objectives.NAME]`", Objective),
+            ("`[simtest]`", schema.Simtest),
+            ("`[tuning]`", schema.Tuning),
+        ],
+    ),
+}
+
+
+def _choices(annotation: Any) -> Iterator[str]:
+    for argument in get_args(annotation):
+        if get_origin(annotation) is Literal:
+            yield str(argument)
+        else:
+            yield from _choices(argument)
+
+
+def _row(name: str, field: FieldInfo) -> str:
+    default, meaning = field.get_default(call_default_factory=True), field.description or ""
+    shown = "required" if field.is_required() else ""
+    if not shown and isinstance(default, str | int | float | list) and default not in ("", []):
+        shown = f"`{json.dumps(default)}`"
+    if len(choices := list(_choices(field.annotation))) > 1:
+        meaning += f" Choices: {', '.join(f'`{choice}`' for choice in choices)}."
+    return f"| `{name}` | {shown} | {' '.join(meaning.split())} |"
+
+
+def page() -> str:
+    """The whole page."""
+    blocks = [INTRODUCTION.strip()]
+    for section, (introduction, parts) in SECTIONS.items():
+        blocks += [f"## {section}", introduction]
+        for heading, model, *elsewhere in parts:
+            rows = [
+                _row(name, field)
+                for name, field in model.model_fields.items()
+                if field.description and not any(name in own.model_fields for own in elsewhere)
+            ]
+            blocks += [heading and f"### {heading}", inspect.getdoc(model).split("\n")[0]]
+            blocks += [
+                "\n".join(["| Key | Default | Meaning |", "|---|---|---|", *rows]) * bool(rows)
+            ]
+    return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
