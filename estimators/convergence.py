@@ -1,12 +1,20 @@
 """The convergence check that every MCMC fit goes through."""
 
 import numpy as np
+from scipy import special
 
 from estimators.protocol import Convergence
 from operating_models.settings import Array
 
 LEAST_ESS = 400
 MOST_DIVERGENT = 0.01
+
+
+def _normal_scores(values: Array) -> Array:
+    """Blom's scores of the ranks, with ties averaged."""
+    _, which, counts = np.unique(values.ravel(), return_inverse=True, return_counts=True)
+    ranks = np.cumsum(counts) - (counts - 1) / 2
+    return special.ndtri((ranks - 3 / 8) / (values.size + 1 / 4))[which].reshape(values.shape)
 
 
 def ess_and_rhat(draws: Array) -> tuple[Array, Array]:
@@ -16,9 +24,14 @@ def ess_and_rhat(draws: Array) -> tuple[Array, Array]:
     ess, rhat = np.full((2, len(draws)), np.nan)
     varies = np.ptp(draws, axis=(1, 2)) > 1e-9 * np.abs(draws).max(axis=(1, 2))
     if varies.any():
+        # ArviZ's own rank methods would sort three times, slowly, and double the cost of a check.
+        half = draws.shape[2] // 2
+        even = np.concatenate([draws[varies, :, :half], draws[varies, :, -half:]], axis=2)
+        folded = np.abs(even - np.median(even, axis=(1, 2), keepdims=True))
+        scores = np.array([_normal_scores(own) for own in (*even, *folded)])
         with np.errstate(divide="ignore", invalid="ignore"):
-            ess[varies] = array_stats.ess(draws[varies])
-            rhat[varies] = array_stats.rhat(draws[varies])
+            ess[varies] = array_stats.ess(scores[: len(even)], method="mean")
+            rhat[varies] = array_stats.rhat(scores, method="split").reshape(2, -1).max(axis=0)
     return ess, rhat
 
 

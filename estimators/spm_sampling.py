@@ -37,7 +37,7 @@ def sample(posterior: SpmPosterior, options: FitOptions) -> Sample:
     settings = posterior.settings
     for attempt in ATTEMPTS[1:] if options.retry else ATTEMPTS[:-1]:
         sampler = _warm_up(posterior, options.rng, *attempt)
-        least = max(settings.draws or 0, 2.2 * options.ess / settings.chains, 100)
+        least = max(settings.draws or 0, 2.9 * options.ess / settings.chains, 100)
         result = sampler.sample_until(
             partial(_collect, posterior, options), options.ess, settings.chains, least
         )

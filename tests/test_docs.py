@@ -60,7 +60,7 @@ def test_the_plugins_page_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.syspath_prepend(tmp_path)
     for block in blocks("plugins.md"):
         follow(*block)
-    assert "meets_all" in capsys.readouterr().out
+    assert "dominated_by" in capsys.readouterr().out
 
 
 def test_the_smallest_scenarios_run():

@@ -55,7 +55,7 @@ class Shape:
             "replicate": len(self.replicates),
             "year": len(self.future),
             "history_year": len(self.history),
-            "cycle": max(map(len, self.cycles.values())),
+            "cycle": max(map(len, self.cycles.values()), default=0),
             "index": len(self.indices),
             "quantity": len(QUANTITIES),
         }
