@@ -117,7 +117,7 @@ def _add_answer(page: Page, results: xr.Dataset) -> None:
         value, error, met = (card[f"{name}_{part}"] for part in ("value", "se", "met"))
         heading = _wording(results, objective)
         table[heading] = [
-            f"{with_error(a, b)} {'pass' if ok else 'FAIL'}"
+            f"{with_error(a, b, objective.level)} {'pass' if ok else 'FAIL'}"
             for a, b, ok in zip(value, error, met, strict=True)
         ]
         styles[heading] = met.map({True: "pass", False: "fail"})

@@ -100,11 +100,13 @@ def percent(value: float, signed: bool = False) -> str:
     return "" if np.isnan(value) else f"{round(100 * value):{'+' if signed else ''}d}%"
 
 
-def with_error(value: float, error: float) -> str:
-    """A value and its standard error."""
+def with_error(value: float, error: float, level: float = np.nan) -> str:
+    """A value and its standard error, with the digits to tell it from a level that it is near."""
     if np.isnan(value) or np.isnan(error):
         return number(value)
     digits = 0 if abs(value) >= 100 else 1 if abs(value) >= 10 else 3 if 0 < error < 0.005 else 2
+    while digits < 6 and round(value, digits) == level and abs(value - level) > 1e-9:
+        digits += 1
     return f"{value:,.{digits}f} ± {error:,.{digits}f}"
 
 
