@@ -1,9 +1,5 @@
-"""The `mse` command: a thin layer over the Python API. Heavy imports wait until they are needed."""
+"""The commands: a thin layer over the Python API. Heavy imports wait until they are needed."""
 
-import io
-import os
-import sys
-import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -355,48 +351,3 @@ def check(
         "\nThe scenario is valid."
         + " Add --values to see every number." * bool(full and not values)
     )
-
-
-def main(arguments: list[str] | None = None) -> None:
-    """Run a command. Exit 0 on success, 2 on bad input and 1 on any other failure."""
-    arguments = sys.argv[1:] if arguments is None else arguments
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads only slow the start.
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # A Windows code page may lack a name's letters.
-            stream.reconfigure(errors="replace")
-    shown: set[str] = set()
-
-    def show_once(message: Warning | str, *details: Any, **more: Any) -> None:
-        if str(message) not in shown:
-            shown.add(str(message))
-            print(f"Warning: {message}", file=sys.stderr)
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", UserWarning)
-            warnings.showwarning = show_once
-            app([word for word in arguments if word != "--debug"], prog_name="mse")
-    except SystemExit as stop:
-        if stop.code == 130:
-            print(
-                "Interrupted. Repeat the command to go on from the work that was saved.",
-                file=sys.stderr,
-            )
-        raise
-    except Exception as error:
-        if "--debug" in arguments:
-            raise
-        print(f"Error: {_explain(error)}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, mse.InputError) else 1)
-
-
-def _explain(error: Exception) -> str:
-    if isinstance(error, OSError):
-        return f"{error}. Finished work is kept: put this right, then repeat the command"
-    if isinstance(error, mse.InputError) or type(error).__name__ in (
-        "FitError",
-        "TuningError",
-        "ClusterError",
-    ):
-        return str(error)
-    return f"{type(error).__name__}: {error}. Add --debug to see where it happened"

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import mse
-from mse.cli import main
+from mse.__main__ import main
 from tests.helpers import production, write
 
 
