@@ -145,9 +145,9 @@ _ESTIMATOR_NAME_KEYS = (
 def read_settings(raw: Raw, source: str) -> ScenarioSettings:
     """Check a scenario's tables against the schema."""
     version = raw.get("format")
-    if version is None:
+    if not isinstance(version, int):
         raise InputError(f"{source}: the first line should be: format = {FORMAT}")
-    if isinstance(version, int) and version > FORMAT:
+    if version > FORMAT:
         raise InputError(
             f"{source}: format {version} is newer than this release reads ({FORMAT}). "
             "Upgrade shark-mse"
@@ -165,6 +165,8 @@ def parse_toml(text: str, source: str) -> Raw:
         hint = "Check quotes, brackets and decimal points there"
         if "\\" in text and ("escape" in str(error).lower() or "hex" in str(error)):
             hint = "Write paths with / or inside 'single quotes'"
+        elif any(mark in text for mark in "\xa0\u201c\u201d"):
+            hint += ", and retype any no-break spaces or curly quotes from a word processor"
         raise InputError(f"{source}: this is not valid TOML: {error}. {hint}") from None
 
 

@@ -91,6 +91,8 @@ class TableReader:
     def read(self, quantity: Quantity = "value") -> list[Series]:
         """The chosen series. In a long table, `quantity` picks the column."""
         found = self._wide() if self._series_column is None else self._long(quantity)
+        if self._series_column is None and not self.table.columns:
+            found = [entry for entry in found if not self._is_remarks(entry[1])]
         chosen: list[Series] = []
         for name in self.table.columns or dict.fromkeys(name for name, _, _ in found):
             matches = [entry for entry in found if fold(entry[0]) == fold(name)]
@@ -112,6 +114,15 @@ class TableReader:
         if not chosen:
             raise InputError(f"{self.file}: there is no column of values")
         return chosen
+
+    def _is_remarks(self, position: int) -> bool:
+        """Words only. A column such as "120 t" or "#REF!" is broken data, and is refused later."""
+        cells = [cell for cell in self.layout.column(position) if not is_missing(cell)]
+        if not cells or not all(isinstance(cell, str) and cell[0].isalpha() for cell in cells):
+            return False
+        name = self.layout.header[position] or position + 1
+        warn(f"{self.file}, column '{name}': left out, since it holds words and no numbers")
+        return True
 
     def _wide(self) -> list[tuple[str, int, list[int]]]:
         rows = list(range(len(self.layout.rows)))

@@ -43,6 +43,7 @@ def test_init_never_replaces_a_file():
         ({"procedures.spm-h.estimator": "jabba"}, "no estimator 'jabba'"),
         ({"data.catch": "cach.csv"}, "no such file. Did you mean 'catch.csv'"),
         ({"estimators.spm.r": -1}, "estimators.spm.r"),
+        ({"format": "1"}, "should be: format = 1"),
         ({"format": 2}, "newer than this release"),
         ({"objectives.green.years": [11, 40]}, "outside the projection"),
         ({"simulation.replicates": 900_000}, "megabytes of results"),

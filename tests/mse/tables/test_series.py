@@ -72,6 +72,12 @@ def test_a_code_page_is_read_with_a_warning():
         assert read(CLEAN.replace("year", "Año").encode("cp1252")) == VALUES
 
 
+def test_a_column_of_remarks_is_left_out_with_a_warning():
+    with pytest.warns(mse.InputWarning, match="column 'Notes': left out"):
+        found = read("year,Notes,a\n1971,,5\n1972,Revised in 2019,6\n")
+    assert found == {"a": {1971: 5, 1972: 6}}
+
+
 def test_a_workbook_with_several_sheets_needs_one_named():
     content = workbook(catch=ROWS, notes=[["see the catch"]])
     assert read(content, sheet="Catch") == VALUES
@@ -98,6 +104,8 @@ def test_a_number_that_reads_two_ways_is_never_guessed_silently():
         (CLEAN.replace("south", "NORTH"), "is there twice"),
         (CLEAN.replace("year", "season"), "no header with a year column"),
         (CLEAN.replace("12000", "inf"), "not a number"),
+        ("year,a,b\n1971,1,120 t\n", "'120 t' is not a number"),
+        ("year,a,b\n1971,1,#REF!\n", "'#REF!' is not a number"),
         (workbook(data=[*ROWS, [1974, "=B2*2", 1]]), "formula has no saved result"),
         (b"PK\x03\x04 cut short", "cannot be read as an xlsx"),
         ("", "no header"),
