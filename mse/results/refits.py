@@ -69,7 +69,10 @@ def mohns_rho(retrospective: pd.DataFrame, trajectory: pd.DataFrame) -> pd.DataF
 
 
 def hindcast(estimator: Estimator, data: Observations, seed: int, years: int) -> tuple[str, Rows]:
-    """Predict the first index values left out, when the last years keep only their catch."""
+    """Predict a year's index values from the earlier ones and the catch to that year.
+
+    Later catches are left out too: that the stock survived them would be news from the future.
+    """
     row = len(data.years) - years
     testable = [
         n
@@ -78,7 +81,8 @@ def hindcast(estimator: Estimator, data: Observations, seed: int, years: int) ->
     ]
     if not testable:
         return "hindcast", []
-    estimate = _attempt(estimator, data.without_indices_after(int(data.years[row]) - 1), seed)
+    year = int(data.years[row])
+    estimate = _attempt(estimator, data.until(year).without_indices_after(year - 1), seed)
     if isinstance(estimate, str):
         return "failed_refits", [{"analysis": "hindcast", "peel": years, "reason": estimate}]
     details = estimate.details(stream(seed, "hindcast", years))
@@ -88,7 +92,7 @@ def hindcast(estimator: Estimator, data: Observations, seed: int, years: int) ->
         {
             "index": data.index_names[n],
             "peel": years,
-            "year": int(data.years[row]),
+            "year": year,
             "observed": data.indices[row, n],
             "predicted": float(
                 np.exp(np.median(details.log_q[:, n] + details.log_abundance[:, row, n]))
