@@ -161,6 +161,8 @@ def plot_by_axis(
         )
     if objective:
         ax.axvline(objective.level, color=GREY, linestyle="--", linewidth=0.9)
+    if statistic == "pgk":  # A normal interval can overshoot what a probability can be.
+        ax.set_xlim(*np.clip(ax.get_xlim(), -0.02, 1.02))
     for row in rows[::2]:
         ax.axhspan(row - 0.5, row + 0.5, color="#f2f2f2", linewidth=0, zorder=0)
     ax.set_yticks(rows, [layout.text(own, 36) for own in results.procedure.values])

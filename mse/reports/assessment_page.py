@@ -190,9 +190,16 @@ def _add_index_fits(page: Page, fit: xr.DataTree) -> None:
             height=1.5,
         ),
     )
-    flags = pd.DataFrame(
-        {"SDNR": table.sdnr > table.sdnr_limit, "Runs test p": table.runs_p < 0.05}
-    ).map(lambda bad: "fail" if bad else "")
+    too_wide = table.sdnr > table.sdnr_limit
+    if too_wide.any():
+        page.answer.append(
+            f"The model misses {', '.join(table['index'][too_wide])} by more than the SEs allow, "
+            "so its intervals are too narrow and its medians may be wrong. Raise fixed_sd, or "
+            "let the model have more process error or recruitment deviations."
+        )
+    flags = pd.DataFrame({"SDNR": too_wide, "Runs test p": table.runs_p < 0.05}).map(
+        lambda bad: "fail" if bad else ""
+    )
     page.add(
         "Fit to the indices",
         grid(

@@ -57,6 +57,12 @@ def test_predictive_intervals_cover_the_data_and_every_diagnostic_is_written(blu
         assert len(pd.read_csv(out / f"{name}.csv"))
 
 
+def test_a_model_that_misses_its_indices_says_so_with_the_answer(blue):
+    mse.assess("np-blue", estimator="aspm", diagnostics=False, out="out")
+    assert "The model misses JPE, JPL" in Path("out/report.html").read_text().split("<h2")[0]
+    assert "The model misses" not in (blue[1] / "report.html").read_text()
+
+
 def small(index):
     return {"data": {"catch": table(fleet=45.0), "indices": table(cpue=index), "se": 0.1}}
 
