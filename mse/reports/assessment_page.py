@@ -194,8 +194,8 @@ def _add_index_fits(page: Page, fit: xr.DataTree) -> None:
     if too_wide.any():
         page.answer.append(
             f"The model misses {', '.join(table['index'][too_wide])} by more than the SEs allow, "
-            "so its intervals are too narrow and its medians may be wrong. Raise fixed_sd, or "
-            "let the model have more process error or recruitment deviations."
+            "so it may be further from the truth than its intervals suggest. Raise fixed_sd, or "
+            "allow more process error or recruitment deviations."
         )
     flags = pd.DataFrame({"SDNR": too_wide, "Runs test p": table.runs_p < 0.05}).map(
         lambda bad: "fail" if bad else ""
