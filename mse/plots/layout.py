@@ -26,11 +26,12 @@ WIDTH = 10.0  # Inches.
 
 def text(value: object, width: int = 0, lines: int = 2) -> str:
     """A user's words as a label: wrapped, cut in the middle, and never read as mathematics."""
-    words = " ".join(str(value).split())
-    if width and len(words) > width * lines - 4:  # Members of a family differ at the end.
-        keep = (width * lines - 9) // 2
-        words = f"{words[:keep]}...{words[-keep:]}"
-    return (textwrap.fill(words, width) if width else words).replace("$", r"\$")
+    shown = words = " ".join(str(value).split())
+    keep = width * lines // 2
+    while width and keep > 1 and len(textwrap.wrap(shown, width)) > lines:
+        keep -= 1
+        shown = f"{words[:keep]}...{words[-keep:]}"  # Members of a family differ at the end.
+    return (textwrap.fill(shown, width) if width else shown).replace("$", r"\$")
 
 
 def with_unit(name: str, unit: str) -> str:
