@@ -1,6 +1,6 @@
 """Simulation-based calibration of the sampler at full size.
 
-Usage: python -m benchmarks.calibration [DATA_SETS]    (default: 1000 for each process SD)
+Usage: python -m benchmarks.calibration [DATA_SETS]    (default: 5000 for each process SD)
 """
 
 import sys
@@ -13,7 +13,7 @@ from tests.estimators.calibration import ranks
 PROCESS_SDS = (0.01, 0.05, 0.15)
 
 if __name__ == "__main__":
-    count, p_values = int(sys.argv[1]) if sys.argv[1:] else 1000, []
+    count, p_values = int(sys.argv[1]) if sys.argv[1:] else 5000, []
     for sd in PROCESS_SDS:
         found = pd.DataFrame([ranks(seed, sd) for seed in range(count)])
         converged = found.pop("converged").mean()

@@ -23,6 +23,7 @@ from operating_models.settings import Array, LogSd
 SHORTFALL_WEIGHT = 100.0  # Steers the optimiser to feasible histories; draws must be wholly so.
 DEPTH = 10.0  # The grid ignores log densities this far below the best.
 TIGHT_CATCH_SD = 0.05
+NARROWEST = 5e-4  # In log R0: the search for a hidden peak stops at this width.
 
 
 class AspmSettings(StartSettings):
@@ -70,6 +71,23 @@ class Nodes(NamedTuple):
     scores: Array
     precision: Array
     density: Array
+    residuals: Array
+
+    def might_hide_a_peak(self) -> Array:
+        """Whether each interval could rise well above both its ends, and rival the best node.
+
+        A stock that only just survived its catch can fit far better than a slightly larger one,
+        in a peak too narrow for the densities at the nodes to hint at. The residuals do show it:
+        if they swing a long way between two nodes, they may pass close to zero on the way.
+        """
+        size = np.linalg.norm(self.residuals, axis=1)
+        swing = np.linalg.norm(np.diff(self.residuals, axis=0), axis=1)
+        closest = (size[1:] + size[:-1] - swing) / 2
+        perfect = self.density + size**2 / 2  # What each node would have with no misfit.
+        hope = np.maximum(perfect[1:], perfect[:-1]) - closest**2 / 2
+        ends = np.maximum(self.density[1:], self.density[:-1])
+        rival = hope > np.maximum(ends + DEPTH / 2, self.density.max() - DEPTH / 2)
+        return rival & (np.diff(self.log_r0) > NARROWEST)
 
 
 @dataclass
@@ -199,7 +217,7 @@ class AspmPosterior:
             # Far below the best node, a rough optimum is all that the grid needs.
             active = active[before - cost[active] > 0.05 + 0.05 * (cost[active] - cost.min())]
         density = self.log_prior(log_r0) - cost - 0.5 * np.linalg.slogdet(precision)[1]
-        return Nodes(log_r0, scores, precision, density)
+        return Nodes(log_r0, scores, precision, density, residuals)
 
     def _refit(self, nodes: Nodes, log_r0: Array, lower: Array, upper: Array) -> Nodes:
         """Optimise at new values, from whichever guess the neighbouring nodes make best."""
@@ -224,7 +242,8 @@ class AspmPosterior:
             top = np.maximum(height[1:], height[:-1])
             mass, relevant = width * np.exp(top), top > -DEPTH
             steep = (np.abs(np.diff(height)) > 2) & (mass > 0.02 * mass.sum())
-            split = np.flatnonzero(steep | (relevant & (width > width[relevant].sum() / 4.5)))
+            coarse = relevant & (width > width[relevant].sum() / 4.5)
+            split = np.flatnonzero(steep | coarse | nodes.might_hide_a_peak())
             # What looks like the cliff may be only a search that started from a collapsed stock.
             doubtful = np.flatnonzero(relevant & (np.diff(height) > DEPTH) & self.needs_optimising)
             log_r0 = np.append(nodes.log_r0[split] + width[split] / 2, nodes.log_r0[doubtful])

@@ -9,7 +9,7 @@ from scipy import special
 from estimators import FitError, aspm_diagnostics
 from mse.scenario.parts import Parts
 from operating_models.fishery import Fishery
-from tests.helpers import LOW_FECUNDITY, lognormal, options, replicate, shark
+from tests.helpers import LOW_FECUNDITY, lognormal, options, replicate, shark, table
 
 WIDE = {"dist": "log-uniform", "low": 20, "high": 5000}
 
@@ -57,6 +57,32 @@ def test_draws_agree_with_quadrature_where_the_likelihood_is_flat():
     levels = [0.025, 0.25, 0.5, 0.75, 0.975]
     found = np.quantile(np.log(aspm.fit(data, options()).final.r0), levels)
     np.testing.assert_allclose(np.interp(found, log_r0, cdf), levels, atol=0.01)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_narrow_peak_just_above_collapse_is_found(seed):
+    """The stock only just survived a pulse of catch, and the index wanders from it."""
+    rng, years = np.random.default_rng(seed), np.arange(1971, 2021)
+    pulse = (years - rng.uniform(1980, 2015)) / rng.uniform(2, 8)
+    catch = 100 + rng.uniform(300, 900) * np.exp(-(pulse**2) / 2)
+    changes = {
+        "data.catch": table(years, longline=catch, gillnet=catch / 4),
+        "operating_model.r0": 5000,
+    }
+    _, data, aspm = simulated(changes, r0=lognormal(rng.uniform(100, 1000), 1.0))
+    log_r0, step = np.linspace(np.log(20), np.log(20_000), 3000, retstep=True)
+    replay = aspm.posterior(data).evaluate(log_r0, np.zeros((3000, 1))).replay
+    possible = replay.infeasibility == 0
+    index = replay.path.abundance[possible.argmax() + rng.integers(1, 10)]
+    index *= np.exp(rng.normal(0, 0.2, (50, 1)) + rng.normal(0, 0.08, (50, 1)).cumsum(axis=0))
+    index[: rng.integers(25, 45)] = np.nan
+    data = replace(data, indices=index, se=np.full((50, 1), 0.2))
+    posterior = aspm.posterior(data)
+    density = posterior.log_prior(log_r0) - posterior.evaluate(log_r0, np.zeros((3000, 1))).cost
+    cdf = special.softmax(np.where(possible, density, -np.inf)).cumsum()
+    median = np.log(np.median(aspm.fit(data, options(seed)).final.r0))
+    below, above = np.interp([median - step, median + step], log_r0, cdf)
+    assert below < 0.53 and above > 0.47
 
 
 def noisy(sd):
