@@ -251,7 +251,10 @@ def advise(
     ] = None,
     results: Annotated[
         Path | None,
-        option(help="An earlier run, to check for exceptional circumstances.", metavar="DIR"),
+        option(
+            help="Its earlier run: when it began, and the ranges expected of new data.",
+            metavar="DIR",
+        ),
     ] = None,
     seed: Seed = None,
     plugin: Plugins = None,

@@ -20,6 +20,7 @@ from operating_models import trajectory as column
 from operating_models.errors import InputError
 from operating_models.fishery import OperatingModel
 from operating_models.history import AgeHistory, Replay
+from operating_models.observations import Observations
 from operating_models.random_streams import stream
 from operating_models.settings import Array
 
@@ -40,7 +41,7 @@ class Candidate:
         """Whether the past is drawn from a fit to real indices."""
         settings = self.settings
         if isinstance(settings, AgeStructured):
-            parameters = [settings.r0, settings.initial_f]
+            parameters: list[object] = [settings.r0, settings.initial_f]
             noisy = self.deviations is None and settings.recruitment.sd > 0
         else:
             parameters = [settings.K, settings.r, settings.shape, settings.initial_depletion]
@@ -138,16 +139,33 @@ def _from_priors(candidate: Candidate, rng: np.random.Generator) -> Draws:
     raise _refusal(tried, feasible)
 
 
-def _from_posterior(
-    candidate: Candidate, rng: np.random.Generator
-) -> tuple[Draws, dict[str, float]]:
+def _fitted_to(candidate: Candidate) -> tuple[AgeStructured | SurplusProduction, Observations]:
     settings, history = candidate.settings, candidate.model.history
     # Error that is added to the SEs is on the index's scale, so it is rescaled along with them.
     added, spent = settings.fixed_sd**2, {"fixed_sd": 0.0}
     if isinstance(settings, SurplusProduction) and isinstance(settings.extra_variance, float):
         added, spent = added + settings.extra_variance, spent | {"extra_variance": 0.0}
-    settings = settings.model_copy(update=spent)
     data = replace(candidate.model.monitoring.proportional(added), catch=history.removals)
+    return settings.model_copy(update=spent), data
+
+
+def require_fittable(candidate: Candidate) -> None:
+    """Refuse, without fitting, an index that the operating model would have to match exactly."""
+    settings, data = _fitted_to(candidate)
+    exact = (np.isfinite(data.indices) & (data.se == 0)).any(axis=0)
+    estimated = isinstance(getattr(settings, "extra_variance", None), Distribution)
+    if candidate.is_fitted and exact.any() and not estimated:
+        raise InputError(
+            f"operating model '{candidate.model.name}' is fitted to index "
+            f"'{data.index_names[exact.argmax()]}', which has no error variance. "
+            "Give data.se, data.cv or operating_model.fixed_sd"
+        )
+
+
+def _from_posterior(
+    candidate: Candidate, rng: np.random.Generator
+) -> tuple[Draws, dict[str, float]]:
+    (settings, data), history = _fitted_to(candidate), candidate.model.history
     options = FitOptions(rng=rng, ess=settings.conditioning_ess, max_rhat=1.05)
     if isinstance(settings, AgeStructured):
         assert isinstance(history, AgeHistory)

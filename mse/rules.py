@@ -13,6 +13,7 @@ from operating_models.population import Basis, Reference
 from operating_models.settings import (
     Array,
     Fraction,
+    Multiple,
     NonNegative,
     Positive,
     Settings,
@@ -55,7 +56,7 @@ class HockeyStick(BuiltInRule):
     tunable = ("target", 0.05, 2.0)
     basis: Basis = "F"
     """The measure of fishing: `H`, `F` or `1-SPR`."""
-    target: NonNegative = 1.0
+    target: Multiple = 1.0
     """Fishing at or above the threshold, as a multiple of the MSY level."""
     minimum: NonNegative = 0.0
     """Fishing at or below the limit, likewise."""

@@ -106,8 +106,8 @@ class Biology(Settings):
     """Extra pups for each unit of the mother's length."""
     breeding_cycle: Annotated[float, Field(ge=1)] = 1.0
     """Years between litters."""
-    spawning_output: Literal["pups", "mature-females", "other"] = "pups"
-    """What SB counts. `other`, such as mature biomass, goes with `spawning_at_age`."""
+    spawning_output: Literal["pups", "mature-females", "mature-biomass", "other"] = "pups"
+    """What SB counts. `mature-biomass` is of females. `other` goes with `spawning_at_age`."""
     spawning_at_age: list[NonNegative] | None = None
     """Spawning output of one female at each age, in place of maturity and litter size."""
     length_bins: Annotated[list[Positive], Field(min_length=3, max_length=3)] | None = None
@@ -116,14 +116,18 @@ class Biology(Settings):
     @model_validator(mode="after")
     def _describes_reproduction(self) -> Self:
         self._require_one("maturity", "spawning_at_age")
-        self._require_one("litter_size", "spawning_at_age")
+        by_weight = self.spawning_output == "mature-biomass"
+        self._require_one("litter_size", "spawning_at_age", optional=by_weight)
         if self.spawning_at_age is not None:
-            if self.spawning_output == "mature-females":
+            if self.spawning_output not in ("pups", "other"):
                 raise ValueError('with spawning_at_age, spawning_output is "pups" or "other"')
             if self.breeding_cycle != 1 or self.litter_slope:
                 raise ValueError("spawning_at_age already includes breeding_cycle and litter_slope")
             if any(self.spawning_at_age[:1]):
                 raise ValueError("spawning_at_age must be 0 at age 0")
+        elif by_weight:
+            if self.litter_size is not None or self.litter_slope or self.breeding_cycle != 1:
+                raise ValueError("mature-biomass takes no litter size or breeding_cycle")
         elif self.spawning_output == "other":
             raise ValueError('spawning_output = "other" needs spawning_at_age')
         elif self.spawning_output == "mature-females" and self.litter_slope:
@@ -216,12 +220,19 @@ class Schedules:
             share *= maturity.curve(self.ages - maturity.age)
         if maturity.at_age is not None:
             share *= self.at_age(maturity.at_age, "maturity.at_age")
+
+        def mean_at_age(at_length: Array) -> Array:
+            if maturity.length is not None:
+                at_length = at_length * maturity.curve(self.lengths - maturity.length)
+            return share * (self.length_key(biology.female, 0.0) @ at_length)
+
+        if biology.spawning_output == "mature-biomass":
+            if maturity.length is None:
+                return share * self.weight(biology.female)
+            return mean_at_age(self.weight_at_length(biology.female))
         litter = biology.litter_size or 0.0
         if biology.litter_slope or maturity.length is not None:
-            litters = np.maximum(litter + biology.litter_slope * self.lengths, 0.0)
-            if maturity.length is not None:
-                litters *= maturity.curve(self.lengths - maturity.length)
-            pups = share * (self.length_key(biology.female, 0.0) @ litters)
+            pups = mean_at_age(np.maximum(litter + biology.litter_slope * self.lengths, 0.0))
         else:
             pups = share * litter
         return pups / biology.breeding_cycle / self.pups_per_spawner

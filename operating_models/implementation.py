@@ -12,9 +12,11 @@ from pydantic import Field
 from operating_models import trajectory as column
 from operating_models.errors import InputError
 from operating_models.settings import (
+    NOT_PERCENT,
     Array,
     Fraction,
     LogSd,
+    Multiple,
     NonNegative,
     Positive,
     Settings,
@@ -22,7 +24,7 @@ from operating_models.settings import (
     require_known,
 )
 
-Overshoot = Annotated[float, Field(ge=-1, le=100)]
+Overshoot = Annotated[float, Field(ge=-1), NOT_PERCENT]
 
 
 class Implementation(Settings):
@@ -36,7 +38,7 @@ class Implementation(Settings):
     """Mean excess of catch over the fleet's share, by fleet: 0.2 is 20% over."""
     sd: LogSd = 0.0
     """Log SD of each fleet's yearly error in landings."""
-    effort_floor: NonNegative | dict[str, NonNegative] = 0.0
+    effort_floor: Multiple | dict[str, Multiple] = 0.0
     """Least effort as a multiple of recent effort, by fleet. The excess catch is discarded."""
     effort_ceiling: Positive | dict[str, Positive] | None = None
     """Most effort as a multiple of recent effort, by fleet."""

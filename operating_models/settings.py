@@ -19,8 +19,16 @@ def _ordered(pair: list[Any]) -> list[Any]:
     return pair
 
 
+def _not_a_percentage(value: float) -> float:
+    if value >= 5:
+        raise ValueError(f"{value:g} looks like a percentage; write {value / 100:g}")
+    return value
+
+
+NOT_PERCENT = AfterValidator(_not_a_percentage)
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
+Multiple = Annotated[NonNegative, NOT_PERCENT]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Correlation = Annotated[float, Field(gt=-1, lt=1)]
 # A log-scale SD above 5 is always a mistake, such as a percentage, and overflows.
@@ -47,7 +55,10 @@ class Settings(BaseModel):
     def _has_known_keys(cls, table: Any) -> Any:
         for key in table if isinstance(table, dict) else ():
             if key not in cls.model_fields:
-                raise ValueError(f"unknown key '{key}'. {suggest(str(key), cls.model_fields)}")
+                hint = suggest(str(key), cls.model_fields)
+                if isinstance(table[key], dict) and not hint.startswith("Did you mean"):
+                    hint += ' A name with a dot in it needs quotes, as in "JPN.II"'
+                raise ValueError(f"unknown key '{key}'. {hint}")
         return table
 
     def _require_one(self, *keys: str, optional: bool = False) -> None:

@@ -9,8 +9,10 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from estimators.protocol import FitWarning
+from estimators.diagnostics import IndexFit
+from estimators.protocol import Estimate, FitWarning
 from mse.commands.common import checked_assessment, open_scenario
+from mse.commands.run import describe_procedure
 from mse.execution.fingerprint import fingerprint
 from mse.execution.folder import Out, claim
 from mse.management.assessment import Assessor
@@ -26,8 +28,10 @@ from mse.scenario.parts import Parts
 from operating_models.errors import InputError, warn
 from operating_models.implementation import Effort
 from operating_models.observations import Observations
+from operating_models.random_streams import stream
 
 COLUMNS = ["section", "step", "value", "lower", "upper", "note"]
+MISFIT = "the model misses this index by more than its SEs allow"
 
 
 def advise(
@@ -89,6 +93,8 @@ def advise(
     first = year if earlier is None else min(int(earlier.year[0]), year)
     if earlier is None:
         _warn_of_moving_baseline(chosen, current_tac)
+    elif earlier.procedure_settings.sel(procedure=name) != describe_procedure(chosen):
+        warn(f"'{name}' had other settings in the earlier run, so its ranges may not apply")
     management = Management(
         first_year=first,
         initial_tac=chosen.starting_tac(data, first),
@@ -113,7 +119,10 @@ def advise(
             .astype(dict.fromkeys(COLUMNS[2:5], float))
             .fillna({"note": ""})
         )
-        advice.attrs = provenance(scenario, "advise", "F") | {"procedure": name}
+        advice.attrs = provenance(scenario, "advise", "F") | {
+            "procedure": name,
+            "converged": int(not decision.fallback),
+        }
         if decision.fallback:
             warnings.warn(
                 f"the procedure failed, so the TAC stays as it was: {decision.fallback}",
@@ -131,7 +140,10 @@ def _tac_in_force(
     procedure: Procedure, data: Observations, given: float | None, year: int, first: int
 ) -> tuple[float, str]:
     """The TAC that the rule and its limits start from, and where that figure came from."""
+    recent = procedure.model_copy(update={"initial_tac": None}).starting_tac(data, year)
     if given is not None:
+        if given and recent and not 0.01 < given / recent < 100:
+            warn(f"the current TAC is {given:g} and recent catch is {recent:.0f}. Check its unit")
         return given, "given"
     if procedure.initial_tac is not None and year < first + procedure.interval:
         return procedure.initial_tac, "initial_tac"
@@ -140,7 +152,6 @@ def _tac_in_force(
             f"the procedure began in {first}, but the TAC now in force was not given, so the mean "
             "of the last three catches stands in for it. Give --current-tac"
         )
-    recent = procedure.model_copy(update={"initial_tac": None}).starting_tac(data, year)
     return recent, "mean of the last three catches"
 
 
@@ -167,7 +178,9 @@ def _procedure(
         name, chosen = type(given.rule).__name__, given
     else:
         parts = Parts(Plugins.load(plugins))
-        name = parts.procedure_names(scenario, given)[0]
+        name, *others = parts.procedure_names(scenario, given)
+        if given and others:
+            raise InputError(f"'{given}' is a family. Choose one of: {'; '.join([name, *others])}")
         chosen = parts.build_procedures(scenario, [name])[name]
     if chosen.estimator == PERFECT or isinstance(chosen.rule, ConstantF):
         raise InputError(
@@ -177,6 +190,18 @@ def _procedure(
     if chosen.estimator is not None:
         checked_assessment(scenario, Parts(estimators={name: chosen.estimator}), name, grid=False)
     return name, chosen
+
+
+def _misfits(estimate: Estimate) -> list[dict[str, Any]]:
+    """A row for each index that the fit misses by more than its SEs allow."""
+    fit = IndexFit.of(estimate.data, estimate.details(stream(0, "misfits")))
+    if fit is None:
+        return []
+    table = fits.index_tables(estimate, fit, fit.expected)["residuals"]
+    return [
+        {"section": "estimate", "step": f"SDNR of {name}", "value": sdnr, "note": MISFIT}
+        for name, sdnr in table.query("sdnr > sdnr_limit").set_index("index").sdnr.items()
+    ]
 
 
 def _steps(decision: Decision, year: int, interval: int) -> list[dict[str, Any]]:
@@ -199,6 +224,7 @@ def _steps(decision: Decision, year: int, interval: int) -> list[dict[str, Any]]
             for step, value in figures.items()
             if np.isfinite(value)
         ]
+        rows += _misfits(estimate)
     rows += [
         {"section": "rule", "step": step, "value": value} for step, value in decision.steps.items()
     ]

@@ -185,7 +185,8 @@ def _diagnostic_tables(
     if "failed_refits" in tables:
         message = (
             f"{len(tables['failed_refits'])} diagnostic refits failed, "
-            "and are left out of Mohn's rho and MASE"
+            "and are left out of Mohn's rho and MASE; the first: "
+            + ", ".join(map(str, tables["failed_refits"].iloc[0]))
         )
         warnings.warn(message, FitWarning, stacklevel=3)
     return tables

@@ -9,6 +9,7 @@ from mse.execution.experiment import Experiment
 from mse.plugins import Paths, Plugins
 from mse.scenario.loading import Scenario, ScenarioLike, load_scenario
 from mse.scenario.parts import Parts, life_history_table
+from mse.scenario.plausibility import prior_biomass
 
 
 def check(scenario: ScenarioLike, *, plugins: Paths = ()) -> dict[str, pd.DataFrame]:
@@ -24,7 +25,8 @@ def check(scenario: ScenarioLike, *, plugins: Paths = ()) -> dict[str, pd.DataFr
     -------
     dict of pandas.DataFrame
         `series` sums up each fleet and index; `catch`, `indices` and `se` hold every value as the
-        models will get it; `contents` counts the rest.
+        models will get it; `prior_unfished_biomass` shows each model's scale; `contents`
+        counts the rest.
 
     Examples
     --------
@@ -62,9 +64,22 @@ def check(scenario: ScenarioLike, *, plugins: Paths = ()) -> dict[str, pd.DataFr
             f"{settings.simulation.replicates} replicates of {settings.simulation.years} years"
         )
     tables = _data_tables(scenario) if settings.data else {}
+    if settings.data and len(scale := _scale_table(scenario, parts)):
+        tables["prior_unfished_biomass"] = scale
     if settings.life_history:
         tables["life_history"] = life_history_table(scenario)
     return tables | {"contents": pd.DataFrame(list(contents.items()), columns=["part", "holds"])}
+
+
+def _scale_table(scenario: Scenario, parts: Parts) -> pd.DataFrame:
+    settings = scenario.settings
+    models = {f"estimators.{name}": parts.estimator(scenario, name) for name in settings.estimators}
+    rows = [
+        (name, *biomass)
+        for name, model in (models | {"operating_model": settings.operating_model}).items()
+        if (biomass := prior_biomass(model, scenario)) is not None
+    ]
+    return pd.DataFrame(rows, columns=["model", "median", "lower", "upper"])
 
 
 def _data_tables(scenario: Scenario) -> dict[str, pd.DataFrame]:

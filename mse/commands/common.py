@@ -11,6 +11,7 @@ from mse.plugins import Paths, Plugins
 from mse.scenario.grid import Cell
 from mse.scenario.loading import Scenario, ScenarioLike, load_scenario
 from mse.scenario.parts import Names, Parts
+from mse.scenario.plausibility import warn_of_units
 from operating_models.errors import InputError
 from operating_models.observations import Observations
 
@@ -96,6 +97,7 @@ def checked_assessment(scenario: Scenario, parts: Parts, name: str, grid: bool =
                 made.check(data)
         except InputError as error:
             raise InputError(f"{variant.source}: estimators.{name}: {error}") from None
+        warn_of_units(made, variant, f"estimators.{name}")
         return made, data
 
     table = scenario.settings.estimators.get(name, {})

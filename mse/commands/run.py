@@ -135,7 +135,9 @@ def label(results: xr.Dataset, scenario: Scenario, command: str) -> xr.Dataset:
 def label_run(results: xr.Dataset, scenario: Scenario, plan: Plan) -> xr.Dataset:
     """Add attributes, each procedure's settings, and the Kobe probabilities."""
     results = label(results, scenario, "run")
-    described = [_describe(own) for own in plan.treatments.values() if isinstance(own, Procedure)]
+    described = [
+        describe_procedure(own) for own in plan.treatments.values() if isinstance(own, Procedure)
+    ]
     results.coords["procedure_settings"] = (
         "procedure",
         described,
@@ -145,7 +147,8 @@ def label_run(results: xr.Dataset, scenario: Scenario, plan: Plan) -> xr.Dataset
     return results
 
 
-def _describe(procedure: Procedure) -> str:
+def describe_procedure(procedure: Procedure) -> str:
+    """Its settings, as JSON."""
     rule, estimator = procedure.rule, procedure.estimator
     kinds = {kind: name for name, kind in RULES.items()}
     settings = {"rule": kinds.get(type(rule), type(rule).__name__)}

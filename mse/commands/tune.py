@@ -20,11 +20,13 @@ from mse.plugins import Paths, Plugins
 from mse.reports.spreadsheets import csv_bytes
 from mse.results.definitions import Objective
 from mse.results.statistics import design_of, measure, period_label, whole_period
+from mse.rules import ConstantCatch, IndexTarget
+from mse.scenario.grid import Cell
 from mse.scenario.loading import Scenario, ScenarioLike
 from mse.scenario.messages import validate
 from mse.scenario.parts import Parts, expand_families
 from mse.scenario.writing import write_scenario
-from operating_models.errors import InputError, suggest
+from operating_models.errors import InputError, suggest, warn
 
 DEFAULT_OBJECTIVE = Objective(statistic="pgk", at_least=0.6)
 
@@ -87,7 +89,7 @@ def tune(
     --------
     >>> import mse
     >>> scenario = mse.load_scenario("np-mako", {"grid": None})
-    >>> trials = tune(scenario, procedure="constant-catch", replicates=20, tolerance=0.02)
+    >>> trials = tune(scenario, procedure="perfect-f", replicates=20, tolerance=0.02)
     >>> trials.stage.tolist()[-2:]
     ['tuned', 'confirmation']
     """
@@ -137,8 +139,9 @@ def tune(
         if value is None:
             raise TuningError(_unreachable(problem, table), table)
         if folder:
+            keys = problem.table | problem.baselines(trials.experiment.cells)
             tuned = original.changed(
-                {f"procedures.{problem.family}": problem.table | {problem.parameter: value}}
+                {f"procedures.{problem.family}": keys | {problem.parameter: value}}
             )
             write_scenario(tuned, folder, "tuned.toml")
     return table
@@ -179,15 +182,20 @@ class _Problem:
 
     def __post_init__(self) -> None:
         scenario, settings = self.scenario, self.scenario.settings.tuning
-        name = self.parts.procedure_names(scenario, settings.procedure)[0]
-        self.family, self.table = expand_families(scenario.settings.procedures, scenario.source)[
-            name
-        ]
-        rule = self.parts.build_procedures(scenario, [name])[name].rule
+        name, *others = self.parts.procedure_names(scenario, settings.procedure)
+        members = expand_families(scenario.settings.procedures, scenario.source)
+        self.family, self.table = members[name]
+        self.procedure = self.parts.build_procedures(scenario, [name])[name]
+        rule = self.procedure.rule
         default, *bounds = getattr(rule, "tunable", None) or ("", 0.0, 0.0)
         self.parameter = settings.parameter or default
         if not self.parameter:
             raise InputError(f"say which parameter of '{name}' to tune, and its bounds")
+        blank = {self.parameter: None}
+        for family, table in (members[other] for other in others):
+            if family == self.family and table | blank != self.table | blank:
+                warn(f"'{family}' is a family, so its first member is tuned: '{name}'")
+                break
         if self.parameter != default and not settings.bounds:
             raise InputError(f"give the bounds between which to tune '{self.parameter}'")
         if not getattr(rule, "relative", True):
@@ -196,6 +204,19 @@ class _Problem:
         if self.bounds[0] >= self.bounds[1]:
             raise InputError("tuning bounds: give the lower value first")
         self.tolerance = settings.tolerance * max(abs(self.aim.level), 1.0)
+
+    def baselines(self, cells: list[Cell]) -> dict[str, Any]:
+        """What the rule took from the data when it began, which newer data must not move."""
+        procedure, rule, settings = self.procedure, self.procedure.rule, self.scenario.settings
+        last = int(self.scenario.series.years[-1])
+        if isinstance(rule, IndexTarget) and rule.reference_end is None:
+            return {"reference_end": last - procedure.data_lag}
+        if isinstance(rule, ConstantCatch) and settings.data and settings.data.catch:
+            series = (self.scenario.in_cell(cell).series for cell in cells)
+            starts = {procedure.starting_tac(data, last + 1) for data in series}
+            if len(starts) == 1:
+                return {"initial_tac": starts.pop()}
+        return {}
 
     def at(self, value: float, scenario: Scenario | None = None) -> Scenario:
         """The scenario with only this procedure, at one value of the parameter."""
@@ -305,5 +326,5 @@ def _unreachable(problem: _Problem, trials: pd.DataFrame) -> str:
     return (
         f"the objective cannot be reached: {aim.statistic} does not get to {aim.level:g} for "
         f"{span}; {nearest}. "
-        "Deaths that no TAC controls, such as bycatch at an effort floor, can cause this"
+        "The stock may need more years to rebuild, or bycatch that no TAC controls may prevent it"
     )

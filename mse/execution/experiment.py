@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from mse.conditioning import Candidate, Draws, condition
+from mse.conditioning import Candidate, Draws, condition, require_fittable
 from mse.execution import batches
 from mse.execution.batches import Treatment, Unmanaged, cycle_starts, rough_seconds
 from mse.execution.cluster import Executor
@@ -23,6 +23,7 @@ from mse.rules import HockeyStick, IndexRule, RetentionBan
 from mse.scenario.grid import VARIABLE_SECTIONS, Cell
 from mse.scenario.loading import Scenario
 from mse.scenario.models import build_model
+from mse.scenario.plausibility import warn_of_units
 from operating_models.errors import InputError
 from operating_models.history import AgeHistory
 from operating_models.settings import require_known
@@ -58,8 +59,13 @@ class Experiment:
         for position, cell in enumerate(self.cells):
             variant, candidate = self._cell(position)
             treatments, model = build(variant), candidate.model
+            stock = getattr(model.history, "stock", None)
+            warn_of_units(candidate.settings, variant, "operating_model", stock)
+            require_fittable(candidate)
             for name, treatment in treatments.items():
                 _check(treatment, variant, candidate, name)
+                if position == 0:
+                    warn_of_units(treatment.estimator, variant, f"the estimator of '{name}'")
                 parts[name].add(fingerprint(treatment))
             starts = {
                 name: cycle_starts(own, len(model.future)) for name, own in treatments.items()

@@ -15,7 +15,7 @@ from mse.rules import HockeyStick
 from operating_models.implementation import Effort
 from operating_models.observations import Observations
 from operating_models.population import Population
-from operating_models.settings import Fraction, NonNegative, Settings
+from operating_models.settings import Fraction, Multiple, NonNegative, Settings
 
 PERFECT: Literal["perfect"] = "perfect"
 INITIAL_TAC_YEARS = 3
@@ -32,7 +32,7 @@ class Limits(Settings):
     """The TAC before the first cycle. Default: mean catch in that cycle's last three data years."""
     min_change: Fraction = 0.0
     """If the rule asks for a smaller change than this, the TAC stays as it was."""
-    max_increase: NonNegative | None = None
+    max_increase: Multiple | None = None
     """Largest rise between cycles: 0.25 is 25%. It does not hold a closed fishery at zero."""
     max_decrease: Fraction | None = None
     """Largest cut between cycles."""

@@ -161,7 +161,7 @@ def plot_by_axis(
         )
     if objective:
         ax.axvline(objective.level, color=GREY, linestyle="--", linewidth=0.9)
-    if statistic == "pgk":  # A normal interval can overshoot what a probability can be.
+    if statistics.named_statistic(results, statistic).is_share:  # Normal intervals can overshoot.
         ax.set_xlim(*np.clip(ax.get_xlim(), -0.02, 1.02))
     for row in rows[::2]:
         ax.axhspan(row - 0.5, row + 0.5, color="#f2f2f2", linewidth=0, zorder=0)

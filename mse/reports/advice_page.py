@@ -38,7 +38,8 @@ def build(advice: pd.DataFrame) -> Page:
         styles = pd.DataFrame({"Note": advice.note.map({OUTSIDE: "fail"})})
         caption = (
             "New data against the central 95% of simulated values. "
-            "One in twenty falls outside by chance."
+            "One index value in twenty falls outside by chance. "
+            "The range of catch is only as wide as the errors that were simulated."
         )
         page.add(
             "Exceptional circumstances", grid(shown[is_check], caption, brief=True, styles=styles)

@@ -46,6 +46,7 @@ def build(fit: xr.DataTree) -> Page:
         _add_grid(page, fit, status)
     if "index_fit" in page.tables:
         _add_index_fits(page, fit)
+    _add_prior_conflicts(page, fit)
     _add_parameters(page, fit, status)
     _add_refits(page, fit, status)
     page.add_settings(attributes, settings_of(fit).description)
@@ -76,7 +77,7 @@ def _add_status(page: Page, fit: xr.DataTree, status: list[str]) -> None:
             else ""
         )
         page.answer.append(
-            "The fit has converged: the least effective sample size is "
+            "The fit has converged: for scale and status, the least effective sample size is "
             f"{attributes['ess']:,.0f}{chains}."
         )
     shown = summary.assign(
@@ -205,6 +206,7 @@ def _add_index_fits(page: Page, fit: xr.DataTree) -> None:
         grid(
             _headed(table),
             "Marked: residuals wider than their SEs imply, or with too few runs (p < 0.05)",
+            brief=True,
             styles=flags,
         ),
     )
@@ -218,6 +220,18 @@ def _add_index_fits(page: Page, fit: xr.DataTree) -> None:
                 "They compare only fits to the same data.",
             ),
         )
+
+
+def _add_prior_conflicts(page: Page, fit: xr.DataTree) -> None:
+    priors = fits.flat_draws(fit["prior"].to_dataset()) if "prior" in fit.children else {}
+    medians = page.tables["summary"].set_index("quantity")["median"]
+    for name, draws in priors.items():
+        varies = name in medians and np.ptp(draws) > 1e-9 * np.abs(draws).max()
+        if varies and not draws.min() <= medians[name] <= draws.max():
+            page.answer.append(
+                f"The median of {name}, {number(medians[name])}, lies far outside its prior, whose "
+                f"median is {number(np.median(draws))}. Check that prior and its unit."
+            )
 
 
 def _add_parameters(page: Page, fit: xr.DataTree, status: list[str]) -> None:
@@ -281,6 +295,7 @@ def _add_refits(page: Page, fit: xr.DataTree, status: list[str]) -> None:
             grid(
                 _headed(tables["mohns_rho"]),
                 "Mohn's rho. For long-lived stocks, -0.15 to 0.2 is commonly accepted.",
+                brief=True,
             ),
         )
     if "hindcast" in tables:
@@ -301,6 +316,7 @@ def _add_refits(page: Page, fit: xr.DataTree, status: list[str]) -> None:
             grid(
                 _headed(tables["mase"]),
                 "MASE. Below 1, the model predicts better than repeating the last value.",
+                brief=True,
             ),
         )
     if "profile" in tables:

@@ -27,6 +27,7 @@ def build(results: xr.Dataset) -> Page:
         f"{robust} for robustness. "
         f"Replicates of each: {sizes['replicate']}.",
     )
+    page.tables["performance"] = statistics.performance(results)
     _add_answer(page, results)
     shared.add_matrices(page, results)
     shared.add_outcomes(page, results)
@@ -89,7 +90,7 @@ def _add_answer(page: Page, results: xr.Dataset) -> None:
             f"a median of {number(most.landings)} {unit} a year."
         )
     elif not len(passing):
-        page.answer.append(f"None of the {len(real)} candidate procedures meets every objective.")
+        page.answer.append("No candidate procedure meets every objective.")
     else:
         best = passing.iloc[0]
         page.answer.append(
@@ -122,7 +123,13 @@ def _add_answer(page: Page, results: xr.Dataset) -> None:
         ]
         styles[heading] = met.map({True: "pass", False: "fail"})
         close |= (value - objective.level).abs() < 2 * error
-    table[_label(results, "landings")], table["Dominated by"] = card.landings, card.dominated_by
+    whole = page.tables["performance"].drop_duplicates(["statistic", "procedure"])
+    judged = {objective.statistic for objective in objectives.values()}
+    for name in ("pgk", "limit_risk", "landings", "dead_discards"):
+        values = whole.value[whole.statistic == name].to_numpy()
+        if name not in judged and (name != "dead_discards" or values.max() > 1e-6 * most.landings):
+            table[_label(results, name)] = values
+    table["Dominated by"] = card.dominated_by
     if (close & ~yardstick).any():
         page.answer.append(
             "Within two standard errors of an objective, so more replicates could change the "
@@ -148,7 +155,7 @@ def _wide(
 
 
 def _add_performance(page: Page, results: xr.Dataset) -> None:
-    table = page.tables["performance"] = statistics.performance(results)
+    table = page.tables["performance"]
     paired = page.tables["differences"] = comparison.differences(results)
     for name, period in comparison.criteria(results):
         if name != "landings" and (name, period) in comparison.criteria(results)[:2]:

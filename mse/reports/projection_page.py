@@ -14,9 +14,11 @@ from mse.results.storage import settings_of
 def build(results: xr.Dataset) -> Page:
     """The page and its tables."""
     attributes, last = results.attrs, int(results.year[-1])
+    runs = int((results.weight > 0).sum())
+    pooled = f", pooled over {runs} runs of the grid" * (runs > 1)
     page = Page(
         attributes["title"],
-        f"Projections from {attributes['estimator']}. "
+        f"Projections from {attributes['estimator']}{pooled}. "
         f"Strategies start in {attributes['first_year']}.",
     )
     if not attributes["converged"]:

@@ -31,9 +31,10 @@ def add_matrices(page: Page, results: xr.Dataset) -> None:
         "p_stock": f"Probability (%) of not being overfished: {stock} >= 1",
         "p_green": "Probability (%) of both: the green quadrant",
     }
+    managed = table[table.year >= results.attrs.get("first_year", 0)]
     for column, caption in captions.items():
         matrix = (
-            kobe.kobe_matrix(table, column, MATRIX_YEARS)
+            kobe.kobe_matrix(managed, column, MATRIX_YEARS)
             .reset_index()
             .rename(columns={"strategy": "Strategy"})
         )

@@ -17,17 +17,20 @@ from mse.results.statistics import (
     named_statistic,
     period_label,
     scored,
+    statistics_of,
     summarise,
     whole_period,
 )
 from mse.results.storage import settings_of
 from operating_models.settings import Array
 
+MOST_FAILED = 0.5
 HEADLINE = ("pgk", "limit_risk", "landings")
 
 
 def objectives_of(results: xr.Dataset) -> dict[str, Objective]:
     """The scenario's objectives."""
+    statistics_of(results)  # Refuses the results of any other command.
     return settings_of(results).objectives
 
 
@@ -116,7 +119,8 @@ def scorecard(results: xr.Dataset) -> pd.DataFrame:
         A row for each procedure. Each objective has a value, an `_se` and a `_met` column. Then
         come `meets_all`, `yardstick` (no manager could apply it), median `landings`, and
         `dominated_by`: a procedure that is no worse on any objective, PGK, limit risk or landings,
-        and better on one. Yardsticks are compared only with each other.
+        and better on one. Yardsticks are compared only with each other. A procedure that fell
+        back in half its cycles has not been tested, and never meets all.
 
     Examples
     --------
@@ -124,10 +128,8 @@ def scorecard(results: xr.Dataset) -> pd.DataFrame:
     >>> scorecard(mse.run("swp-blue", procedures="no-fishing", replicates=1)).meets_all.tolist()
     [True]
     """
-    design, names = (
-        design_of(as_outcomes(results)),
-        [str(name) for name in results.procedure.values],
-    )
+    results = as_outcomes(results)
+    design, names = design_of(results), [str(name) for name in results.procedure.values]
 
     def measured(name: str, period: Period) -> list[Measured]:
         return [found for _, _, found in measure(results, named_statistic(results, name), period)]
@@ -139,6 +141,7 @@ def scorecard(results: xr.Dataset) -> pd.DataFrame:
         table[f"{name}_se"] = [design.error(each.influence) for each in found]
         table[f"{name}_met"] = [objective.is_met(each.value) for each in found]
         passes &= table[f"{name}_met"].to_numpy()
+    passes &= [own.value < MOST_FAILED for own in measured("failed_fits", whole_period(results))]
     scores = [
         [
             each.value * (1 if named_statistic(results, name).better == "higher" else -1)

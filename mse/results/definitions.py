@@ -43,6 +43,13 @@ class Statistic(Settings):
             raise ValueError('worst-year needs over_replicates = "mean"')
         return self
 
+    @property
+    def is_share(self) -> bool:
+        """Whether it always lies between 0 and 1."""
+        cuts = (self.below, self.at_most, self.at_least, self.above)
+        is_event = self.variable in ("green", "failed") or any(cut is not None for cut in cuts)
+        return is_event and self.over_years not in ("sum", "wait")
+
 
 class Objective(Settings):
     """A level that a statistic must reach."""

@@ -21,7 +21,9 @@ def quadrant(stock: Array, fishing: Array) -> Array:
 def as_outcomes(results: xr.Dataset) -> xr.Dataset:
     """A projection under the dimension names of a run, so that one set of functions serves both."""
     if not isinstance(results, xr.Dataset) or "sb_sbmsy" not in results:
-        raise InputError("this needs the results of run or project")
+        raise InputError(
+            "this needs the results of run or project. For a fit, see fit_table and plot_status"
+        )
     names = {"cell": "om", "strategy": "procedure", "draw": "replicate"}
     results = results.rename(
         {old: new for old, new in names.items() if old in results.variables or old in results.dims}

@@ -98,7 +98,8 @@ def open_results(path: str | PathLike[str]) -> Any:
         if len(found) != 1:
             raise InputError(
                 f"{file} must hold exactly one of {', '.join(FILES.values())}. "
-                "If a run was interrupted, repeat its command to finish it"
+                "Only run, assess, project and simtest store one; "
+                "if one of them was interrupted, repeat it to finish"
             )
         file = found[0]
     if not file.is_file():

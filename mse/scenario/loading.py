@@ -75,7 +75,7 @@ class Scenario:
         """Refuse to go on without a section."""
         if not getattr(self.settings, section):
             name = f"{section}.NAME" if section in ("estimators", "procedures") else section
-            raise InputError(f"{self.source}: this command needs a [{name}] section")
+            raise InputError(f"{self.source}: this command needs the section [{name}]")
 
     @property
     def series(self) -> Observations:

@@ -139,6 +139,11 @@ class ScenarioSettings(Settings):
                 raise ValueError(
                     f"objectives.{name}: there is no statistic '{objective.statistic}'. {hint}"
                 )
+            if self.all_statistics[objective.statistic].is_share and objective.level > 1:
+                raise ValueError(
+                    f"objectives.{name}: {objective.statistic} runs from 0 to 1, "
+                    f"so write {objective.level:g}% as {objective.level / 100:g}"
+                )
         return self
 
     @property

@@ -69,7 +69,7 @@ def test_fixed_sd_is_on_the_scale_of_a_hyperstable_index_as_the_se_is():
     np.testing.assert_allclose(by_se.sb0, by_fixed_sd.sb0)
 
 
-def test_standard_errors_never_fall_below_that_of_the_pool_of_histories():
+def test_standard_errors_include_that_of_the_pool_of_histories():
     changes = {
         "data.indices": table(survey=np.linspace(1, 0.7, 20)),
         "data.se": 0.3,
@@ -80,5 +80,5 @@ def test_standard_errors_never_fall_below_that_of_the_pool_of_histories():
     }
     results = mse.run(production(changes), replicates=2000, workers=1)
     found = mse.performance(results).set_index("statistic").loc["size"]
-    pool_alone = results.sb.std() / np.sqrt(results.conditioning_ess.item())
-    assert pool_alone < found.se < 1.3 * pool_alone
+    expected = results.sb.std(ddof=1) * np.sqrt(1 / 2000 + 1 / results.conditioning_ess.item())
+    assert found.se == pytest.approx(expected.item())

@@ -73,6 +73,7 @@ def test_with_perfect_information_each_basis_hits_its_target(basis, variable):
     np.testing.assert_allclose(results[variable], 0.7, rtol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:.*the prior puts unfished biomass")  # It is huge on purpose.
 def test_dynamic_b0_does_not_blame_fishing_for_poor_recruitment():
     regime = {"year": 1995, "recruitment": 0.6, "shift_reference_points": False}
     scenario = shark({"operating_model.regime": regime, "operating_model.r0": 20_000})

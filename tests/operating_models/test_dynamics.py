@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import mse
 from operating_models import trajectory as column
 from operating_models.trajectory import catch_controls, effort_controls
-from tests.helpers import LOW_FECUNDITY, production, replicate, run, shark, table
+from tests.helpers import BIOLOGY, LOW_FECUNDITY, production, replicate, run, shark, table
 
 curves = st.one_of(
     st.fixed_dictionaries({"steepness": st.floats(0.3, 0.75)}),
@@ -117,6 +117,7 @@ def test_litters_follow_the_mothers_length():
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*the prior puts unfished biomass")  # The catch is tiny.
 def test_a_gear_that_takes_only_males_leaves_spawning_output_unfished():
     changes = {
         "data.catch": table(longline=30.0),
@@ -184,6 +185,7 @@ def test_the_production_model_follows_schaefers_equation():
         ({"biology.female.mortality": [0.2, 0.2]}, "mortality has 2 values"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*the prior puts unfished biomass")  # It precedes one refusal.
 def test_impossible_stocks_are_refused_with_the_cause(changes, cause):
     with pytest.raises(mse.InputError, match=cause):
         run(shark({f"operating_model.{key}": value for key, value in changes.items()}))
@@ -193,3 +195,13 @@ def test_natural_mortality_is_not_counted_as_fishing_intensity():
     results = run(shark({"operating_model.mortality_sd": 0.3}), {"rule": "no-fishing"})
     assert results.sb.std("replicate")[-1] > 0
     np.testing.assert_allclose(results.intensity_ratio, 0, atol=1e-9)
+
+
+@pytest.mark.parametrize("maturity", [{"age": 0}, {"length": 1e-3}])
+def test_mature_biomass_is_the_weight_of_the_females_when_all_are_mature(maturity):
+    biology = {"plus_age": 15, "female": BIOLOGY["female"], "maturity": maturity}
+    biology |= {"spawning_output": "mature-biomass"}
+    truth = replicate(shark({"operating_model.biology": biology}))
+    annual, newborn = truth.past.annual[0], truth.model.history.stock.weight[0]
+    older = annual[:, column.BIOMASS] - newborn * annual[:, column.RECRUITS]
+    np.testing.assert_allclose(annual[:, column.SB], older / 2)

@@ -34,6 +34,21 @@ def test_new_data_outside_the_simulated_range_are_flagged():
     assert len(advice.query("section == 'check'")) == 4
 
 
+def test_doubtful_advice_says_so():
+    with pytest.warns(mse.InputWarning, match="current TAC is 40 .*Check its unit"):
+        advice = mse.advise("np-blue", procedure="aspm-f", current_tac=40)
+    assert {"SDNR of JPE", "SDNR of JPL"} <= set(advice.step)
+    with pytest.raises(mse.InputError, match="is a family. Choose one of: .*catch=2500"):
+        mse.advise("np-mako", procedure="constant-catch")
+
+
+def test_an_earlier_run_with_other_settings_is_noticed():
+    results = mse.run(production(), workers=1)
+    newer = {"data.catch": table(np.arange(1991, 2012), fleet=45.0)}
+    with pytest.warns(mse.InputWarning, match="'steady' had other settings"):
+        mse.advise(production(newer | {"procedures.steady.multiple": 2}), results=results)
+
+
 def test_a_yardstick_cannot_give_real_advice():
     with pytest.raises(mse.InputError, match="needs the true stock"):
         mse.advise("np-mako", procedure="perfect-f")

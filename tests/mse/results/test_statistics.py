@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import mse
+from estimators import FitWarning
 from mse.results.comparison import dominators
 from mse.results.kobe import iotc_table, quadrant
 from mse.results.monte_carlo import Design
-from tests.helpers import production
+from tests.helpers import ROOT, production
 
 
 @pytest.fixture
@@ -83,3 +84,21 @@ def test_differences_are_paired_and_the_scorecard_applies_the_objectives():
 def test_dominance_ignores_ties_and_yardsticks():
     scores = np.array([[1, 1], [1, 2], [1, 2], [3, 0], [9, 9]])
     assert dominators(scores, np.arange(5) == 4) == [1, None, None, None, None]
+
+
+def test_a_procedure_that_always_fails_never_meets_the_objectives():
+    class Broken:
+        def advise(self, situation):
+            raise AttributeError("no such thing")
+
+    scenario = production({"objectives.green": {"statistic": "pgk", "at_least": 0.5}})
+    with pytest.warns(FitWarning, match="no such thing"):
+        results = mse.run(scenario, procedures={"own": mse.Procedure(rule=Broken())}, workers=1)
+    card = mse.scorecard(results)
+    assert card.green_met.item() and not card.meets_all.item()
+
+
+@pytest.mark.parametrize("table", [mse.scorecard, mse.differences, mse.by_axis, mse.performance])
+def test_a_projection_is_refused_where_a_run_is_needed(table):
+    with pytest.raises(mse.InputError, match="need the results of run"):
+        table(mse.open_results(ROOT / "tests/stored/format-1/projection.nc"))

@@ -1,0 +1,60 @@
+"""Warnings for settings that are valid but look like a slip of units, and would fit regardless."""
+
+from typing import Any
+
+import numpy as np
+
+from estimators.aspm_posterior import AspmSettings
+from estimators.priors import quantile
+from estimators.spm_settings import SpmSettings
+from mse.scenario.loading import Scenario
+from operating_models.errors import warn
+from operating_models.settings import Array
+from operating_models.stock import Stock, build_stock
+
+LEVELS = np.array([0.5, 0.025, 0.975])
+MOST_STOCK_PER_CATCH = 500
+LEAST_SELECTIVITY = 1e-3
+
+
+def _biomass_per_recruit(stock: Stock) -> float:
+    shape = len(stock.sex_share), stock.ages
+    mortality, weight = (
+        own[: shape[0] * shape[1]].reshape(shape) for own in (stock.mortality, stock.weight)
+    )
+    alive = np.exp(mortality - mortality.cumsum(axis=1))
+    alive[:, -1] /= -np.expm1(-mortality[:, -1])
+    return float(stock.sex_share @ (alive * weight).sum(axis=1))
+
+
+def prior_biomass(model: Any, scenario: Scenario, stock: Stock | None = None) -> Array | None:
+    """The median and 95% limits of unfished biomass under a model's prior; None for a plug-in."""
+    if isinstance(model, SpmSettings):
+        return quantile(model.K, LEVELS)
+    if isinstance(model, AspmSettings):
+        stock = stock or build_stock(model, scenario.series.fleets, ())
+        with np.errstate(over="ignore"):
+            return quantile(model.r0, LEVELS) * _biomass_per_recruit(stock)
+    return None
+
+
+def warn_of_units(model: Any, scenario: Scenario, where: str, stock: Stock | None = None) -> None:
+    """Compare a model's prior scale with the catch, and its curves with its lengths."""
+    data, settings = scenario.series, scenario.settings.data
+    if stock and stock.peak_selectivity.min() < LEAST_SELECTIVITY:
+        fleet = data.fleets[stock.peak_selectivity.argmin()]
+        warn(f"{where}: fleet '{fleet}' selects almost no fish. Check the unit of its lengths")
+    biomass = prior_biomass(model, scenario, stock)
+    if biomass is None or settings is None or settings.effort:
+        return
+    catch, unit = data.total_catch.max(), settings.catch_unit
+    if biomass[2] < catch or biomass[1] > MOST_STOCK_PER_CATCH * catch > 0:
+        remedy = (
+            "K is in the catch's unit"
+            if isinstance(model, SpmSettings)
+            else "r0 is in thousands and weights are in kg, for catch in tonnes"
+        )
+        warn(
+            f"{where}: the prior puts unfished biomass near {biomass[0]:.3g} {unit}, and the "
+            f"largest catch is {catch:.3g} {unit}. Check that {remedy}"
+        )
