@@ -49,6 +49,20 @@ class Proposal:
         roots = np.linalg.cholesky(nodes.precision)
         self.scales = np.linalg.inv(roots)
         self.log_scale = np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
+        self.shear = 0.0 if posterior.needs_optimising or not steps[-1] else self._shear()
+
+    def _shear(self) -> float:
+        """How far the best log R0 moves with the score of initial fishing.
+
+        It is very little, but at the brink of collapse the whole peak is no wider than that.
+        """
+        nodes, step = self.nodes, 1e-4
+        best = nodes.density.argmax()
+        log_r0, scores = nodes.log_r0[best] + np.array([step, 0]), np.array([[0.0], [-0.1]])
+        moved = self.posterior.evaluate(log_r0, scores).index_residuals
+        by_r0, by_score = (moved - nodes.residuals[best, : moved.shape[1]]) / [[step], [-0.1]]
+        low, high = np.interp(self.mass[-1] * np.array([0.16, 0.84]), self.mass, self.edges)
+        return float(-(by_r0 @ by_score) / max(by_r0 @ by_r0, 4 / (high - low) ** 2))
 
     def weigh(self, points: Array) -> tuple[Evaluation, Array]:
         """Histories and their log weights, for rows of normal scores."""
@@ -63,6 +77,9 @@ class Proposal:
         log_density = self.log_scale[nearest] - 0.5 * (noise**2).sum(axis=1)
         if len(self.log_height):
             log_density += self.log_height[np.searchsorted(self.mass[1:-1], level)]
+        if self.shear:  # Wrapped round the prior's range, it leaves the density exactly as it is.
+            low, span = self.edges[0], self.edges[-1] - self.edges[0]
+            log_r0 = low + (log_r0 - low + self.shear * noise[:, 0]) % span
         seen = self.posterior.evaluate(log_r0, scores, fleet_years=None)
         log_weight = self.posterior.log_prior(log_r0) - seen.cost - log_density
         return seen, np.where(seen.replay.infeasibility == 0, log_weight, -np.inf)

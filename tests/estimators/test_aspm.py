@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import special
 
+import mse
 from estimators import FitError, aspm_diagnostics
 from mse.scenario.parts import Parts
 from operating_models.fishery import Fishery
@@ -83,6 +84,23 @@ def test_a_narrow_peak_just_above_collapse_is_found(seed):
     median = np.log(np.median(aspm.fit(data, options(seed)).final.r0))
     below, above = np.interp([median - step, median + step], log_r0, cdf)
     assert below < 0.53 and above > 0.47
+
+
+def test_the_blue_sharks_fit_at_the_brink_agrees_with_quadrature_in_two_dimensions():
+    scenario = mse.load_scenario("np-blue")
+    data, aspm = scenario.data.until(2014), Parts().estimator(scenario, "aspm")
+    axis = np.log(np.linspace(15_300, 16_300, 300))
+    log_r0, score = (own.ravel() for own in np.meshgrid(axis, np.linspace(-4, 4, 33)))
+    posterior = aspm.posterior(data)
+    seen = posterior.evaluate(log_r0, score[:, None])
+    density = posterior.log_prior(log_r0) - seen.cost - log_r0  # The steps are even in R0.
+    weight = special.softmax(np.where(seen.replay.infeasibility > 0, -np.inf, density))
+    drawn = aspm.fit(data, options(ess=8000)).sample
+    found = np.log(drawn.histories.replay.population.r0), drawn.histories.scores[:, 0]
+    for exact, draws in zip((log_r0, score), found, strict=True):
+        sd = np.sqrt(np.cov(exact, aweights=weight, ddof=0))
+        assert draws[drawn.chosen].mean() == pytest.approx(weight @ exact, abs=0.08 * sd)
+        assert draws[drawn.chosen].std() == pytest.approx(sd, rel=0.06)
 
 
 def noisy(sd):
