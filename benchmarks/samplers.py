@@ -16,7 +16,7 @@ from estimators import FitOptions
 
 JAGS_ITERATIONS = 200_000
 NUMPYRO_DRAWS = 15_000
-SEEDS = range(1, 10)
+SEEDS = range(1, 6)  # Tuning varies by seed, so the run of median speed is taken. JAGS has one.
 MOST_Z = 4.0
 
 
@@ -40,16 +40,19 @@ def compare(source: str) -> bool:
     """Print the tables for one scenario, and say whether the three agree."""
     case = Case.load(source)
     ours(case, 0)  # Compiles.
-    runs = {
-        "ours": sorted((ours(case, seed) for seed in SEEDS), key=speed)[len(SEEDS) // 2],
-        "NumPyro": numpyro_baseline.sample(case, 1, NUMPYRO_DRAWS),
-        "JAGS": jags_baseline.sample(case, 1, JAGS_ITERATIONS),
+    tries = {
+        "ours": [ours(case, seed) for seed in SEEDS],
+        "NumPyro": [numpyro_baseline.sample(case, seed, NUMPYRO_DRAWS) for seed in SEEDS],
+        "JAGS": [jags_baseline.sample(case, 1, JAGS_ITERATIONS)],
     }
+    runs = {name: sorted(own, key=speed)[len(own) // 2] for name, own in tries.items()}
     timing = pd.DataFrame(
         [(run.seconds, speed(run) * run.seconds, speed(run)) for run in runs.values()],
         list(runs),
         ["CPU s", "least ESS", "ESS/s"],
     )
+    for label, end in (("slowest", min), ("fastest", max)):
+        timing[label] = [end(map(speed, own)) for own in tries.values()]
     timing["ours over it"] = speed(runs["ours"]) / timing["ESS/s"]
 
     rows = pd.MultiIndex.from_product([QUANTITIES, (0.025, 0.5, 0.975)])
