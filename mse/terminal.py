@@ -37,6 +37,8 @@ def show_grid(block: Grid) -> None:
     table = Table(
         box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1), safe_box=True
     )
+    console = _console()
+    heading_width = 18 if console.width >= 100 else 0
     for position, name in enumerate(block.header):
         is_number = bool(block.rows) and "number" in block.styles[0][position]
         widest = max(
@@ -49,7 +51,7 @@ def show_grid(block: Grid) -> None:
                 justify="right",
                 overflow="fold",
                 min_width=widest,
-                max_width=max(widest, 18),
+                max_width=max(widest, heading_width),
             )
         else:
             table.add_column(Text(name), overflow="fold")
@@ -60,7 +62,6 @@ def show_grid(block: Grid) -> None:
                 for cell, style in zip(row, styles, strict=True)
             )
         )
-    console = _console()
     console.print(f"\n{block.caption}", style="bold", soft_wrap=True)
     console.print(table, crop=False)
 
