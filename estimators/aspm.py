@@ -1,7 +1,6 @@
 """The age-structured production model: the operating model's dynamics with assumed biology."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import ClassVar, Literal, Self
 
 import numpy as np
@@ -17,7 +16,7 @@ from operating_models.history import AgeHistory, fleet_pattern, reference_rows
 from operating_models.observations import Observations
 from operating_models.population import Basis, ReferencePoints
 from operating_models.settings import Array
-from operating_models.stock import Stock, build_stock
+from operating_models.stock import build_stock
 
 PRIOR_DRAWS = 4000
 
@@ -62,7 +61,7 @@ class ASPM(AspmSettings):
         """The posterior for these data, ready to explore."""
         history = AgeHistory(
             settings=self,
-            stock=_assumed_stock(self.model_dump_json(), data.fleets, data.index_names),
+            stock=build_stock(self, data.fleets, data.index_names),
             years=data.years,
             fleets=data.fleets,
             rows=reference_rows(data.years, data.catch, self.reference_years),
@@ -101,12 +100,6 @@ class ASPM(AspmSettings):
             final=final,
             annual=annual,
         )
-
-
-@lru_cache(maxsize=32)
-def _assumed_stock(settings: str, fleets: tuple[str, ...], indices: tuple[str, ...]) -> Stock:
-    """The same assumptions serve every cycle of every replicate."""
-    return build_stock(ASPM.model_validate_json(settings), fleets, indices)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

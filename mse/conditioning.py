@@ -151,10 +151,12 @@ def _fitted_to(candidate: Candidate) -> tuple[AgeStructured | SurplusProduction,
 
 def require_fittable(candidate: Candidate) -> None:
     """Refuse, without fitting, an index that the operating model would have to match exactly."""
+    if not candidate.is_fitted:
+        return
     settings, data = _fitted_to(candidate)
     exact = (np.isfinite(data.indices) & (data.se == 0)).any(axis=0)
     estimated = isinstance(getattr(settings, "extra_variance", None), Distribution)
-    if candidate.is_fitted and exact.any() and not estimated:
+    if exact.any() and not estimated:
         raise InputError(
             f"operating model '{candidate.model.name}' is fitted to index "
             f"'{data.index_names[exact.argmax()]}', which has no error variance. "

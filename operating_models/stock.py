@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
@@ -79,7 +80,24 @@ class StockSettings(Settings):
 
 
 def build_stock(settings: StockSettings, fleets: Sequence[str], indices: Sequence[str]) -> Stock:
-    """Evaluate the settings for the named fleets and indices, refusing impossible biology."""
+    """Evaluate the settings for the named fleets and indices, refusing impossible biology.
+
+    Every cycle's ASPM and most cells of a grid ask for the same stock, so it is built once.
+    """
+    own = settings.model_dump_json(include=set(StockSettings.model_fields))
+    return _build_stock(own, tuple(fleets), tuple(indices))
+
+
+def unfished_numbers(share: float, mortality: Array) -> Array:
+    """One sex's numbers at age for each recruit, with no fishing."""
+    survivors = share * np.exp(-np.cumsum(np.append(0.0, mortality[:-1])))
+    survivors[-1] /= -np.expm1(-mortality[-1])
+    return survivors
+
+
+@lru_cache(maxsize=64)
+def _build_stock(described: str, fleets: tuple[str, ...], indices: tuple[str, ...]) -> Stock:
+    settings = StockSettings.model_validate_json(described)
     life = Schedules(settings.biology)
     sexes, ages = range(len(life.sexes)), len(life.ages)
     female = settings.biology.female_fraction
@@ -117,8 +135,6 @@ def build_stock(settings: StockSettings, fleets: Sequence[str], indices: Sequenc
 
     mortality = [life.mortality(sex) for sex in life.sexes]
     spawning = life.spawning() * female / share[0]
-    survivors = share[0] * np.exp(-np.cumsum(np.append(0.0, mortality[0][:-1])))
-    survivors[-1] /= -np.expm1(-mortality[0][-1])
     recruitment = settings.recruitment
     stock = Stock(
         ages=ages,
@@ -135,7 +151,7 @@ def build_stock(settings: StockSettings, fleets: Sequence[str], indices: Sequenc
         compensation=float(recruitment.steepness or recruitment.z_frac or 0.0),
         beta=float(recruitment.beta or 1.0),
         pups_per_spawner=float(life.pups_per_spawner),
-        unfished_spawning=float(survivors @ spawning),
+        unfished_spawning=float(unfished_numbers(share[0], mortality[0]) @ spawning),
         max_f=float(settings.max_f),
     )
     _check_reproduction(stock)

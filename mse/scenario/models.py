@@ -1,7 +1,6 @@
 """Building an operating model from a scenario."""
 
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from operating_models.implementation import Fleets
 from operating_models.monitoring import Monitoring
 from operating_models.observations import Observations
 from operating_models.settings import Array, require_known
-from operating_models.stock import Stock, StockSettings, build_stock
+from operating_models.stock import build_stock
 
 
 def build_model(scenario: Scenario, name: str = "base") -> Candidate:
@@ -66,11 +65,7 @@ def _build(scenario: Scenario, name: str, data: Observations) -> Candidate:
     if isinstance(settings, AgeStructured):
         require_known(settings.fleets, data.fleets, "operating_model.fleets")
         try:
-            stock = _stock(
-                settings.model_dump_json(include=set(StockSettings.model_fields)),
-                data.fleets,
-                indices,
-            )
+            stock = build_stock(settings, data.fleets, indices)
         except InputError as error:
             raise InputError(f"operating_model: {error}") from None
         early, deviations = _given_deviations(scenario, settings, data.years, stock.ages)
@@ -109,12 +104,6 @@ def _build(scenario: Scenario, name: str, data: Observations) -> Candidate:
             "a production model fitted to indices can change regime only in the future"
         )
     return candidate
-
-
-@lru_cache(maxsize=64)
-def _stock(settings: str, fleets: tuple[str, ...], indices: tuple[str, ...]) -> Stock:
-    """Most cells of a grid share their biology with many others."""
-    return build_stock(StockSettings.model_validate_json(settings), fleets, indices)
 
 
 def _catch_multipliers(settings: ModelSettings, years: Array) -> Array:

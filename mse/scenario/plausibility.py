@@ -10,7 +10,7 @@ from estimators.spm_settings import SpmSettings
 from mse.scenario.loading import Scenario
 from operating_models.errors import warn
 from operating_models.settings import Array
-from operating_models.stock import Stock, build_stock
+from operating_models.stock import Stock, build_stock, unfished_numbers
 
 LEVELS = np.array([0.5, 0.025, 0.975])
 MOST_STOCK_PER_CATCH = 500
@@ -22,9 +22,7 @@ def _biomass_per_recruit(stock: Stock) -> float:
     mortality, weight = (
         own[: shape[0] * shape[1]].reshape(shape) for own in (stock.mortality, stock.weight)
     )
-    alive = np.exp(mortality - mortality.cumsum(axis=1))
-    alive[:, -1] /= -np.expm1(-mortality[:, -1])
-    return float(stock.sex_share @ (alive * weight).sum(axis=1))
+    return float(np.vdot(list(map(unfished_numbers, stock.sex_share, mortality)), weight))
 
 
 def prior_biomass(model: Any, scenario: Scenario, stock: Stock | None = None) -> Array | None:
