@@ -96,6 +96,11 @@ class SpmSettings(Settings):
         return self
 
     @property
+    def last_catch_needed(self) -> int | None:
+        """The year to which the catch must run for every prior on status to apply."""
+        return self.depletion_prior.year - 1 if self.depletion_prior else None
+
+    @property
     def shape(self) -> float | Distribution:
         """Whichever of m and Bmsy/K was given."""
         return self.bmsy_k or self.m or 2.0
