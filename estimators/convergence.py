@@ -10,7 +10,7 @@ LEAST_ESS = 400
 MOST_DIVERGENT = 0.01
 
 
-def _normal_scores(values: Array) -> Array:
+def normal_scores(values: Array) -> Array:
     """Blom's scores of the ranks, with ties averaged."""
     _, which, counts = np.unique(values.ravel(), return_inverse=True, return_counts=True)
     ranks = np.cumsum(counts) - (counts - 1) / 2
@@ -28,7 +28,7 @@ def ess_and_rhat(draws: Array) -> tuple[Array, Array]:
         half = draws.shape[2] // 2
         even = np.concatenate([draws[varies, :, :half], draws[varies, :, -half:]], axis=2)
         folded = np.abs(even - np.median(even, axis=(1, 2), keepdims=True))
-        scores = np.array([_normal_scores(own) for own in (*even, *folded)])
+        scores = np.array([normal_scores(own) for own in (*even, *folded)])
         with np.errstate(divide="ignore", invalid="ignore"):
             ess[varies] = array_stats.ess(scores[: len(even)], method="mean")
             rhat[varies] = array_stats.rhat(scores, method="split").reshape(2, -1).max(axis=0)

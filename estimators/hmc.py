@@ -12,6 +12,7 @@ from estimators.protocol import Convergence
 from operating_models.settings import Array
 
 DIVERGENCE = 1000.0  # Energy error beyond which a transition has diverged, as in Stan.
+STEEPEST = 1e5  # The largest gradient, in units of the metric, that is taken at its word.
 ROW_BLOCK = 4  # The covariance has its rows padded to a multiple of this.
 # Each attempt's acceptance rate, most leapfrog steps, and length of warm-up relative to the first.
 ATTEMPTS = ((0.9, 64, 1), (0.96, 160, 2), (0.985, 384, 4), (0.995, 768, 6))
@@ -159,28 +160,37 @@ class Sampler:
         return draws
 
     def refit(self, positions: Array, gradients: Array, *, dense: bool) -> None:
-        """Move the metric to the geometric mean of cov(position) and inverse cov(gradient).
-
-        That is exact for a normal posterior from very few draws (the idea is nutpie's).
-        Working in the present metric's coordinates lets a short window shrink towards it.
-        """
-        x = (positions - positions.mean(axis=0)) @ self.inverse_factor.T
-        g = (gradients - gradients.mean(axis=0)) @ self.factor
-        count, size = x.shape
+        """Move the metric to that of the normal distribution that matches some draws."""
         if not dense:
+            x, g = self._whitened(positions, gradients)
             scale = ((x.var(axis=0) + 1e-3) / (g.var(axis=0) + 1e-3)) ** 0.25
             self.factor, self.inverse_factor = (
                 self.factor * scale,
                 self.inverse_factor / scale[:, None],
             )
             return
+        self.factor, self.inverse_factor = self.matching_normal(positions, gradients)
+        # A quarter turn along the widest direction left gives nearly independent draws.
+        left = np.cov(self.inverse_factor @ positions.T).reshape(self.factor.shape)
+        self.duration = float(np.clip(1.7 * np.sqrt(np.linalg.eigvalsh(left)[-1]), 1.5, 12.0))
+
+    def matching_normal(self, positions: Array, gradients: Array) -> tuple[Array, Array]:
+        """A factor of the geometric mean of cov(position) and 1/cov(gradient), and its inverse.
+
+        That is exact for a normal posterior from very few draws (the idea is nutpie's).
+        Working in the present metric's coordinates lets a short window shrink towards it.
+        """
+        x, g = self._whitened(positions, gradients)
+        count, size = x.shape
         ridge = 0.3 * size / count * np.eye(size)
         spread, curvature = x.T @ x / count + ridge, g.T @ g / count + ridge
         root = np.linalg.cholesky(curvature)
         values, vectors = np.linalg.eigh(root.T @ spread @ root)
-        inverse_change = (root @ vectors * np.maximum(values, 1e-12) ** -0.25).T
-        self.inverse_factor = inverse_change @ self.inverse_factor
-        self.factor = np.linalg.inv(self.inverse_factor)
-        # A quarter turn along the widest direction left gives nearly independent draws.
-        widest = np.linalg.eigvalsh(np.cov(inverse_change @ x.T).reshape(size, size))[-1]
-        self.duration = float(np.clip(1.7 * np.sqrt(widest), 1.5, 12.0))
+        inverse = (root @ vectors * np.maximum(values, 1e-12) ** -0.25).T @ self.inverse_factor
+        return np.linalg.inv(inverse), inverse
+
+    def _whitened(self, positions: Array, gradients: Array) -> tuple[Array, Array]:
+        x = (positions - positions.mean(axis=0)) @ self.inverse_factor.T
+        g = (gradients - gradients.mean(axis=0)) @ self.factor
+        # A chain that is lost for a moment must not overflow the metric.
+        return x, np.nan_to_num(g).clip(-STEEPEST, STEEPEST)

@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from estimators.hmc import ROW_BLOCK
-from estimators.spm_kernel import SpmArrays, log_density
+from estimators.spm_arrays import Region, SpmArrays
+from estimators.spm_region_kernel import log_density
 from operating_models.compilation import kernel, subroutine
 from operating_models.lanes_kernel import (
     WIDTH,
@@ -67,7 +68,13 @@ def _copy(source: Array, target: Array, size: int) -> None:
 
 @subroutine
 def _trajectory(
-    model: SpmArrays, covariance: Array, step: Lanes, steps: int, trial: Array, work: Array
+    model: SpmArrays,
+    region: Region,
+    covariance: Array,
+    step: Lanes,
+    steps: int,
+    trial: Array,
+    work: Array,
 ) -> tuple[Lanes, Lanes]:
     """Leapfrog in place; return the final log density and the gain in kinetic energy."""
     position, gradient = trial[POSITION], trial[GRADIENT]
@@ -79,7 +86,7 @@ def _trajectory(
         _step(momentum, gradient, step * (0.5 if leap == 0 else 1.0), size)
         _multiply(covariance, momentum, velocity)
         _step(position, velocity, step, size)
-        density = log_density(model, position, gradient, work)
+        density = log_density(model, region, position, gradient, work)
     _step(momentum, gradient, 0.5 * step, size)
     return density, _kinetic_energy(covariance, momentum, velocity) - start
 
@@ -87,6 +94,7 @@ def _trajectory(
 @kernel
 def transitions(
     model: SpmArrays,
+    region: Region,
     work: Array,
     start: Array,
     covariance: Array,
@@ -107,7 +115,7 @@ def transitions(
     trial = np.zeros((4, covariance.shape[0], WIDTH))
     current, slope, density = start.copy(), np.empty_like(start), np.empty((blocks, WIDTH))
     for block in range(blocks):
-        store(density, block, log_density(model, current[block], slope[block], work))
+        store(density, block, log_density(model, region, current[block], slope[block], work))
 
     for n in range(len(durations)):
         steps = min(math.ceil(durations[n] / step_size), most_steps)
@@ -117,7 +125,7 @@ def transitions(
             _copy(slope[block], trial[GRADIENT], size)
             _copy(momenta[n, block], trial[MOMENTUM], size)
             step = step_size * load(jitter, (n, block))
-            proposed, heat = _trajectory(model, covariance, step, steps, trial, work)
+            proposed, heat = _trajectory(model, region, covariance, step, steps, trial, work)
             error = heat + load(density, block) - proposed
             error = if_less(error * error, math.inf, error, math.inf)  # NaN is a rejection.
             threshold = -load(log_uniform, (n, block))

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from estimators.priors import Parameter, ParameterOrZero, quantile
+from estimators.convergence import normal_scores
+from estimators.priors import Empirical, Parameter, ParameterOrZero, quantile
 from operating_models.errors import InputError, warn
 from operating_models.production import shape_from_bmsy_k
 from operating_models.settings import Array, Positive, Settings
@@ -86,18 +87,18 @@ class Demography:
     rejected: int
 
     def joint_prior(self) -> dict[str, Any]:
-        """The SPM keys for a bivariate lognormal prior on r and m with these draws' moments."""
-        logs = np.log([self.r, self.m])
-        if np.ptp(logs, axis=1).min() < 1e-9:
+        """The SPM keys for priors on r and m with these draws' quantiles and rank correlation.
+
+        A lognormal would not do: r has a long tail towards zero, and a lognormal would mirror it
+        into a tail of productive stocks that the life history rules out.
+        """
+        if np.ptp(np.log([self.r, self.m]), axis=1).min() < 1e-9:
             return {"r": float(self.r.mean()), "m": float(self.m.mean())}
-        r, m = (
-            {"dist": "lognormal", "median": float(np.exp(row.mean())), "sd_log": float(row.std())}
-            for row in logs
-        )
+        correlation = np.corrcoef(normal_scores(self.r), normal_scores(self.m))[0, 1]
         return {
-            "r": r,
-            "m": m,
-            "correlation": float(np.clip(np.corrcoef(logs)[0, 1], -0.999, 0.999)),
+            "r": Empirical.of(self.r).model_dump(exclude_none=True),
+            "m": Empirical.of(self.m).model_dump(exclude_none=True),
+            "correlation": float(np.clip(correlation, -0.999, 0.999)),
         }
 
 

@@ -1,11 +1,12 @@
 """Prior densities and their gradients on the sampler's unbounded scale.
 
 A prior is a row of a table: its distribution code, two coefficients, and its limits as logs.
+An empirical prior is sampled as its normal score, so its limits are scores; its log values follow.
 """
 
 import math
 
-from estimators.priors import BETA, INVERSE_GAMMA, LOGNORMAL, NORMAL, UNIFORM
+from estimators.priors import BETA, EMPIRICAL, INVERSE_GAMMA, LOGNORMAL, NORMAL, SCORES, UNIFORM
 from operating_models.compilation import inline, subroutine
 from operating_models.lanes_kernel import (
     Lanes,
@@ -20,17 +21,18 @@ from operating_models.lanes_kernel import (
 )
 from operating_models.settings import Array
 
-CODE, FIRST, SECOND, LOW, HIGH = range(5)
+CODE, FIRST, SECOND, LOW, HIGH, KNOTS = range(6)
+COLUMNS = KNOTS + len(SCORES)
 BEND = 0.25  # Distance from a limit, in log units, over which the scale bends towards it.
 
 
 @subroutine
-def _soft_ramp(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """BEND log(1 + exp(x / BEND)), its slope, and one minus its slope."""
-    tail = exp(minimum(x, -x) * (1 / BEND))
+def soft_ramp(x: Lanes, bend: float) -> tuple[Lanes, Lanes, Lanes]:
+    """bend log(1 + exp(x / bend)), its slope, and one minus its slope."""
+    tail = exp(minimum(x, -x) * (1 / bend))
     major = 1.0 / (1.0 + tail)
     minor = tail * major
-    ramp = maximum(x, 0.0) + BEND * log1p(tail)
+    ramp = maximum(x, 0.0) + bend * log1p(tail)
     return ramp, if_less(x, 0.0, minor, major), if_less(x, 0.0, major, minor)
 
 
@@ -43,12 +45,12 @@ def constrain(u: Lanes, low: float, high: float) -> tuple[Lanes, Lanes, Lanes, L
     """
     if math.isinf(low) and math.isinf(high):
         return u, spread(1.0), spread(0.0), spread(0.0)
-    below, _, above_low = _soft_ramp(low - u)
-    above, _, below_high = _soft_ramp(u - high)
+    below, _, above_low = soft_ramp(low - u, BEND)
+    above, _, below_high = soft_ramp(u - high, BEND)
     # Measure from the nearer limit, where precision matters.
     value = u + below - above
     if not math.isinf(high):
-        value = if_less(high, u, high - _soft_ramp(high - u)[0] + below, value)
+        value = if_less(high, u, high - soft_ramp(high - u, BEND)[0] + below, value)
     # The slope is this product times a constant, which only the chain rule needs.
     product = above_low * below_high
     slope = product * -math.expm1((low - high) / BEND)
@@ -59,7 +61,7 @@ def constrain(u: Lanes, low: float, high: float) -> tuple[Lanes, Lanes, Lanes, L
 def log_prior(y: Lanes, priors: Array, row: int) -> tuple[Lanes, Lanes]:
     """Log density of y, the parameter's logarithm, up to a constant, and its gradient."""
     code, a, b = priors[row, CODE], priors[row, FIRST], priors[row, SECOND]
-    if code == LOGNORMAL:
+    if code in (LOGNORMAL, EMPIRICAL):
         score = (y - a) * (1 / b)
         return -0.5 * score * score, score * (-1 / b)
     if code == UNIFORM:
@@ -75,6 +77,19 @@ def log_prior(y: Lanes, priors: Array, row: int) -> tuple[Lanes, Lanes]:
         score = (value - a) * (1 / b)
         return y - 0.5 * score * score, 1.0 - score * value * (1 / b)
     return spread(0.0), spread(0.0)
+
+
+@subroutine
+def from_score(score: Lanes, priors: Array, row: int) -> tuple[Lanes, Lanes]:
+    """An empirical prior's log value at a normal score, and its slope: a line between knots."""
+    value, slope = spread(0.0), spread(0.0)
+    for knot in range(len(SCORES) - 1):
+        start, first = SCORES[knot], priors[row, KNOTS + knot]
+        rise = (priors[row, KNOTS + knot + 1] - first) / (SCORES[knot + 1] - start)
+        reached = -math.inf if knot == 0 else start
+        value = if_less(score, reached, value, first + rise * (score - start))
+        slope = if_less(score, reached, slope, rise)
+    return value, slope
 
 
 @inline

@@ -5,12 +5,13 @@ from abc import abstractmethod
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 from scipy import special
 
 from operating_models.settings import Array, NonNegative, Positive, Settings
 
-LOGNORMAL, UNIFORM, LOG_UNIFORM, BETA, INVERSE_GAMMA, NORMAL = range(6)
+LOGNORMAL, UNIFORM, LOG_UNIFORM, BETA, INVERSE_GAMMA, NORMAL, EMPIRICAL = range(7)
+SCORES = np.linspace(-3.5, 3.5, 29)  # The normal scores at which an empirical prior has its values.
 
 
 class Distribution(Settings):
@@ -94,9 +95,13 @@ class Lognormal(Distribution):
         mean, sd = self.coefficients
         return special.ndtr((np.log(value) - mean) / sd)
 
-    def _inverse_cdf(self, level: Array) -> Array:
+    def at_score(self, score: Array) -> Array:
+        """The value at a normal score, before truncation."""
         mean, sd = self.coefficients
-        return np.exp(mean + sd * special.ndtri(level))
+        return np.exp(mean + sd * score)
+
+    def _inverse_cdf(self, level: Array) -> Array:
+        return self.at_score(special.ndtri(level))
 
     def log_density(self, log_value: Array) -> Array:
         mean, sd = self.coefficients
@@ -234,8 +239,72 @@ class Normal(Distribution):
         return log_value - 0.5 * ((np.exp(log_value) - mean) / sd) ** 2
 
 
+class Empirical(Distribution):
+    """The shape of a set of draws, skew and all. `[life_history]` makes these."""
+
+    code = EMPIRICAL
+    dist: Literal["empirical"] = "empirical"
+    median: Positive
+    """Median before truncation."""
+    sd_log: Annotated[float, Field(gt=0, le=100)]
+    """SD of the logarithm."""
+    offsets: Annotated[list[float], Field(min_length=len(SCORES), max_length=len(SCORES))]
+    """Log quantiles, in SDs from the median, at normal scores of -3.5, -3.25, and so on to 3.5."""
+
+    @field_validator("offsets")
+    @classmethod
+    def _rise(cls, offsets: list[float]) -> list[float]:
+        if not (np.diff(offsets) > 0).all():
+            raise ValueError("each must be larger than the one before")
+        return offsets
+
+    @classmethod
+    def of(cls, draws: Array) -> Self:
+        """The prior that has the quantiles of some positive draws, which must not all be equal."""
+        logs = np.log(draws)
+        median, sd = float(np.median(logs)), float(logs.std())
+        # The tilt keeps the quantiles rising where many draws are equal.
+        offsets = (np.quantile(logs, special.ndtr(SCORES)) - median) / sd + 1e-6 * SCORES
+        return cls(median=math.exp(median), sd_log=sd, offsets=offsets.tolist())
+
+    @property
+    def coefficients(self) -> tuple[float, float]:
+        return 0.0, 1.0  # Of the normal score, which is what the sampler moves.
+
+    @property
+    def log_values(self) -> Array:
+        """The log of the value at each of `SCORES`."""
+        return math.log(self.median) + self.sd_log * np.array(self.offsets)
+
+    def score(self, log_value: Array) -> Array:
+        """The normal score of a value, before truncation."""
+        return _broken_line(log_value, self.log_values, SCORES)[0]
+
+    def _cdf(self, value: Array) -> Array:
+        return special.ndtr(self.score(np.log(value)))
+
+    def at_score(self, score: Array) -> Array:
+        """The inverse of `score`."""
+        return np.exp(_broken_line(score, SCORES, self.log_values)[0])
+
+    def _inverse_cdf(self, level: Array) -> Array:
+        return self.at_score(special.ndtri(level))
+
+    def log_density(self, log_value: Array) -> Array:
+        score, slope = _broken_line(log_value, self.log_values, SCORES)
+        return np.log(slope) - 0.5 * score**2
+
+
+def _broken_line(x: Array, knots: Array, values: Array) -> tuple[Array, Array]:
+    """Linear interpolation that runs on past the ends, and its slope."""
+    piece = np.clip(np.searchsorted(knots, x) - 1, 0, len(knots) - 2)
+    slope = (np.diff(values) / np.diff(knots))[piece]
+    return values[piece] + slope * (x - knots[piece]), slope
+
+
 Prior = Annotated[
-    Lognormal | Uniform | LogUniform | Beta | InverseGamma | Normal, Field(discriminator="dist")
+    Lognormal | Uniform | LogUniform | Beta | InverseGamma | Normal | Empirical,
+    Field(discriminator="dist"),
 ]
 
 

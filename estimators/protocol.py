@@ -86,6 +86,15 @@ class Details:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class Mode:
+    """One of the rival answers of a posterior that has several peaks."""
+
+    label: str  # What sets it apart, such as "following JPN".
+    probability: float
+    draws: Array  # Whether each draw belongs to it.
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Estimate:
     """Draws of the stock's history and reference points. A point estimate is a single draw.
 
@@ -175,6 +184,18 @@ class Estimate:
     def details(self, rng: np.random.Generator) -> Details:
         """Parameters and fitted values, for diagnostics."""
         return Details()
+
+    def modes(self) -> list[Mode]:
+        """The rival answers that matter, the most probable first; empty if there is only one."""
+        return []
+
+    def limits_reached(self) -> list[str]:
+        """A sentence for each bound or truncation that the draws are pressed against."""
+        return []
+
+    def cautions(self) -> list[str]:
+        """What a user must know of this fit, even if it has converged."""
+        return self.limits_reached()
 
 
 @runtime_checkable

@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from scipy import special
 
-from estimators.priors import Distribution, Lognormal, quantile
-from estimators.protocol import Details, Estimate, FitOptions
+from estimators import spm_cautions
+from estimators.priors import Empirical, Lognormal, quantile
+from estimators.protocol import Details, Estimate, FitOptions, Mode
 from estimators.spm_settings import SpmSettings
 from operating_models.observations import Observations
 from operating_models.production import ProductionPopulation, bmsy_k, shape_from_bmsy_k
 from operating_models.settings import Array
 
 if TYPE_CHECKING:
+    from estimators.spm_draws import Sample
     from estimators.spm_posterior import SpmPosterior
-    from estimators.spm_sampling import Sample
 
 PRIOR_DRAWS = 4000
 
@@ -56,7 +57,7 @@ def fit_spm(settings: SpmSettings, data: Observations, options: FitOptions) -> "
     draws = sample(posterior, options)
     k, r = np.exp(draws.log_parameters[:, :2].T)
     bmsy = k * bmsy_k(draws.m)
-    return SpmEstimate(
+    estimate = SpmEstimate(
         data=data,
         biomass=k[:, None] * np.exp(draws.states),
         msy=r / draws.m * bmsy,
@@ -67,6 +68,10 @@ def fit_spm(settings: SpmSettings, data: Observations, options: FitOptions) -> "
         posterior=posterior,
         sample=draws,
     )
+    if draws.convergence.converged:
+        return estimate
+    problem = f"{draws.convergence.problem}. {spm_cautions.likely_cause(estimate)}"
+    return replace(estimate, convergence=replace(draws.convergence, problem=problem))
 
 
 def draw_priors(settings: SpmSettings, count: int, rng: np.random.Generator) -> dict[str, Array]:
@@ -74,7 +79,7 @@ def draw_priors(settings: SpmSettings, count: int, rng: np.random.Generator) -> 
     r, shape = settings.r, settings.shape
     r_level, shape_level = rng.random((2, count))
     values = {"r": quantile(r, r_level), "shape": quantile(shape, shape_level)}
-    if isinstance(r, Lognormal) and isinstance(shape, Lognormal) and settings.correlation:
+    if settings.correlation:
         rho, pending = settings.correlation, np.arange(count)
         while len(pending):  # Truncation acts on the pair, so pairs are redrawn together.
             a, b = special.ndtri(rng.random((2, len(pending))))
@@ -83,7 +88,8 @@ def draw_priors(settings: SpmSettings, count: int, rng: np.random.Generator) -> 
                 ("r", r, a),
                 ("shape", shape, rho * a + (1 - rho**2) ** 0.5 * b),
             ):
-                drawn = values[name][pending] = np.exp(np.polyval(prior.coefficients[::-1], score))
+                assert isinstance(prior, Lognormal | Empirical)
+                drawn = values[name][pending] = prior.at_score(score)
                 inside &= (drawn >= prior.support[0]) & (drawn <= prior.support[1])
             pending = pending[~inside]
     process = quantile(settings.process, rng.random(count))
@@ -130,18 +136,31 @@ class SpmEstimate(Estimate):
             state=self.biomass[:, -1],
             first_deviation=errors[:, 0],
             past=((errors[:, 1:], np.ones(len(self.data.years))),),
+            plim=self.posterior.settings.plim,
         )
+
+    def modes(self) -> list[Mode]:
+        return spm_cautions.rival_modes(self)
+
+    def limits_reached(self) -> list[str]:
+        return spm_cautions.limits_reached(self)
+
+    def cautions(self) -> list[str]:
+        return spm_cautions.cautions(self)
 
     def details(self, rng: np.random.Generator) -> Details:
         posterior, settings, names = self.posterior, self.posterior.settings, self.data.index_names
         parameters = self.parameters | {"bmsy_k": bmsy_k(self.sample.m)}
         priors = draw_priors(settings, PRIOR_DRAWS, rng)
+        priors["hmsy"] = priors["r"] / priors["m"]
         extra = np.exp(self.sample.log_parameters)
-        if isinstance(settings.extra_variance, Distribution):
-            for row, leader in enumerate(posterior.variance_leaders, start=5):
-                name = f"extra_sd[{names[leader]}]"
-                parameters[name] = np.sqrt(extra[:, row])
-                priors[name] = np.sqrt(settings.extra_variance.quantile(rng.random(PRIOR_DRAWS)))
+        for leader, row in posterior.variance_rows.items():
+            name, levels = f"extra_sd[{names[leader]}]", rng.random(PRIOR_DRAWS)
+            parameters[name] = np.sqrt(extra[:, row])
+            priors[name] = np.sqrt(quantile(posterior.parameters[row], levels))
+        for leader, row in posterior.q_rows.items():
+            levels = rng.random(PRIOR_DRAWS)
+            priors[f"q[{names[leader]}]"] = quantile(posterior.parameters[row], levels)
         details = Details(
             parameters=parameters,
             prior_draws=priors,
@@ -151,7 +170,7 @@ class SpmEstimate(Estimate):
         if settings.prior_only:
             return details
 
-        # Catchability was integrated out; given everything else it is exactly lognormal.
+        # Where catchability was integrated out, it is exactly lognormal given everything else.
         rows, columns = posterior.years, posterior.columns
         variance = posterior.known_variance + np.where(
             posterior.variance_row >= 0, extra[:, posterior.variance_row], 0.0
@@ -166,6 +185,8 @@ class SpmEstimate(Estimate):
                 (ratios / variance)[:, member].sum(axis=1) + posterior.model.q_power
             ) / precision
             drawn = mean + rng.standard_normal(len(mean)) / np.sqrt(precision)
+            if leader in posterior.q_rows:
+                drawn = self.sample.log_parameters[:, posterior.q_rows[leader]]
             log_q[:, posterior.q_group == leader] = drawn[:, None]
             parameters[f"q[{names[leader]}]"] = np.exp(drawn)
         return replace(

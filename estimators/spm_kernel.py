@@ -9,122 +9,72 @@ The guide (a, J) is a rough guess of each state and of the precision that the in
 makes the states centred where the data pin them down and non-centred where they do not, so one
 parameterisation serves small process errors and years with no index. The change of variables is
 exact whatever the guide is: a poor guide costs speed, never accuracy. Catchability is integrated
-out in closed form.
+out in closed form, unless it has a prior of its own.
 """
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-
-from estimators.prior_kernel import FIRST, HIGH, LOW, SECOND, constrain, log_prior, soft_limits
-from operating_models.compilation import kernel, subroutine
+from estimators.prior_kernel import soft_limits
+from estimators.spm_arrays import (
+    BY_K,
+    BY_R,
+    BY_SHAPE,
+    BY_STATE,
+    CATCH_GRADIENT,
+    EXPECTED,
+    INITIAL_DEPLETION,
+    PROCESS,
+    PULL,
+    ROOT,
+    SCORE,
+    SD,
+    SHAPE,
+    SLOPE,
+    STATE,
+    STATE_GRADIENT,
+    VALUE,
+    VALUE_GRADIENT,
+    VARIANCE,
+    WEIGHT,
+    K,
+    R,
+    SpmArrays,
+)
+from estimators.spm_prior_kernel import add, log_status, status_density
+from operating_models.compilation import inline, subroutine
 from operating_models.lanes_kernel import (
-    WIDTH,
     Lanes,
     exp,
-    expm1,
     if_less,
     load,
     log,
     maximum,
+    minimum,
     spread,
     sqrt,
     store,
 )
-from operating_models.production import DEPLETION_FLOOR, FOX_OFFSET
+from operating_models.production import DEPLETION_FLOOR
 from operating_models.settings import Array
 
-# Rows of the parameter table. The extra variances follow, then the prior on depletion.
-K, R, SHAPE, INITIAL_DEPLETION, PROCESS, EXTRA_VARIANCE = range(6)
-# Layers of the workspace that hold a row per parameter, per state and per observation.
-VALUE, VALUE_GRADIENT, SLOPE, VARIANCE = range(4)
-STATE, EXPECTED, STATE_GRADIENT, SCORE, SD, ROOT, PULL = range(4, 11)
-BY_STATE, BY_R, BY_K, BY_SHAPE, WEIGHT = range(11, 16)
-LAYERS = 16
 
-
-class SpmArrays(NamedTuple):
-    """Data and priors as plain arrays. Observations are sorted by their catchability group."""
-
-    catch: Array
-    catch_sd: float
-    priors: Array  # (parameter + 1, 5)
-    slots: Array  # Position of each parameter, or -1 if it is fixed.
-    fixed: Array  # Log of each fixed parameter.
-    shape_is_bmsy_k: bool
-    correlation: float  # Of log r and the log shape.
-    process_power: float  # The process SD is its parameter to this power; 0 for no process error.
-    quiet_sd: Array  # (state,) process SD where it is not the parameter's, else 0.
-    first_state: int
-    first_catch: int
-    guide_level: Array
-    guide_precision: Array
-    log_bounds: tuple[float, float]
-    depletion_state: int  # The state with a prior of its own, or -1.
-    observed_state: Array
-    log_index: Array
-    known_variance: Array
-    variance_row: Array  # The parameter added to each observation's variance, or -1.
-    q_starts: Array
-    q_power: float  # 1 for a uniform prior on q, 0 for a log-uniform one.
+@inline
+def production(
+    x: Lanes, depletion: Lanes, r: Lanes, power: Lanes, per_power: Lanes, depensation: float
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Surplus production over K at x = log(B/K), and its derivatives in x and in m."""
+    crowding, potential = exp(power * x), r * depletion
+    order = spread(1.0)
+    if depensation > 0:  # Below Plim, production falls in proportion to B/K once more.
+        potential *= minimum(depletion * depensation, 1.0)
+        order = if_less(depletion * depensation, 1.0, 2.0, 1.0)
+    growth = potential * (1.0 - crowding) * per_power
+    by_power = -(potential * x * crowding + growth) * per_power
+    return growth, order * growth - potential * crowding, by_power
 
 
 @subroutine
-def _parameters(model: SpmArrays, position: Array, gradient: Array, work: Array) -> Lanes:
-    """Fill in each parameter's logarithm, and return the log prior."""
-    density = spread(0.0)
-    for row in range(len(model.slots)):
-        slot = model.slots[row]
-        value, by_value = spread(model.fixed[row]), spread(0.0)
-        if slot >= 0:
-            low, high = model.priors[row, LOW], model.priors[row, HIGH]
-            value, slope, log_slope, by_position = constrain(load(position, slot), low, high)
-            prior, by_value = log_prior(value, model.priors, row)
-            density += prior + log_slope
-            store(work, (SLOPE, row), slope)
-            store(gradient, slot, by_position)
-        store(work, (VALUE, row), value)
-        store(work, (VALUE_GRADIENT, row), by_value)
-        if row >= EXTRA_VARIANCE:
-            store(work, (VARIANCE, row), exp(value))
-    if model.correlation != 0:
-        rho, r_sd, shape_sd = (
-            model.correlation,
-            model.priors[R, SECOND],
-            model.priors[SHAPE, SECOND],
-        )
-        a = (load(work, (VALUE, R)) - model.priors[R, FIRST]) / r_sd
-        b = (load(work, (VALUE, SHAPE)) - model.priors[SHAPE, FIRST]) / shape_sd
-        scale = rho / (1 - rho * rho)
-        density += scale * (a * b - 0.5 * rho * (a * a + b * b))
-        _add(work, VALUE_GRADIENT, R, scale * (b - rho * a) / r_sd)
-        _add(work, VALUE_GRADIENT, SHAPE, scale * (a - rho * b) / shape_sd)
-    return density
-
-
-@subroutine
-def _add(work: Array, layer: int, row: int, value: Lanes) -> None:
-    store(work, (layer, row), load(work, (layer, row)) + value)
-
-
-@subroutine
-def _shape(model: SpmArrays, value: Lanes) -> tuple[Lanes, Lanes]:
-    """m - 1, and its derivative in the logarithm of the shape parameter."""
-    log_m, slope = value, spread(1.0)
-    if model.shape_is_bmsy_k:
-        # Newton's method on log(Bmsy/K) = -log m / (m - 1), which is concave, from below.
-        for _ in range(16):
-            safe = if_less(log_m * log_m, 1e-12, 1e-6, log_m)
-            excess = expm1(safe)
-            slope = (safe * (excess + 1.0) / excess - 1.0) / excess
-            log_m = safe + (value + safe / excess) / slope
-    power = expm1(log_m)
-    return if_less(power * power, FOX_OFFSET**2, FOX_OFFSET, power), (power + 1.0) / slope
-
-
-@subroutine
-def _states(model: SpmArrays, position: Array, power: Lanes, work: Array) -> Lanes:
+def run_states(model: SpmArrays, position: Array, power: Lanes, work: Array) -> Lanes:
     """Run the process equation forwards, keeping its derivatives; return its log density."""
     r, per_k = exp(load(work, (VALUE, R))), exp(-load(work, (VALUE, K)))
     process_sd = exp(model.process_power * load(work, (VALUE, PROCESS)))
@@ -159,30 +109,30 @@ def _states(model: SpmArrays, position: Array, power: Lanes, work: Array) -> Lan
             break
 
         removed = model.catch[t] * per_k
-        if model.catch_sd > 0:
-            removed *= exp(model.catch_sd * load(position, model.first_catch + t))
-        depletion, crowding = exp(x), exp(power * x)
-        room = (1.0 - crowding) * per_power
-        growth = r * depletion * room
+        if len(model.catch_sd):
+            removed *= exp(model.catch_sd[t] * load(position, model.first_catch + t))
+        depletion = exp(x)
+        growth, by_x, by_power = production(x, depletion, r, power, per_power, model.depensation)
         following = depletion - removed + growth
         expected = log(maximum(following, DEPLETION_FLOOR))
         inverse = if_less(following, DEPLETION_FLOOR, 0.0, 1.0 / following)
         if model.process_power == 0:
             density += if_less(following, DEPLETION_FLOOR, -math.inf, 0.0)
-        store(work, (BY_STATE, t), (depletion * (1.0 - r * crowding) + growth) * inverse)
+        store(work, (BY_STATE, t), (depletion + by_x) * inverse)
         store(work, (BY_R, t), growth * inverse)
         store(work, (BY_K, t), removed * inverse)
-        store(work, (BY_SHAPE, t), -(r * depletion * x * crowding + growth) * per_power * inverse)
+        store(work, (BY_SHAPE, t), by_power * inverse)
+        store(work, (CATCH_GRADIENT, t), spread(0.0))
     return density + log(shrinkage)
 
 
 @subroutine
 def _indices(model: SpmArrays, work: Array) -> Lanes:
-    """Log likelihood of the indices, with each group's catchability integrated out."""
-    density = spread(0.0)
+    """Log likelihood of the indices, whose gradients are added to the workspace's."""
+    density, log_k = spread(0.0), load(work, (VALUE, K))
     for group in range(len(model.q_starts) - 1):
-        first, last = model.q_starts[group], model.q_starts[group + 1]
-        precision, weighted, product = spread(0.0), spread(model.q_power), spread(1.0)
+        first, last, q_row = model.q_starts[group], model.q_starts[group + 1], model.q_row[group]
+        precision, weighted, product = spread(0.0), spread(0.0), spread(1.0)
         for i in range(first, last):
             weight = spread(1 / model.known_variance[i])
             if model.variance_row[i] >= 0:
@@ -195,35 +145,63 @@ def _indices(model: SpmArrays, work: Array) -> Lanes:
             store(work, (WEIGHT, i), weight)
             precision += weight
             weighted += weight * (model.log_index[i] - load(work, (STATE, model.observed_state[i])))
-        q_variance = 1.0 / precision
-        log_qk = weighted * q_variance
-        density += 0.5 * log(product * q_variance)
-        density += model.q_power * (log_qk - load(work, (VALUE, K)))
-        _add(work, VALUE_GRADIENT, K, spread(-model.q_power))
+        if q_row < 0:
+            q_variance = 1.0 / precision
+            log_qk = (weighted + model.q_power) * q_variance
+            density += 0.5 * log(product * q_variance) + model.q_power * (log_qk - log_k)
+            add(work, (VALUE_GRADIENT, K), spread(-model.q_power))
+        else:
+            q_variance, log_qk = spread(0.0), load(work, (VALUE, q_row)) + log_k
+            density += 0.5 * log(product)
+            add(work, (VALUE_GRADIENT, K), weighted - precision * log_qk)
+            add(work, (VALUE_GRADIENT, q_row), weighted - precision * log_qk)
         for i in range(first, last):
             state, row = model.observed_state[i], model.variance_row[i]
             weight = load(work, (WEIGHT, i))
             residual = model.log_index[i] - load(work, (STATE, state)) - log_qk
             density -= 0.5 * weight * residual * residual
-            _add(work, STATE_GRADIENT, state, weight * residual)
+            add(work, (STATE_GRADIENT, state), weight * residual)
             if row >= 0:
                 by_variance = 0.5 * weight * (weight * (residual * residual + q_variance) - 1.0)
-                _add(work, VALUE_GRADIENT, row, by_variance * load(work, (VARIANCE, row)))
+                add(work, (VALUE_GRADIENT, row), by_variance * load(work, (VARIANCE, row)))
     return density
 
 
 @subroutine
-def _depletion_prior(model: SpmArrays, work: Array) -> Lanes:
-    row = len(model.slots)
-    x = load(work, (STATE, model.depletion_state))
-    prior, by_prior = log_prior(x, model.priors, row)
-    penalty, by_penalty = soft_limits(x, model.priors[row, LOW], model.priors[row, HIGH])
-    _add(work, STATE_GRADIENT, model.depletion_state, by_prior + by_penalty)
-    return prior + penalty
+def _status_priors(
+    model: SpmArrays, position: Array, power: Lanes, power_slope: Lanes, work: Array
+) -> Lanes:
+    density = spread(0.0)
+    for number in range(len(model.status_priors)):
+        t, error = model.status_priors[number, 0], spread(0.0)
+        if t < len(model.catch_sd):
+            error = model.catch_sd[t] * load(position, model.first_catch + t)
+        status, by_x, by_k, by_r, by_power = log_status(
+            model, number, load(work, (STATE, t)), error, power, work
+        )
+        prior, slope = status_density(model, number, status)
+        density += prior
+        add(work, (STATE_GRADIENT, t), slope * by_x)
+        add(work, (CATCH_GRADIENT, t), -slope * by_k)
+        add(work, (VALUE_GRADIENT, K), slope * by_k)
+        add(work, (VALUE_GRADIENT, R), slope * by_r)
+        add(work, (VALUE_GRADIENT, SHAPE), slope * by_power * power_slope)
+    return density
+
+
+@inline
+def log_likelihood(
+    model: SpmArrays, position: Array, power: Lanes, power_slope: Lanes, work: Array
+) -> Lanes:
+    """The log density of the states, the indices and the priors on status."""
+    density = run_states(model, position, power, work) + _indices(model, work)
+    if len(model.status_priors):
+        density += _status_priors(model, position, power, power_slope, work)
+    return density
 
 
 @subroutine
-def _backpropagate(
+def backpropagate(
     model: SpmArrays, position: Array, gradient: Array, power_slope: Lanes, work: Array
 ) -> Lanes:
     """Carry the states' gradients back through the years; return the catch errors' density."""
@@ -237,10 +215,11 @@ def _backpropagate(
             by_power += by_expected * load(work, (BY_SHAPE, t))
             by_removal = by_expected * load(work, (BY_K, t))
             by_k += by_removal
-            if model.catch_sd > 0:
+            if len(model.catch_sd):
                 error = load(position, model.first_catch + t)
                 density -= 0.5 * error * error
-                store(gradient, model.first_catch + t, -error - model.catch_sd * by_removal)
+                by_error = load(work, (CATCH_GRADIENT, t)) - by_removal
+                store(gradient, model.first_catch + t, model.catch_sd[t] * by_error - error)
         by_expected = by_state
         if model.process_power > 0:
             sd, score, root = load(work, (SD, t)), load(work, (SCORE, t)), load(work, (ROOT, t))
@@ -252,45 +231,14 @@ def _backpropagate(
                 w, free = sd * pull, root * load(position, model.first_state + t)
                 score_slope = (score - free) * (1.0 - 2.0 * w) - w * free
                 by_log_sd += by_state * sd * score + by_score * score_slope - w
-    _add(work, VALUE_GRADIENT, K, by_k)
-    _add(work, VALUE_GRADIENT, R, by_r)
-    _add(work, VALUE_GRADIENT, SHAPE, by_power * power_slope)
-    _add(work, VALUE_GRADIENT, INITIAL_DEPLETION, by_expected)
-    _add(work, VALUE_GRADIENT, PROCESS, by_log_sd * model.process_power)
+    add(work, (VALUE_GRADIENT, K), by_k)
+    add(work, (VALUE_GRADIENT, R), by_r)
+    add(work, (VALUE_GRADIENT, SHAPE), by_power * power_slope)
+    add(work, (VALUE_GRADIENT, INITIAL_DEPLETION), by_expected)
+    add(work, (VALUE_GRADIENT, PROCESS), by_log_sd * model.process_power)
     for row in range(len(model.slots)):
         slot = model.slots[row]
         if slot >= 0:
             chained = load(work, (VALUE_GRADIENT, row)) * load(work, (SLOPE, row))
-            store(gradient, slot, load(gradient, slot) + chained)
+            add(gradient, slot, chained)
     return density
-
-
-@subroutine
-def log_density(model: SpmArrays, position: Array, gradient: Array, work: Array) -> Lanes:
-    """Log posterior at `position` (dimension, lane), writing its gradient into `gradient`."""
-    density = _parameters(model, position, gradient, work)
-    power, power_slope = _shape(model, load(work, (VALUE, SHAPE)))
-    density += _states(model, position, power, work) + _indices(model, work)
-    if model.depletion_state >= 0:
-        density += _depletion_prior(model, work)
-    return density + _backpropagate(model, position, gradient, power_slope, work)
-
-
-def workspace(model: SpmArrays) -> Array:
-    """Scratch memory for `log_density`."""
-    # An odd row count keeps the layers from competing for the same cache lines.
-    rows = max(len(model.catch) + 1, len(model.slots), len(model.log_index)) | 1
-    return np.zeros((LAYERS, rows, WIDTH))
-
-
-@kernel
-def evaluate(model: SpmArrays, positions: Array, work: Array, outputs: tuple[Array, ...]) -> None:
-    """Fill the density, gradient, log parameters, states and expected states of each position."""
-    density, gradients, values, states, expected = outputs
-    for block in range(len(positions)):
-        store(density, block, log_density(model, positions[block], gradients[block], work))
-        for row in range(len(model.slots)):
-            store(values, (block, row), load(work, (VALUE, row)))
-        for t in range(len(model.catch) + 1):
-            store(states, (block, t), load(work, (STATE, t)))
-            store(expected, (block, t), load(work, (EXPECTED, t)))

@@ -1,34 +1,73 @@
 """The assumptions of the surplus production model."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from estimators.priors import (
     Beta,
     Distribution,
+    Empirical,
     Lognormal,
     Parameter,
     ParameterOrZero,
     Prior,
+    quantile,
     support,
 )
+from operating_models.production import bmsy_k
 from operating_models.settings import Correlation, LogSd, Range, Settings, Year
+
+
+def _keyed_by_year(value: Any) -> Any:
+    """TOML's keys are text, so Python's years become text too."""
+    if not isinstance(value, dict):
+        return value
+    table = {str(year): item for year, item in value.items()}
+    if not table or not all(year.isascii() and year.isdigit() for year in table):
+        raise ValueError("give a number, or a table by year such as { 1950 = 0.3, 1990 = 0.1 }")
+    return table
+
+
+def _number_or_table(value: Any) -> str:
+    return "<table>" if isinstance(value, dict) else "<number>"
+
+
+ByYear = Annotated[
+    Annotated[LogSd, Tag("<number>")] | Annotated[dict[str, LogSd], Tag("<table>")],
+    Discriminator(_number_or_table),
+    BeforeValidator(_keyed_by_year),
+]
 
 
 class DepletionPrior(Settings):
     """Outside knowledge of B/K in one year."""
 
     year: Year
-    """The year, at its start."""
+    """The year. Stock size is at its start."""
     prior: Prior
-    """Any prior but a beta. Its limits are soft, like `depletion_bounds`."""
+    """Any prior but a beta or an empirical one. Its limits are soft, like `depletion_bounds`."""
 
     @model_validator(mode="after")
-    def _allows_depletion_above_one(self) -> Self:
+    def _suits_a_ratio(self) -> Self:
         if isinstance(self.prior, Beta):
-            raise ValueError("process error can take B/K above 1, so use a lognormal, not a beta")
+            raise ValueError("this ratio can be above 1, so use a lognormal, not a beta")
+        if isinstance(self.prior, Empirical):
+            raise ValueError("an empirical prior cannot be put on status; use a lognormal")
         return self
+
+
+class StatusPrior(DepletionPrior):
+    """Outside knowledge of stock size or fishing in one year."""
+
+    quantity: Literal["b_k", "b_bmsy", "h_hmsy", "f_fmsy"]
+    """B/K, B/Bmsy, H/Hmsy or F/Fmsy."""
+
+    @property
+    def last_catch_needed(self) -> int:
+        """Stock size is known a year past the last catch, but fishing is not."""
+        return self.year - (self.quantity in ("b_k", "b_bmsy"))
 
 
 class SpmSettings(Settings):
@@ -45,7 +84,9 @@ class SpmSettings(Settings):
     bmsy_k: Parameter | None = None
     """Bmsy/K, in place of `m`."""
     correlation: Correlation = 0.0
-    """Prior correlation of log r with the log shape, when both are lognormal."""
+    """Prior correlation of r with the shape, as normal scores. Both are lognormal or empirical."""
+    plim: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """B/K below which production is also multiplied by B/K over `plim`, as recruitment fails."""
     process_sd: ParameterOrZero | None = None
     """SD of log process error; 0 gives the observation-error model."""
     process_variance: ParameterOrZero | None = None
@@ -56,10 +97,17 @@ class SpmSettings(Settings):
     """Variance added to each index's, estimated index by index."""
     fixed_sd: LogSd = 0.0
     """Added to every SE in quadrature."""
-    catch_sd: LogSd = 0.0
-    """SD of log true catch about the reported catch."""
+    catch_sd: ByYear = 0.0
+    """SD of log true catch about the reported catch: a number, a file, or a table by year.
+
+    Each year's value holds until the next one given.
+    """
+    catch_cv: ByYear | None = None
+    """CV of the true catch, likewise, in place of `catch_sd`."""
     q: Literal["uniform", "log-uniform"] = "log-uniform"
     """Prior on catchability. JABBA's is `uniform`, which favours a smaller K."""
+    q_priors: dict[str, Parameter] = Field(default_factory=dict)
+    """By index, a catchability or its prior, in place of `q`. It is 1 for an absolute survey."""
     shared_q: list[list[str]] = Field(default_factory=list)
     """Groups of indices that share a catchability."""
     shared_variance: list[list[str]] = Field(default_factory=list)
@@ -68,6 +116,8 @@ class SpmSettings(Settings):
     """Soft limits on B/K."""
     depletion_prior: DepletionPrior | None = None
     """A prior on B/K in a given year."""
+    status_priors: list[StatusPrior] = Field(default_factory=list)
+    """Priors on B/K, B/Bmsy, H/Hmsy or F/Fmsy in given years."""
     prior_only: bool = False
     """Ignore the indices. The catch still rules out stocks that could not have given it."""
     chains: Annotated[int, Field(ge=2, le=64)] = 8
@@ -83,10 +133,18 @@ class SpmSettings(Settings):
             low, high = support(self.bmsy_k)
             if high > 1 or low >= 1:
                 raise ValueError("bmsy_k must be below 1; give its prior a high of 1 or less")
-        if self.correlation and not (
-            isinstance(self.r, Lognormal) and isinstance(self.shape, Lognormal)
+        if self.correlation and not all(
+            isinstance(prior, Lognormal | Empirical) for prior in (self.r, self.shape)
         ):
             raise ValueError("correlation needs lognormal priors on both r and the shape")
+        if self.catch_sd and self.catch_cv is not None:
+            raise ValueError("give only one of catch_sd and catch_cv")
+        if self.q_priors and self.prior_only:
+            raise ValueError("prior_only ignores the indices, so q_priors could have no effect")
+        if self.plim:
+            median = quantile(self.shape, np.array(0.5))
+            if self.plim >= (peak := float(median if self.bmsy_k else bmsy_k(median))):
+                raise ValueError(f"plim is a share of K, and must be below Bmsy/K, {peak:.3g}")
         for groups in (self.shared_q, self.shared_variance):
             names = [name for group in groups for name in group]
             if len(names) != len(set(names)):
@@ -98,7 +156,15 @@ class SpmSettings(Settings):
     @property
     def last_catch_needed(self) -> int | None:
         """The year to which the catch must run for every prior on status to apply."""
-        return self.depletion_prior.year - 1 if self.depletion_prior else None
+        return max((own.last_catch_needed for own in self.all_status_priors.values()), default=None)
+
+    @property
+    def all_status_priors(self) -> dict[str, StatusPrior]:
+        """The priors on status, each under the key that gave it."""
+        priors = {f"status_priors[{n}]": own for n, own in enumerate(self.status_priors, start=1)}
+        if given := self.depletion_prior:
+            priors["depletion_prior"] = StatusPrior(quantity="b_k", **dict(given))
+        return priors
 
     @property
     def shape(self) -> float | Distribution:

@@ -1,4 +1,7 @@
-"""The Pella-Tomlinson population: P' = (P + r P (1 - P^(m-1)) / (m-1) - C/K) exp(eta), P = B/K."""
+"""The Pella-Tomlinson population: P' = (P + r P (1 - P^(m-1)) / (m-1) - C/K) exp(eta), P = B/K.
+
+Below Plim, the production term is also multiplied by P/Plim.
+"""
 
 from dataclasses import dataclass, field
 from typing import Literal, Self
@@ -52,6 +55,7 @@ class ProductionPopulation(Population):
     first_deviation: Array | float = 0.0
     past: tuple[tuple[Array, Array], ...] = ()
     indices: int = 0
+    plim: float = 0.0
     pattern: Array = field(init=False)
     references: ReferencePoints = field(init=False)
 
@@ -63,10 +67,12 @@ class ProductionPopulation(Population):
         r = self.r * regime[0]
         hmsy, ratio = r / self.m, bmsy_k(self.m)
         power = np.where(np.abs(self.m - 1) < FOX_OFFSET, FOX_OFFSET, self.m - 1)
-        crash = np.where(power > r, r / power, np.nan)
+        # The harvest that holds the stock at a depletion; none holds it steady below Plim.
+        limit = r * (1 - np.maximum(ratio / 2, self.plim) ** power) / power
+        crash = r * (1 - self.plim**power) / power if self.plim else r / power
         missing = np.full(len(self.k), np.nan)
         self.pattern = pattern
-        self._parameters = np.array([self.k, self.r, power])
+        self._parameters = np.array([self.k, self.r, power, np.full(len(self.k), self.plim)])
         self.references = ReferencePoints(
             recent_f=rate_from_harvest(pattern.sum(axis=1)),
             msy=hmsy * ratio * self.k,
@@ -74,8 +80,8 @@ class ProductionPopulation(Population):
             bmsy=ratio * self.k,
             sb0=self.k,
             fmsy=rate_from_harvest(hmsy),
-            flim=rate_from_harvest(r * (1 - (ratio / 2) ** power) / power),
-            fcrash=rate_from_harvest(crash),
+            flim=rate_from_harvest(limit),
+            fcrash=rate_from_harvest(np.where((crash > 0) & (crash < 1), crash, np.nan)),
             spr_msy=missing,
             unfished_spawning=missing,
         )

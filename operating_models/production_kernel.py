@@ -18,7 +18,7 @@ def simulate(
     forcing: tuple[Array, Array, Array],
     outputs: tuple[Array, Array, Array],
 ) -> None:
-    """Advance `biomass` in place. `parameters` has rows K, r and m - 1."""
+    """Advance `biomass` in place. `parameters` has rows K, r, m - 1 and Plim."""
     controls, deviations, scaling = forcing
     annual, fleets, abundance = outputs
     years, fleet_count = controls.shape[1:3]
@@ -26,6 +26,7 @@ def simulate(
     in_numbers = np.zeros(fleet_count, dtype=np.bool_)
     for draw in range(len(biomass)):
         k, r, power = parameters[0, draw], parameters[1, draw], parameters[2, draw]
+        faltering = parameters[3, draw] * k
         for year in range(years):
             stock, own, row = (
                 biomass[draw],
@@ -52,5 +53,7 @@ def simulate(
                     for item in range(column.FLEET_COLUMNS):
                         fleets[draw, kept_year, fleet, item] = rates[fleet, item]
             growth = -r * scaling[year] * math.expm1(power * math.log(stock / k)) / power
+            if stock < faltering:
+                growth *= stock / faltering
             expected = max(stock * (1 + growth - harvest), DEPLETION_FLOOR * k)
             biomass[draw] = expected * math.exp(deviations[draw % len(deviations), year])

@@ -23,7 +23,8 @@ from mse.scenario.editing import Raw, merged
 from mse.scenario.grid import label
 from mse.scenario.loading import Scenario
 from mse.scenario.messages import validate
-from operating_models.errors import InputError, suggest
+from mse.tables.series import Table
+from operating_models.errors import InputError, suggest, warn
 
 FROM_LIFE_HISTORY = "life-history"
 Names = Sequence[str] | str | None
@@ -180,10 +181,37 @@ def _resolve_estimator(scenario: Scenario, name: str) -> Raw:
                 set(AspmSettings.model_fields) - {"r0"} - (start if start & table.keys() else set())
             )
             return merged({key: value for key, value in model.items() if key in keys}, table)
+    if table.get("type") == "spm":
+        where = f"{scenario.source}: estimators.{name}"
+        return _with_life_history(scenario, _with_catch_errors(scenario, table, name), where)
+    return table
+
+
+def _with_life_history(scenario: Scenario, table: Raw, where: str) -> Raw:
     wanted = [key for key in ("r", "m") if table.get(key) == FROM_LIFE_HISTORY]
-    if table.get("type") == "spm" and wanted:
-        prior = life_history_draws(scenario).joint_prior()
-        return table | (prior if len(wanted) == 2 else {key: prior[key] for key in wanted})
+    if not wanted:
+        return table
+    prior = life_history_draws(scenario).joint_prior()
+    if len(wanted) == 1:
+        return table | {wanted[0]: prior[wanted[0]]}
+    if "correlation" in table:
+        warn(f"{where}: correlation is not used, since the life history gives that of r and m")
+    return _without(table, ["correlation"]) | prior
+
+
+def _with_catch_errors(scenario: Scenario, table: Raw, name: str) -> Raw:
+    """Read a file of catch errors into a table by year."""
+    for key in ("catch_sd", "catch_cv"):
+        given = table.get(key)
+        if isinstance(given, str) or (isinstance(given, dict) and "file" in given):
+            source = validate(Table, given, scenario.source, f"estimators.{name}.{key}")
+            series = scenario.files.reader(source).read()
+            if len(series) != 1:
+                raise InputError(
+                    f"{source.file}: {key} is that of the total catch, so it needs one column. "
+                    f'Choose it with {{ file = "{source.file}", columns = [...] }}'
+                )
+            table = table | {key: {str(year): own for year, own in series[0].values.items()}}
     return table
 
 
@@ -191,5 +219,6 @@ def life_history_table(scenario: Scenario) -> pd.DataFrame:
     """The median and 95% range of what the life history implies."""
     draws = life_history_draws(scenario)
     names = ("r", "generation_time", "steepness", "bmsy_k", "m")
-    rows = [(name, *np.quantile(getattr(draws, name), [0.5, 0.025, 0.975])) for name in names]
+    values = {name: getattr(draws, name) for name in names} | {"hmsy": draws.r / draws.m}
+    rows = [(name, *np.quantile(own, [0.5, 0.025, 0.975])) for name, own in values.items()]
     return pd.DataFrame(rows, columns=["quantity", "median", "lower", "upper"])

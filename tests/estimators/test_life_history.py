@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import mse
-from estimators import LifeHistory, demography
+from estimators import SPM, LifeHistory, demography
 from mse.scenario.parts import Parts
-from tests.helpers import lognormal
+from operating_models import Observations
+from tests.helpers import lognormal, options
 
 BLUE = {"linf": 258, "k": 0.161, "t0": -0.89, "age_at_maturity": 6, "litter_line": [-91.97, 0.611]}
 UNCERTAIN = BLUE | {
@@ -46,9 +48,33 @@ def test_a_scenario_gets_the_joint_prior_with_its_correlation():
     spm = {"type": "spm", "r": "life-history", "m": "life-history", "K": 1, "process_sd": 0.1}
     scenario = mse.load_scenario({"life_history": UNCERTAIN, "estimators": {"spm": spm}})
     made, draws = Parts().estimator(scenario, "spm"), demography(LifeHistory(**UNCERTAIN))
-    assert made.correlation == pytest.approx(np.corrcoef(np.log([draws.r, draws.m]))[0, 1])
+    scores = stats.norm.ppf(stats.rankdata([draws.r, draws.m], axis=1) / (len(draws.r) + 1))
+    assert made.correlation == pytest.approx(np.corrcoef(scores)[0, 1], abs=1e-3)
     assert made.correlation < -0.7
     assert made.r.median == pytest.approx(np.median(draws.r), rel=0.05)
+
+
+def test_the_prior_that_is_sampled_has_the_quantiles_of_skewed_draws():
+    def between(low, high):
+        return {"dist": "uniform", "low": low, "high": high}
+
+    mako = {"linf": 300, "k": 0.1, "t0": -2, "breeding_cycle": [2, 3]} | {
+        "age_at_maturity": between(16, 21),
+        "max_age": between(29, 38),
+        "litter_size": between(10, 15),
+        "mortality": between(0.06, 0.13),
+    }
+    draws = demography(LifeHistory(**mako))
+    spm = SPM(K=1000, process_sd=0, prior_only=True, **draws.joint_prior())
+    unfished = Observations.from_arrays([1, 2], catch=[1e-6] * 2, indices=[1, 1], se=0.1)
+    fit = spm.fit(unfished, options(ess=20_000))
+    levels = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
+    for sampled in (fit.parameters, fit.details(np.random.default_rng(1)).prior_draws):
+        r, m, error = sampled["r"], sampled["m"], 4 * np.sqrt(levels * (1 - levels) / 4000)
+        for own, wanted in ((r, draws.r), (m, draws.m), (r / m, draws.r / draws.m)):
+            below = (own[:, None] < np.quantile(wanted, levels)).mean(axis=0)
+            assert (np.abs(below - levels) < error).all()
+    assert np.quantile(fit.msy / fit.bmsy, 0.975) == pytest.approx(0.050, abs=0.002)
 
 
 def test_a_stock_that_cannot_grow_is_refused():

@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 from estimators import SPM
 from estimators.hmc import blocks
+from estimators.priors import Empirical
+from estimators.spm_arrays import EVERYWHERE, Region
 from estimators.spm_posterior import SpmPosterior
 from operating_models import Observations
 from tests.helpers import lognormal
@@ -42,6 +44,25 @@ MODELS = {
         "depletion_bounds": [0.7, 0.9],
     },
     "prior only": {"prior_only": True},
+    "plim": {"plim": 0.45, "initial_depletion": lognormal(0.4, 0.1), "K": lognormal(4000, 0.1)},
+    "catch error by year": {"catch_cv": {2000: 0.3, 2005: 0.0, 2008: 0.1}},
+    "absolute surveys": {
+        "q_priors": {"index1": lognormal(0.001, 0.3), "index3": 0.001},
+        "extra_variance": VARIANCE,
+    },
+    "status": {
+        "m": lognormal(1.5, 0.2),
+        "catch_sd": 0.1,
+        "status_priors": [
+            {"quantity": name, "year": year, "prior": lognormal(0.8, 0.2)}
+            for name, year in (("b_bmsy", 2012), ("h_hmsy", 2011), ("f_fmsy", 2004))
+        ],
+    },
+    "empirical": {
+        "r": Empirical.of(RNG.uniform(0.1, 0.4, 500)).model_copy(update={"high": 0.35}),
+        "m": Empirical.of(RNG.gamma(20, 0.1, 500)),
+        "correlation": -0.9,
+    },
 }
 
 
@@ -54,7 +75,42 @@ def scattered(settings):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_the_gradient_equals_finite_differences(name):
-    posterior, points = scattered(MODELS[name])
+    assert_gradient(*scattered(MODELS[name]))
+
+
+def test_the_regions_add_up_to_the_posterior():
+    posterior, points = scattered(MODELS["jabba"])
+    whole = posterior.evaluate(blocks(points))
+    features = np.hstack([whole.log_parameters, whole.states])[:3]
+    parts = []
+    for number in range(3):
+        posterior.region = Region(
+            number, features, 0 * features + 2, np.arange(3.0), False, (0.0, 0.0)
+        )
+        parts.append(posterior.evaluate(blocks(points)).density)
+        assert_gradient(posterior, points)
+    np.testing.assert_allclose(special.logsumexp(parts, axis=0), whole.density)
+
+
+@pytest.mark.parametrize("process_sd", [0, 0.02])
+def test_cliff_coordinates_keep_the_density_and_have_its_gradient(process_sd):
+    posterior = SpmPosterior(SPM(**BASE | {"process_sd": process_sd, "catch_sd": 0.1}), DATA)
+    rng = np.random.default_rng(3)
+    points = posterior.starting_points(8, rng) + 0.3 * rng.standard_normal((8, posterior.size))
+    points[:, 0] = np.linspace(-5, 1, 8)
+    posterior.region = EVERYWHERE._replace(from_cliff=True, cliff_range=(0.0, 12.0))
+    assert_gradient(posterior, points)
+    seen, plain = posterior.evaluate(blocks(points)), points.copy()
+    posterior.region, plain[:, 0] = EVERYWHERE, seen.log_parameters[:, 0]
+    jacobian = special.log_expit(points[:, 0])
+    np.testing.assert_allclose(posterior.evaluate(blocks(plain)).density + jacobian, seen.density)
+    plain[:, 0] -= np.logaddexp(0, points[:, 0])
+    np.testing.assert_allclose(
+        np.exp(posterior.evaluate(blocks(plain)).expected.min(axis=1)), 0.001, rtol=1e-3
+    )
+
+
+def assert_gradient(posterior, points):
     up, down = (
         [posterior.evaluate(blocks(points + step)).density for step in steps]
         for steps in np.multiply.outer([1e-5, -1e-5], np.eye(posterior.size))

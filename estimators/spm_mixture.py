@@ -1,0 +1,169 @@
+"""Sampling a posterior with several modes: chains in each, joined by the modes' true weights."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+from scipy.sparse.csgraph import connected_components
+
+from estimators.convergence import LEAST_ESS
+from estimators.protocol import Convergence, FitOptions
+from estimators.spm_chains import Chains
+from estimators.spm_draws import Sample, judge
+from estimators.spm_posterior import SpmPosterior
+from estimators.spm_search import Peak, regions
+from operating_models.settings import Array
+
+NEGLIGIBLE = 1e-3  # A region need not converge if it stays below this weight within its error.
+LEAST_LOG_ERROR = 1.0  # The error to allow in the log mass of a region that has not converged.
+MOST_GROWTH = 32  # How many times longer the chains may become, for the weights' sake.
+MOST_LEAK = 0.02
+TOUCHING = 0.1  # Regions are one mode if their border holds this share of the lighter one.
+
+
+class Weights(NamedTuple):
+    """Each region's probability, the error of its log mass, and what it has of each border."""
+
+    probability: Array
+    log_error: Array
+    borders: Array  # (region, region): the posterior mean of the product of their shares.
+
+    @classmethod
+    def of(cls, parts: list[Chains]) -> "Weights":
+        """By bridge sampling."""
+        masses, shares = zip(*(part.weigh() for part in parts), strict=True)
+        log_mass, error = np.array(masses).T
+        probability = special.softmax(log_mass)
+        return cls(probability, error, probability[:, None] * np.array(shares))
+
+    @property
+    def variances(self) -> Array:
+        """The most that each region's error adds to a mean's variance, per unit of variance."""
+        return self.probability * (1 - self.probability) * self.log_error**2
+
+    @property
+    def leak(self) -> float:
+        """Two regions each measure their border. A gap is mass that one of them has not reached."""
+        return float(np.abs(self.borders - self.borders.T).max())
+
+
+def sample_modes(posterior: SpmPosterior, peaks: list[Peak], options: FitOptions) -> Sample:
+    """Draws from all the modes, in their true proportions."""
+    for _ in range(2):
+        parts = [
+            Chains(posterior, peak, region, options)
+            for peak, region in zip(peaks, regions(peaks, len(posterior.parameters)), strict=True)
+        ]
+        weights = _converge(parts, options)
+        if weights.leak <= MOST_LEAK:
+            break
+        peaks = [_as_sampled(part) for part in parts]
+    joined = _join(posterior, parts, weights, options.rng)
+    return replace(joined, convergence=_verdict(posterior, joined, parts, weights, options))
+
+
+def _unsettled(parts: list[Chains], weights: Weights) -> list[Chains]:
+    """The regions that have not converged, and might matter."""
+    doubt = np.exp(3 * weights.log_error.clip(LEAST_LOG_ERROR, 10))
+    return [
+        part
+        for part, most in zip(parts, weights.probability * doubt, strict=True)
+        if most > NEGLIGIBLE and not part.sample.convergence.converged
+    ]
+
+
+def _converge(parts: list[Chains], options: FitOptions) -> Weights:
+    pending = parts
+    while pending:
+        for part in pending:
+            part.attempt(LEAST_ESS)
+        weights = Weights.of(parts)
+        pending = [part for part in _unsettled(parts, weights) if part.untried]
+    aim, growth = max(options.ess, LEAST_ESS), 1.0
+    while growth < MOST_GROWTH and not _unsettled(parts, weights):
+        # Each region gets half of the variance allowed for its draws, and half for its weight.
+        shortfalls = 2 * aim * np.maximum(_draw_variances(parts, weights), weights.variances.sum())
+        if _ess(parts, weights) >= aim:
+            break
+        factors = (1.1 * shortfalls).clip(1, 4)
+        for part, factor, own in zip(parts, factors, weights.probability, strict=True):
+            if factor > 1 and own > NEGLIGIBLE:
+                part.extend(max(factor, 1.3))
+        growth *= max(factors.max(), 1.3)
+        weights = Weights.of(parts)
+    return weights
+
+
+def _draw_variances(parts: list[Chains], weights: Weights) -> Array:
+    """Each region's weight over its ESS: one over the ESS of a whole sample like its own."""
+    ess = np.array([max(part.sample.convergence.ess, 1.0) for part in parts])
+    return np.where(weights.probability > NEGLIGIBLE, weights.probability / ess, 0.0)
+
+
+def _ess(parts: list[Chains], weights: Weights) -> float:
+    return float(1 / (_draw_variances(parts, weights).max() + weights.variances.sum()))
+
+
+def _as_sampled(part: Chains) -> Peak:
+    """A peak with the centre, spread and mass that its chains found."""
+    features = np.hstack([part.sample.log_parameters, part.sample.states])
+    return replace(
+        part.peak,
+        log_mass=part.weigh()[0].log,
+        features=np.median(features, axis=0),
+        feature_sd=features.std(axis=0),
+    )
+
+
+def _join(
+    posterior: SpmPosterior, parts: list[Chains], weights: Weights, rng: np.random.Generator
+) -> Sample:
+    """Each chain takes its share of draws from the same chain of each region, in their order."""
+    chains, probability = posterior.settings.chains, weights.probability
+    lengths = np.array([len(part.positions) for part in parts])
+    count = math.floor((lengths / np.maximum(probability, 1e-12)).min())
+    levels = (np.arange(count * chains) + rng.random()) / (count * chains)
+    region = np.searchsorted(np.cumsum(probability)[:-1], levels).reshape(count, chains).T
+    region = rng.permuted(region, axis=1)
+    source, starts = np.empty_like(region), chains * (np.cumsum(lengths) - lengths)
+    for chain, own in enumerate(region):
+        for number, length in enumerate(lengths):
+            taken = np.flatnonzero(own == number)
+            evenly = np.arange(len(taken)) * length // max(len(taken), 1)
+            source[chain, taken] = starts[number] + chain * length + evenly
+
+    def pooled(name: str) -> Array:
+        return np.concatenate([getattr(part.sample, name) for part in parts])[source.ravel()]
+
+    lighter = np.minimum.outer(probability, probability)
+    touching = np.minimum(weights.borders, weights.borders.T) > TOUCHING * lighter
+    mode = connected_components(touching & (lighter > 10 * NEGLIGIBLE), directed=False)[1]
+    return Sample(
+        log_parameters=pooled("log_parameters"),
+        states=pooled("states"),
+        process_errors=pooled("process_errors"),
+        catch=pooled("catch") if len(posterior.model.catch_sd) else parts[0].sample.catch,
+        m=pooled("m"),
+        diverged=pooled("diverged"),
+        mode=mode[region.ravel()],
+    )
+
+
+def _verdict(
+    posterior: SpmPosterior,
+    joined: Sample,
+    parts: list[Chains],
+    weights: Weights,
+    options: FitOptions,
+) -> Convergence:
+    """Joining would hide a failure, so each region and the weights must pass too."""
+    whole, ess = judge(posterior, joined, options.max_rhat), _ess(parts, weights)
+    whole = replace(whole, ess=min(whole.ess, ess))
+    if failed := _unsettled(parts, weights):
+        own = failed[0].sample.convergence
+        return replace(own, problem=f"in one of the posterior's {len(parts)} modes, {own.problem}")
+    if ess < LEAST_ESS or weights.leak > MOST_LEAK:
+        return replace(whole, problem=f"the posterior's {len(parts)} modes could not be weighed")
+    return whole
