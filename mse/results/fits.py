@@ -108,18 +108,27 @@ def index_tables(estimate: Estimate, fit: IndexFit, predicted: Array) -> dict[st
             "residual": fit.observed - fitted[:, 0],
         }
     )
-    statistics = [
-        {
-            "index": name,
-            "n": len(own),
-            "rmse": float(np.sqrt((own.residual**2).mean())),
-            "sdnr": (own.residual / own.sd).std(),
-            "sdnr_limit": diagnostics.sdnr_limit(len(own)),
-            "runs_p": diagnostics.runs_test(own.residual.to_numpy()),
-        }
-        for name, own in values.groupby("index", sort=False)
-    ]
-    return {"index_fit": values, "residuals": pd.DataFrame(statistics)}
+    shares = {data.index_names[n]: fit.q_share(columns == n) for n in np.unique(columns)}
+    return {"index_fit": values, "residuals": residual_table(values, shares)}
+
+
+def residual_table(index_fit: pd.DataFrame, q_shares: dict[str, float]) -> pd.DataFrame:
+    """Each index's residual statistics. One that is not in `q_shares` has a q to itself."""
+    rows = []
+    for name, own in index_fit.groupby("index", sort=False):
+        residuals, share = own.residual.to_numpy(), q_shares.get(name, 1.0)
+        rows.append(
+            {
+                "index": name,
+                "n": len(own),
+                "rmse": float(np.sqrt((residuals**2).mean())),
+                "sdnr": diagnostics.sdnr(residuals / own.sd.to_numpy(), share),
+                "sdnr_limit": diagnostics.sdnr_limit(len(own), share),
+                "runs_p": diagnostics.runs_test(residuals),
+                "degrees_of_freedom": len(own) - share,
+            }
+        )
+    return pd.DataFrame(rows)
 
 
 def _by_chain(draws: dict[str, Array], chains: int) -> xr.Dataset:
@@ -189,7 +198,7 @@ def describe_fit(
     if fit := IndexFit.of(data, details):
         predicted = fit.expected + fit.sd * rng.standard_normal(fit.expected.shape)
         thin = slice(None, None, max(len(predicted) // CRITERIA_DRAWS, 1))
-        thinned = IndexFit(fit.observed, fit.expected[thin], fit.sd[thin])
+        thinned = fit.thinned(thin)
         tables |= index_tables(estimate, thinned, predicted[thin])
         if len(predicted) >= 100:
             criteria = diagnostics.information_criteria(thinned)
