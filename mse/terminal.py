@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from mse.reports.notes import Note
 from mse.reports.page import Grid, Page, grid
 
 STYLES = {
@@ -67,7 +68,7 @@ def show_grid(block: Grid) -> None:
 
 
 def show_page(page: Page) -> None:
-    """A report's alerts, its answer, and its main tables."""
+    """A report's alerts, its answer, and its main tables with their notes."""
     for alert in page.alerts:
         _console().print(alert, style="bold red", soft_wrap=True)
     for line in (page.title, page.subtitle, "", *page.answer):
@@ -75,6 +76,8 @@ def show_page(page: Page) -> None:
     for block in page.blocks:
         if isinstance(block, Grid) and block.brief:
             show_grid(block)
+        elif isinstance(block, Note):
+            say(f"\n{block.text}")
 
 
 def show_tables(tables: Mapping[str, pd.DataFrame], *, exact: bool = False) -> None:

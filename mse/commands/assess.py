@@ -17,11 +17,13 @@ from estimators.aspm_posterior import AspmPosterior
 from estimators.protocol import Estimate, Estimator, FitWarning
 from mse.commands.common import Assessed, open_scenario, prepare_assessment
 from mse.execution.cluster import Executor
+from mse.execution.fingerprint import fingerprint
 from mse.execution.folder import Out, claim
 from mse.execution.progress import progress_bar
 from mse.plugins import Paths
 from mse.reports import outputs
-from mse.results import fits, refits
+from mse.results import assessments, fits, refits
+from mse.results.assessments import Run
 from mse.results.storage import provenance
 from mse.scenario.loading import Scenario, ScenarioLike
 from mse.scenario.parts import life_history_table
@@ -63,7 +65,8 @@ def assess(
     -------
     xarray.DataTree
         The contents of `fit.nc`: ArviZ's groups, and tables that `fit_table` reads.
-        `attrs["converged"]` is 0 if it has not converged, and a `FitWarning` says why.
+        `attrs["converged"]` is 0 if it has not converged, or if no cell of its grid has, and a
+        `FitWarning` says why.
 
     Examples
     --------
@@ -74,38 +77,33 @@ def assess(
     scenario = open_scenario(scenario, seed)
     settings, assessed = scenario.settings, prepare_assessment(scenario, estimator, plugins)
     require_basis(scenario, assessed)
+    written, cells = runs_of(scenario, assessed)
     identity = assessed.identity(scenario, "assess", settings.assessment, diagnostics)
     with (
         Executor(workers, scheduler) as executor,
         claim(out, identity, outputs.NAMES["assess"], overwrite) as folder,
     ):
         with threadpool_limits(1):
-            estimate = refits.fit_once(
-                assessed.estimator, assessed.data, settings.seed, tail_error=refits.TAIL_ERROR
-            )
-            problem = estimate.convergence.problem
-            if problem:
-                warnings.warn(f"the fit has NOT converged: {problem}", FitWarning, stacklevel=2)
+            estimate = written.fit()
             basis = fits.default_basis(estimate, settings.assessment.fishing_measure)
             attributes = provenance(scenario, "assess", basis)
             groups, tables = fits.describe_fit(
                 estimate, stream(settings.seed, "details"), attributes["catch_unit"]
             )
         tasks = _diagnostic_tasks(scenario, assessed, estimate) if diagnostics else []
-        for position, (own, data) in enumerate(assessed.variants if assessed.has_grid else []):
-            tasks.append(partial(refits.fit_cell, own, data, settings.seed, basis, position))
+        if assessed.has_grid:
+            tasks += [partial(assessments.summarise_cell, cell, basis) for cell in cells]
         found = _gather(tasks, executor, assessed, progress)
         executor.close()
+        state, problems = estimate.convergence, [row["problem"] for row in found.get("grid", [])]
+        attributes |= assessments.verdict(state.problem, assessed.cells, problems)
         if "grid" in found:
             tables["grid"], groups["grid_draws"] = _grid_results(found.pop("grid"), assessed)
         tables |= _diagnostic_tables(found, tables["trajectory"])
         if settings.life_history:
             tables["life_history"] = life_history_table(scenario)
-        state = estimate.convergence
         attributes |= {
             "estimator": assessed.name,
-            "converged": int(state.converged),
-            "problem": problem,
             "ess": state.ess,
             "rhat": state.rhat,
             "divergent": state.divergent,
@@ -117,6 +115,18 @@ def assess(
         if folder:
             outputs.save(fit, folder)
     return fit
+
+
+def runs_of(scenario: Scenario, assessed: Assessed) -> tuple[Run, list[Run]]:
+    """The fit of the scenario as written, and that of each cell. A cell may be that same fit."""
+    seed, measure = scenario.settings.seed, scenario.settings.assessment.fishing_measure
+    written = fingerprint(assessed.estimator, assessed.data.digest())
+    return Run(assessed.estimator, assessed.data, seed, measure), [
+        Run(
+            own, data, seed, measure, not cell.changes or fingerprint(own, data.digest()) == written
+        )
+        for cell, (own, data) in zip(assessed.cells, assessed.variants, strict=True)
+    ]
 
 
 def require_basis(scenario: Scenario, assessed: Assessed) -> None:
@@ -194,17 +204,10 @@ def _diagnostic_tables(
 
 def _grid_results(rows: refits.Rows, assessed: Assessed) -> tuple[pd.DataFrame, xr.Dataset]:
     """The comparison table, and draws to pool. A failed cell keeps its row but has no weight."""
-    missing = np.full((refits.POOLED_DRAWS, 2), np.nan)
+    missing = np.full((assessments.POOLED_DRAWS, 2), np.nan)
     draws = np.array([row.pop("draws", missing) for row in rows])
-    table = pd.DataFrame(rows).drop(columns="position")
-    weight = np.array([cell.weight for cell in assessed.cells]) * (table.problem == "").to_numpy()
-    if (table.problem != "").any():
-        message = (
-            f"{(table.problem != '').sum()} grid cells have NOT converged, "
-            "and are left out of the pooled results"
-        )
-        warnings.warn(message, FitWarning, stacklevel=3)
-    weight = weight / (weight.sum() or 1.0)
+    table = pd.DataFrame(rows)
+    weight = assessments.pooling_weights(assessed.cells, table.problem.tolist())
     names = [cell.name for cell in assessed.cells]
     levels = pd.DataFrame([cell.levels for cell in assessed.cells]).fillna("").add_prefix("level_")
     labels = pd.DataFrame({"cell": names, "weight": weight})

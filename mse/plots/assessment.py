@@ -203,13 +203,14 @@ def plot_trace(fit: xr.DataTree, *, parameter: str | None = None, ax: Axes | Non
 def plot_retrospective(
     fit: xr.DataTree, *, quantity: str = "b_bmsy", ax: Axes | None = None
 ) -> Axes:
-    """The full fit, and each peel's median ending in a dot."""
+    """The full fit, and each peel's median ending in a dot, with its forecast as a ring."""
     _, peels = _rows(fit, "retrospective", "quantity", quantity)
     full = _rows(fit, "trajectory", "quantity", quantity)[1].query(
         f"year <= {fit.attrs['last_year']}"
     )
-    rho = _rows(fit, "mohns_rho", "quantity", quantity)[1].rho.iloc[0]
-    ax = layout.axes(ax, "Year", _label(fit, quantity), f"Mohn's rho = {rho:.2f}")
+    rho = _rows(fit, "mohns_rho", "quantity", quantity)[1].iloc[0]
+    forecast = f", forecast {rho.forecast_rho:.2f}" if "forecast_rho" in rho else ""
+    ax = layout.axes(ax, "Year", _label(fit, quantity), f"Mohn's rho = {rho.rho:.2f}{forecast}")
     layout.band(ax, full.year, full.lower, full.upper, 0.15, GREY)
     for number, rows in peels.groupby("peel"):
         colour = colormaps["viridis"](0.15 + 0.75 * number / peels.peel.max())
@@ -222,6 +223,19 @@ def plot_retrospective(
             markersize=3.5,
             markevery=[-1],
         )
+        if "forecast" in rows:
+            end = rows.iloc[-1]
+            ax.plot(
+                [end.year, end.year + 1],
+                [end["median"], end.forecast],
+                color=colour,
+                linewidth=0.8,
+                linestyle=":",
+                marker="o",
+                markersize=3.5,
+                markerfacecolor="none",
+                markevery=[-1],
+            )
     ax.plot(full.year, full["median"], color="black", linewidth=1.3)
     ax.set_ylim(bottom=0)
     return ax

@@ -3,29 +3,18 @@
 from functools import partial
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from mse import plots
 from mse.plots.layout import single
-from mse.reports.page import Page, Picture, Text, grid, number, percent
-from mse.reports.shared_sections import MOST_PANELS, pictures
+from mse.reports.diagnostic_sections import add_index_fits, add_refits, headed, up_to_date
+from mse.reports.diagnostic_verdict import diagnostic_verdict
+from mse.reports.page import Page, Picture, grid, number, percent
+from mse.reports.shared_sections import MOST_PANELS, alert_of_failed_cells, pictures
 from mse.results import fits
 from mse.results.kobe import quadrant
 from mse.results.storage import settings_of
 from mse.results.variables import FISHING_VARIABLE
-
-HEADINGS = {
-    "ess": "ESS", "rhat": "R-hat", "geweke": "Geweke z", "lower": "2.5%", "upper": "97.5%",
-    "rmse": "RMSE", "sdnr": "SDNR", "sdnr_limit": "SDNR limit", "runs_p": "Runs test p",
-    "rho": "Mohn's rho", "mase": "MASE", "n": "n",
-}  # fmt: skip
-
-
-def _headed(table: pd.DataFrame) -> pd.DataFrame:
-    return table.rename(
-        columns=lambda name: HEADINGS.get(name, name.replace("_", " ").capitalize())
-    )
 
 
 def build(fit: xr.DataTree) -> Page:
@@ -35,7 +24,7 @@ def build(fit: xr.DataTree) -> Page:
         attributes["title"],
         f"Assessment with {attributes['estimator']}, data to {attributes['last_year']}.",
     )
-    page.tables = {name: fits.fit_table(fit, name) for name in fits.table_names(fit)}
+    page.tables = up_to_date({name: fits.fit_table(fit, name) for name in fits.table_names(fit)})
     if not attributes["converged"]:
         page.alerts.append(
             f"This fit has NOT converged: {attributes['problem']}. Do not use these results."
@@ -45,10 +34,10 @@ def build(fit: xr.DataTree) -> Page:
     if "grid" in page.tables:
         _add_grid(page, fit, status)
     if "index_fit" in page.tables:
-        _add_index_fits(page, fit)
+        add_index_fits(page, fit)
     _add_prior_conflicts(page, fit)
     _add_parameters(page, fit, status)
-    _add_refits(page, fit, status)
+    add_refits(page, fit, status)
     page.add_settings(attributes, settings_of(fit).description)
     page.tables["summary"] = page.tables["summary"].drop(columns="geweke")
     return page
@@ -80,6 +69,7 @@ def _add_status(page: Page, fit: xr.DataTree, status: list[str]) -> None:
             "The fit has converged: for scale and status, the least effective sample size is "
             f"{attributes['ess']:,.0f}{chains}."
         )
+    page.answer.append(diagnostic_verdict(page.tables, ["biomass", *status]))
     shown = summary.assign(
         rhat=summary.rhat.map("{:.3f}".format, na_action="ignore"),
         geweke=summary.geweke.map("{:.1f}".format, na_action="ignore"),
@@ -87,7 +77,7 @@ def _add_status(page: Page, fit: xr.DataTree, status: list[str]) -> None:
     page.add(
         "Estimates",
         grid(
-            _headed(shown.dropna(axis=1, how="all")),
+            headed(shown.dropna(axis=1, how="all")),
             f"Status is in {attributes['last_year']}",
             brief=True,
         ),
@@ -119,11 +109,7 @@ def _add_status(page: Page, fit: xr.DataTree, status: list[str]) -> None:
 
 def _add_grid(page: Page, fit: xr.DataTree, status: list[str]) -> None:
     table = page.tables["grid"]
-    if failed := int((table.problem != "").sum()):
-        page.alerts.append(
-            f"{failed} of {len(table)} grid cells have NOT converged, "
-            "and are left out of the pooled results."
-        )
+    alert_of_failed_cells(page, table.problem.tolist(), fit.attrs)
     if table.weight.any():
         pooled = float((table.weight * table.p_green.fillna(0)).sum())
         page.answer.append(
@@ -150,7 +136,7 @@ def _add_grid(page: Page, fit: xr.DataTree, status: list[str]) -> None:
             "msy",
             *status,
             "p_green",
-            *["problem"] * bool(failed),
+            *["problem"] * any(table.problem),
         )
         if name in table
     ]
@@ -162,64 +148,6 @@ def _add_grid(page: Page, fit: xr.DataTree, status: list[str]) -> None:
             brief=True,
         ),
     )
-
-
-def _add_index_fits(page: Page, fit: xr.DataTree) -> None:
-    table = page.tables["residuals"]
-    names = table["index"].tolist()[:MOST_PANELS]
-    caption = (
-        "Observed values, the fitted median with its 95% interval (dark), "
-        "and the 95% posterior predictive interval (light)."
-    )
-    columns = 2 if len(names) < 3 else 3
-    page.add(
-        "Fit to the indices",
-        *pictures(
-            "indices",
-            caption,
-            [partial(plots.plot_index_fit, fit, index=name) for name in names],
-            columns=columns,
-        ),
-    )
-    page.add(
-        "Fit to the indices",
-        *pictures(
-            "residuals",
-            "Log residuals.",
-            [partial(plots.plot_residuals, fit, index=name) for name in names],
-            columns=columns,
-            height=1.5,
-        ),
-    )
-    too_wide = table.sdnr > table.sdnr_limit
-    if too_wide.any():
-        page.answer.append(
-            f"The model misses {', '.join(table['index'][too_wide])} by more than the SEs allow, "
-            "so it may be further from the truth than its intervals suggest. Raise fixed_sd, or "
-            "allow more process error or recruitment deviations."
-        )
-    flags = pd.DataFrame({"SDNR": too_wide, "Runs test p": table.runs_p < 0.05}).map(
-        lambda bad: "fail" if bad else ""
-    )
-    page.add(
-        "Fit to the indices",
-        grid(
-            _headed(table),
-            "Marked: residuals wider than their SEs imply, or with too few runs (p < 0.05)",
-            brief=True,
-            styles=flags,
-        ),
-    )
-    if "criteria" in page.tables:
-        criteria = page.tables["criteria"].set_index("criterion").T
-        page.add(
-            "Fit to the indices",
-            grid(
-                criteria,
-                "Information criteria, on the deviance scale. "
-                "They compare only fits to the same data.",
-            ),
-        )
 
 
 def _add_prior_conflicts(page: Page, fit: xr.DataTree) -> None:
@@ -255,7 +183,7 @@ def _add_parameters(page: Page, fit: xr.DataTree, status: list[str]) -> None:
     if "life_history" in page.tables:
         page.add(
             "Priors and chains",
-            grid(_headed(page.tables["life_history"]), "What the life history implies"),
+            grid(headed(page.tables["life_history"]), "What the life history implies"),
         )
     if fit["posterior"].sizes["chain"] > 1:
         names = [name for name in ("K", "r", *status) if name in draws]
@@ -267,75 +195,5 @@ def _add_parameters(page: Page, fit: xr.DataTree, status: list[str]) -> None:
                 [partial(plots.plot_trace, fit, parameter=name) for name in names],
                 columns=2,
                 height=1.3,
-            ),
-        )
-
-
-def _add_refits(page: Page, fit: xr.DataTree, status: list[str]) -> None:
-    tables = page.tables
-    if "failed_refits" in tables:
-        page.add(
-            "Retrospective and hindcast",
-            grid(_headed(tables["failed_refits"]), "Refits that failed, and are left out below"),
-        )
-    if "retrospective" in tables:
-        drawers = [
-            partial(plots.plot_retrospective, fit, quantity=name) for name in ("biomass", *status)
-        ]
-        page.add(
-            "Retrospective and hindcast",
-            *pictures(
-                "retrospective",
-                "The full fit (black, with its 95% interval) and each peel.",
-                drawers,
-            ),
-        )
-        page.add(
-            "Retrospective and hindcast",
-            grid(
-                _headed(tables["mohns_rho"]),
-                "Mohn's rho. For long-lived stocks, -0.15 to 0.2 is commonly accepted.",
-                brief=True,
-            ),
-        )
-    if "hindcast" in tables:
-        drawers = [
-            partial(plots.plot_hindcast, fit, index=name)
-            for name in tables["mase"]["index"][:MOST_PANELS]
-        ]
-        page.add(
-            "Retrospective and hindcast",
-            *pictures(
-                "hindcast",
-                "Observed values, and each one-year-ahead prediction (diamonds).",
-                drawers,
-            ),
-        )
-        page.add(
-            "Retrospective and hindcast",
-            grid(
-                _headed(tables["mase"]),
-                "MASE. Below 1, the model predicts better than repeating the last value.",
-                brief=True,
-            ),
-        )
-    if "profile" in tables:
-        page.add(
-            "R0 profile and jitter",
-            Picture(
-                "profile",
-                "Change in negative log likelihood, without the prior on R0.",
-                partial(single, partial(plots.plot_profile, fit), height=3.6),
-            ),
-        )
-    if "jitter" in tables:
-        jitter = tables["jitter"]
-        agree = jitter.objective < jitter.objective.min() + 0.1
-        best = number(jitter.r0[jitter.objective.idxmin()])
-        page.add(
-            "R0 profile and jitter",
-            Text(
-                f"{agree.sum()} of {len(jitter)} jittered starts reached the best optimum, "
-                f"at R0 = {best}, to within 0.1. jitter.csv lists them."
             ),
         )

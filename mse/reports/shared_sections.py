@@ -1,7 +1,8 @@
 """Sections that several reports have."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,11 @@ import xarray as xr
 
 from mse import plots
 from mse.plots.layout import Drawer, panels, single
+from mse.reports.notes import Note
 from mse.reports.page import Page, Picture, Text, grid, number, percent
 from mse.results import kobe
 from mse.results.accuracy import failures
+from mse.results.assessments import left_out
 from mse.results.variables import FISHING_VARIABLE
 
 MATRIX_YEARS = 10
@@ -19,8 +22,16 @@ MOST_ROWS = 60
 MOST_PANELS = 24
 
 
-def add_matrices(page: Page, results: xr.Dataset) -> None:
-    """ICCAT's three shaded matrices, and IOTC's table."""
+def alert_of_failed_cells(page: Page, problems: list[str], attributes: Mapping[Any, Any]) -> None:
+    """Say at the top that some of a grid's cells have lost their weight."""
+    if any(problems):
+        lost = attributes.get("weight_left_out")
+        share = "" if lost is None else f" They had {percent(lost)} of the weight."
+        page.alerts.append(f"{left_out(problems)}.{share}")
+
+
+def add_matrices(page: Page, results: xr.Dataset, notes: Sequence[str] = ()) -> None:
+    """ICCAT's three shaded matrices with any notes under them, and IOTC's table."""
     table = page.tables["kobe"] = kobe.kobe_table(results)
     stock, fishing = (
         results.sb_sbmsy.attrs["long_name"],
@@ -42,6 +53,7 @@ def add_matrices(page: Page, results: xr.Dataset) -> None:
             lambda value: f"band{min(value // 10, 9)}0" if value >= 50 else ""
         )
         page.add("Kobe II strategy matrices", grid(matrix, caption, brief=True, styles=bands))
+    page.add("Kobe II strategy matrices", *map(Note, notes))
     iotc = page.tables["iotc"] = kobe.iotc_table(results)
     if len(iotc):
         iotc = iotc.assign(

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from estimators.protocol import FitError
 from mse.results.storage import settings_of
 from mse.results.variables import FISHING_VARIABLE
 from operating_models.errors import InputError
@@ -43,7 +44,11 @@ def fishing_ratio(results: xr.Dataset) -> xr.DataArray:
 
 def model_weights(results: xr.Dataset) -> Array:
     """Weights that add to 1. A selection of robustness tests alone is weighted equally."""
-    weights = results.weight.values if results.weight.values.any() else np.ones(results.sizes["om"])
+    weights = results.weight.values
+    if not weights.any():
+        if "cell_problem" in results.coords and any(results.cell_problem.values):
+            raise FitError("there is nothing to pool: these grid cells have not converged")
+        weights = np.ones(results.sizes["om"])
     return np.asarray(weights / weights.sum())
 
 
@@ -56,7 +61,10 @@ def kobe_probability(results: xr.Dataset) -> xr.DataArray:
     """The probability (procedure, year, quadrant), counted draw by draw."""
     results = as_outcomes(results)
     stock, fishing = results.sb_sbmsy.values, fishing_ratio(results).values
-    if not (np.isfinite(stock).all() and np.isfinite(fishing).all()):
+    finite = (np.isfinite(stock) & np.isfinite(fishing)).all(axis=(1, 2, 3))
+    if "cell_problem" in results.coords:  # A cell whose fit failed may have no draws.
+        finite |= results.cell_problem.values != ""
+    if not finite.all():
         raise FloatingPointError("a simulated stock or fishing ratio is not finite")
     found = quadrant(stock, fishing)
     return xr.DataArray(

@@ -1,24 +1,21 @@
-"""Diagnostics that fit the model again: retrospective peels, hindcasts and grid cells."""
+"""Diagnostics that fit the model again: retrospective peels and hindcasts."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from estimators.aspm import ASPM, AspmEstimate
 from estimators.protocol import Estimate, Estimator, FitError, FitOptions
 from mse.management.assessment import describe
 from mse.results import fits
-from mse.results.kobe import quadrant
 from mse.results.variables import FISHING_VARIABLE
-from operating_models.errors import InputError
 from operating_models.observations import Observations
-from operating_models.population import Basis
 from operating_models.random_streams import stream
 from operating_models.settings import Array
+from operating_models.trajectory import catch_controls
 
-TAIL_ERROR = 0.01  # For the fit whose intervals are quoted.
 REFIT_ESS = 1000
-POOLED_DRAWS = 1000
 Rows = list[dict[str, Any]]
 
 
@@ -38,7 +35,7 @@ def fit_once(estimator: Estimator, data: Observations, seed: int, **aims: Any) -
 def _attempt(estimator: Estimator, data: Observations, seed: int) -> Estimate | str:
     try:
         estimate = fit_once(estimator, data, seed, ess=REFIT_ESS, max_rhat=1.02)
-    except (FitError, InputError) as error:  # A peel can leave too little to fit.
+    except Exception as error:  # A peel can leave too little to fit. The reason is reported.
         return describe(error)
     return (
         estimate
@@ -47,31 +44,88 @@ def _attempt(estimator: Estimator, data: Observations, seed: int) -> Estimate | 
     )
 
 
+def _cut(estimator: Estimator, data: Observations, catch_to: int, indices_to: int) -> Observations:
+    """The data to these years, but with all the catch that the priors on status need."""
+    needed = getattr(estimator, "last_catch_needed", None) or catch_to
+    return data.until(max(catch_to, needed)).without_indices_after(indices_to)
+
+
 def peel(estimator: Estimator, data: Observations, seed: int, years: int) -> tuple[str, Rows]:
-    """Median trajectories with the last calendar years removed."""
+    """Median trajectories with the last calendar years removed.
+
+    Each ends in the peel's own year, whose row also holds the forecast for the next.
+    """
     last = int(data.years[-1]) - years
-    estimate = _attempt(estimator, data.until(last), seed)
+    kept = _cut(estimator, data, last, last)
+    estimate = _attempt(estimator, kept, seed)
     if isinstance(estimate, str):
         return "failed_refits", [{"analysis": "retrospective", "peel": years, "reason": estimate}]
+    series, count = fits.trajectories(estimate), len(data.years) - years
+    ahead = {name: values[:, count] for name, values in series.items() if values.shape[1] > count}
+    if kept.years[-1] == last:
+        ahead |= _fishing_ahead(estimate, data, count)
     return "retrospective", [
-        {"quantity": name, "peel": years, "year": int(year), "median": median}
-        for name, values in fits.trajectories(estimate).items()
-        for year, median in zip(estimate.data.years, np.median(values, axis=0), strict=False)
+        {
+            "quantity": name,
+            "peel": years,
+            "year": int(year),
+            "median": median,
+            "forecast": np.median(ahead[name]) if year == last else np.nan,
+            "last_catch_year": int(kept.years[-1]),
+        }
+        for name, values in series.items()
+        for year, median in zip(data.years[:count], np.median(values, axis=0), strict=False)
     ]
 
 
+def _fishing_ahead(estimate: Estimate, data: Observations, row: int) -> dict[str, Array]:
+    """The fishing ratios that the real catch would bring in the year after the fit's last."""
+    population = estimate.population()
+    if isinstance(estimate, AspmEstimate) and isinstance(
+        model := estimate.posterior.settings, ASPM
+    ):
+        # F depends on which fleets took the catch, and the model merges those of the same gear.
+        history = model.posterior(data).history
+        controls = catch_controls(history.removals[None, [row]])
+        path = population.advance(controls, np.zeros((1, 1)), in_numbers=history.in_numbers)
+    else:
+        path = population.take(data.total_catch[row])
+    return {
+        FISHING_VARIABLE[basis]: population.references.fishing_ratio(path.annual, basis)[:, 0]
+        for basis in estimate.bases
+    }
+
+
 def mohns_rho(retrospective: pd.DataFrame, trajectory: pd.DataFrame) -> pd.DataFrame:
-    """The mean relative difference between each peel's last year and the full fit in that year."""
+    """Mean relative differences from the full fit, in each peel's last year and in the next.
+
+    A year without catch has no relative difference in fishing, and is not counted.
+    """
     ends = retrospective.loc[retrospective.groupby(["quantity", "peel"], sort=False).year.idxmax()]
-    both = ends.merge(trajectory, on=["quantity", "year"], suffixes=("", "_full"))
-    both["rho"] = both["median"] / both.median_full.where(both.median_full > 0) - 1
-    return both.groupby("quantity", sort=False).rho.agg(rho="mean", peels="count").reset_index()
+    full = trajectory.set_index(["quantity", "year"])["median"]
+
+    def differences(column: str, ahead: int) -> Array:
+        reference = full.reindex(list(zip(ends.quantity, ends.year + ahead, strict=True)))
+        return np.asarray(ends[column].to_numpy() / reference.where(reference > 0) - 1)
+
+    return (
+        ends.assign(rho=differences("median", 0), forecast_rho=differences("forecast", 1))
+        .groupby("quantity", sort=False)
+        .agg(
+            rho=("rho", "mean"),
+            peels=("rho", "count"),
+            forecast_rho=("forecast_rho", "mean"),
+            forecasts=("forecast_rho", "count"),
+        )
+        .reset_index()
+    )
 
 
 def hindcast(estimator: Estimator, data: Observations, seed: int, years: int) -> tuple[str, Rows]:
     """Predict a year's index values from the earlier ones and the catch to that year.
 
-    Later catches are left out too: that the stock survived them would be news from the future.
+    Later catches are left out too, unless a prior needs them: that the stock survived them would
+    be news from the future.
     """
     row = len(data.years) - years
     testable = [
@@ -82,7 +136,8 @@ def hindcast(estimator: Estimator, data: Observations, seed: int, years: int) ->
     if not testable:
         return "hindcast", []
     year = int(data.years[row])
-    estimate = _attempt(estimator, data.until(year).without_indices_after(year - 1), seed)
+    kept = _cut(estimator, data, year, year - 1)
+    estimate = _attempt(estimator, kept, seed)
     if isinstance(estimate, str):
         return "failed_refits", [{"analysis": "hindcast", "peel": years, "reason": estimate}]
     details = estimate.details(stream(seed, "hindcast", years))
@@ -98,50 +153,29 @@ def hindcast(estimator: Estimator, data: Observations, seed: int, years: int) ->
                 np.exp(np.median(details.log_q[:, n] + details.log_abundance[:, row, n]))
             ),
             "naive": data.indices[:row, n][np.isfinite(data.indices[:row, n])][-1],
+            "last_catch_year": int(kept.years[-1]),
         }
         for n in testable
     ]
 
 
 def mase(hindcasts: pd.DataFrame) -> pd.DataFrame:
-    """Mean absolute log error over that of repeating the last value; below 1 shows skill."""
-    errors = np.log(hindcasts[["predicted", "naive"]].div(hindcasts.observed, axis=0)).abs()
-    groups = errors.groupby(hindcasts["index"], sort=False)
-    means = groups.mean()
+    """Mean absolute log error over that of repeating the last value; below 1 shows skill.
+
+    `joint_mase`, the same in every row, pools the errors of all the indices before dividing.
+    """
+
+    def ratio(rows: pd.DataFrame) -> float:
+        model, naive = (
+            np.abs(np.log(rows[name].to_numpy() / rows.observed.to_numpy())).mean()
+            for name in ("predicted", "naive")
+        )
+        if naive > 0 and np.isfinite(model):
+            return float(model / naive)
+        # Nothing beats an index that never changes, and a missing prediction beats nothing.
+        return 1.0 if model == naive else np.inf
+
     return pd.DataFrame(
-        {"mase": means.predicted / means.naive.where(means.naive > 0), "n": groups.size()}
-    ).reset_index()
-
-
-def evenly(values: Array, count: int) -> Array:
-    """Exactly `count` rows, spread evenly over all the draws."""
-    return values[((np.arange(count) + 0.5) * len(values) / count).astype(int)]
-
-
-def fit_cell(
-    estimator: Estimator, data: Observations, seed: int, basis: Basis, position: int
-) -> tuple[str, Rows]:
-    """One grid cell's summary, with draws of its final status for pooling."""
-    try:
-        estimate = fit_once(estimator, data, seed, ess=2 * REFIT_ESS)
-    except FitError as error:
-        return "grid", [{"position": position, "problem": describe(error)}]
-    draws = fits.scalars(estimate, estimate.details(stream(seed, "grid")))
-    stock, fishing = estimate.stock_ratio[:, -2], estimate.fishing_ratio(basis)[:, -1]
-    row: dict[str, Any] = {"position": position, "problem": estimate.convergence.problem}
-    for name in ("K", "r", "m", "r0", "msy", fits.stock_name(estimate), FISHING_VARIABLE[basis]):
-        if name in draws:
-            row |= dict(
-                zip(
-                    (name, f"{name}_lower", f"{name}_upper"),
-                    fits.interval(draws[name]),
-                    strict=True,
-                )
-            )
-    state = estimate.convergence
-    row |= {
-        "p_green": float((quadrant(stock, fishing) == 0).mean()),
-        "ess": state.ess,
-        "rhat": state.rhat,
-    }
-    return "grid", [row | {"draws": evenly(np.column_stack([stock, fishing]), POOLED_DRAWS)}]
+        {"index": name, "mase": ratio(rows), "n": len(rows), "joint_mase": ratio(hindcasts)}
+        for name, rows in hindcasts.groupby("index", sort=False)
+    )

@@ -14,7 +14,7 @@ from operating_models.errors import suggest
 from operating_models.implementation import Implementation
 from operating_models.monitoring import Observation
 from operating_models.population import Basis
-from operating_models.settings import NonNegative, Positive, Settings, YearRange
+from operating_models.settings import Correlation, NonNegative, Positive, Settings, YearRange
 
 FORMAT = 1
 Horizon = Annotated[int, Field(ge=1, le=300)]
@@ -60,7 +60,12 @@ class Projection(Settings):
     f_multiples: list[NonNegative] = Field(default_factory=list)
     """Constant F, likewise."""
     msy_multiples: list[NonNegative] = Field(default_factory=list)
-    """Constant fishing, as multiples of each draw's MSY rate."""
+    """Constant fishing, as multiples of each draw's own MSY rate, as if that were known."""
+    median_msy_multiples: list[NonNegative] = Field(default_factory=list)
+    """Constant fishing at one rate for all draws, as multiples of the (pooled) median MSY rate."""
+    process_autocorrelation: Correlation | Literal["estimate"] | None = None
+    """Lag-1 correlation of a production model's future process errors: a number, or `"estimate"`
+    to take it from the fit's deviations. Default: they are independent."""
     reference_years: YearRange | None = None
     """Default: the last three years of data."""
     interim_years: Annotated[int, Field(ge=0, le=20)] | None = None

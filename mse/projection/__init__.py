@@ -1,0 +1,1 @@
+"""Moving an assessment's draws forward under fixed strategies."""

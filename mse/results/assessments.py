@@ -1,0 +1,121 @@
+"""The fits that `assess` and `project` both rest on, and the one verdict that both give."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from estimators.protocol import Estimate, Estimator, FitError, FitWarning
+from mse.management.assessment import describe
+from mse.results import fits
+from mse.results.kobe import quadrant
+from mse.results.refits import Rows, fit_once
+from mse.results.variables import FISHING_VARIABLE
+from mse.scenario.grid import Cell
+from operating_models.errors import InputError
+from operating_models.observations import Observations
+from operating_models.population import Basis
+from operating_models.random_streams import stream
+from operating_models.settings import Array
+
+TAIL_ERROR = 0.01  # For the fit whose intervals are quoted.
+CELL_ESS = 2000
+POOLED_DRAWS = 1000
+NOTHING_TO_POOL = "no grid cell with any weight has converged"
+
+
+class Run(NamedTuple):
+    """One fit to make: the scenario as written, or a cell of its grid that differs from that."""
+
+    estimator: Estimator
+    data: Observations
+    seed: int
+    measure: Basis | None
+    as_written: bool = True
+
+    def fit(self) -> Estimate:
+        """The same draws, whichever command asks."""
+        aims = {"tail_error": TAIL_ERROR} if self.as_written else {"ess": CELL_ESS}
+        estimate = fit_once(self.estimator, self.data, self.seed, **aims)
+        basis = fits.default_basis(estimate, self.measure)
+        # NaN is neither overfished nor overfishing, so it would be counted as green.
+        if np.isnan(estimate.stock_ratio[:, -2] + estimate.fishing_ratio(basis)[:, -1]).any():
+            raise FitError(
+                f"the last year's status is not a number when fishing is measured by {basis}; "
+                "try another assessment.fishing_measure"
+            )
+        return estimate
+
+    def attempt(self) -> Estimate | str:
+        """The fit, or why a cell has none. Bad input, or a failure as written, stops everything."""
+        try:
+            return self.fit()
+        except Exception as error:  # Estimators may fail by raising anything.
+            if self.as_written or isinstance(error, InputError):
+                raise
+            return describe(error)
+
+
+def pooling_weights(cells: Sequence[Cell], problems: Sequence[str]) -> Array:
+    """The cells' weights, with none for any that has a problem. They add to 1, or are all 0."""
+    weights = np.array(
+        [0.0 if problem else cell.weight for cell, problem in zip(cells, problems, strict=True)]
+    )
+    return np.asarray(weights / (weights.sum() or 1.0))
+
+
+def left_out(problems: Sequence[str]) -> str:
+    """What to say of the cells that have lost their weight; empty if there are none."""
+    failed = sum(map(bool, problems))
+    return (
+        f"{failed} of {len(problems)} grid cells have NOT converged, "
+        "and are left out of the pooled results"
+    ) * bool(failed)
+
+
+def verdict(problem: str, cells: Sequence[Cell], cell_problems: Sequence[str]) -> dict[str, Any]:
+    """Warn of every failure, and give the attributes that record it.
+
+    `problem` is that of the scenario as written. Without a grid there are no `cell_problems`.
+    """
+    attributes: dict[str, Any] = {}
+    if any(cell_problems):
+        failed = [(cell, own) for cell, own in zip(cells, cell_problems, strict=True) if own]
+        lost = attributes["weight_left_out"] = sum(cell.weight for cell, _ in failed)
+        message = (
+            f"{left_out(cell_problems)}. They had {lost:.0%} of the weight; "
+            f"the first is {failed[0][0].name}: {failed[0][1]}"
+        )
+        warnings.warn(message, FitWarning, stacklevel=3)
+        if not pooling_weights(cells, cell_problems).any():
+            problem = "; ".join(filter(None, (problem, NOTHING_TO_POOL)))
+    if problem:
+        warnings.warn(f"the fit has NOT converged: {problem}", FitWarning, stacklevel=3)
+    return attributes | {"converged": int(not problem), "problem": problem}
+
+
+def evenly(values: Array, count: int) -> Array:
+    """Exactly `count` rows, spread evenly over all the draws."""
+    return values[((np.arange(count) + 0.5) * len(values) / count).astype(int)]
+
+
+def summarise_cell(run: Run, basis: Basis) -> tuple[str, Rows]:
+    """One grid cell's summary, with draws of its final status for pooling."""
+    estimate = run.attempt()
+    if isinstance(estimate, str):
+        return "grid", [{"problem": estimate}]
+    draws = fits.scalars(estimate, estimate.details(stream(run.seed, "grid")))
+    stock, fishing = estimate.stock_ratio[:, -2], estimate.fishing_ratio(basis)[:, -1]
+    state = estimate.convergence
+    row: dict[str, Any] = {"problem": state.problem}
+    for name in ("K", "r", "m", "r0", "msy", fits.stock_name(estimate), FISHING_VARIABLE[basis]):
+        if name in draws:
+            columns = name, f"{name}_lower", f"{name}_upper"
+            row |= dict(zip(columns, fits.interval(draws[name]), strict=True))
+    row |= {
+        "p_green": float((quadrant(stock, fishing) == 0).mean()),
+        "ess": state.ess,
+        "rhat": state.rhat,
+    }
+    return "grid", [row | {"draws": evenly(np.column_stack([stock, fishing]), POOLED_DRAWS)}]
