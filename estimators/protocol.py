@@ -198,6 +198,11 @@ class Estimate:
         return self.limits_reached()
 
 
+def rival_probability(estimate: Estimate) -> float:
+    """The probability of all the modes that matter but the main one."""
+    return sum((mode.probability for mode in estimate.modes()[1:]), 0.0)
+
+
 @runtime_checkable
 class Estimator(Protocol):
     """Anything with this method can assess the stock, inside the loop or outside it.

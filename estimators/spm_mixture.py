@@ -16,8 +16,7 @@ from estimators.spm_posterior import SpmPosterior
 from estimators.spm_search import Peak, regions
 from operating_models.settings import Array
 
-NEGLIGIBLE = 1e-3  # A region need not converge if it stays below this weight within its error.
-LEAST_LOG_ERROR = 1.0  # The error to allow in the log mass of a region that has not converged.
+NEGLIGIBLE = 0.002  # A region need not converge if it stays below this weight within its error.
 MOST_GROWTH = 32  # How many times longer the chains may become, for the weights' sake.
 MOST_LEAK = 0.02
 TOUCHING = 0.1  # Regions are one mode if their border holds this share of the lighter one.
@@ -66,34 +65,35 @@ def sample_modes(posterior: SpmPosterior, peaks: list[Peak], options: FitOptions
 
 def _unsettled(parts: list[Chains], weights: Weights) -> list[Chains]:
     """The regions that have not converged, and might matter."""
-    doubt = np.exp(3 * weights.log_error.clip(LEAST_LOG_ERROR, 10))
-    return [
-        part
-        for part, most in zip(parts, weights.probability * doubt, strict=True)
-        if most > NEGLIGIBLE and not part.sample.convergence.converged
-    ]
+    unsettled = []
+    for part, probability, error in zip(parts, weights.probability, weights.log_error, strict=True):
+        state = part.sample.convergence
+        # Chains that disagree have not seen the whole region, so its mass may be far larger.
+        doubt = min(3 * error, 30) + (1.0 if state.rhat < 1.1 else 5.0)
+        if not state.converged and probability * math.exp(doubt) > NEGLIGIBLE:
+            unsettled.append(part)
+    return unsettled
 
 
 def _converge(parts: list[Chains], options: FitOptions) -> Weights:
-    pending = parts
-    while pending:
+    """Work on each region until it has converged, and then until the whole has its ESS."""
+    pending, aim, growth = parts, max(options.ess, LEAST_ESS), 1.0
+    while True:
         for part in pending:
             part.attempt(LEAST_ESS)
         weights = Weights.of(parts)
-        pending = [part for part in _unsettled(parts, weights) if part.untried]
-    aim, growth = max(options.ess, LEAST_ESS), 1.0
-    while growth < MOST_GROWTH and not _unsettled(parts, weights):
-        # Each region gets half of the variance allowed for its draws, and half for its weight.
-        shortfalls = 2 * aim * np.maximum(_draw_variances(parts, weights), weights.variances.sum())
-        if _ess(parts, weights) >= aim:
-            break
-        factors = (1.1 * shortfalls).clip(1, 4)
-        for part, factor, own in zip(parts, factors, weights.probability, strict=True):
-            if factor > 1 and own > NEGLIGIBLE:
+        unsettled = _unsettled(parts, weights)
+        if pending := [part for part in unsettled if part.untried]:
+            continue
+        if unsettled or growth >= MOST_GROWTH or _ess(parts, weights) >= aim:
+            return weights
+        # Half of the variance that is allowed goes to the draws, and half to the weights.
+        blamed = weights.variances * (weights.variances > 0).sum()
+        factors = (2.2 * aim * np.maximum(_draw_variances(parts, weights), blamed)).clip(1, 4)
+        for part, factor in zip(parts, factors, strict=True):
+            if factor > 1:
                 part.extend(max(factor, 1.3))
         growth *= max(factors.max(), 1.3)
-        weights = Weights.of(parts)
-    return weights
 
 
 def _draw_variances(parts: list[Chains], weights: Weights) -> Array:
@@ -139,7 +139,7 @@ def _join(
 
     lighter = np.minimum.outer(probability, probability)
     touching = np.minimum(weights.borders, weights.borders.T) > TOUCHING * lighter
-    mode = connected_components(touching & (lighter > 10 * NEGLIGIBLE), directed=False)[1]
+    mode = connected_components(touching & (lighter > NEGLIGIBLE), directed=False)[1]
     return Sample(
         log_parameters=pooled("log_parameters"),
         states=pooled("states"),

@@ -19,14 +19,16 @@ from estimators.spm_posterior import SpmPosterior
 from operating_models.lanes_kernel import WIDTH
 from operating_models.settings import Array
 
-STARTS_PER_STORY = 6
-LEAST_STARTS = 32
+STARTS_PER_STORY = 7
+LEAST_STARTS = 40
+FELL, RECOVERED, UNTOUCHED, FIRST_INDEX = range(4)  # The stories; there is one for each index.
 SMOOTHING_YEARS = 2.0
 # A peak is kept if Laplace's estimate of its log mass is within this of the best. That estimate
 # can be out by a few units, and a mode matters from about 4.
 LOG_MASS_RANGE = 10.0
 MOST_MODES = 8
 APART = 1.25  # Peaks are one if they are everywhere closer than this times the sum of their SDs.
+LEAST_SD, LEAST_LOG_VARIANCE_SD = 0.04, 0.4
 PATH_FEATURES = 4  # The states are much alike, so in a border they count as this many features.
 SOFTNESS = 0.5  # Flattens the borders between regions, so that chains turn back gently.
 
@@ -44,15 +46,15 @@ class Peak:
     def overlaps(self, other: "Peak") -> bool:
         """Whether no feature tells the two apart."""
         gap = np.abs(self.features - other.features)
-        return bool((gap <= APART * (self.feature_sd + other.feature_sd) + 1e-9).all())
+        return bool((gap <= APART * (self.feature_sd + other.feature_sd)).all())
 
 
 def find_peaks(posterior: SpmPosterior, rng: np.random.Generator, effort: int = 1) -> list[Peak]:
     """The distinct peaks that might matter, the heaviest first."""
     model = with_every_catchability(posterior.model)
-    stories = 2 + len(np.unique(posterior.columns)) * bool(len(model.log_index))
+    stories = FIRST_INDEX + len(np.unique(posterior.columns)) * bool(len(model.log_index))
     count = WIDTH * -(-effort * max(STARTS_PER_STORY * stories, LEAST_STARTS) // WIDTH)
-    starts = _starts(posterior, model, _story_paths(posterior, stories, count, rng), rng)
+    starts = _starts(posterior, model, stories, count, rng)
     found = _climb(posterior, model, starts)
     peaks: list[Peak] = []
     for peak in sorted(found, key=lambda own: -own.log_mass):
@@ -66,11 +68,9 @@ def find_peaks(posterior: SpmPosterior, rng: np.random.Generator, effort: int = 
 def regions(peaks: list[Peak], rows: int) -> list[Region]:
     """A region for each peak, with borders where normal approximations to them would cross."""
     centres = np.array([peak.features for peak in peaks])
-    sd = np.array([peak.feature_sd for peak in peaks])
+    sd = np.maximum([peak.feature_sd for peak in peaks], LEAST_SD)
     weight = np.full(centres.shape[1], SOFTNESS)
     weight[rows:] *= min(PATH_FEATURES / (len(weight) - rows), 1.0)
-    weight[(sd < 1e-9).all(axis=0)] = 0.0  # Fixed parameters.
-    sd = np.maximum(sd, 0.02)
     offsets = SOFTNESS * np.array([peak.log_mass for peak in peaks]) - np.log(sd) @ weight
     return [
         Region(number, centres, weight / sd**2, offsets - offsets.max(), False, (0.0, 0.0))
@@ -89,14 +89,17 @@ def _story_paths(
     for story in range(stories):
         own = paths[story::stories]
         depth = (np.arange(len(own)) + rng.random(len(own)))[:, None] / len(own)
-        if story < 2:
-            # The stock fell as its catch built up; or it sank with the catch, and came back.
-            memory = 1.0 if story == 0 else 0.8
+        if story == UNTOUCHED:
+            own[:] = initial * 0.7**years - 0.2 * depth**3
+            continue
+        if story in (FELL, RECOVERED):
+            # The stock follows all the catch so far, or else only that of recent years.
+            memory = 1.0 if story == FELL else 0.8
             taken = np.convolve(np.append(0.0, model.catch), memory**years)[: len(years)]
             share = taken / (taken.max() or 1.0)
             own[:] = np.log((1 - share) * np.exp(initial) + share * np.exp(lowest * depth**1.3))
             continue
-        chosen = posterior.columns == np.unique(posterior.columns)[story - 2]
+        chosen = posterior.columns == np.unique(posterior.columns)[story - FIRST_INDEX]
         seen = posterior.years[chosen]
         values = np.log(posterior.data.indices[seen, posterior.columns[chosen]])
         nearness = np.exp(-0.5 * ((seen[:, None] - seen) / SMOOTHING_YEARS) ** 2)
@@ -108,18 +111,20 @@ def _story_paths(
 
 
 def _starts(
-    posterior: SpmPosterior, model: SpmArrays, paths: Array, rng: np.random.Generator
+    posterior: SpmPosterior, model: SpmArrays, stories: int, count: int, rng: np.random.Generator
 ) -> Array:
-    """Positions for the search: each path, with parameters that roughly suit it."""
-    count = len(paths)
+    """Positions for the search: each story's paths, with parameters that roughly suit them."""
+    paths = _story_paths(posterior, stories, count, rng)
     values = np.zeros((count, len(model.slots)))
     for row in range(PROCESS + 1):
-        levels = rng.uniform(0.1, 0.9, WIDTH + 1)  # A few, as some quantiles are slow to find.
+        levels = rng.uniform(0.03, 0.97, 13)  # Only a few, as some quantiles are slow to find.
         values[:, row] = np.resize(np.log(quantile(posterior.parameters[row], levels)), count)
     values[:, PROCESS] = np.log(0.07) / (model.process_power or 1.0)
     values[:, INITIAL_DEPLETION] = values[:, INITIAL_DEPLETION].clip(-4, 0.2)
     if model.slots[K] >= 0 and model.catch.any():
-        values[:, K] = np.log((model.catch / np.exp(paths[:, :-1])).max(axis=1) / 0.25)
+        least = np.log((model.catch / np.exp(paths[:, :-1])).max(axis=1) / 0.25)
+        large = np.maximum(values[:, K], least + rng.uniform(0, 2.5, count))
+        values[:, K] = np.where(np.arange(count) % stories == UNTOUCHED, large, least)
     residuals = model.log_index - paths[:, model.observed_state] - values[:, [K]]
     for row, first, last in zip(model.q_row, model.q_starts, model.q_starts[1:], strict=False):
         values[:, row] = residuals[:, first:last].mean(axis=1)
@@ -170,6 +175,10 @@ def _climb(posterior: SpmPosterior, model: SpmArrays, starts: Array) -> list[Pea
     features = np.hstack([rows(values)[:, :kept], ends[:, model.first_state :]])
     value_sd = rows(slopes)[:, :kept] * sd[:, model.slots[:kept]]
     feature_sd = np.hstack([value_sd, sd[:, model.first_state :]])
+    # Each SD takes the variances as known, and theirs the states, so all are somewhat too small.
+    least = np.full(features.shape[1], LEAST_SD)
+    least[[PROCESS, *posterior.variance_rows.values()]] = LEAST_LOG_VARIANCE_SD
+    feature_sd = np.maximum(feature_sd, least)
     return [
         Peak(mass, ends[n, :free], sd[n, :free], features[n], feature_sd[n])
         for n, mass in enumerate(log_mass.ravel().tolist())

@@ -159,6 +159,11 @@ class SpmSettings(Settings):
         return max((own.last_catch_needed for own in self.all_status_priors.values()), default=None)
 
     @property
+    def last_status_year(self) -> int | None:
+        """The latest year that has a prior on its status."""
+        return max((own.year for own in self.all_status_priors.values()), default=None)
+
+    @property
     def all_status_priors(self) -> dict[str, StatusPrior]:
         """The priors on status, each under the key that gave it."""
         priors = {f"status_priors[{n}]": own for n, own in enumerate(self.status_priors, start=1)}

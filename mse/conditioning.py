@@ -13,7 +13,7 @@ import numpy as np
 from estimators import aspm_sampling
 from estimators.aspm_posterior import AspmPosterior
 from estimators.priors import Distribution, quantile
-from estimators.protocol import FitError, FitOptions
+from estimators.protocol import FitError, FitOptions, rival_probability
 from estimators.spm import draw_priors, fit_spm
 from mse.scenario.model_settings import AgeStructured, SurplusProduction
 from operating_models import trajectory as column
@@ -26,6 +26,14 @@ from operating_models.settings import Array
 
 MOST_TRIES = 50_000
 Draws = dict[str, Array]
+# What is stored about how the draws were made, beside the draws themselves.
+RECORDED = (
+    "draws_proposed",
+    "draws_rejected",
+    "conditioning_ess",
+    "conditioning_rival_probability",
+    "conditioning_limits_reached",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,10 +135,9 @@ def _from_priors(candidate: Candidate, rng: np.random.Generator) -> Draws:
         possible, accepted = _acceptable(candidate, draws)
         if accepted.any():
             first = int(accepted.argmax())
-            counts = {
+            counts = dict.fromkeys(RECORDED, np.nan) | {
                 "draws_proposed": tried + first + 1,
                 "draws_rejected": tried + first,
-                "conditioning_ess": np.nan,
             }
             return {key: values[[first]] for key, values in draws.items()} | {
                 key: np.array([value]) for key, value in counts.items()
@@ -176,16 +183,19 @@ def _from_posterior(
         sample = aspm_sampling.sample(posterior, options)
         seen, chosen, state = sample.histories, sample.chosen, sample.convergence
         proposed, rejected = sample.proposed, sample.rejected
+        rivals = 0.0
         pool = {
             "r0": seen.replay.population.r0[chosen],
             "initial": settings.initial_fishing(seen.scores[chosen, 0]),
             "deviations": seen.deviations[chosen % len(seen.deviations), :-1],
         }
+        limits = settings.limits_reached(pool["r0"], pool["initial"])
     else:
         data = replace(data, mean_weight=np.full(len(data.fleets), np.nan))  # Already in weight.
         fit = fit_spm(settings, data, options)
         pool = fit.parameters | {"deviations": fit.sample.process_errors[:, :-1]}
         proposed, rejected, state = len(fit.msy), 0, fit.convergence
+        rivals, limits = rival_probability(fit), fit.limits_reached()
     if not state.converged:
         raise InputError(
             f"its fit to the indices did not converge ({state.problem}). Indices that conflict, or "
@@ -199,5 +209,7 @@ def _from_posterior(
         "draws_proposed": proposed,
         "draws_rejected": rejected,
         "conditioning_ess": state.ess * accepted.mean(),
+        "conditioning_rival_probability": rivals,
+        "conditioning_limits_reached": len(limits),
     }
     return {key: values[accepted] for key, values in pool.items()}, counts

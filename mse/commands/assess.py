@@ -22,7 +22,7 @@ from mse.execution.folder import Out, claim
 from mse.execution.progress import progress_bar
 from mse.plugins import Paths
 from mse.reports import outputs
-from mse.results import assessments, fits, refits
+from mse.results import assessments, fits, modes, refits
 from mse.results.assessments import Run
 from mse.results.storage import provenance
 from mse.scenario.loading import Scenario, ScenarioLike
@@ -66,7 +66,8 @@ def assess(
     xarray.DataTree
         The contents of `fit.nc`: ArviZ's groups, and tables that `fit_table` reads.
         `attrs["converged"]` is 0 if it has not converged, or if no cell of its grid has, and a
-        `FitWarning` says why.
+        `FitWarning` says why. Rival modes, and draws that sit on a limit, each get a `FitWarning`
+        and a line of `attrs["cautions"]`.
 
     Examples
     --------
@@ -97,6 +98,12 @@ def assess(
         executor.close()
         state, problems = estimate.convergence, [row["problem"] for row in found.get("grid", [])]
         attributes |= assessments.verdict(state.problem, assessed.cells, problems)
+        of_cells = [row.setdefault("cautions", "") for row in found.get("grid", [])]
+        attributes["cautions"] = assessments.record_cautions(
+            estimate.cautions(), assessed.cells, of_cells
+        )
+        if rivals := estimate.modes():
+            tables |= modes.mode_tables(estimate, rivals, basis)
         if "grid" in found:
             tables["grid"], groups["grid_draws"] = _grid_results(found.pop("grid"), assessed)
         tables |= _diagnostic_tables(found, tables["trajectory"])

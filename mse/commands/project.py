@@ -98,10 +98,11 @@ def project(
         Executor(workers, scheduler) as executor,
         claim(out, identity, outputs.NAMES["project"], overwrite) as folder,
     ):
-        problem = None
+        problem, cautions = None, []
         if not any(run.as_written for run in runs):  # `assess` judges this fit too.
             with threadpool_limits(1):
-                problem = written.fit().convergence.problem
+                estimate = written.fit()
+            problem, cautions = estimate.convergence.problem, estimate.cautions()
         rate = None
         if plan.median_msy_multiples and assessed.has_grid:
             rate = _pooled_msy_rate(runs, assessed.cells, executor, progress)
@@ -112,7 +113,9 @@ def project(
         executor.close()
         problems = [cell if isinstance(cell, str) else cell.problem for cell in cells]
         if problem is None:
-            problem = problems[[run.as_written for run in runs].index(True)]
+            own = cells[[run.as_written for run in runs].index(True)]
+            assert isinstance(own, Projected)  # Its failure would have stopped the command.
+            problem, cautions = own.problem, own.cautions
         coordinates: dict[str, Any] = cell_coordinates(assessed.cells, "cell") | {
             "strategy": [each.name for each in strategies],
             "year": years,
@@ -124,11 +127,20 @@ def project(
         if plan.process_autocorrelation is not None:
             coordinates |= dataset.autocorrelation_coordinates(cells)
         fitted = [cell for cell in cells if isinstance(cell, Projected)]
+        if not assessed.has_grid and any(fitted[0].modes):
+            label = {"long_name": "The rival mode of the posterior that the draw is from"}
+            coordinates["mode"] = xr.Variable("draw", fitted[0].modes, label)
         basis = fitted[0].basis if fitted else measure or "H"
         results = stamp(dataset.gather(cells, coordinates, last), scenario, "project", basis)
         results.attrs |= {"estimator": assessed.name, "first_year": last + 1 + interim}
         results.attrs |= assessments.verdict(
             problem, assessed.cells, problems if assessed.has_grid else []
+        )
+        of_cells = [
+            ". ".join(cell.cautions) if isinstance(cell, Projected) else "" for cell in cells
+        ]
+        results.attrs["cautions"] = assessments.record_cautions(
+            cautions, assessed.cells, of_cells if assessed.has_grid else []
         )
         if results.weight.any():
             results.attrs |= _assumptions(plan, fitted)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from estimators.protocol import Estimator
-from mse.conditioning import Draws
+from mse.conditioning import RECORDED, Draws
 from mse.execution.fingerprint import fingerprint
 from mse.execution.folder import BATCHES, Folder, write_atomically
 from mse.management import loop
@@ -95,7 +95,7 @@ def simulate(
             else:
                 record = loop.manage(replicate, own, assessor, basis)
             records[name].append(record)
-    counts = {key: draws[key] for key in ("draws_proposed", "draws_rejected", "conditioning_ess")}
+    counts = {key: draws[key] for key in RECORDED}
     return Batch(
         model.name,
         replicates,

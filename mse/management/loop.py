@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.protocol import Estimator
+from estimators.protocol import Estimator, rival_probability
 from mse.management.assessment import Assessment, Assessor
 from mse.management.procedure import Decision, Management, Procedure
 from mse.results.kobe import quadrant
@@ -123,7 +123,7 @@ def _judge(assessment: Assessment, replicate: Replicate, annual: Array, basis: B
     """An estimate of its last data year, beside the truth in that year."""
     state, estimate = assessment.convergence, assessment.estimate
     bounds, truth = np.full((3, len(QUANTITIES)), np.nan), np.full(len(QUANTITIES), np.nan)
-    true_quadrant = np.nan
+    true_quadrant = rivals = limits = np.nan
     if estimate is not None:
         year = int(estimate.data.years[-1])
         row = annual[[year - replicate.model.years[0]]]
@@ -140,6 +140,7 @@ def _judge(assessment: Assessment, replicate: Replicate, annual: Array, basis: B
         fishing = estimate.fishing_ratio(own)
         draws = [estimate.stock_ratio[:, -2], fishing[:, -1], estimate.msy, estimate.biomass[:, -2]]
         bounds = np.quantile(draws, [0.025, 0.5, 0.975], axis=1)
+        rivals, limits = rival_probability(estimate), len(estimate.limits_reached())
         if len(estimate.msy) == 1:  # A point estimate claims no interval.
             bounds[[0, 2]] = np.nan
     return {
@@ -151,5 +152,7 @@ def _judge(assessment: Assessment, replicate: Replicate, annual: Array, basis: B
         "ess": state.ess,
         "rhat": state.rhat,
         "divergent": state.divergent,
+        "rival_probability": rivals,
+        "limits_reached": limits,
         "retried": assessment.retried,
     }

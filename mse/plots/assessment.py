@@ -56,6 +56,22 @@ def plot_history(fit: xr.DataTree, *, quantity: str = "b_bmsy", ax: Axes | None 
     return ax
 
 
+def plot_modes(fit: xr.DataTree, *, quantity: str = "b_bmsy", ax: Axes | None = None) -> Axes:
+    """The median and 95% interval by year within each rival mode, for a fit that has several."""
+    _, rows = _rows(fit, "mode_trajectory", "quantity", quantity)
+    ax, lines, labels = layout.axes(ax, "Year", _label(fit, quantity)), [], []
+    for n, mode in enumerate(fit_table(fit, "modes").itertuples()):
+        own, colour = rows[rows["mode"] == mode.mode], layout.SERIES[n % len(layout.SERIES)]
+        layout.band(ax, own.year, own.lower, own.upper, 0.2, colour)
+        lines += ax.plot(own.year, own["median"], color=colour, linestyle=("-", "--", ":")[n % 3])
+        labels.append(layout.text(f"{mode.mode} ({mode.probability:.0%})", 50))
+    if quantity not in fits.IN_CATCH_UNITS:
+        ax.axhline(1, color=GREY, linewidth=0.8, linestyle="--")
+    ax.set_ylim(0, (1.05 + 0.1 * len(lines)) * rows.upper.max())  # With room for the legend.
+    ax.legend(lines, labels, loc="upper left", frameon=False, fontsize=8)
+    return ax
+
+
 def plot_status(fit: xr.DataTree, *, pooled: bool = False, ax: Axes | None = None) -> Axes:
     """The Kobe plot: the median path and draws of the last year, or with `pooled`, of the grid."""
     names = fit.attrs["stock_variable"], FISHING_VARIABLE[fit.attrs["fishing_measure"]]

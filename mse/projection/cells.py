@@ -8,6 +8,7 @@ from mse.projection.process_error import Autocorrelation, future_errors
 from mse.projection.strategies import Strategy, interim_catches, msy_rates, stepper
 from mse.results import fits
 from mse.results.assessments import POOLED_DRAWS, Run, evenly
+from mse.results.modes import mode_labels
 from mse.results.variables import FISHING_VARIABLE
 from mse.scenario.schema import Projection
 from operating_models import trajectory as column
@@ -26,6 +27,8 @@ class Projected(NamedTuple):
     problem: str
     median_rate: float
     autocorrelation: Autocorrelation
+    cautions: list[str]
+    modes: Array  # The label of each draw's mode; empty text where there are no rivals.
 
 
 def cell_msy_rates(run: Run) -> tuple[Array, str]:
@@ -87,4 +90,6 @@ def project_cell(
         estimate.convergence.problem,
         median_rate,
         autocorrelation,
+        estimate.cautions(),
+        evenly(mode_labels(estimate), draws),
     )

@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from mse import plots
@@ -30,7 +31,10 @@ def build(fit: xr.DataTree) -> Page:
             f"This fit has NOT converged: {attributes['problem']}. Do not use these results."
         )
     status = [attributes["stock_variable"], FISHING_VARIABLE[attributes["fishing_measure"]]]
+    page.add_cautions(attributes)
     _add_status(page, fit, status)
+    if "modes" in page.tables:
+        _add_modes(page, fit, status)
     if "grid" in page.tables:
         _add_grid(page, fit, status)
     if "index_fit" in page.tables:
@@ -107,6 +111,22 @@ def _add_status(page: Page, fit: xr.DataTree, status: list[str]) -> None:
     )
 
 
+def _add_modes(page: Page, fit: xr.DataTree, status: list[str]) -> None:
+    table, year = page.tables["modes"], fit.attrs["last_year"]
+    shown = pd.DataFrame({"Mode": table["mode"], "Probability": table.probability.map(percent)})
+    for name in (own for own in ("K", "r", "msy", *status) if own in table):
+        bounds = table[[name, f"{name}_lower", f"{name}_upper"]].map(number)
+        shown[fits.LABELS.get(name, name)] = ["{} ({} to {})".format(*row) for row in bounds.values]
+    shown["Green"] = table.p_green.map(percent)
+    caption = "Each mode by itself: medians and 95% intervals."
+    drawers = [partial(plots.plot_modes, fit, quantity=name) for name in status]
+    page.add(
+        "Rival answers",
+        grid(shown, f"{caption} Status is in {year}.", brief=True),
+        *pictures("modes", caption, drawers, columns=2, height=2.6),
+    )
+
+
 def _add_grid(page: Page, fit: xr.DataTree, status: list[str]) -> None:
     table = page.tables["grid"]
     alert_of_failed_cells(page, table.problem.tolist(), fit.attrs)
@@ -180,6 +200,9 @@ def _add_parameters(page: Page, fit: xr.DataTree, status: list[str]) -> None:
                 height=1.6,
             ),
         )
+    if "priors" in page.tables:
+        caption = "The priors that were used, from 4,000 draws. They leave out what the catch says."
+        page.add("Priors and chains", grid(headed(page.tables["priors"]), caption))
     if "life_history" in page.tables:
         page.add(
             "Priors and chains",

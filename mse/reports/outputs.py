@@ -25,9 +25,9 @@ TABLES = {
     ),
     "assess": (
         "summary trajectory index_fit residuals criteria retrospective mohns_rho hindcast mase "
-        "failed_refits profile jitter grid life_history"
+        "failed_refits profile jitter grid life_history priors modes mode_trajectory"
     ),
-    "project": "kobe iotc projection",
+    "project": "kobe iotc projection kobe_by_mode",
     "simtest": "simtest confusion failures conditioning",
 }
 # Everything that each command may write, so that a clash is found before any computing.

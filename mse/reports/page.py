@@ -62,6 +62,10 @@ class Page:
         if blocks:
             self.sections.setdefault(heading, []).extend(blocks)
 
+    def add_cautions(self, attributes: Mapping[Any, Any]) -> None:
+        """An alert for each caution that was stored with the results."""
+        self.alerts += [f"Caution: {line}." for line in attributes.get("cautions", "").splitlines()]
+
     @property
     def blocks(self) -> list[Block]:
         """Everything in the sections."""

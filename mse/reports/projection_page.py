@@ -5,8 +5,8 @@ import pandas as pd
 import xarray as xr
 
 from mse.reports import shared_sections as shared
-from mse.reports.page import Page, Text, grid, number
-from mse.results.kobe import as_outcomes, model_weights, whole_percent
+from mse.reports.page import Page, Text, grid, number, percent
+from mse.results.kobe import as_outcomes, kobe_table, model_weights, whole_percent
 from mse.results.monte_carlo import weighted_quantile
 from mse.results.storage import settings_of
 
@@ -25,6 +25,7 @@ def build(results: xr.Dataset) -> Page:
         page.alerts.append(
             f"The fit has NOT converged: {attributes['problem']}. Do not use these results."
         )
+    page.add_cautions(attributes)
     _add_failed_cells(page, results)
     if runs:
         _add_projections(page, results)
@@ -66,8 +67,24 @@ def _add_projections(page: Page, results: xr.Dataset) -> None:
             "so a strategy first shows in it a year after it begins."
         ),
     )
+    if "mode" in results.coords:
+        _add_modes(page, results)
     shared.add_outcomes(page, results)
     page.tables["projection"] = _medians(as_outcomes(results))
+
+
+def _add_modes(page: Page, results: xr.Dataset) -> None:
+    labels, tables = results["mode"].to_series(), []
+    for label, count in labels[labels != ""].value_counts().items():
+        table = kobe_table(results.isel(draw=(labels == label).to_numpy()))
+        tables.append(table.assign(mode=label))
+        managed = table[table.year >= results.attrs["first_year"]]
+        caption = (
+            f"Probability (%) of the green quadrant under one mode alone: {label}, "
+            f"whose probability is {percent(count / len(labels))}"
+        )
+        page.add("Rival answers", shared.matrix(managed, "p_green", caption))
+    page.tables["kobe_by_mode"] = pd.concat(tables, ignore_index=True)
 
 
 def _rate_notes(results: xr.Dataset) -> list[str]:

@@ -11,10 +11,11 @@ import xarray as xr
 from mse import plots
 from mse.plots.layout import Drawer, panels, single
 from mse.reports.notes import Note
-from mse.reports.page import Page, Picture, Text, grid, number, percent
+from mse.reports.page import Grid, Page, Picture, Text, grid, number, percent
 from mse.results import kobe
 from mse.results.accuracy import failures
 from mse.results.assessments import left_out
+from mse.results.cautions import loop_cautions
 from mse.results.variables import FISHING_VARIABLE
 
 MATRIX_YEARS = 10
@@ -28,6 +29,17 @@ def alert_of_failed_cells(page: Page, problems: list[str], attributes: Mapping[A
         lost = attributes.get("weight_left_out")
         share = "" if lost is None else f" They had {percent(lost)} of the weight."
         page.alerts.append(f"{left_out(problems)}.{share}")
+
+
+def matrix(table: pd.DataFrame, column: str, caption: str) -> Grid:
+    """One of ICCAT's shaded matrices, from a column of the tidy table."""
+    shown = (
+        kobe.kobe_matrix(table, column, MATRIX_YEARS).rename_axis(index="Strategy").reset_index()
+    )
+    bands = shown.iloc[:, 1:].map(
+        lambda value: f"band{min(value // 10, 9)}0" if value >= 50 else ""
+    )
+    return grid(shown, caption, brief=True, styles=bands)
 
 
 def add_matrices(page: Page, results: xr.Dataset, notes: Sequence[str] = ()) -> None:
@@ -44,15 +56,7 @@ def add_matrices(page: Page, results: xr.Dataset, notes: Sequence[str] = ()) -> 
     }
     managed = table[table.year >= results.attrs.get("first_year", 0)]
     for column, caption in captions.items():
-        matrix = (
-            kobe.kobe_matrix(managed, column, MATRIX_YEARS)
-            .reset_index()
-            .rename(columns={"strategy": "Strategy"})
-        )
-        bands = matrix.iloc[:, 1:].map(
-            lambda value: f"band{min(value // 10, 9)}0" if value >= 50 else ""
-        )
-        page.add("Kobe II strategy matrices", grid(matrix, caption, brief=True, styles=bands))
+        page.add("Kobe II strategy matrices", matrix(managed, column, caption))
     page.add("Kobe II strategy matrices", *map(Note, notes))
     iotc = page.tables["iotc"] = kobe.iotc_table(results)
     if len(iotc):
@@ -137,6 +141,7 @@ def add_outcomes(page: Page, results: xr.Dataset) -> None:
 def add_failures(page: Page, results: xr.Dataset, consequence: str) -> None:
     """Every failed fit, by reason."""
     table = page.tables["failures"] = failures(results)
+    page.alerts += [f"Caution: {line}." for line in loop_cautions(results)]
     fitted = results.ess.notnull()
     if fitted.any():
         text = (

@@ -95,6 +95,19 @@ def verdict(problem: str, cells: Sequence[Cell], cell_problems: Sequence[str]) -
     return attributes | {"converged": int(not problem), "problem": problem}
 
 
+def record_cautions(written: Sequence[str], cells: Sequence[Cell], of_cells: Sequence[str]) -> str:
+    """Warn of the cautions of the scenario as written, and sum up those of its grid; a line each."""
+    lines = list(written)
+    if flagged := [(cell, own) for cell, own in zip(cells, of_cells, strict=False) if own]:
+        lines.append(
+            f"the fits of {len(flagged)} of {len(cells)} grid cells need caution. "
+            f"In the first, {flagged[0][0].name}, {flagged[0][1]}"
+        )
+    for line in lines:
+        warnings.warn(line, FitWarning, stacklevel=3)
+    return "\n".join(" ".join(line.split()) for line in lines)
+
+
 def evenly(values: Array, count: int) -> Array:
     """Exactly `count` rows, spread evenly over all the draws."""
     return values[((np.arange(count) + 0.5) * len(values) / count).astype(int)]
@@ -117,5 +130,6 @@ def summarise_cell(run: Run, basis: Basis) -> tuple[str, Rows]:
         "p_green": float((quadrant(stock, fishing) == 0).mean()),
         "ess": state.ess,
         "rhat": state.rhat,
+        "cautions": ". ".join(estimate.cautions()),
     }
     return "grid", [row | {"draws": evenly(np.column_stack([stock, fishing]), POOLED_DRAWS)}]

@@ -193,6 +193,8 @@ def describe_fit(
     groups = {"posterior": posterior}
     if details.prior_draws:
         groups["prior"] = _by_chain(details.prior_draws, 1)
+        rows = [(name, *interval(values)) for name, values in details.prior_draws.items()]
+        tables["priors"] = pd.DataFrame(rows, columns=["quantity", *BOUNDS])
     if details.diverged is not None:
         groups["sample_stats"] = _by_chain({"diverging": details.diverged}, chains)
     if fit := IndexFit.of(data, details):

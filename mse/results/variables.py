@@ -54,6 +54,8 @@ CYCLE = {
     "ess": _cycle("Least effective sample size"),
     "rhat": _cycle("Largest R-hat"),
     "divergent": _cycle("Share of divergent transitions"),
+    "rival_probability": _cycle("Probability of the fit's rival modes, beside its main one"),
+    "limits_reached": _cycle("Number of bounds and truncations that the fit's draws sit on"),
     "retried": _cycle("The fit was tried a second time"),
     "fallback_reason": _cycle("Why the TAC stayed as it was, as a position in `reason`"),
 }
@@ -84,6 +86,10 @@ SHARED = {
     ),
     "draws_rejected": _shared("Histories rejected, likewise"),
     "conditioning_ess": _shared("Effective size of the fit's pool of histories; NaN without a fit"),
+    "conditioning_rival_probability": _shared("Probability of that fit's rival modes"),
+    "conditioning_limits_reached": _shared(
+        "Number of bounds and truncations that its draws sit on"
+    ),
 }
 VARIABLES = ANNUAL | CYCLE | SHARED
 FISHING_VARIABLE = {"F": "f_fmsy", "H": "h_hmsy", "1-SPR": "intensity_ratio"}

@@ -1,0 +1,45 @@
+"""The rival modes of one fit, each summed up by itself."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimators.protocol import Estimate, Mode
+from mse.results import fits
+from mse.results.kobe import quadrant
+from mse.results.variables import FISHING_VARIABLE
+from operating_models.population import Basis
+from operating_models.random_streams import stream
+from operating_models.settings import Array
+
+
+def mode_labels(estimate: Estimate) -> Array:
+    """The label of each draw's mode; empty text for a draw that is in none that matters."""
+    labels = np.full(len(estimate.msy), "", dtype=object)
+    for mode in estimate.modes():
+        labels[mode.draws] = mode.label
+    return labels.astype(str)
+
+
+def mode_tables(estimate: Estimate, modes: list[Mode], basis: Basis) -> dict[str, pd.DataFrame]:
+    """`modes`, with a row for each, and `mode_trajectory`."""
+    draws = fits.scalars(estimate, estimate.details(stream(0, "modes")))
+    status = fits.stock_name(estimate), FISHING_VARIABLE[basis]
+    green = quadrant(*(draws[name] for name in status)) == 0
+    rows, paths = [], []
+    for mode in modes:
+        row: dict[str, Any] = {"mode": mode.label, "probability": mode.probability}
+        for name in (own for own in ("K", "r", "msy", *status) if own in draws):
+            columns = name, f"{name}_lower", f"{name}_upper"
+            row |= dict(zip(columns, fits.interval(draws[name][mode.draws]), strict=True))
+        rows.append(row | {"p_green": green[mode.draws].mean()})
+        paths += [
+            (mode.label, name, year, *bounds)
+            for name, values in fits.trajectories(estimate).items()
+            for year, bounds in enumerate(fits.interval(values[mode.draws]), estimate.data.years[0])
+        ]
+    return {
+        "modes": pd.DataFrame(rows),
+        "mode_trajectory": pd.DataFrame(paths, columns=["mode", "quantity", "year", *fits.BOUNDS]),
+    }
