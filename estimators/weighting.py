@@ -7,6 +7,8 @@ import numpy as np
 from operating_models.settings import Array, LogSd, Settings, by_name
 
 LOESS_SPAN = 0.75
+# With fewer, at most three points have weight, and a quadratic passes through them.
+LOESS_LEAST_VALUES = 7
 
 
 class Weighting(Settings):
@@ -48,10 +50,9 @@ def cv_to_sd(cv: Array) -> Array:
 
 def loess_rmse(x: Array, y: Array) -> float:
     """RMSE about a local quadratic with tricube weights and a span of 0.75, as in R's `loess`."""
-    neighbours = int(LOESS_SPAN * len(x))
-    if neighbours <= 4:  # At most three points have weight, and a quadratic passes through them.
+    if len(x) < LOESS_LEAST_VALUES:
         return 0.0
-    residuals = []
+    neighbours, residuals = int(LOESS_SPAN * len(x)), []
     for centre, value in zip(x, y, strict=True):
         distance = np.abs(x - centre)
         root = np.clip(1 - (distance / np.sort(distance)[neighbours - 1]) ** 3, 0, None) ** 1.5

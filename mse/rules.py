@@ -165,14 +165,16 @@ class IndexRule(BuiltInRule):
     def _log_signal(self, values: Array, years: Array, situation: Situation) -> float:
         """One index's signal, or NaN if it has too few values."""
 
-    def advise(self, situation: Situation) -> float:
+    def log_signals(self, situation: Situation) -> dict[str, float]:
+        """The signal of each index that the rule follows; NaN where it has too few values."""
         data = situation.data
         names = data.index_names if self.index is None else (self.index,)
         require_known(names, data.index_names, "index")
-        columns = (data.indices[:, data.index_names.index(name)] for name in names)
-        signal = _mean(
-            np.array([self._log_signal(each, data.years, situation) for each in columns])
-        )
+        columns = dict(zip(data.index_names, data.indices.T, strict=True))
+        return {name: self._log_signal(columns[name], data.years, situation) for name in names}
+
+    def advise(self, situation: Situation) -> float:
+        signal = _mean(np.array(list(self.log_signals(situation).values())))
         if np.isnan(signal):
             raise InputError("no index has enough recent values for this rule")
         situation.steps["index signal"] = float(np.exp(signal))

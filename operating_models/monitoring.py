@@ -42,7 +42,7 @@ class Observation(Settings):
     creep_start: Year | None = None
     """First year with raised catchability. Default: the first projection year."""
     continuing: list[str] | None = None
-    """Indices that go on. Default: those with a value in the last three years."""
+    """Indices that go on. Default: those with a value in or after the last three catch years."""
     last_year: dict[str, Year] = Field(default_factory=dict)
     """The year in which an index ends."""
     simulated: dict[str, Year] = Field(default_factory=dict)
@@ -95,11 +95,14 @@ class Monitoring:
             )
 
         future = (years > data.years[-1])[:, None]
-        continuing = np.isfinite(real.indices[-CURRENT_YEARS:]).any(axis=0)
+        # An index has not ended just because another is ahead of it and of the catch.
+        current = CURRENT_YEARS + len(data.assumed_years)
+        continuing = np.isfinite(real.indices[-current:]).any(axis=0)
         if settings.continuing is not None:
             require_known(settings.continuing, names, "observation.continuing")
             continuing = np.array([name in settings.continuing for name in names], dtype=bool)
         sampled = (future & continuing) | (years[:, None] >= each("simulated", np.inf))
+        sampled &= years[:, None] >= each("simulated", -np.inf)  # Even if listed as continuing.
         sampled &= years[:, None] <= each("last_year", np.inf)
         sampled &= ~np.isin(years, settings.missing_years)[:, None]
         sd = each("sd", np.nan)

@@ -26,6 +26,8 @@ class Observations:
         NaN where an index has no value.
     se : (year, index) array
         SD of the log index; 0 where none was given.
+    assumed_years : tuple of int
+        The years whose catch is not a record, but was assumed by `data.assumed_catch`.
 
     Examples
     --------
@@ -43,6 +45,7 @@ class Observations:
     index_names: tuple[str, ...]
     indices: Array
     se: Array
+    assumed_years: tuple[int, ...] = ()
 
     @classmethod
     def from_arrays(cls, years: object, *, catch: object, indices: object, se: object) -> Self:
@@ -72,6 +75,11 @@ class Observations:
         return self.catch @ np.where(self.in_numbers, self.mean_weight, 1.0)
 
     @property
+    def is_recorded(self) -> Array:
+        """Whether each year's catch is a record, and not an assumption."""
+        return ~np.isin(self.years, self.assumed_years)
+
+    @property
     def observed(self) -> tuple[Array, Array]:
         """Row and column of every index value, ordered by index and then by year."""
         columns, rows = np.nonzero(np.isfinite(self.indices).T)
@@ -86,6 +94,7 @@ class Observations:
             catch=self.catch[kept],
             indices=self.indices[kept],
             se=self.se[kept],
+            assumed_years=tuple(year for year in self.assumed_years if year <= last_year),
         )
 
     def without_indices_after(self, last_year: int) -> Self:
@@ -94,7 +103,7 @@ class Observations:
         return replace(self, indices=np.where(later, np.nan, self.indices))
 
     def digest(self) -> str:
-        """A fingerprint that is equal exactly when the data are."""
+        """A fingerprint that is equal exactly when the numbers are, recorded or assumed."""
         digest = hashlib.sha256(repr((self.fleets, self.index_names)).encode())
         errors = np.where(np.isfinite(self.indices), self.se, 0.0)
         for values in (self.years, self.catch, self.mean_weight, self.indices, errors):

@@ -2,36 +2,31 @@
 
 import warnings
 from os import PathLike
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from estimators.diagnostics import IndexFit
-from estimators.protocol import Estimate, FitWarning
-from mse.commands.common import checked_assessment, open_scenario
+from estimators.protocol import FitWarning
+from mse.commands.common import check_estimator, open_scenario
 from mse.commands.run import describe_procedure
 from mse.execution.fingerprint import fingerprint
 from mse.execution.folder import Out, claim
 from mse.management.assessment import Assessor
-from mse.management.procedure import PERFECT, Decision, Management, Procedure
+from mse.management.procedure import PERFECT, Management, Procedure
 from mse.plugins import Paths, Plugins
 from mse.reports import outputs
-from mse.results import fits
+from mse.results.advice import COLUMNS, decision_rows
+from mse.results.advice_alerts import alert_rows, assumption_rows
 from mse.results.exceptional import OUTSIDE, compare_with_simulation
 from mse.results.storage import open_results, provenance
 from mse.rules import ConstantCatch, ConstantF, IndexTarget
+from mse.scenario.audit.commands import audit_advice
 from mse.scenario.loading import Scenario, ScenarioLike
 from mse.scenario.parts import Parts
 from operating_models.errors import InputError, warn
-from operating_models.implementation import Effort
 from operating_models.observations import Observations
-from operating_models.random_streams import stream
-
-COLUMNS = ["section", "step", "value", "lower", "upper", "note"]
-MISFIT = "the model misses this index by more than its SEs allow"
 
 
 def advise(
@@ -54,7 +49,7 @@ def advise(
     procedure : str or Procedure, optional
         Default: the scenario's first.
     current_tac : float, optional
-        The TAC in force. Default: the procedure's `initial_tac`, or else recent mean catch.
+        The TAC in force. Default: the procedure's `initial_tac`, or else recent recorded catch.
     year : int, optional
         The TAC's first year. Default: the earliest that uses all the data, given the data lag.
     results : xarray.Dataset or path, optional
@@ -67,7 +62,7 @@ def advise(
     -------
     pandas.DataFrame
         The contents of `advice.csv`: each step, by `section`. The TAC is in the row whose
-        section is `advice`.
+        section is `advice`. Rows whose section is `alert` follow it, and say what it leaves out.
 
     Examples
     --------
@@ -83,7 +78,9 @@ def advise(
         raise InputError(
             f"with data to {data.years[-1]} and a data lag of {chosen.data_lag}, "
             f"the year must be at most {latest}, and leave two years of data"
+            + "".join(f". {own.explain()}" for own in scenario.newer_values[:1] if year > latest)
         )
+    audit_advice(scenario, name, chosen, year)
     if current_tac is not None and not 0 <= current_tac < np.inf:
         raise InputError(f"the current TAC must be a number of 0 or more, not {current_tac}")
     earlier = (
@@ -103,6 +100,7 @@ def advise(
     )
     current, source = _tac_in_force(chosen, data, current_tac, year, first)
     management.tacs.update(dict.fromkeys(range(year - 1 - chosen.data_lag, year), current))
+    alerts = alert_rows(scenario, chosen, year, first)
     identity = {
         "command": "advise",
         "seed": str(scenario.settings.seed),
@@ -113,13 +111,15 @@ def advise(
         with threadpool_limits(1):
             decision = chosen.decide(year, management)
         rows = [{"section": "before", "step": "TAC in force", "value": current, "note": source}]
-        rows += _steps(decision, year, chosen.interval) + checks
+        rows += assumption_rows(data.until(year - 1 - chosen.data_lag))
+        rows += decision_rows(decision, year, chosen.interval) + alerts + checks
         advice = (
             pd.DataFrame(rows, columns=COLUMNS)
             .astype(dict.fromkeys(COLUMNS[2:5], float))
             .fillna({"note": ""})
         )
-        advice.attrs = provenance(scenario, "advise", "F") | {
+        advice.attrs = provenance(scenario, "advise", "F") | scenario.data_notes
+        advice.attrs |= {
             "procedure": name,
             "converged": int(not decision.fallback),
         }
@@ -152,7 +152,7 @@ def _tac_in_force(
             f"the procedure began in {first}, but the TAC now in force was not given, so the mean "
             "of the last three catches stands in for it. Give --current-tac"
         )
-    return recent, "mean of the last three catches"
+    return recent, f"mean of the last three {'recorded ' * bool(data.assumed_years)}catches"
 
 
 def _warn_of_moving_baseline(procedure: Procedure, current_tac: float | None) -> None:
@@ -188,56 +188,5 @@ def _procedure(
             "Choose another"
         )
     if chosen.estimator is not None:
-        checked_assessment(scenario, Parts(estimators={name: chosen.estimator}), name, grid=False)
+        check_estimator(chosen.estimator, scenario, name)
     return name, chosen
-
-
-def _misfits(estimate: Estimate) -> list[dict[str, Any]]:
-    """A row for each index that the fit misses by more than its SEs allow."""
-    fit = IndexFit.of(estimate.data, estimate.details(stream(0, "misfits")))
-    if fit is None:
-        return []
-    table = fits.index_tables(estimate, fit, fit.expected)["residuals"]
-    return [
-        {"section": "estimate", "step": f"SDNR of {name}", "value": sdnr, "note": MISFIT}
-        for name, sdnr in table.query("sdnr > sdnr_limit").set_index("index").sdnr.items()
-    ]
-
-
-def _steps(decision: Decision, year: int, interval: int) -> list[dict[str, Any]]:
-    rows: list[dict[str, Any]] = []
-    if decision.assessment and (estimate := decision.assessment.estimate):
-        last, series = len(estimate.data.years) - 1, fits.trajectories(estimate)
-        draws = {
-            f"{fits.LABELS[name]} in {estimate.data.years[-1]}": values[:, last]
-            for name, values in series.items()
-        }
-        for step, values in ({"MSY": estimate.msy} | draws).items():
-            rows.append(
-                {"section": "estimate", "step": step}
-                | dict(zip(COLUMNS[2:5], fits.interval(values), strict=True))
-            )
-        state = decision.assessment.convergence
-        figures = {"effective sample size": state.ess, "R-hat": state.rhat}
-        rows += [
-            {"section": "estimate", "step": step, "value": value}
-            for step, value in figures.items()
-            if np.isfinite(value)
-        ]
-        rows += _misfits(estimate)
-    rows += [
-        {"section": "rule", "step": step, "value": value} for step, value in decision.steps.items()
-    ]
-    advice, note = (
-        decision.advice,
-        f"unchanged after a failure: {decision.fallback}" if decision.fallback else "",
-    )
-    if isinstance(advice, Effort):
-        note = f"effort at {advice.multiple:g} x {advice.reference}" + (
-            "" if advice.retain else "; nothing may be retained"
-        )
-    span = f"{year} to {year + interval - 1}" if interval > 1 else str(year)
-    return [
-        *rows,
-        {"section": "advice", "step": f"TAC for {span}", "value": decision.tac, "note": note},
-    ]

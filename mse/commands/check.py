@@ -5,8 +5,12 @@ import pandas as pd
 
 from mse.commands.common import checked_assessment
 from mse.commands.run import plan_run
+from mse.commands.tune import check_tuning
 from mse.execution.experiment import Experiment
 from mse.plugins import Paths, Plugins
+from mse.scenario.audit.commands import audit_advice
+from mse.scenario.audit.findings import report
+from mse.scenario.audit.sections import audit_simtest
 from mse.scenario.loading import Scenario, ScenarioLike, load_scenario
 from mse.scenario.parts import Parts, life_history_table
 from mse.scenario.plausibility import prior_biomass
@@ -26,7 +30,7 @@ def check(scenario: ScenarioLike, *, plugins: Paths = ()) -> dict[str, pd.DataFr
     dict of pandas.DataFrame
         `series` sums up each fleet and index; `catch`, `indices` and `se` hold every value as the
         models will get it; `prior_unfished_biomass` shows each model's scale; `contents`
-        counts the rest.
+        counts the rest, and says which catch was assumed and which new index values are left out.
 
     Examples
     --------
@@ -48,8 +52,13 @@ def check(scenario: ScenarioLike, *, plugins: Paths = ()) -> dict[str, pd.DataFr
             checked_assessment(scenario, parts, name)
     if settings.procedures:
         names = parts.procedure_names(scenario)
-        parts.build_procedures(scenario, names)
+        procedures = parts.build_procedures(scenario, names)
+        if settings.data and settings.data.catch and not settings.operating_model:
+            for name, own in procedures.items():  # All that they can do is advise.
+                audit_advice(scenario, name, own, int(scenario.data.years[-1]) + 1 + own.data_lag)
         contents["procedures"] = ", ".join(names)
+    check_tuning(scenario, parts)
+    report(scenario, audit_simtest(scenario))
     if settings.operating_model:
         if settings.procedures:
             experiment = plan_run(scenario, parts, None)[0]
@@ -63,6 +72,7 @@ def check(scenario: ScenarioLike, *, plugins: Paths = ()) -> dict[str, pd.DataFr
         contents["each is run for"] = (
             f"{settings.simulation.replicates} replicates of {settings.simulation.years} years"
         )
+    contents |= {key.replace("_", " "): note for key, note in scenario.data_notes.items()}
     tables = _data_tables(scenario) if settings.data else {}
     if settings.data and len(scale := _scale_table(scenario, parts)):
         tables["prior_unfished_biomass"] = scale
@@ -112,6 +122,8 @@ def _data_tables(scenario: Scenario) -> dict[str, pd.DataFrame]:
         ],
         columns=["series", "kind", "first", "last", "values", "least", "most", "mean_se"],
     )
+    if data.assumed_years:
+        tables[kind].insert(len(data.fleets), "assumed", ~data.is_recorded, allow_duplicates=True)
     return {"series": series} | {
         name: table.reset_index(allow_duplicates=True) for name, table in tables.items()
     }

@@ -8,6 +8,9 @@ from estimators.protocol import Estimator
 from mse.execution.fingerprint import fingerprint
 from mse.management.procedure import Procedure
 from mse.plugins import Paths, Plugins
+from mse.scenario.audit.findings import Audit, report
+from mse.scenario.audit.sections import audit_grid, audit_interim, audit_life_history
+from mse.scenario.audit.stock import audit_aspm
 from mse.scenario.grid import Cell
 from mse.scenario.loading import Scenario, ScenarioLike, load_scenario
 from mse.scenario.parts import Names, Parts
@@ -87,19 +90,30 @@ def prepare_assessment(
     return checked_assessment(scenario, parts, name, grid)
 
 
+def check_estimator(estimator: Estimator, scenario: Scenario, name: str) -> None:
+    """Refuse an estimator that cannot be fitted to the real data, and doubt its units."""
+    data = scenario.data
+    try:
+        if hasattr(estimator, "check"):
+            estimator.check(data)
+    except InputError as error:
+        raise InputError(f"{scenario.source}: estimators.{name}: {error}") from None
+    warn_of_units(estimator, scenario, f"estimators.{name}")
+
+
 def checked_assessment(scenario: Scenario, parts: Parts, name: str, grid: bool = True) -> Assessed:
     """See `prepare_assessment`."""
+    audit = Audit(scenario.source)
 
     def checked(variant: Scenario) -> tuple[Estimator, Observations]:
         data, made = variant.data, parts.estimator(variant, name)
-        try:
-            if hasattr(made, "check"):
-                made.check(data)
-        except InputError as error:
-            raise InputError(f"{variant.source}: estimators.{name}: {error}") from None
-        warn_of_units(made, variant, f"estimators.{name}")
+        check_estimator(made, variant, name)
+        audit.add(variant, audit_aspm(made, variant, name, data))
         return made, data
 
+    written = checked(scenario)
+    report(scenario, [*audit_life_history(scenario), *audit_interim(scenario)])
+    report(scenario, audit_grid(scenario) if grid else ())
     table = scenario.settings.estimators.get(name, {})
     prefixes = [
         "data",
@@ -109,6 +123,6 @@ def checked_assessment(scenario: Scenario, parts: Parts, name: str, grid: bool =
     if "life-history" in repr(scenario.raw.get("grid")):
         prefixes.append("life_history")
     cells = scenario.settings.grid.cells(scenario.settings.seed, prefixes if grid else ())
-    return Assessed(
-        name, *checked(scenario), cells, [checked(scenario.in_cell(cell)) for cell in cells]
-    )
+    variants = [checked(scenario.in_cell(cell)) for cell in cells]
+    audit.warn()
+    return Assessed(name, *written, cells, variants)

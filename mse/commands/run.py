@@ -21,6 +21,9 @@ from mse.results.definitions import period_years
 from mse.results.kobe import kobe_probability
 from mse.results.storage import FILES, stamp
 from mse.rules import RULES
+from mse.scenario.assumed_catch import assumed_totals
+from mse.scenario.audit.findings import report
+from mse.scenario.audit.procedure import audit_objectives
 from mse.scenario.loading import Scenario, ScenarioLike
 from mse.scenario.parts import Parts
 from operating_models.errors import InputError
@@ -106,6 +109,7 @@ def plan_run(scenario: Scenario, parts: Parts, names: Any) -> tuple[Experiment, 
             period_years(objective.years, *plan.shape.future[[0, -1]])
         except InputError as error:
             raise InputError(f"{scenario.source}: objectives.{name}: {error}") from None
+    report(scenario, audit_objectives(scenario.settings, plan.shape.future, plan.shape.cycles))
     return experiment, plan
 
 
@@ -129,6 +133,9 @@ def label(results: xr.Dataset, scenario: Scenario, command: str) -> xr.Dataset:
     grid = scenario.settings.grid
     cells = math.prod(len(axis.resolved()) for axis in grid.axes.values())
     results.attrs["sampled_grid"] = int(grid.sample is not None and grid.sample < cells)
+    results.attrs |= scenario.data_notes
+    if assumed := assumed_totals(scenario.series):  # For `advise`, once the real catch is known.
+        results.attrs["assumed_catch_by_year"] = json.dumps(assumed)
     return stamp(results, scenario, command, scenario.settings.simulation.fishing_measure)
 
 

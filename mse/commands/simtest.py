@@ -12,6 +12,8 @@ from mse.execution.experiment import Experiment
 from mse.execution.folder import Out, claim
 from mse.plugins import Paths, Plugins
 from mse.reports import outputs
+from mse.scenario.audit.findings import report
+from mse.scenario.audit.sections import audit_simtest
 from mse.scenario.loading import Scenario, ScenarioLike
 from mse.scenario.parts import Parts
 from operating_models.errors import InputError
@@ -60,6 +62,7 @@ def simtest(
     chosen, test = parts.estimator_names(scenario, names), settings.simtest
     if test.years > settings.simulation.years:
         raise InputError(f"{scenario.source}: simtest.years is more than simulation.years")
+    report(scenario, audit_simtest(scenario))
 
     def build(variant: Scenario) -> dict[str, Treatment]:
         return {

@@ -147,6 +147,18 @@ def tune(
     return table
 
 
+def check_tuning(scenario: Scenario, parts: Parts) -> None:
+    """Refuse a `[tuning]` section that names what the scenario does not have."""
+    settings = scenario.settings
+    if settings.tuning.procedure:
+        parts.procedure_names(scenario, settings.tuning.procedure)
+    known = [*settings.objectives, *settings.all_statistics]
+    if (name := settings.tuning.objective) and name not in known:
+        raise InputError(
+            f"{scenario.source}: tuning.objective: there is no '{name}'. {suggest(name, known)}"
+        )
+
+
 def _objective(
     scenario: Scenario, name: str | None, level: float | None, years: Sequence[int] | None
 ) -> Objective:
@@ -191,6 +203,7 @@ class _Problem:
         self.parameter = settings.parameter or default
         if not self.parameter:
             raise InputError(f"say which parameter of '{name}' to tune, and its bounds")
+        self._require_one_value()
         blank = {self.parameter: None}
         for family, table in (members[other] for other in others):
             if family == self.family and table | blank != self.table | blank:
@@ -204,6 +217,16 @@ class _Problem:
         if self.bounds[0] >= self.bounds[1]:
             raise InputError("tuning bounds: give the lower value first")
         self.tolerance = settings.tolerance * max(abs(self.aim.level), 1.0)
+
+    def _require_one_value(self) -> None:
+        """Every trial sets the parameter in every cell, which would undo a grid that varies it."""
+        key, grid = f"procedures.{self.family}.{self.parameter}", self.scenario.settings.grid
+        for name, axis in grid.axes.items():
+            if any(key in level.keys for level in axis.resolved().values()):
+                raise InputError(
+                    f"{self.scenario.source}: grid.axes.{name} sets {key}, so the tuned value "
+                    "would be ignored there. Remove it from the grid, or tune another parameter"
+                )
 
     def baselines(self, cells: list[Cell]) -> dict[str, Any]:
         """What the rule took from the data when it began, which newer data must not move."""
@@ -219,13 +242,18 @@ class _Problem:
         return {}
 
     def at(self, value: float, scenario: Scenario | None = None) -> Scenario:
-        """The scenario with only this procedure, at one value of the parameter."""
+        """The scenario with this procedure at one value of the parameter."""
         scenario = scenario or self.scenario
         table = scenario.settings.procedures[self.family]  # A grid cell may have changed it.
         fixed = {
             key: self.table[key] if isinstance(own, list) else own for key, own in table.items()
         }
-        return scenario.changed({"procedures": {self.family: fixed | {self.parameter: value}}})
+        return scenario.changed(
+            {
+                "procedures": scenario.settings.procedures
+                | {self.family: fixed | {self.parameter: value}}
+            }
+        )
 
 
 @dataclass

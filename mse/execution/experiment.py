@@ -20,6 +20,10 @@ from mse.execution.progress import progress_bar
 from mse.management.procedure import PERFECT, Procedure
 from mse.results.collector import Collector, Shape
 from mse.rules import HockeyStick, IndexRule, RetentionBan
+from mse.scenario.audit.commands import audit_run, audit_unmanaged
+from mse.scenario.audit.findings import Audit, Findings, report
+from mse.scenario.audit.procedure import require_catch_for_priors
+from mse.scenario.audit.sections import audit_grid, audit_life_history
 from mse.scenario.grid import VARIABLE_SECTIONS, Cell
 from mse.scenario.loading import Scenario
 from mse.scenario.models import build_model
@@ -56,6 +60,8 @@ class Experiment:
         settings, data, models = self.scenario.settings, hashlib.sha256(), hashlib.sha256()
         parts: dict[str, set[str]] = defaultdict(set)
         shape: Shape | None = None
+        audit = Audit(self.scenario.source)
+        report(self.scenario, [*audit_grid(self.scenario), *audit_life_history(self.scenario)])
         for position, cell in enumerate(self.cells):
             variant, candidate = self._cell(position)
             treatments, model = build(variant), candidate.model
@@ -67,6 +73,7 @@ class Experiment:
                 if position == 0:
                     warn_of_units(treatment.estimator, variant, f"the estimator of '{name}'")
                 parts[name].add(fingerprint(treatment))
+            audit.add(variant, _findings(variant, candidate, treatments))
             starts = {
                 name: cycle_starts(own, len(model.future)) for name, own in treatments.items()
             }
@@ -76,11 +83,15 @@ class Experiment:
             if starts != shape.cycles or not np.array_equal(model.history.years, shape.history):
                 raise InputError(
                     f"{variant.source}: cells must share their years of data and their intervals"
+                    + ". With data.assumed_catch, the scenario as written needs the newest index"
+                    * bool(variant.series.assumed_years)
                 )
             shape.add_indices(model.monitoring.real.index_names)
             shape.require_memory()
             own = variant.settings
             data.update(fingerprint(variant.series.digest(), candidate.deviations).encode())
+            if assumed := variant.series.assumed_years:  # They have no part in the first TAC.
+                data.update(repr(assumed).encode())
             sections = [
                 each.model_dump_json()
                 for each in (candidate.settings, own.observation, own.implementation)
@@ -92,6 +103,7 @@ class Experiment:
                 ).encode()
             )
         assert shape is not None
+        audit.warn()
         simulation = settings.simulation
         identity = {
             "seed": str(settings.seed),
@@ -211,6 +223,17 @@ def _conditioned(
     return position, condition(candidate, seed, replicates)
 
 
+def _findings(
+    scenario: Scenario, candidate: Candidate, treatments: dict[str, Treatment]
+) -> Findings:
+    if tests := {name: own for name, own in treatments.items() if isinstance(own, Unmanaged)}:
+        estimators = {name: own.estimator for name, own in tests.items()}
+        years = max(own.years for own in tests.values())
+        return audit_unmanaged(scenario, candidate, estimators, years)
+    procedures = {name: own for name, own in treatments.items() if isinstance(own, Procedure)}
+    return audit_run(scenario, candidate, procedures)
+
+
 def _check(treatment: Treatment, scenario: Scenario, candidate: Candidate, name: str) -> None:
     """Refuse what would fail in every cycle, so that it does not show up as a run of fallbacks."""
     model = candidate.model
@@ -218,6 +241,12 @@ def _check(treatment: Treatment, scenario: Scenario, candidate: Candidate, name:
         data, estimator = model.monitoring.example(), treatment.estimator
         if isinstance(treatment, Unmanaged):
             data = data.until(int(model.future[0]) - 1 + treatment.years)
+            if (needed := getattr(estimator, "last_catch_needed", None) or 0) > data.years[-1]:
+                raise InputError(
+                    f"it has a prior on status that needs catch to {needed}, but simtest, which "
+                    f"has no data lag, gives it catch to {data.years[-1]}. Put the prior on an "
+                    "earlier year, or raise simtest.years"
+                )
         else:
             data = data.until(int(model.future[0]) - 1 - treatment.data_lag)
             _check_procedure(treatment, scenario, candidate, len(data.years))
@@ -233,6 +262,8 @@ def _check_procedure(
     rule, names = procedure.rule, candidate.model.monitoring.real.index_names
     if known < 2:
         raise InputError("data_lag leaves fewer than two years of data")
+    start = int(candidate.model.future[0])
+    require_catch_for_priors(procedure, start, start - 1)
     if isinstance(rule, RetentionBan):
         scenario.settings.implementation.require_discard_mortality(
             "a retention ban", candidate.model.history.fleets
@@ -243,6 +274,11 @@ def _check_procedure(
                 "an index rule needs an index that continues; see observation.continuing"
             )
         require_known([rule.index] if rule.index else [], names, "index")
+        if rule.index and not candidate.model.monitoring.sampled[:, names.index(rule.index)].any():
+            raise InputError(
+                f"index '{rule.index}' does not continue, so the rule would soon have nothing to "
+                "follow. Add it to observation.continuing, or choose another"
+            )
     on_spr = isinstance(rule, HockeyStick) and rule.basis == "1-SPR"
     if (
         on_spr

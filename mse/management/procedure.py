@@ -29,7 +29,7 @@ class Limits(Settings):
     data_lag: Annotated[int, Field(ge=0, le=20)] = 1
     """Whole years between the last year of data and the TAC's first year."""
     initial_tac: NonNegative | None = None
-    """The TAC before the first cycle. Default: mean catch in that cycle's last three data years."""
+    """The TAC before the first cycle. Default: mean of the last three recorded catches it sees."""
     min_change: Fraction = 0.0
     """If the rule asks for a smaller change than this, the TAC stays as it was."""
     max_increase: Multiple | None = None
@@ -147,7 +147,7 @@ class Procedure(Limits):
         """The TAC taken to be in force before the first cycle."""
         if self.initial_tac is not None:
             return self.initial_tac
-        known = data.total_catch[: first_year - self.data_lag - int(data.years[0])]
+        known = data.total_catch[data.is_recorded & (data.years < first_year - self.data_lag)]
         return float(known[-INITIAL_TAC_YEARS:].mean())
 
     def decide(self, year: int, management: Management) -> Decision:

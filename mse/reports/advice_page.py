@@ -24,10 +24,17 @@ def build(advice: pd.DataFrame) -> Page:
     )
     if "failure" in final.note:
         page.alerts.append(f"The TAC is {final.note}.")
+    is_alert = advice.section == "alert"
+    page.alerts += [f"{note}." for note in advice.note[is_alert].unique()]
+    if is_alert.any():
+        page.answer[-1] += " It does not use all the newest data: see the alerts above."
+    if (advice.section == "assumed").any():
+        page.answer.append(attributes["assumed_catch"])
     shown = advice.drop(columns="section").rename(columns=str.capitalize)
     is_check = advice.section == "check"
     page.add(
-        "From estimate to TAC", grid(shown[~is_check], "Each step, with 95% intervals", brief=True)
+        "From estimate to TAC",
+        grid(shown[~is_check & ~is_alert], "Each step, with 95% intervals", brief=True),
     )
     if flagged := advice.step[advice.note == OUTSIDE].tolist():
         page.alerts.append(

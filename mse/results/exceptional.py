@@ -1,5 +1,6 @@
 """Exceptional circumstances: real data that fall outside what an evaluation simulated."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from operating_models.observations import Observations
 from operating_models.settings import Array
 
 OUTSIDE = "outside the simulated range"
+ASSUMED = "assumed, so not checked"
 RANGE = np.array([0.025, 0.975])
 CATCH_SLACK = 0.01  # Where a TAC is simulated as exact, rounding must not raise the flag.
 
@@ -64,7 +66,10 @@ def compare_with_simulation(
                 )
         return rows
 
-    rows = compare("catch", data.total_catch, own.reported_catch, CATCH_SLACK)
+    rows = _against_assumption(data, results)
+    rows += compare("catch", data.total_catch, own.reported_catch, CATCH_SLACK)
+    assumed = {f"catch in {year}" for year in data.assumed_years}
+    rows = [row | {"note": ASSUMED} if row["step"] in assumed else row for row in rows]
     for name in dict.fromkeys([*data.index_names, *results["index"].values.tolist()]):
         values = (
             data.indices[:, data.index_names.index(name)]
@@ -78,6 +83,21 @@ def compare_with_simulation(
             )
         rows += compare(f"index {name}", values, simulated, 0.0)
     return rows
+
+
+def _against_assumption(data: Observations, results: xr.Dataset) -> list[dict[str, Any]]:
+    """A row for each catch that the run had to assume, and that has since been recorded."""
+    then = json.loads(results.attrs.get("assumed_catch_by_year", "{}"))
+    return [
+        {
+            "section": "check",
+            "step": f"catch in {year}",
+            "value": catch,
+            "note": f"the earlier run assumed {then[str(year)]:.6g}",
+        }
+        for year, catch in zip(data.years.tolist(), data.total_catch, strict=True)
+        if str(year) in then and year not in data.assumed_years
+    ]
 
 
 def _rescaling(name: str, values: Array, years: Array, results: xr.Dataset) -> float:

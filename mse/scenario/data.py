@@ -2,14 +2,18 @@
 
 import re
 from collections.abc import Iterable
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from estimators.weighting import Weighting, cv_to_sd
+from estimators.weighting import LOESS_LEAST_VALUES, Weighting
 from mse import limits
+from mse.scenario.assumed_catch import AssumedCatch, run_on, years_to_assume
 from mse.scenario.files import Files
+from mse.scenario.index_errors import read_errors
+from mse.scenario.messages import span
+from mse.scenario.newer_values import NewerValues
 from mse.tables.cells import fold
 from mse.tables.layout import TOTAL_NAMES
 from mse.tables.series import Quantity, Series, Table
@@ -17,8 +21,6 @@ from operating_models.errors import InputError, warn
 from operating_models.observations import Observations
 from operating_models.settings import Array, LogSd, Positive, Settings, YearRange, by_name
 
-MOST_SE = 5.0
-SUSPECT_SE = 1.5
 ERROR_NAME = re.compile(r"(^|[_. ])(se|cv|sd)($|[_. ])")
 INDEX_NAME = re.compile(r"cpue|(^|[_. ])(index|effort)($|[_. ])")
 
@@ -48,6 +50,10 @@ class Data(Settings):
     """CV of each index value, in place of `se`; converted to a log SD."""
     years: YearRange | None = None
     """First and last year to use."""
+    assumed_catch: AssumedCatch | None = None
+    """Total catch in weight in the years from the last catch to the newest index value: one number,
+    a list with one for each year, or `last` to repeat the last catch. Default: those index values
+    are left out."""
     catch_unit: str = "t"
     """Unit of catch in weight, for labels."""
     mean_weight: dict[str, Positive] = Field(default_factory=dict)
@@ -61,6 +67,8 @@ class Data(Settings):
         self._require_one("se", "cv", optional=True)
         if self.indices is None and (self.se is not None or self.cv is not None):
             raise ValueError("se and cv need indices")
+        if self.effort and self.assumed_catch is not None:
+            raise ValueError("assumed_catch goes with catch, not effort")
         catch, indices = self.catch, self.indices
         if catch and indices and (catch.file, catch.sheet) == (indices.file, indices.sheet):
             if not (catch.columns and indices.columns):
@@ -72,10 +80,20 @@ class Data(Settings):
         return self
 
 
-def read_data(settings: Data, files: Files, spellings: Iterable[str] = ()) -> Observations:
+class Reading(NamedTuple):
+    """The observations, and the index values that are too new to be among them."""
+
+    observations: Observations
+    newer: list[NewerValues]
+
+
+def read_data(
+    settings: Data, files: Files, spellings: Iterable[str] = (), assume_until: int = 0
+) -> Reading:
     """The observations; with `effort`, that stands in the place of the catch.
 
     Headings take the spelling that the scenario uses for them, so that case does not matter.
+    An assumed catch runs at least to `assume_until`, so that the cells of a grid end together.
     """
     used = set(spellings)
     spelt = {fold(name): name for name in sorted(used)}
@@ -83,15 +101,24 @@ def read_data(settings: Data, files: Files, spellings: Iterable[str] = ()) -> Ob
     def names(series: list[Series]) -> tuple[str, ...]:
         return tuple(s.name if s.name in used else spelt.get(fold(s.name), s.name) for s in series)
 
-    fleets, years = _fleets(settings, files)
-    indices = _indices(settings, files, years)
+    fleets, recorded = _fleets(settings, files)
+    listed = files.reader(settings.indices).read() if settings.indices else []
+    last = settings.years[1] if settings.years else 9999
+    assumed = years_to_assume(settings.assumed_catch, int(recorded[-1]), listed, last, assume_until)
+    years = np.arange(recorded[0], recorded[-1] + len(assumed) + 1)
+    _warn_of_missing_ends(settings, fleets, years)
+    newer = [own for index in listed for own in _too_new(index, years, last)]
+    indices = _indices(settings, listed, years, newer)
     values = _matrix(indices, years)
     # An index that is in the file but not chosen may still have a weighting of its own.
     others = files.reader(settings.indices).names if settings.indices else []
     unused = {spelt.get(fold(name), name) for name in others} - set(names(indices))
     weighting = settings.weighting.without(unused)
-    se = weighting.apply(years, names(indices), values, _errors(settings, files, indices, years))
-    return Observations(
+    kind: Quantity = "se" if settings.cv is None else "cv"
+    errors = read_errors(settings.indices, getattr(settings, kind), kind, files, indices, years)
+    se = weighting.apply(years, names(indices), values, errors)
+    _warn_of_idle_weighting(weighting, names(indices), values)
+    data = Observations(
         years=years,
         fleets=names(fleets),
         catch=np.nan_to_num(_matrix(fleets, years)),
@@ -99,21 +126,38 @@ def read_data(settings: Data, files: Files, spellings: Iterable[str] = ()) -> Ob
         index_names=names(indices),
         indices=values,
         se=np.where(np.isfinite(values), se, 0.0),
+        assumed_years=assumed,
     )
+    return Reading(run_on(data, settings.assumed_catch, settings.catch_unit), newer)
+
+
+def _too_new(index: Series, years: Array, last: int) -> list[NewerValues]:
+    """Its values after the catch, and then those that `data.years` cuts off."""
+    values = {year: value for year, value in index.values.items() if year >= years[0] and value > 0}
+    within = {year: value for year, value in values.items() if year <= last}
+    beyond = {year: value for year, value in values.items() if not years[-1] < year <= last}
+    found = (
+        NewerValues.after(int(years[-1]), index.name, within, "catch"),
+        NewerValues.after(int(years[-1]), index.name, beyond, "data.years"),
+    )
+    return [own for own in found if own.values]
+
+
+def _warn_of_idle_weighting(weighting: Weighting, names: tuple[str, ...], values: Array) -> None:
+    if not names and weighting != Weighting():
+        warn("data.weighting has no effect, as there are no data.indices. Remove it")
+    smoothed = by_name(weighting.loess_floor, names, False, "data.weighting.loess_floor")
+    for name, wanted, count in zip(names, smoothed, np.isfinite(values).sum(axis=0), strict=True):
+        if wanted and count < LOESS_LEAST_VALUES:
+            warn(
+                f"data.weighting.loess_floor has no effect on '{name}': the smoother needs "
+                f"{LOESS_LEAST_VALUES} values, and it has {count}. Use min_mean_se"
+            )
 
 
 def _matrix(series: list[Series], years: Array) -> Array:
     rows = [[each.values.get(year, np.nan) for each in series] for year in years.tolist()]
     return np.array(rows, dtype=float).reshape(len(years), len(series))
-
-
-def _span(years: Iterable[int]) -> str:
-    listed = sorted(years)
-    return (
-        ", ".join(map(str, listed))
-        if len(listed) < 5
-        else f"{len(listed)} years, {listed[0]} to {listed[-1]}"
-    )
 
 
 def _refuse_strays(table: Table, series: list[Series], *patterns: re.Pattern[str]) -> None:
@@ -141,18 +185,9 @@ def _fleets(settings: Data, files: Files) -> tuple[list[Series], Array]:
     if gaps := set(years.tolist()) - known:
         line = next((f", row {f.lines[min(gaps)]}" for f in fleets if min(gaps) in f.lines), "")
         raise InputError(
-            f"{table.file}{line}: there is no {what} for {_span(gaps)}. Give every year a value; "
+            f"{table.file}{line}: there is no {what} for {span(gaps)}. Give every year a value; "
             "write 0 if there was none"
         )
-    if settings.years and (first < years[0] or last > years[-1]):
-        warn(
-            f"{table.file}: data.years is wider than the {what}, "
-            f"so {years[0]} to {years[-1]} are used"
-        )
-    elif (
-        blank := {year for fleet in fleets for year in fleet.lines if first <= year <= last} - known
-    ):
-        warn(f"{table.file}: no {what} in {_span(blank)}, so {years[0]} to {years[-1]} are used")
     for fleet in fleets:
         for year in sorted(known & fleet.values.keys()):
             if not 0 <= fleet.values[year] <= 1e30:
@@ -163,10 +198,20 @@ def _fleets(settings: Data, files: Files) -> tuple[list[Series], Array]:
     fleets = _without_total(fleets, years)
     for fleet in fleets:
         if blank := known - fleet.values.keys():
-            warn(f"{table.file}, column '{fleet.name}': no value in {_span(blank)}; taken as 0")
+            warn(f"{table.file}, column '{fleet.name}': no value in {span(blank)}; taken as 0")
     if not np.nansum(_matrix(fleets, years)) > 0:
         raise InputError(f"{table.file}: the {what} is zero in every year")
     return fleets, years
+
+
+def _warn_of_missing_ends(settings: Data, fleets: list[Series], years: Array) -> None:
+    what, used = "catch" if settings.catch else "effort", f"{years[0]} to {years[-1]} are used"
+    first, last = settings.years or (0, 9999)
+    listed = {year for fleet in fleets for year in fleet.lines if first <= year <= last}
+    if settings.years and (first < years[0] or last > years[-1]):
+        warn(f"{fleets[0].file}: data.years is wider than the {what}, so {used}")
+    elif blank := listed - set(years.tolist()):
+        warn(f"{fleets[0].file}: no {what} in {span(blank)}, so {used}")
 
 
 def _without_total(fleets: list[Series], years: Array) -> list[Series]:
@@ -192,19 +237,25 @@ def _without_total(fleets: list[Series], years: Array) -> list[Series]:
     return fleets
 
 
-def _indices(settings: Data, files: Files, years: Array) -> list[Series]:
+def _indices(
+    settings: Data, indices: list[Series], years: Array, newer: list[NewerValues]
+) -> list[Series]:
     if settings.indices is None:
         return []
-    indices, kept = files.reader(settings.indices).read(), []
+    kept = []
     _refuse_strays(settings.indices, indices, ERROR_NAME)
     first, last = settings.years or (0, 9999)
+    for own in newer:
+        if own.cause == "catch":
+            warn(f"{settings.indices.file}: {own.explain()}")
     for index in indices:
         values = {year: value for year, value in index.values.items() if first <= year <= last}
         if bad := sorted(year for year, value in values.items() if value <= 0):
-            warn(f"{index.where(bad[0])}: zero or negative in {_span(bad)}; taken as not observed")
-        if outside := [year for year in values if not years[0] <= year <= years[-1]]:
+            warn(f"{index.where(bad[0])}: zero or negative in {span(bad)}; taken as not observed")
+        outside = [year for year in values if not years[0] <= year <= years[-1]]
+        if earlier := [year for year in outside if year < years[0]]:
             warn(
-                f"{index.file}, column '{index.name}': {_span(outside)} left out, "
+                f"{index.file}, column '{index.name}': {span(earlier)} left out, "
                 "as there is no catch then"
             )
         values = {year: value for year, value in values.items() if year not in {*bad, *outside}}
@@ -220,88 +271,3 @@ def _indices(settings: Data, files: Files, years: Array) -> list[Series]:
             f"{settings.indices.file}: no index has a value in {years[0]} to {years[-1]}"
         )
     return kept
-
-
-def _errors(settings: Data, files: Files, indices: list[Series], years: Array) -> Array:
-    kind: Quantity = "se" if settings.cv is None else "cv"
-    source = settings.se if settings.cv is None else settings.cv
-    if source is None and settings.indices and (own := files.reader(settings.indices).own_errors):
-        kind, source = own, settings.indices
-    if not isinstance(source, Table):
-        errors = np.full((len(years), len(indices)), source or 0.0)
-    else:
-        assert settings.indices is not None
-        paired = _pair(settings.indices, source, files, indices, kind)
-        errors = np.transpose(
-            [_fill(*pair, years, kind) for pair in zip(indices, paired, strict=True)]
-        )
-    return cv_to_sd(errors) if kind == "cv" else errors
-
-
-def _pair(
-    index_table: Table, table: Table, files: Files, indices: list[Series], kind: Quantity
-) -> list[Series]:
-    """Each index's errors: by name, or else by position where that is safe."""
-    errors = files.reader(table).read(kind)
-    same_sheet = (table.file, table.sheet) == (index_table.file, index_table.sheet)
-    by_own_name = {fold(each.name): each for each in errors}
-    if all(fold(index.name) in by_own_name for index in indices):
-        if same_sheet and not files.reader(table).own_errors:
-            raise InputError(f"data.{kind} points at the index values themselves; give its columns")
-        return [by_own_name[fold(index.name)] for index in indices]
-    listed = bool(table.columns and index_table.columns)
-    candidates = files.reader(
-        index_table if listed else index_table.model_copy(update={"columns": None})
-    ).read()
-    names = [fold(each.name) for each in candidates]
-    crossed = any(
-        fold(e.name) in names and fold(e.name) != n for e, n in zip(errors, names, strict=False)
-    )
-    if len(errors) == len(candidates) and not crossed:
-        paired = [errors[names.index(fold(index.name))] for index in indices]
-        same_years = all(
-            {year for year, value in index.values.items() if value > 0} == own.values.keys()
-            for index, own in zip(candidates, errors, strict=True)
-        )
-        if listed or same_years:
-            if not listed:
-                pairs = ", ".join(
-                    f"{e.name} with {i.name}" for i, e in zip(indices, paired, strict=True)
-                )
-                warn(
-                    f"{table.file}: headings differ from the indices', so paired by position: "
-                    f"{pairs}"
-                )
-            return paired
-    lacking = next(index.name for index in indices if fold(index.name) not in by_own_name)
-    raise InputError(
-        f"{table.file}: there is no column for index '{lacking}', and the columns do not line up "
-        "with the indices'. Rename it, or list columns in matching order in data.indices and "
-        f"data.{kind}"
-    )
-
-
-def _fill(index: Series, errors: Series, years: Array, kind: Quantity) -> list[float]:
-    given = {year: errors.values[year] for year in index.values if year in errors.values}
-    for year, value in given.items():
-        if not 0 <= value <= MOST_SE:
-            raise InputError(
-                f"{errors.where(year)}: {value:g} is not a plausible {kind}. It must lie between 0 "
-                f"and {MOST_SE:g}, on the log scale and not as a percentage"
-            )
-    if not given:
-        raise InputError(
-            f"{errors.file}, column '{errors.name}': no {kind} in any year of the index"
-        )
-    mean = float(np.mean(list(given.values())))
-    if mean > SUSPECT_SE:
-        warn(
-            f"{errors.file}, column '{errors.name}': "
-            f"a mean {kind} of {mean:.2g} was used as it is. Is it on the log scale?"
-        )
-    if lacking := index.values.keys() - given.keys():
-        warn(
-            f"{errors.file}, column '{errors.name}': no {kind} in {_span(lacking)}; its mean, "
-            f"{mean:.3g}, was used"
-        )
-    return [given.get(year, mean) for year in years.tolist()]

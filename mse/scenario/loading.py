@@ -10,12 +10,14 @@ from typing import Any, TypeAlias
 import tomlkit
 from pydantic import BaseModel
 
+from mse.scenario.assumed_catch import describe_assumption
 from mse.scenario.bundled import FILE_NAME, bundled_folders
-from mse.scenario.data import read_data
+from mse.scenario.data import Reading, read_data
 from mse.scenario.editing import Raw, edited, plain
 from mse.scenario.files import Files
 from mse.scenario.grid import Cell
 from mse.scenario.messages import validate
+from mse.scenario.newer_values import NewerValues
 from mse.scenario.schema import FORMAT, ScenarioSettings
 from mse.tables.text import decode, read_bytes
 from operating_models.errors import InputError, suggest
@@ -77,18 +79,47 @@ class Scenario:
             name = f"{section}.NAME" if section in ("estimators", "procedures") else section
             raise InputError(f"{self.source}: this command needs the section [{name}]")
 
-    @property
-    def series(self) -> Observations:
-        """The tables of `[data]`, in which effort may stand in the place of catch."""
+    def _read(self) -> Reading:
         self.require("data")
         data = self.settings.data
         assert data is not None
-        spellings = frozenset(_names(self.settings))
-        key = data.model_dump_json(), spellings
+        spellings, until = frozenset(_names(self.settings)), 0
+        if self.base and "data" in self.base and data.assumed_catch is not None:
+            # A cell that leaves out the newest index must still end when the others do.
+            written = Scenario(self.base, self.source, self.files)
+            until = max(written.series.assumed_years, default=0)
+        key = f"{data.model_dump_json()} {until}", spellings
         if key not in self.files.parsed:
-            self.files.parsed[key] = read_data(data, self.files, spellings)
-        observations: Observations = self.files.parsed[key]
-        return observations
+            self.files.parsed[key] = read_data(data, self.files, spellings, until)
+        reading: Reading = self.files.parsed[key]
+        return reading
+
+    @property
+    def series(self) -> Observations:
+        """The tables of `[data]`, in which effort may stand in the place of catch."""
+        return self._read().observations
+
+    @property
+    def newer_values(self) -> list[NewerValues]:
+        """The index values that were left out because the data end before them."""
+        return self._read().newer
+
+    @property
+    def data_notes(self) -> dict[str, str]:
+        """What a report must say about the end of the data, as attributes for stored results.
+
+        `assumed_catch` says which years' catch was assumed, and `left_out` which newer index values
+        had no catch to go with them. Each is absent when there is nothing to say.
+        """
+        if self.settings.data is None:
+            return {}
+        notes = {
+            "assumed_catch": describe_assumption(self.series, self.settings.data.catch_unit),
+            "left_out": ". ".join(
+                own.explain() for own in self.newer_values if own.cause == "catch"
+            ),
+        }
+        return {key: f"{note}." for key, note in notes.items() if note}
 
     @property
     def data(self) -> Observations:

@@ -13,7 +13,8 @@ def test_the_advice_is_the_loops_first_tac(procedure):
     changes = {"grid": None, "objectives": None, "simulation.years": 3}
     scenario = mse.load_scenario("np-mako", changes)
     first = mse.run(scenario, procedures=procedure, replicates=1, workers=1).isel(year=0, cycle=0)
-    mse.advise(scenario, procedure=procedure, year=2017, out="out")
+    with pytest.warns(mse.InputWarning, match="2016 left out, as a TAC for 2017"):
+        mse.advise(scenario, procedure=procedure, year=2017, out="out")
     steps = pd.read_csv("out/advice.csv", index_col="step").value
     assert steps["TAC from the rule"] == pytest.approx(first.recommended_tac.item(), 1e-9)
     assert steps["TAC for 2017 to 2019"] == pytest.approx(first.tac.item(), 1e-9)

@@ -1,0 +1,67 @@
+"""The rows of `advice.csv` that show a decision's working."""
+
+from typing import Any
+
+import numpy as np
+
+from estimators.diagnostics import IndexFit
+from estimators.protocol import Estimate
+from mse.management.procedure import Decision
+from mse.results import fits
+from operating_models.implementation import Effort
+from operating_models.random_streams import stream
+
+COLUMNS = ["section", "step", "value", "lower", "upper", "note"]
+MISFIT = "the model misses this index by more than its SEs allow"
+
+
+def _misfits(estimate: Estimate) -> list[dict[str, Any]]:
+    """A row for each index that the fit misses by more than its SEs allow."""
+    fit = IndexFit.of(estimate.data, estimate.details(stream(0, "misfits")))
+    if fit is None:
+        return []
+    table = fits.index_tables(estimate, fit, fit.expected)["residuals"]
+    return [
+        {"section": "estimate", "step": f"SDNR of {name}", "value": sdnr, "note": MISFIT}
+        for name, sdnr in table.query("sdnr > sdnr_limit").set_index("index").sdnr.items()
+    ]
+
+
+def decision_rows(decision: Decision, year: int, interval: int) -> list[dict[str, Any]]:
+    """The estimate, the rule's steps, and last the TAC."""
+    rows: list[dict[str, Any]] = []
+    if decision.assessment and (estimate := decision.assessment.estimate):
+        last, series = len(estimate.data.years) - 1, fits.trajectories(estimate)
+        draws = {
+            f"{fits.LABELS[name]} in {estimate.data.years[-1]}": values[:, last]
+            for name, values in series.items()
+        }
+        for step, values in ({"MSY": estimate.msy} | draws).items():
+            rows.append(
+                {"section": "estimate", "step": step}
+                | dict(zip(COLUMNS[2:5], fits.interval(values), strict=True))
+            )
+        state = decision.assessment.convergence
+        figures = {"effective sample size": state.ess, "R-hat": state.rhat}
+        rows += [
+            {"section": "estimate", "step": step, "value": value}
+            for step, value in figures.items()
+            if np.isfinite(value)
+        ]
+        rows += _misfits(estimate)
+    rows += [
+        {"section": "rule", "step": step, "value": value} for step, value in decision.steps.items()
+    ]
+    advice, note = (
+        decision.advice,
+        f"unchanged after a failure: {decision.fallback}" if decision.fallback else "",
+    )
+    if isinstance(advice, Effort):
+        note = f"effort at {advice.multiple:g} x {advice.reference}" + (
+            "" if advice.retain else "; nothing may be retained"
+        )
+    span = f"{year} to {year + interval - 1}" if interval > 1 else str(year)
+    return [
+        *rows,
+        {"section": "advice", "step": f"TAC for {span}", "value": decision.tac, "note": note},
+    ]

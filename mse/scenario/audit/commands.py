@@ -1,0 +1,73 @@
+"""Which audits each kind of command needs."""
+
+from collections.abc import Mapping
+
+from mse.conditioning import Candidate
+from mse.management.procedure import Procedure
+from mse.rules import RULES, BuiltInRule, RetentionBan
+from mse.scenario.audit.findings import Findings, report
+from mse.scenario.audit.fishery import audit_implementation, audit_observation
+from mse.scenario.audit.model import audit_model
+from mse.scenario.audit.procedure import audit_procedure, require_catch_for_priors
+from mse.scenario.audit.stock import audit_aspm
+from mse.scenario.loading import Scenario
+from operating_models.errors import InputError
+
+
+def _family(name: str) -> str:
+    return name.split(" (")[0]
+
+
+def _estimator_name(scenario: Scenario, procedure: str) -> str:
+    table = scenario.settings.procedures.get(_family(procedure), {})
+    return str(table.get("estimator", procedure))
+
+
+def audit_run(
+    scenario: Scenario, candidate: Candidate, procedures: Mapping[str, Procedure]
+) -> Findings:
+    """One cell of a closed-loop run."""
+    model, settings = candidate.model, scenario.settings
+    data, end = model.monitoring.example(), int(model.future[-1])
+    yield from audit_model(scenario, candidate, end)
+    yield from audit_observation(settings.observation, model, end, resimulated=False)
+    # Any of the scenario's procedures counts, chosen or not, and a plug-in may advise anything.
+    kinds = [RULES.get(str(own.get("rule")), object) for own in settings.procedures.values()]
+    kinds += [type(own.rule) for own in procedures.values()]
+    may_ban = any(
+        issubclass(own, RetentionBan) or not issubclass(own, BuiltInRule) for own in kinds
+    )
+    yield from audit_implementation(settings.implementation, settings.observation, model, may_ban)
+    for name, own in procedures.items():
+        seen = int(model.future[0]) - 1 - own.data_lag
+        yield from audit_procedure(own, f"procedures.{_family(name)}", data, seen)
+        yield from audit_aspm(own.estimator, scenario, _estimator_name(scenario, name), data)
+
+
+def audit_unmanaged(
+    scenario: Scenario, candidate: Candidate, estimators: Mapping[str, object], years: int
+) -> Findings:
+    """One cell of a simulation test, which fishes on for some `years`."""
+    model = candidate.model
+    end = int(model.history.years[-1]) + years
+    yield from audit_model(scenario, candidate, end)
+    yield from audit_observation(scenario.settings.observation, model, end, resimulated=True)
+    for name, own in estimators.items():
+        yield from audit_aspm(own, scenario, name, model.monitoring.example().until(end))
+
+
+def audit_advice(scenario: Scenario, name: str, procedure: Procedure, year: int) -> None:
+    """Refuse or warn, for the TAC of one year on the real data."""
+    data, seen = scenario.data, year - 1 - procedure.data_lag
+    try:
+        require_catch_for_priors(procedure, year, int(data.years[-1]))
+    except InputError as error:
+        raise InputError(f"{scenario.source}: '{name}': {error}") from None
+    where, estimator = f"procedures.{_family(name)}", _estimator_name(scenario, name)
+    report(
+        scenario,
+        [
+            *audit_procedure(procedure, where, data.until(seen), seen),
+            *audit_aspm(procedure.estimator, scenario, estimator, data),
+        ],
+    )
