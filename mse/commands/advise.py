@@ -1,6 +1,7 @@
 """`mse advise`: the next TAC from one procedure on the real data."""
 
 import warnings
+from dataclasses import replace
 from os import PathLike
 
 import numpy as np
@@ -19,7 +20,7 @@ from mse.plugins import Paths, Plugins
 from mse.reports import outputs
 from mse.results.advice import COLUMNS, decision_rows
 from mse.results.advice_alerts import alert_rows, assumption_rows
-from mse.results.exceptional import OUTSIDE, compare_with_simulation
+from mse.results.exceptional import OUTSIDE, assumed_in, compare_with_simulation
 from mse.results.storage import open_results, provenance
 from mse.rules import ConstantCatch, ConstantF, IndexTarget
 from mse.scenario.audit.commands import audit_advice
@@ -92,9 +93,11 @@ def advise(
         _warn_of_moving_baseline(chosen, current_tac)
     elif earlier.procedure_settings.sel(procedure=name) != describe_procedure(chosen):
         warn(f"'{name}' had other settings in the earlier run, so its ranges may not apply")
+    # The procedure began from the catches that were on record when it was tested.
+    unknown = (*data.assumed_years, *(() if earlier is None else assumed_in(earlier)))
     management = Management(
         first_year=first,
-        initial_tac=chosen.starting_tac(data, first),
+        initial_tac=chosen.starting_tac(replace(data, assumed_years=unknown), first),
         observe=lambda: data,
         assessor=Assessor(scenario.settings.seed),
     )

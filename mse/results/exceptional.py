@@ -85,18 +85,24 @@ def compare_with_simulation(
     return rows
 
 
+def assumed_in(results: xr.Dataset) -> dict[int, float]:
+    """The catch that a run assumed, by year."""
+    stored = json.loads(results.attrs.get("assumed_catch_by_year", "{}"))
+    return {int(year): catch for year, catch in stored.items()}
+
+
 def _against_assumption(data: Observations, results: xr.Dataset) -> list[dict[str, Any]]:
     """A row for each catch that the run had to assume, and that has since been recorded."""
-    then = json.loads(results.attrs.get("assumed_catch_by_year", "{}"))
+    then = assumed_in(results)
     return [
         {
             "section": "check",
             "step": f"catch in {year}",
             "value": catch,
-            "note": f"the earlier run assumed {then[str(year)]:.6g}",
+            "note": f"the earlier run assumed {then[year]:.6g}",
         }
         for year, catch in zip(data.years.tolist(), data.total_catch, strict=True)
-        if str(year) in then and year not in data.assumed_years
+        if year in then and year not in data.assumed_years
     ]
 
 

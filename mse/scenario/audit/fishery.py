@@ -132,10 +132,10 @@ def audit_implementation(
 ) -> Findings:
     """`may_ban` says whether any procedure could ban retention, which makes every fleet discard."""
     fleets, history, where = model.fleets, model.history, "implementation"
-    if not fleets.managed.any():
+    if not fleets.managed.any() and {*history.fleets} - {*settings.outside_tac}:
         yield Finding(
-            f"{where}.{'outside_tac' if settings.outside_tac else 'discard_rate'}",
-            "leaves no fleet under the TAC, so every TAC gives the same catch. Keep one under it",
+            f"{where}.discard_rate",
+            "of 1 leaves no fleet under the TAC, so every TAC gives the same catch. Lower it",
         )
     for key in ("overshoot", "effort_ceiling", *["effort_floor"] * (not may_ban)):
         for name in _named(getattr(settings, key), history.fleets, ~fleets.managed):

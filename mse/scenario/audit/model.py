@@ -8,7 +8,8 @@ from mse.scenario.messages import span
 from mse.scenario.model_settings import AgeStructured, SurplusProduction
 
 WHERE = "operating_model"
-FITTING_KEYS = "process_start extra_variance fixed_sd q shared_q depletion_bounds chains draws"
+FITTING_KEYS = "process_start extra_variance fixed_sd q shared_q shared_variance chains draws"
+LOOSE_BOUNDS = (0.02, 1.3)  # Wider ones ask for no limit on B/K, and an unfitted past has none.
 
 
 def audit_model(scenario: Scenario, candidate: Candidate, end: int) -> Findings:
@@ -93,7 +94,11 @@ def _production(settings: SurplusProduction, candidate: Candidate) -> Findings:
                 "limits B/K in the last catch year"
             )
             yield Finding(key, text, misleads=True)
-        yield from idle(settings, WHERE, f"{FITTING_KEYS} shared_variance", cause)
+        yield from idle(settings, WHERE, FITTING_KEYS, cause)
+        low, high = settings.depletion_bounds
+        if low > LOOSE_BOUNDS[0] or high < LOOSE_BOUNDS[1]:
+            remedy = f"{WHERE}.depletion = [low, high] limits B/K in the last catch year"
+            yield from idle(settings, WHERE, "depletion_bounds", cause, remedy)
     elif needed is not None and needed > last:
         text = f"needs catch to {needed}, but the history ends in {last}. Give an earlier year"
         yield Finding(key, text, misleads=True)
@@ -105,9 +110,10 @@ def _age_structured(settings: AgeStructured, scenario: Scenario, candidate: Cand
     aspms = [own for own in scenario.settings.estimators.values() if own.get("type") == "aspm"]
     if not candidate.is_fitted and not aspms:
         yield from idle(settings, WHERE, "fixed_sd", _why_unfitted(candidate))
-    for name in unused_curves(settings, candidate.model.monitoring.real):
-        if repr(name) not in repr(aspms):
-            text = "has no effect, as no fleet or index uses it. Name it in fleets, or remove it"
+    data = candidate.model.monitoring.real
+    for name in unused_curves(settings, data):  # A spare curve under another name hides nothing.
+        if name in (*data.fleets, *data.index_names) and repr(name) not in repr(aspms):
+            text = f"has no effect, as '{name}' is given another curve. Remove one of the two"
             yield Finding(f"{WHERE}.selectivity.{name}", text)
     if settings.deviations is None:
         return

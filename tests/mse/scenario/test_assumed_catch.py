@@ -157,9 +157,10 @@ def test_a_run_starts_after_the_assumed_years_from_the_recorded_catch():
     assert results.year[0] == 2013 and (results.tac == 45).all()
     np.testing.assert_allclose(results.history_catch[0, 0, -3:], [45, 10, 10])
     assert "10 t in 2012" in mse.open_results("run").attrs["assumed_catch"]
-    known = {"data.catch": table(LONGER, fleet=45.0), "data.assumed_catch": None}
-    notes = mse.advise(scenario.changed(known), results="run").set_index("step").note
-    assert notes["catch in 2012"] == "the earlier run assumed 10"
+    known = {"data.catch": table(LONGER, fleet=[45.0] * 20 + [90] * 2), "data.assumed_catch": None}
+    advice = mse.advise(scenario.changed(known), results="run")
+    assert advice.set_index("step").note["catch in 2012"] == "the earlier run assumed 10"
+    assert tac(advice) == {"TAC for 2014 to 2016": 45}  # The constant catch that was tested.
 
 
 @quiet

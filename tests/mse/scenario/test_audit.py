@@ -63,7 +63,7 @@ WARNED = [
     (shark, {OM + "initial_fleets": {"gillnet": 1}}, "starts unfished"),
     (shark, {OM + "initial_catch_sd": 0.3}, "no initial_catch"),
     (shark, {OM + "recruitment.autocorrelation": 0.5}, "sd is 0"),
-    (shark, {OM + "selectivity.trawl": CURVE}, "trawl has no effect"),
+    (shark, {OM + "fleets.gillnet": "longline"}, "selectivity.gillnet has no effect"),
     (shark, {OM + "biology.male": None, OM + "selectivity.gillnet.male_scale": 2}, "one sex"),
     (shark, {OM + "biology.male.mortality": {"0": 0.3, "15": 0.2, "20": 0.1}}, "from age 20"),
     (shark, {OM + "biology.maturity": {"at_age": [0] + [1] * 15, "slope": 1}}, "slope has no"),
@@ -81,7 +81,7 @@ WARNED = [
     (production, REAL | ENDED | {OBS + "sd": {"old": 0.2}}, "sd has no effect on 'old'"),
     (shark, DEATHS, "no fleet ever discards"),
     (shark, {OBS + "discards_reported": 0}, "no fleet ever discards"),
-    (shark, {IMP + "outside_tac": ["longline", "gillnet"]}, "no fleet under the TAC"),
+    (shark, DEATHS | {IMP + "discard_rate": 1}, "no fleet under the TAC"),
     (shark, {IMP + "outside_tac": ["gillnet"], IMP + "overshoot.gillnet": 0.2}, "outside the TAC"),
     (
         shark,
