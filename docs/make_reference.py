@@ -11,7 +11,7 @@ from pydantic.fields import FieldInfo
 
 from estimators import ASPM, SPM, LifeHistory, priors
 from estimators.aspm_posterior import AspmSettings
-from estimators.spm_settings import DepletionPrior, SpmSettings
+from estimators.spm_settings import DepletionPrior, SpmSettings, StatusPrior
 from estimators.weighting import Weighting
 from mse.management.procedure import Limits
 from mse.results.definitions import Objective, Statistic
@@ -50,6 +50,7 @@ SECTIONS: dict[str, tuple[str, list[Part]]] = {
         [
             ('`type = "spm"`', SPM),
             ("`depletion_prior`", DepletionPrior),
+            ("An entry of `status_priors`", StatusPrior),
             ('`type = "aspm"`', ASPM, AspmSettings),
             ("`[life_history]`", LifeHistory),
             ("`[assessment]`", schema.Assessment),

@@ -130,6 +130,10 @@ class AspmEstimate(Estimate):
     def population(self) -> AgePopulation:
         return self.final.copy()
 
+    def limits_reached(self) -> list[str]:
+        initial_f = self.sample.histories.replay.initial_f[self.sample.chosen]
+        return self.posterior.settings.limits_reached(self.final.r0, initial_f)
+
     def details(self, rng: np.random.Generator) -> Details:
         posterior, points = self.posterior, self.final.references
         histories, chosen, settings = self.sample.histories, self.sample.chosen, posterior.settings

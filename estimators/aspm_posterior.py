@@ -14,6 +14,7 @@ from pydantic import model_validator
 from scipy import special
 
 from estimators.priors import Distribution, Parameter, ParameterOrZero, quantile
+from estimators.truncation import pressed_limits
 from operating_models.age_population import AgePopulation
 from operating_models.errors import InputError
 from operating_models.history import AgeHistory, Replay, StartSettings
@@ -46,6 +47,13 @@ class AspmSettings(StartSettings):
         if self.initial_catch:
             return self.initial_catch * np.exp(self.initial_catch_sd * scores)
         return quantile(self.initial_f or 0.0, special.ndtr(scores))
+
+    def limits_reached(self, r0: Array, initial_f: Array) -> list[str]:
+        """A sentence for each limit of a prior that holds these draws back."""
+        return [
+            *pressed_limits("r0", r0, self.r0),
+            *pressed_limits("initial_f", initial_f, self.initial_f or 0.0),
+        ]
 
 
 class Evaluation(NamedTuple):

@@ -242,6 +242,7 @@ class ProductionHistory(History):
     """Its unknowns are `K`, `r`, `m`, `initial_depletion` and `process_sd`."""
 
     indices: int
+    plim: float = 0.0
 
     def start(self, unknowns: dict[str, Array], deviation: Array) -> tuple[Any, Array, Array]:
         k = unknowns["K"]
@@ -253,6 +254,7 @@ class ProductionHistory(History):
             state=k * unknowns["initial_depletion"] * np.exp(deviation),
             first_deviation=deviation,
             indices=self.indices,
+            plim=self.plim,
         )
         return population, np.full(len(k), np.nan), np.zeros(len(k))
 

@@ -18,6 +18,7 @@ from mse.scenario.writing import write_scenario
 from operating_models.fishery import Replicate
 
 ROOT = Path(__file__).parents[1]
+HARD_STOCKS = ROOT / "tests/estimators/hard_stocks"
 YEARS = np.arange(1991, 2011)
 
 BIOLOGY = {

@@ -18,7 +18,7 @@ from mse.management.assessment import Assessor
 from mse.management.procedure import PERFECT, Management, Procedure
 from mse.plugins import Paths, Plugins
 from mse.reports import outputs
-from mse.results.advice import COLUMNS, decision_rows
+from mse.results.advice import COLUMNS, decision_rows, failure
 from mse.results.advice_alerts import alert_rows, assumption_rows
 from mse.results.exceptional import OUTSIDE, assumed_in, compare_with_simulation
 from mse.results.storage import open_results, provenance
@@ -121,17 +121,15 @@ def advise(
             .astype(dict.fromkeys(COLUMNS[2:5], float))
             .fillna({"note": ""})
         )
-        advice.attrs = provenance(scenario, "advise", "F") | scenario.data_notes
-        advice.attrs |= {
+        advice.attrs = provenance(scenario, "advise", "F") | {
             "procedure": name,
             "converged": int(not decision.fallback),
         }
         if decision.fallback:
-            warnings.warn(
-                f"the procedure failed, so the TAC stays as it was: {decision.fallback}",
-                FitWarning,
-                stacklevel=2,
-            )
+            message = f"the procedure failed, so the TAC stays as it was: {failure(decision)}"
+            warnings.warn(message, FitWarning, stacklevel=2)
+        for caution in advice.note[advice.section == "caution"]:
+            warnings.warn(caution, FitWarning, stacklevel=2)
         if flagged := advice.step[advice.note == OUTSIDE].tolist():
             warn(f"possible exceptional circumstances: {'; '.join(flagged)}")
         if folder:

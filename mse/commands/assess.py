@@ -27,7 +27,7 @@ from mse.results.assessments import Run
 from mse.results.storage import provenance
 from mse.scenario.loading import Scenario, ScenarioLike
 from mse.scenario.parts import life_history_table
-from operating_models.errors import InputError
+from operating_models.errors import InputError, warn
 from operating_models.population import Basis
 from operating_models.random_streams import stream
 
@@ -149,6 +149,11 @@ def require_basis(scenario: Scenario, assessed: Assessed) -> None:
 def _diagnostic_tasks(scenario: Scenario, assessed: Assessed, estimate: Estimate) -> list[Task]:
     settings, data, seed = scenario.settings.assessment, assessed.data, scenario.settings.seed
     peels = range(1, min(settings.peels, len(data.years) - LEAST_PEELED_YEARS) + 1)
+    given = settings.model_fields_set
+    if "peels" in given and len(peels) < settings.peels:
+        warn(f"assessment.peels is {settings.peels}, but the data allow only {len(peels)}")
+    if "jitters" in given and settings.jitters and not isinstance(estimate, AspmEstimate):
+        warn("assessment.jitters has no effect, as only the ASPM has jittered starts")
     tasks: list[Task] = [
         partial(analysis, assessed.estimator, data, seed, years)
         for analysis in (refits.peel, refits.hindcast)

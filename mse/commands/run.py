@@ -17,6 +17,7 @@ from mse.management.procedure import Procedure
 from mse.plugins import Paths, Plugins
 from mse.reports import outputs
 from mse.results.accuracy import failures
+from mse.results.cautions import loop_cautions
 from mse.results.definitions import period_years
 from mse.results.kobe import kobe_probability
 from mse.results.storage import FILES, stamp
@@ -133,7 +134,6 @@ def label(results: xr.Dataset, scenario: Scenario, command: str) -> xr.Dataset:
     grid = scenario.settings.grid
     cells = math.prod(len(axis.resolved()) for axis in grid.axes.values())
     results.attrs["sampled_grid"] = int(grid.sample is not None and grid.sample < cells)
-    results.attrs |= scenario.data_notes
     if assumed := assumed_totals(scenario.series):  # For `advise`, once the real catch is known.
         results.attrs["assumed_catch_by_year"] = json.dumps(assumed)
     return stamp(results, scenario, command, scenario.settings.simulation.fishing_measure)
@@ -171,7 +171,9 @@ def describe_procedure(procedure: Procedure) -> str:
 
 
 def warn_of_fallbacks(results: xr.Dataset) -> None:
-    """Failures are results, but a user must not have to look for them."""
+    """Failures are results, but a user must not have to look for them. Nor for cautions."""
+    for line in loop_cautions(results):
+        warnings.warn(line, FitWarning, stacklevel=3)
     for name, own in failures(results).groupby("procedure", sort=False):
         reason = own.reason[own["count"].idxmax()]
         warnings.warn(

@@ -274,11 +274,6 @@ def _check_procedure(
                 "an index rule needs an index that continues; see observation.continuing"
             )
         require_known([rule.index] if rule.index else [], names, "index")
-        if rule.index and not candidate.model.monitoring.sampled[:, names.index(rule.index)].any():
-            raise InputError(
-                f"index '{rule.index}' does not continue, so the rule would soon have nothing to "
-                "follow. Add it to observation.continuing, or choose another"
-            )
     on_spr = isinstance(rule, HockeyStick) and rule.basis == "1-SPR"
     if (
         on_spr

@@ -27,7 +27,8 @@ class Strategy(NamedTuple):
 
 def reference_rows(plan: Projection, data: Observations) -> Array:
     """Which years "recent" means."""
-    first, last = plan.reference_years or (data.years[-REFERENCE_YEARS:][0], data.years[-1])
+    recorded = data.years[data.is_recorded]
+    first, last = plan.reference_years or (recorded[-REFERENCE_YEARS:][0], recorded[-1])
     if first < data.years[0] or last > data.years[-1]:
         raise InputError(
             f"projection.reference_years must lie within {data.years[0]} to {data.years[-1]}"

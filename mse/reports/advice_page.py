@@ -26,6 +26,8 @@ def build(advice: pd.DataFrame) -> Page:
         page.alerts.append(f"The TAC is {final.note}.")
     is_alert = advice.section == "alert"
     page.alerts += [f"{note}." for note in advice.note[is_alert].unique()]
+    is_caution = advice.section == "caution"
+    page.alerts += [f"Caution: {note}." for note in advice.note[is_caution]]
     if is_alert.any():
         page.answer[-1] += " It does not use all the newest data: see the alerts above."
     if (advice.section == "assumed").any():
@@ -34,7 +36,9 @@ def build(advice: pd.DataFrame) -> Page:
     is_check = advice.section == "check"
     page.add(
         "From estimate to TAC",
-        grid(shown[~is_check & ~is_alert], "Each step, with 95% intervals", brief=True),
+        grid(
+            shown[~is_check & ~is_alert & ~is_caution], "Each step, with 95% intervals", brief=True
+        ),
     )
     if flagged := advice.step[advice.note == OUTSIDE].tolist():
         page.alerts.append(

@@ -72,7 +72,7 @@ def add_index_fits(page: Page, fit: xr.DataTree) -> None:
             height=1.5,
         ),
     )
-    too_wide = checks.fails_sdnr(table)
+    too_wide = fits.fails_sdnr(table)
     if too_wide.any():
         page.answer.append(
             f"The model misses {', '.join(table['index'][too_wide])} by more than the SEs allow, "

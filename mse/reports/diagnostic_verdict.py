@@ -6,7 +6,7 @@ import pandas as pd
 
 from estimators.diagnostics import SIGNIFICANCE, runs_test_can_fail
 from mse.reports.page import number
-from mse.results.fits import LABELS
+from mse.results.fits import LABELS, fails_sdnr
 
 RHO_RANGE = (-0.15, 0.2)
 RHOS = {"rho": "Mohn's rho", "forecast_rho": "forecast rho"}
@@ -20,11 +20,6 @@ class Finding(NamedTuple):
 
     outcome: Outcome
     words: str
-
-
-def fails_sdnr(residuals: pd.DataFrame) -> pd.Series:
-    """For each index. A single value with its own q has no limit, and fails only if not finite."""
-    return (residuals.sdnr > residuals.sdnr_limit) | (residuals.sdnr == float("inf"))
 
 
 def fails_runs_test(residuals: pd.DataFrame) -> pd.Series:

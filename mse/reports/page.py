@@ -63,8 +63,11 @@ class Page:
             self.sections.setdefault(heading, []).extend(blocks)
 
     def add_cautions(self, attributes: Mapping[Any, Any]) -> None:
-        """An alert for each caution that was stored with the results."""
+        """An alert for each caution on the fit, and each note on the end of the data."""
         self.alerts += [f"Caution: {line}." for line in attributes.get("cautions", "").splitlines()]
+        self.alerts += [
+            attributes[key] for key in ("left_out", "assumed_catch") if key in attributes
+        ]
 
     @property
     def blocks(self) -> list[Block]:

@@ -141,6 +141,7 @@ def add_outcomes(page: Page, results: xr.Dataset) -> None:
 def add_failures(page: Page, results: xr.Dataset, consequence: str) -> None:
     """Every failed fit, by reason."""
     table = page.tables["failures"] = failures(results)
+    page.add_cautions(results.attrs)
     page.alerts += [f"Caution: {line}." for line in loop_cautions(results)]
     fitted = results.ess.notnull()
     if fitted.any():

@@ -8,6 +8,7 @@ from estimators.diagnostics import IndexFit
 from estimators.protocol import Estimate
 from mse.management.procedure import Decision
 from mse.results import fits
+from mse.results.variables import FISHING_VARIABLE
 from operating_models.implementation import Effort
 from operating_models.random_streams import stream
 
@@ -23,8 +24,34 @@ def _misfits(estimate: Estimate) -> list[dict[str, Any]]:
     table = fits.index_tables(estimate, fit, fit.expected)["residuals"]
     return [
         {"section": "estimate", "step": f"SDNR of {name}", "value": sdnr, "note": MISFIT}
-        for name, sdnr in table.query("sdnr > sdnr_limit").set_index("index").sdnr.items()
+        for name, sdnr in table[fits.fails_sdnr(table)].set_index("index").sdnr.items()
     ]
+
+
+def _caution_rows(estimate: Estimate) -> list[dict[str, Any]]:
+    """Status in each rival mode, and what else must be said of the fit."""
+    last, series = len(estimate.data.years) - 1, fits.trajectories(estimate)
+    status = fits.stock_name(estimate), FISHING_VARIABLE[fits.default_basis(estimate, None)]
+    rows = [
+        {
+            "section": "mode",
+            "step": f"{fits.LABELS[name]}, {mode.label}",
+            **dict(zip(COLUMNS[2:5], fits.interval(series[name][mode.draws, last]), strict=True)),
+            "note": f"this mode has a probability of {mode.probability:.0%}",
+        }
+        for mode in estimate.modes()
+        for name in status
+    ]
+    return rows + [
+        {"section": "caution", "step": "caution on the fit", "note": own}
+        for own in estimate.cautions()
+    ]
+
+
+def failure(decision: Decision) -> str:
+    """Why the TAC was left as it was, with the fit's own account if it has one."""
+    problem = decision.assessment.convergence.problem if decision.assessment else ""
+    return f"{decision.fallback}: {problem}" if problem else decision.fallback
 
 
 def decision_rows(decision: Decision, year: int, interval: int) -> list[dict[str, Any]]:
@@ -48,13 +75,13 @@ def decision_rows(decision: Decision, year: int, interval: int) -> list[dict[str
             for step, value in figures.items()
             if np.isfinite(value)
         ]
-        rows += _misfits(estimate)
+        rows += _misfits(estimate) + _caution_rows(estimate)
     rows += [
         {"section": "rule", "step": step, "value": value} for step, value in decision.steps.items()
     ]
     advice, note = (
         decision.advice,
-        f"unchanged after a failure: {decision.fallback}" if decision.fallback else "",
+        f"unchanged after a failure: {failure(decision)}" if decision.fallback else "",
     )
     if isinstance(advice, Effort):
         note = f"effort at {advice.multiple:g} x {advice.reference}" + (

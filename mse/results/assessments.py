@@ -96,7 +96,7 @@ def verdict(problem: str, cells: Sequence[Cell], cell_problems: Sequence[str]) -
 
 
 def record_cautions(written: Sequence[str], cells: Sequence[Cell], of_cells: Sequence[str]) -> str:
-    """Warn of the cautions of the scenario as written, and sum up those of its grid; a line each."""
+    """Warn of the cautions of the scenario as written and of its grid; return a line for each."""
     lines = list(written)
     if flagged := [(cell, own) for cell, own in zip(cells, of_cells, strict=False) if own]:
         lines.append(

@@ -131,6 +131,11 @@ def residual_table(index_fit: pd.DataFrame, q_shares: dict[str, float]) -> pd.Da
     return pd.DataFrame(rows)
 
 
+def fails_sdnr(residuals: pd.DataFrame) -> pd.Series:
+    """For each index. A single value with its own q has no limit, and fails only if not finite."""
+    return (residuals.sdnr > residuals.sdnr_limit) | (residuals.sdnr == float("inf"))
+
+
 def _by_chain(draws: dict[str, Array], chains: int) -> xr.Dataset:
     """Scalars as variables, with those named like `q[JPN]` gathered along a dimension."""
     count = len(next(iter(draws.values()), []))

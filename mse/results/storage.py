@@ -41,7 +41,7 @@ def provenance(scenario: Scenario, command: str, basis: str) -> dict[str, Any]:
         "versions": json.dumps(
             {"shark-mse": VERSION} | {name: version(name) for name in LIBRARIES}
         ),
-    }
+    } | scenario.data_notes
 
 
 def stamp(results: xr.Dataset, scenario: Scenario, command: str, basis: str) -> xr.Dataset:

@@ -87,9 +87,7 @@ SHARED = {
     "draws_rejected": _shared("Histories rejected, likewise"),
     "conditioning_ess": _shared("Effective size of the fit's pool of histories; NaN without a fit"),
     "conditioning_rival_probability": _shared("Probability of that fit's rival modes"),
-    "conditioning_limits_reached": _shared(
-        "Number of bounds and truncations that its draws sit on"
-    ),
+    "conditioning_limits_reached": _shared("Number of limits that its draws sit on"),
 }
 VARIABLES = ANNUAL | CYCLE | SHARED
 FISHING_VARIABLE = {"F": "f_fmsy", "H": "h_hmsy", "1-SPR": "intensity_ratio"}

@@ -164,6 +164,7 @@ def _names(value: Any) -> Iterator[str]:
 
 
 _ESTIMATOR_NAME_KEYS = (
+    "q_priors",
     "shared_q",
     "shared_variance",
     "fleets",

@@ -74,8 +74,9 @@ class SurplusProduction(SpmSettings, ModelSettings):
 
     @model_validator(mode="after")
     def _has_only_what_applies(self) -> Self:
-        if self.catch_sd:
-            raise ValueError("use catch_multiplier or observation.catch_sd, not catch_sd")
+        if self.catch_sd or self.catch_cv:
+            key = "catch_sd" if self.catch_sd else "catch_cv"
+            raise ValueError(f"use catch_multiplier or observation.catch_sd, not {key}")
         if self.prior_only:
             raise ValueError("use fit_indices = false, not prior_only")
         if self.regime and self.regime.mortality != 1:

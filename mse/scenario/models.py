@@ -85,7 +85,11 @@ def _build(scenario: Scenario, name: str, data: Observations) -> Candidate:
         weights = np.where(data.in_numbers & (not by_effort), data.mean_weight, 1.0)
         in_weight = np.zeros(len(weights), dtype=bool)
         history = ProductionHistory(
-            indices=len(indices), removals=removals * weights, in_numbers=in_weight, **shared
+            plim=settings.plim,
+            indices=len(indices),
+            removals=removals * weights,
+            in_numbers=in_weight,
+            **shared,
         )
         real = replace(monitoring.real, catch=data.catch * weights, mean_weight=weights * np.nan)
         monitoring = replace(monitoring, real=real)

@@ -67,7 +67,7 @@ class Projection(Settings):
     """Lag-1 correlation of a production model's future process errors: a number, or `"estimate"`
     to take it from the fit's deviations. Default: they are independent."""
     reference_years: YearRange | None = None
-    """Default: the last three years of data."""
+    """Default: the last three years of recorded catch."""
     interim_years: Annotated[int, Field(ge=0, le=20)] | None = None
     """Years between the data and the strategy. Default: as many as `interim_catch` lists."""
     interim_catch: NonNegative | list[NonNegative] | None = None

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from mse.conditioning import Candidate
 from mse.management.procedure import Procedure
-from mse.rules import RULES, BuiltInRule, RetentionBan
-from mse.scenario.audit.findings import Findings, report
+from mse.rules import RULES, BuiltInRule, IndexRule, RetentionBan
+from mse.scenario.audit.findings import Finding, Findings, report
 from mse.scenario.audit.fishery import audit_implementation, audit_observation
 from mse.scenario.audit.model import audit_model
 from mse.scenario.audit.procedure import audit_procedure, require_catch_for_priors
@@ -41,6 +41,13 @@ def audit_run(
     for name, own in procedures.items():
         seen = int(model.future[0]) - 1 - own.data_lag
         yield from audit_procedure(own, f"procedures.{_family(name)}", data, seen)
+        index = own.rule.index if isinstance(own.rule, IndexRule) else None
+        if index and not model.monitoring.sampled[:, data.index_names.index(index)].any():
+            yield Finding(
+                f"procedures.{_family(name)}.index",
+                f"is '{index}', which does not continue, so the rule will soon have nothing to "
+                "follow. Add it to observation.continuing, or choose another",
+            )
         yield from audit_aspm(own.estimator, scenario, _estimator_name(scenario, name), data)
 
 

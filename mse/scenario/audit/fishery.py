@@ -60,7 +60,7 @@ def _index_years(settings: Observation, model: OperatingModel) -> Findings:
                 f"starts '{name}' in {start}, after {limit}, so it would have no values. "
                 "Give an earlier year"
             )
-            yield Finding("observation.simulated", text, misleads=True)
+            yield Finding("observation.simulated", text)
         elif settings.continuing is not None and name not in (
             *settings.continuing,
             *settings.last_year,
@@ -108,7 +108,7 @@ def _creep(settings: Observation, model: OperatingModel, end: int) -> Findings:
             f"is {start}, after the projection ends in {last}, so creep would never be tested. "
             "Give an earlier year, or raise simulation.years"
         )
-        yield Finding("observation.creep_start", text, misleads=True)
+        yield Finding("observation.creep_start", text)
     elif start > end:
         yield Finding(
             "observation.creep",

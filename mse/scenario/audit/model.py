@@ -8,7 +8,9 @@ from mse.scenario.messages import span
 from mse.scenario.model_settings import AgeStructured, SurplusProduction
 
 WHERE = "operating_model"
-FITTING_KEYS = "process_start extra_variance fixed_sd q shared_q shared_variance chains draws"
+FITTING_KEYS = (
+    "process_start extra_variance fixed_sd q q_priors shared_q shared_variance chains draws"
+)
 LOOSE_BOUNDS = (0.02, 1.3)  # Wider ones ask for no limit on B/K, and an unfitted past has none.
 
 
@@ -50,7 +52,7 @@ def _regime(candidate: Candidate, end: int) -> Findings:
             f"is {regime.year}, after the projection ends in {last}, so the change would never be "
             "tested. Give an earlier year, or raise simulation.years"
         )
-        yield Finding(key, text, misleads=True)
+        yield Finding(key, text)
     elif regime.year > end:
         yield Finding(key, f"has no effect, as simtest ends in {end}. Raise simtest.years")
     elif regime.year < first:
@@ -85,7 +87,7 @@ def _catch_periods(candidate: Candidate) -> Findings:
 
 def _production(settings: SurplusProduction, candidate: Candidate) -> Findings:
     needed, last = settings.last_catch_needed, candidate.model.history.years[-1]
-    key = f"{WHERE}.depletion_prior"
+    key = f"{WHERE}.{'status_priors' if settings.status_priors else 'depletion_prior'}"
     if not candidate.is_fitted:
         cause = _why_unfitted(candidate)
         if needed is not None:

@@ -28,7 +28,7 @@ def audit_grid(scenario: Scenario) -> Findings:
             added = section == "estimators" and (repr(name) in values or repr(rest) in values)
             if not added and not any(f"{rest}.".startswith(f"{own}.") for own in known):
                 text = f"would be ignored, as there is no {section}.{name}. {suggest(name, known)}"
-                yield Finding(where, text, misleads=True)
+                yield Finding(where, text)
     for name, axis in grid.axes.items() if grid.design == "one-at-a-time" else ():
         for label, level in axis.resolved().items():
             if not level.keys and level.weight != 1:
@@ -79,5 +79,4 @@ def audit_simtest(scenario: Scenario) -> Findings:
     settings = scenario.settings.simtest
     if not settings.years:
         cause, remedy = "simtest.years is 0", "Give the years of further fishing"
-        for finding in idle(settings, "simtest", "effort", cause, remedy):
-            yield finding._replace(misleads=True)
+        yield from idle(settings, "simtest", "effort", cause, remedy)

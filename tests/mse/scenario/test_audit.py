@@ -20,7 +20,6 @@ SPM = {"type": "spm", "r": 0.2, "K": lognormal(1000, 0.5), "process_sd": 0.05}
 PERFECT = {OWN + "rule": "hockey-stick", OWN + "estimator": "perfect"}
 
 REFUSED = [
-    (shark, {OM + "regime": {"year": 2020, "recruitment": 0.5}}, "regime.year is 2020, after"),
     (shark, {OM + "regime": {"year": 5, "recruitment": 0.5}}, "year 5 of the projection is 2015"),
     (production, PRIOR, "depletion_prior would be ignored.*no real indices"),
     (production, PRIOR | REAL | {OM + "fit_indices": False}, "ignored.*fit_indices is false"),
@@ -35,25 +34,26 @@ REFUSED = [
     (shark, ASPM | {"estimators.aspm.fleets.longlin": "gillnet"}, "fleets names 'longlin'"),
     (shark, ASPM | {"estimators.aspm.selectivity.gilnet": CURVE}, "mean 'gillnet'"),
     (shark, ASPM | {"estimators.aspm.indices.survy": {"unit": "numbers"}}, "mean 'survey'"),
-    (shark, {OBS + "creep": 0.02, OBS + "creep_start": 2020}, "creep_start is 2020, after"),
     (shark, {OBS + "creep": 0.02, OBS + "creep_start": 3}, "creep_start is 3.*calendar year"),
     (shark, {OBS + "missing_years": [2, 3]}, "missing_years is 2.*calendar year"),
+    (shark, {OWN + "rule": "index-target", OWN + "reference_end": 1990}, "index has no value"),
+    (shark, {"statistics.s": {"variable": "sb_sbmsy", "over_years": "wait"}}, "nothing to wait"),
+    (shark, {"tuning.procedure": "stedy"}, "no procedure 'stedy'"),
+    (shark, {"tuning.objective": "pkg"}, "tuning.objective"),
+]
+WARNED = [
+    (shark, {OM + "regime": {"year": 2020, "recruitment": 0.5}}, "regime.year is 2020, after"),
+    (shark, {OBS + "creep": 0.02, OBS + "creep_start": 2020}, "creep_start is 2020, after"),
     (shark, {OBS + "simulated.survey": 2020}, "after the projection ends"),
     (shark, {OBS + "last_year.survey": 1990}, "after its observation.last_year"),
+    (shark, {"grid.robustness.t.set": {"procedures.stedy.multiple": 2}}, "mean 'steady'"),
+    (shark, ASPM | {"grid.robustness.t.set": {"estimators.apsm.fixed_sd": 1}}, "mean 'aspm'"),
+    (shark, {"simtest.effort": 2}, "simtest.effort has no effect"),
     (
         production,
         REAL | ENDED | {OWN + "rule": "index-ratio", OWN + "index": "old"},
         "not continue",
     ),
-    (shark, {OWN + "rule": "index-target", OWN + "reference_end": 1990}, "index has no value"),
-    (shark, {"statistics.s": {"variable": "sb_sbmsy", "over_years": "wait"}}, "nothing to wait"),
-    (shark, {"grid.robustness.t.set": {"procedures.stedy.multiple": 2}}, "mean 'steady'"),
-    (shark, ASPM | {"grid.robustness.t.set": {"estimators.apsm.fixed_sd": 1}}, "mean 'aspm'"),
-    (shark, {"simtest.effort": 2}, "simtest.effort has no effect"),
-    (shark, {"tuning.procedure": "stedy"}, "no procedure 'stedy'"),
-    (shark, {"tuning.objective": "pkg"}, "tuning.objective"),
-]
-WARNED = [
     (shark, {OM + "regime.year": 2015}, "nothing changes then"),
     (shark, {OM + "regime": {"year": 1980, "mortality": 1.1}}, "before the history"),
     (shark, {OM + "catch_multiplier": [{"years": [2005, 2019], "multiplier": 2}]}, "only on the"),
