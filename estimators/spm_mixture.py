@@ -1,5 +1,6 @@
 """Sampling a posterior with several modes: chains in each, joined by the modes' true weights."""
 
+import itertools
 import math
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,7 +20,7 @@ from operating_models.settings import Array
 NEGLIGIBLE = 0.002  # A region need not converge if it stays below this weight within its error.
 MOST_GROWTH = 32  # How many times longer the chains may become, for the weights' sake.
 MOST_LEAK = 0.02
-TOUCHING = 0.1  # Regions are one mode if their border holds this share of the lighter one.
+VALLEY = 0.5  # Between separate modes, the density falls below this share of the lower peak.
 
 
 class Weights(NamedTuple):
@@ -137,9 +138,6 @@ def _join(
     def pooled(name: str) -> Array:
         return np.concatenate([getattr(part.sample, name) for part in parts])[source.ravel()]
 
-    lighter = np.minimum.outer(probability, probability)
-    touching = np.minimum(weights.borders, weights.borders.T) > TOUCHING * lighter
-    mode = connected_components(touching & (lighter > NEGLIGIBLE), directed=False)[1]
     return Sample(
         log_parameters=pooled("log_parameters"),
         states=pooled("states"),
@@ -147,8 +145,33 @@ def _join(
         catch=pooled("catch") if len(posterior.model.catch_sd) else parts[0].sample.catch,
         m=pooled("m"),
         diverged=pooled("diverged"),
-        mode=mode[region.ravel()],
+        mode=_separate_modes(parts, probability)[region.ravel()],
     )
+
+
+def _separate_modes(parts: list[Chains], probability: Array) -> Array:
+    """Each region's mode. Regions with no valley between them are parts of one broad hill."""
+    features = [
+        np.hstack([part.sample.log_parameters, part.sample.states[:, -2::-8]]) for part in parts
+    ]
+    joined = np.zeros((len(parts), len(parts)), dtype=bool)
+    for a, b in itertools.combinations(np.flatnonzero(probability > NEGLIGIBLE), 2):
+        joined[a, b] = not _has_valley(features[a], features[b], probability[[a, b]])
+    return np.asarray(connected_components(joined, directed=False)[1])
+
+
+def _has_valley(first: Array, second: Array, weights: Array) -> bool:
+    """Look along the direction that best tells two sets of draws (draw, feature) apart."""
+    within = np.cov(first.T) + np.cov(second.T) + 1e-6 * np.eye(first.shape[1])
+    direction = np.linalg.solve(within, second.mean(axis=0) - first.mean(axis=0))
+    scores = first @ direction, second @ direction
+    start, end = map(np.median, scores)
+    edges = start + abs(end - start) * np.linspace(-1 / 16, 17 / 16, 10)  # Each median has a bin.
+    density = weights @ [np.histogram(own, edges)[0] / len(own) for own in scores]
+    lower_peak = np.minimum(
+        np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1]
+    )
+    return bool((density < VALLEY * lower_peak).any())
 
 
 def _verdict(

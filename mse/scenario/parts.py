@@ -204,7 +204,8 @@ def _with_catch_errors(scenario: Scenario, table: Raw, name: str) -> Raw:
     for key in ("catch_sd", "catch_cv"):
         given = table.get(key)
         if isinstance(given, str) or (isinstance(given, dict) and "file" in given):
-            source = validate(Table, given, scenario.source, f"estimators.{name}.{key}")
+            written = {"file": given} if isinstance(given, str) else given
+            source = validate(Table, written, scenario.source, f"estimators.{name}.{key}")
             series = scenario.files.reader(source).read()
             if len(series) != 1:
                 raise InputError(

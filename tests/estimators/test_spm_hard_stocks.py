@@ -80,6 +80,7 @@ def test_collapsed_and_fast_stocks_converge(name, seed):
     assert fitted(name, seed).convergence.converged
 
 
+@pytest.mark.filterwarnings("ignore:.*holds words and no numbers")
 @pytest.mark.parametrize("name", ["cod-6a", "chile-congrio"])
 def test_real_hard_stocks_converge(name):
     spm, data = opened(shared(f"field/{name}"))

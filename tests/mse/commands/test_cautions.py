@@ -1,5 +1,6 @@
 """Every command that rests on a fit tells of its rival modes and of the limits that it sits on."""
 
+import html
 import tomllib
 from pathlib import Path
 
@@ -63,7 +64,7 @@ def test_conditioning_and_the_loop_weigh_the_modes_and_record_them():
     with pytest.warns(FitWarning, match="rival") as caught:
         results = mse.run(scenario, replicates=200, workers=1, out="out")
     assert "rival pasts" in str(caught[0].message)
-    assert "100% of the fits of 'rule' had rival modes" in page()
+    assert "100% of the fits of 'rule' had rival modes" in html.unescape(page())
     healthy = (results.history_sb_sbmsy.isel(history_year=-1) >= 1).mean()
     assert float(healthy) == pytest.approx(0.1, abs=0.07)
     assert float(results.rival_probability.mean()) == pytest.approx(0.1, abs=0.02)
