@@ -25,11 +25,13 @@ from benchmarks.hard_stocks.simulation import (
 
 
 def two_trends(rng: Generator, **changes: Any) -> Stock:
-    """One index falls with the stock, and another, as precise, rises."""
+    """One index falls with the stock, and another rises. Neither story wins outright."""
     truth = history(rng, lowest=rng.uniform(0.12, 0.35))
-    first = int(rng.integers(4, len(truth.catch) // 2))
+    first = int(rng.integers(4, len(truth.catch) // 3))
     sd, rising = rng.uniform(0.05, 0.11), trend(truth, rng.uniform(0.005, 0.025))
-    indices = [index(rng, truth.depletion, sd, first), index(rng, rising, sd, first)]
+    # With equal noise the priors nearly always side with the large healthy stock.
+    rougher = sd * rng.uniform(1.0, 1.7)
+    indices = [index(rng, truth.depletion, sd, first), index(rng, rising, rougher, first)]
     return assessed(rng, truth, indices, rng.choice([0.1, 0.1, 0.15]), **changes)
 
 
@@ -97,8 +99,8 @@ def _near_the_brink(rng: Generator, process_sd: float) -> Stock:
     """Only just survived its catch, with data weak enough to allow a large healthy stock too."""
     lowest = log_uniform(rng, 0.03, 0.25)
     truth = history(rng, lowest=lowest, r=(0.1, 0.5), final_effort=(0.5, 1.2), process_sd=0.01)
-    first, sd = len(truth.catch) - int(rng.integers(6, 22)), rng.uniform(0.15, 0.4)
-    indices = [index(rng, truth.depletion ** rng.uniform(0.4, 1.0), sd, first)]
+    first, sd = len(truth.catch) - int(rng.integers(8, 26)), rng.uniform(0.12, 0.3)
+    indices = [index(rng, truth.depletion ** rng.uniform(0.6, 1.0), sd, first)]
     if rng.random() < 0.3:
         indices.append(index(rng, trend(truth, rng.uniform(0, 0.02)), sd, first))
     catch_sd = float(rng.choice([0, 0, 0, 0.1, 0.2]))
