@@ -69,9 +69,9 @@ def _unsettled(parts: list[Chains], weights: Weights) -> list[Chains]:
     unsettled = []
     for part, probability, error in zip(parts, weights.probability, weights.log_error, strict=True):
         state = part.sample.convergence
-        # Chains that disagree have not seen the whole region, so its mass may be far larger.
-        doubt = min(3 * error, 30) + (1.0 if state.rhat < 1.1 else 5.0)
-        if not state.converged and probability * math.exp(doubt) > NEGLIGIBLE:
+        # Chains that are stuck have seen little of their region, and put its mass far too low.
+        is_stuck = not (state.rhat < 1.1 and error < 0.5)
+        if not state.converged and (is_stuck or probability * math.exp(1 + 3 * error) > NEGLIGIBLE):
             unsettled.append(part)
     return unsettled
 
