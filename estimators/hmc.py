@@ -148,6 +148,7 @@ class Sampler:
             result = judge(*map(np.concatenate, zip(*pieces, strict=True)))
             state = result.convergence
             hopeless = state.divergent >= MOST_DIVERGENT or not state.rhat < 1.3
+            hopeless |= 3 * most * state.ess < count * LEAST_ESS  # Too slow to get there.
             if (state.converged and state.ess >= aim) or hopeless or count >= most:
                 return result
             wanted = min(math.ceil(count * np.clip(1.1 * aim / state.ess, 1.3, 4.0)), most)

@@ -48,12 +48,11 @@ def attempts(posterior: SpmPosterior, peak: Peak, retry: bool) -> list[Attempt]:
     leap = max(model.log_bounds[0] - math.log(DEPLETION_FLOOR), 0.0)
     floor_is_out = not sd or leap**2 / (8 * sd**2 + 0.002) > 20
     has_cliff = model.slots[K] >= 0 and floor_is_out and peak.features[R] < math.log(1.5)
-    centred = [Attempt("centred", 0.92, 160, 2), Attempt("centred", 0.98, 384, 4)]
-    cliff = [Attempt("cliff", 0.92, 48, 2), Attempt("cliff", 0.98, 96, 3)] if has_cliff else []
-    if sd >= SMALL_PROCESS_SD:
-        later = centred + cliff[:1]
-    else:
-        later = cliff[:1] + centred[:1] + cliff[1:] + centred[1:]
+    later = [Attempt("centred", 0.92, 160, 2), Attempt("centred", 0.98, 384, 4)]
+    if has_cliff and sd < SMALL_PROCESS_SD:
+        later.insert(1, Attempt("cliff", 0.92, 48, 2))
+    if has_cliff:
+        later.append(Attempt("cliff", 0.98, 96, 3))
     if retry:
         return [*later[1:], Attempt("centred", 0.995, 768, 6)]
     return [Attempt("guided", 0.9, 64, 1), *later]

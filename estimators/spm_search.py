@@ -173,14 +173,16 @@ def _climb(posterior: SpmPosterior, model: SpmArrays, starts: Array) -> list[Pea
     ends, sd = rows(positions), rows(spreads)
     kept, free = len(posterior.parameters), posterior.model.first_state
     features = np.hstack([rows(values)[:, :kept], ends[:, model.first_state :]])
-    value_sd = rows(slopes)[:, :kept] * sd[:, model.slots[:kept]]
+    with np.errstate(invalid="ignore"):  # A climb that got lost is left out below.
+        value_sd = rows(slopes)[:, :kept] * sd[:, model.slots[:kept]]
     feature_sd = np.hstack([value_sd, sd[:, model.first_state :]])
     # Each SD takes the variances as known, and theirs the states, so all are somewhat too small.
     least = np.full(features.shape[1], LEAST_SD)
     least[[PROCESS, *posterior.variance_rows.values()]] = LEAST_LOG_VARIANCE_SD
     feature_sd = np.maximum(feature_sd, least)
+    usable = np.isfinite(np.hstack([ends, sd])).all(axis=1)
     return [
         Peak(mass, ends[n, :free], sd[n, :free], features[n], feature_sd[n])
         for n, mass in enumerate(log_mass.ravel().tolist())
-        if np.isfinite(mass + ends[n].sum() + sd[n].sum())
+        if np.isfinite(mass) and usable[n]
     ]

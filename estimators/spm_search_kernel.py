@@ -214,11 +214,13 @@ def _variance_steps(
         if row >= 0:
             weight = load(problem.terms, (n, solver.WEIGHT))
             residual = load(problem.terms, (n, RESIDUAL))
-            surprise = weight * (residual * residual + solver.residual_variance(problem, n)) - 1.0
+            # The share of its variance that the fit leaves is all that a residual can speak of.
+            left = maximum(1.0 - weight * solver.residual_variance(problem, n), 0.0)
+            surprise = weight * residual * residual - left
             slope = load(scratch, (ESTIMATED_SHARE, n)) * load(work, (SLOPE, row))
             slope *= 2.0 * model.process_power if row == PROCESS else 1.0
             add(scratch, (PRIOR_GRADIENT, model.slots[row]), 0.5 * slope * surprise)
-            add(scratch, (CURVATURE, model.slots[row]), 0.5 * slope * slope)
+            add(scratch, (CURVATURE, model.slots[row]), 0.5 * slope * slope * left)
     log_determinant = spread(0.0)
     for row in range(PROCESS, len(model.slots) - len(model.q_row)):
         slot = model.slots[row]
