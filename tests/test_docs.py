@@ -77,6 +77,7 @@ def test_the_smallest_scenarios_run():
         ("operating-models.md", 3, "np-mako"),
         ("assessment.md", 1, "np-blue"),
         ("assessment.md", 3, "np-mako"),
+        ("assessment.md", 4, "np-blue"),
         ("rules-and-statistics.md", 0, "np-mako"),
         ("rules-and-statistics.md", 1, "np-mako"),
         ("from-jabba.md", 0, "np-blue"),
@@ -88,6 +89,8 @@ def test_a_fragment_is_valid_in_a_bundled_scenario(page, position, base):
     changes = {key: value for key, value in own.items() if key != "data"}
     if "life_history" in own:
         changes = merged(scenario.raw, own) | {"estimators.spm.bmsy_k": None}
+    elif "plim" in own.get("estimators", {}).get("spm", {}):
+        changes = merged(scenario.raw, own)
     elif "operating_model" in own:
         changes |= {"data.indices.columns": ["JPL"], "procedures": None, "grid": None}
     elif "estimators" in own:

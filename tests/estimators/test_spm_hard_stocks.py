@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 
 import mse
+from benchmarks.hard_stocks.__main__ import stored_answers
+from benchmarks.hard_stocks.stocks import KINDS, stock
 from estimators import SPM, spm_chains, spm_mixture
 from estimators.spm_chains import Attempt
 from estimators.spm_posterior import SpmPosterior
 from estimators.spm_search import Peak, find_peaks
+from mse.management.assessment import assess_once
 from mse.scenario.parts import Parts
 from operating_models import Observations
 from tests.helpers import HARD_STOCKS, lognormal, options, shared
@@ -36,6 +39,15 @@ def test_each_mode_gets_its_weight(number, expected, seed):
     fit = fitted(f"two-modes-{number}", seed, **LOOP)
     assert fit.convergence.converged
     assert healthy(fit) == pytest.approx(expected, abs=0.02)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_benchmarks_first_stocks_agree_with_its_reference(kind):
+    for number in range(2):
+        invented, answer = stock(kind, number), stored_answers()[kind, number]
+        assert invented.digest == answer["digest"]
+        estimate = assess_once(SPM(**invented.settings), invented.observations, 1).estimate
+        assert healthy(estimate) == pytest.approx(answer["p_healthy"], abs=0.1)
 
 
 def test_rival_modes_are_named_for_the_indices_that_they_follow():
