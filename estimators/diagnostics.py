@@ -143,7 +143,10 @@ def information_criteria(fit: IndexFit) -> dict[str, float]:
     )
     p_dic = 2 * (at_mean - log_likelihood.sum(axis=1).mean())
     with np.errstate(all="ignore"):
-        elpd, pareto_k, p_loo = array_stats.loo(np.ascontiguousarray(log_likelihood.T)[:, None, :])
+        try:
+            elpd, pareto_k, p_loo = array_stats.loo(log_likelihood.T.copy()[:, None, :])
+        except ValueError:  # A gross misfit leaves no tail to smooth, and so no LOO.
+            elpd, pareto_k, p_loo = np.full((3, len(fit.observed)), np.nan)
     values = {
         "waic": -2 * (pointwise.sum() - p_waic),
         "p_waic": p_waic,

@@ -152,12 +152,11 @@ def cautions(estimate: "SpmEstimate") -> list[str]:
 def likely_cause(estimate: "SpmEstimate") -> str:
     """Why a fit has probably not converged, and what to change."""
     settings, sd = estimate.posterior.settings, estimate.parameters["process_sd"]
-    by_chain = np.median(estimate.stock_ratio[:, -2].reshape(estimate.chains, -1), axis=1)
     causes = _oscillation(estimate)
-    if estimate.sample.mode is not None or by_chain.max() > 1.5 * by_chain.min():
+    if estimate.convergence.rhat > 1.1 or rival_modes(estimate):
         low, high = np.quantile(estimate.stock_ratio[:, -2], [0.025, 0.975])
         causes.append(
-            f"the chains disagree, between a small depleted stock and a large one (B/Bmsy "
+            f"the chains disagree, between a more depleted stock and a larger one (B/Bmsy "
             f"{low:.2f} to {high:.2f}). Fit indices that conflict one at a time, or say what is "
             "known of status with depletion_prior"
         )

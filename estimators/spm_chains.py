@@ -48,14 +48,15 @@ def attempts(posterior: SpmPosterior, peak: Peak, retry: bool) -> list[Attempt]:
     leap = max(model.log_bounds[0] - math.log(DEPLETION_FLOOR), 0.0)
     floor_is_out = not sd or leap**2 / (8 * sd**2 + 0.002) > 20
     has_cliff = model.slots[K] >= 0 and floor_is_out and peak.features[R] < math.log(1.5)
-    later = [Attempt("centred", 0.92, 160, 2), Attempt("centred", 0.98, 384, 4)]
+    later = [
+        Attempt("centred", *effort) for effort in ((0.92, 160, 2), (0.98, 384, 4), (0.995, 768, 6))
+    ]
     if has_cliff and sd < SMALL_PROCESS_SD:
         later.insert(1, Attempt("cliff", 0.92, 48, 2))
-    if has_cliff:
-        later.append(Attempt("cliff", 0.98, 96, 3))
-    if retry:
-        return [*later[1:], Attempt("centred", 0.995, 768, 6)]
-    return [Attempt("guided", 0.9, 64, 1), *later]
+        later.insert(3, Attempt("cliff", 0.98, 96, 3))
+    elif has_cliff and retry:
+        later.insert(2, Attempt("cliff", 0.98, 96, 3))
+    return later[1:] if retry else [Attempt("guided", 0.9, 64, 1), *later]
 
 
 class Chains:

@@ -20,6 +20,7 @@ QUIET_SD = 0.01  # Process SD before the first index, as in JABBA.
 # The upper limit of an extra variance that was given none, by the prior on q. A uniform prior
 # multiplies the likelihood by exp(variance / 2n), so without a limit the posterior is improper.
 MOST_EXTRA_VARIANCE = {"log-uniform": 25.0, "uniform": 4.0}
+PERCENTAGE = (5, 20)  # Ratios of stock size, and of fishing, from which a prior must be a slip.
 
 
 def groups(names: tuple[str, ...], shared: list[list[str]], key: str) -> Array:
@@ -67,13 +68,19 @@ def _catch_sd(settings: SpmSettings, years: Array) -> Array:
 
 
 def check_status_priors(settings: SpmSettings, data: Observations) -> None:
-    """Refuse a prior on status in a year that the model does not have."""
+    """Refuse a prior on status in a year that the model does not have, or on the wrong scale."""
     first, last = int(data.years[0]), int(data.years[-1])
     for key, own in settings.all_status_priors.items():
         if own.year < first or own.last_catch_needed > last:
             raise InputError(
                 f"{key}: the year {own.year} is outside the model. With catch from {first} to "
                 f"{last}, it must lie from {first} to {last + own.year - own.last_catch_needed}"
+            )
+        median = float(own.prior.quantile(0.5))
+        if median >= PERCENTAGE[own.last_catch_needed == own.year]:
+            raise InputError(
+                f"{key}: a median of {median:.3g} for {own.quantity} looks like a percentage; "
+                f"write {median / 100:.3g}"
             )
         if own.last_catch_needed == own.year and not data.total_catch[own.year - first]:
             raise InputError(f"{key}: there is no catch in {own.year}, so its {own.quantity} is 0")

@@ -164,6 +164,12 @@ class SpmSettings(Settings):
         return max((own.year for own in self.all_status_priors.values()), default=None)
 
     @property
+    def absolute_indices(self) -> list[str]:
+        """The indices whose q has a prior, of their own or through `shared_q`."""
+        groups = [group for group in self.shared_q if self.q_priors.keys() & group]
+        return list(dict.fromkeys([*self.q_priors, *(name for group in groups for name in group)]))
+
+    @property
     def all_status_priors(self) -> dict[str, StatusPrior]:
         """The priors on status, each under the key that gave it."""
         priors = {f"status_priors[{n}]": own for n, own in enumerate(self.status_priors, start=1)}

@@ -118,11 +118,12 @@ def _add_modes(page: Page, fit: xr.DataTree, status: list[str]) -> None:
         bounds = table[[name, f"{name}_lower", f"{name}_upper"]].map(number)
         shown[fits.LABELS.get(name, name)] = ["{} ({} to {})".format(*row) for row in bounds.values]
     shown["Green"] = table.p_green.map(percent)
+    by_mode = shown.set_index("Mode").T.rename_axis(index="Quantity").reset_index()
     caption = "Each mode by itself: medians and 95% intervals."
     drawers = [partial(plots.plot_modes, fit, quantity=name) for name in status]
     page.add(
         "Rival answers",
-        grid(shown, f"{caption} Status is in {year}.", brief=True),
+        grid(by_mode, f"{caption} Status is in {year}.", brief=True),
         *pictures("modes", caption, drawers, columns=2, height=2.6),
     )
 

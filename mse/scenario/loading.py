@@ -119,6 +119,8 @@ class Scenario:
                 own.explain() for own in self.newer_values if own.cause == "catch"
             ),
         }
+        if notes["assumed_catch"] and "assumed_catch" in repr(self.raw.get("grid")):
+            notes["assumed_catch"] += ". That is the scenario as written; its grid has other values"
         return {key: f"{note}." for key, note in notes.items() if note}
 
     @property

@@ -23,6 +23,7 @@ from mse.scenario.editing import Raw, merged
 from mse.scenario.grid import label
 from mse.scenario.loading import Scenario
 from mse.scenario.messages import validate
+from mse.tables.cells import fold
 from mse.tables.series import Table
 from operating_models.errors import InputError, suggest, warn
 
@@ -183,7 +184,8 @@ def _resolve_estimator(scenario: Scenario, name: str) -> Raw:
             return merged({key: value for key, value in model.items() if key in keys}, table)
     if table.get("type") == "spm":
         where = f"{scenario.source}: estimators.{name}"
-        return _with_life_history(scenario, _with_catch_errors(scenario, table, name), where)
+        table = _with_catch_errors(scenario, _without_absent_surveys(scenario, table, name), name)
+        return _with_life_history(scenario, table, where)
     return table
 
 
@@ -197,6 +199,18 @@ def _with_life_history(scenario: Scenario, table: Raw, where: str) -> Raw:
     if "correlation" in table:
         warn(f"{where}: correlation is not used, since the life history gives that of r and m")
     return _without(table, ["correlation"]) | prior
+
+
+def _without_absent_surveys(scenario: Scenario, table: Raw, name: str) -> Raw:
+    """A grid cell that leaves out an index leaves out the prior on its q too."""
+    given = table.get("q_priors")
+    if scenario.base is None or scenario.settings.data is None or not isinstance(given, dict):
+        return table
+    written = scenario.base.get("estimators", {}).get(name, {}).get("q_priors", {})
+    source = scenario.settings.data.indices
+    absent = [index for index in written if index not in scenario.series.index_names]
+    in_file = {*map(fold, scenario.files.reader(source).names if source else ())}
+    return table | {"q_priors": _without(given, [own for own in absent if fold(own) in in_file])}
 
 
 def _with_catch_errors(scenario: Scenario, table: Raw, name: str) -> Raw:

@@ -9,6 +9,7 @@ from estimators.priors import quantile
 from estimators.spm_settings import SpmSettings
 from mse.scenario.loading import Scenario
 from operating_models.errors import warn
+from operating_models.observations import Observations
 from operating_models.settings import Array
 from operating_models.stock import Stock, build_stock, unfished_numbers
 
@@ -46,6 +47,11 @@ def warn_of_units(model: Any, scenario: Scenario, where: str, stock: Stock | Non
     if biomass is None or settings is None or settings.effort:
         return
     catch, unit = data.total_catch.max(), settings.catch_unit
+    if isinstance(model, SpmSettings):
+        _warn_of_survey_units(model, data, where, unit)
+        _warn_of_distant_years(
+            model, int(data.years[-1]) + scenario.settings.simulation.years, where
+        )
     if biomass[2] < catch or biomass[1] > MOST_STOCK_PER_CATCH * catch > 0:
         remedy = (
             "K is in the catch's unit"
@@ -56,3 +62,24 @@ def warn_of_units(model: Any, scenario: Scenario, where: str, stock: Stock | Non
             f"{where}: the prior puts unfished biomass near {biomass[0]:.3g} {unit}, and the "
             f"largest catch is {catch:.3g} {unit}. Check that {remedy}"
         )
+
+
+def _warn_of_survey_units(model: SpmSettings, data: Observations, where: str, unit: str) -> None:
+    """A prior on q turns an index into biomass, which must lie between the catch and K."""
+    for name, values in zip(data.index_names, data.indices.T, strict=True):
+        if name in model.q_priors and (seen := np.isfinite(values)).any():
+            biomass, most, least = np.median(values[seen]) / quantile(model.q_priors[name], LEVELS)
+            catch, k = np.median(data.total_catch[seen]), quantile(model.K, LEVELS)
+            if most < catch or least > 3 * k[2]:
+                warn(
+                    f"{where}: q_priors makes '{name}' a biomass of about {biomass:.3g} {unit}, "
+                    f"but the catch then was about {catch:.3g} {unit} and the prior puts K near "
+                    f"{k[0]:.3g} {unit}. Check that the index over its q is in the catch's unit"
+                )
+
+
+def _warn_of_distant_years(model: SpmSettings, last: int, where: str) -> None:
+    for key in ("catch_sd", "catch_cv"):
+        given = getattr(model, key)
+        if isinstance(given, dict) and (latest := max(map(int, given))) > last:
+            warn(f"{where}: {key} has no effect in {latest}, as no fit can reach past {last}")

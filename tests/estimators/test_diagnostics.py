@@ -77,3 +77,12 @@ def test_information_criteria_match_exact_leave_one_out_for_a_normal_mean():
     assert found["dic"] == pytest.approx(
         2 - 2 * stats.norm.logpdf(values, values.mean()).sum(), abs=0.1
     )
+
+
+def test_criteria_survive_a_likelihood_that_has_no_tail():
+    constant = np.zeros((200, 3))
+    found = diagnostics.information_criteria(
+        diagnostics.IndexFit(np.ones(3), constant, constant + 1)
+    )
+    assert found["dic"] == pytest.approx(-6 * stats.norm.logpdf(1))
+    assert found["pareto_k_above_0.7"] == 3

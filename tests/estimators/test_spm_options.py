@@ -137,3 +137,20 @@ def test_catch_errors_are_read_from_a_file():
 def test_a_setting_that_could_not_act_is_refused(settings, message):
     with pytest.raises(ValueError, match=message):
         SPM(**BASE | settings).check(DATA)
+
+
+def test_a_grid_may_leave_out_a_survey_that_has_a_prior():
+    tables = {
+        "data": {
+            "catch": table(DATA.years, fleet=60.0),
+            "indices": {"file": table(DATA.years, cpue=INDEX / 900, survey=INDEX)},
+            "se": 0.15,
+        },
+        "estimators": {"spm": BASE | {"type": "spm", "q_priors": {"survey": 1.0}}},
+        "grid": {
+            "axes": {"set": {"key": "data.indices.columns", "values": [["cpue"], ["survey"]]}}
+        },
+    }
+    grid = mse.fit_table(mse.assess(tables, diagnostics=False, workers=1), "grid")
+    relative, absolute = grid.K_upper - grid.K_lower
+    assert absolute < relative

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from estimators.spm import SPM
 from mse.conditioning import Candidate
 from mse.management.procedure import Procedure
 from mse.rules import RULES, BuiltInRule, IndexRule, RetentionBan
@@ -21,6 +22,17 @@ def _family(name: str) -> str:
 def _estimator_name(scenario: Scenario, procedure: str) -> str:
     table = scenario.settings.procedures.get(_family(procedure), {})
     return str(table.get("estimator", procedure))
+
+
+def _simulated_surveys(estimator: object, scenario: Scenario, name: str) -> Findings:
+    """A simulated index is scaled to start near 1, so no prior on its q could be right."""
+    if isinstance(estimator, SPM):
+        for index in estimator.absolute_indices:
+            if index in scenario.settings.observation.simulated:
+                text = (
+                    f"covers '{index}', but a simulated index is only relative. Remove that prior"
+                )
+                yield Finding(f"estimators.{name}.q_priors", text, misleads=True)
 
 
 def audit_run(
@@ -48,6 +60,7 @@ def audit_run(
                 f"is '{index}', which does not continue, so the rule will soon have nothing to "
                 "follow. Add it to observation.continuing, or choose another",
             )
+        yield from _simulated_surveys(own.estimator, scenario, _estimator_name(scenario, name))
         yield from audit_aspm(own.estimator, scenario, _estimator_name(scenario, name), data)
 
 
@@ -60,6 +73,7 @@ def audit_unmanaged(
     yield from audit_model(scenario, candidate, end)
     yield from audit_observation(scenario.settings.observation, model, end, resimulated=True)
     for name, own in estimators.items():
+        yield from _simulated_surveys(own, scenario, name)
         yield from audit_aspm(own, scenario, name, model.monitoring.example().until(end))
 
 

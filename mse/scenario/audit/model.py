@@ -104,6 +104,15 @@ def _production(settings: SurplusProduction, candidate: Candidate) -> Findings:
     elif needed is not None and needed > last:
         text = f"needs catch to {needed}, but the history ends in {last}. Give an earlier year"
         yield Finding(key, text, misleads=True)
+    if candidate.is_fitted:
+        monitoring = candidate.model.monitoring
+        powers = dict(zip(monitoring.real.index_names, monitoring.power, strict=True))
+        for name in (own for own in settings.absolute_indices if powers.get(own, 1) != 1):
+            text = (
+                f"takes '{name}' to be proportional to biomass, but it has hyperstability, which "
+                "changes the unit of q. Give observation.hyperstability by index, without that one"
+            )
+            yield Finding(f"{WHERE}.q_priors", text, misleads=True)
 
 
 def _age_structured(settings: AgeStructured, scenario: Scenario, candidate: Candidate) -> Findings:

@@ -19,7 +19,21 @@ LIFE = {"linf": 258, "k": 0.16, "t0": -0.9, "age_at_maturity": 6, "litter_size":
 SPM = {"type": "spm", "r": 0.2, "K": lognormal(1000, 0.5), "process_sd": 0.05}
 PERFECT = {OWN + "rule": "hockey-stick", OWN + "estimator": "perfect"}
 
+ABSOLUTE = {"estimators.spm": SPM | {"q_priors": {"cpue": 1.0}}}
+PERCENT = {"year": 2005, "prior": lognormal(40, 0.2)}
+
 REFUSED = [
+    (
+        production,
+        REAL | {OM + "q_priors.cpue": 0.002, OM + "process_sd": 0.1, OBS + "hyperstability": 0.8},
+        "q_priors takes 'cpue' to be proportional",
+    ),
+    (
+        production,
+        {"estimators.spm": SPM | {"q_priors": {"survey": 1.0}}, OWN + "estimator": "spm"},
+        "a simulated index is only relative",
+    ),
+    (production, REAL | {"estimators.spm": SPM | {"depletion_prior": PERCENT}}, "write 0.4"),
     (shark, {OM + "regime": {"year": 5, "recruitment": 0.5}}, "year 5 of the projection is 2015"),
     (production, PRIOR, "depletion_prior would be ignored.*no real indices"),
     (production, PRIOR | REAL | {OM + "fit_indices": False}, "ignored.*fit_indices is false"),
@@ -42,6 +56,13 @@ REFUSED = [
     (shark, {"tuning.objective": "pkg"}, "tuning.objective"),
 ]
 WARNED = [
+    (production, REAL | ABSOLUTE, "a biomass of about 1 t, but the catch"),
+    (production, REAL | ABSOLUTE | {"data.indices": table(cpue=8e5)}, "in the catch's unit"),
+    (
+        production,
+        REAL | {"estimators.spm": SPM | {"catch_cv": {"1990": 0.1, "2100": 0.5}}},
+        "in 2100",
+    ),
     (shark, {OM + "regime": {"year": 2020, "recruitment": 0.5}}, "regime.year is 2020, after"),
     (shark, {OBS + "creep": 0.02, OBS + "creep_start": 2020}, "creep_start is 2020, after"),
     (shark, {OBS + "simulated.survey": 2020}, "after the projection ends"),
