@@ -194,4 +194,4 @@ class Sampler:
         x = (positions - positions.mean(axis=0)) @ self.inverse_factor.T
         g = (gradients - gradients.mean(axis=0)) @ self.factor
         # A chain that is lost for a moment must not overflow the metric.
-        return x, np.nan_to_num(g).clip(-STEEPEST, STEEPEST)
+        return x, np.fmax(np.fmin(g, STEEPEST), -STEEPEST)

@@ -6,13 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from estimators import convergence
+from estimators.hmc import blocks
+from estimators.priors import quantile
 from estimators.protocol import FitError, FitOptions
 from estimators.spm_arrays import EVERYWHERE, K
 from estimators.spm_chains import Chains
 from estimators.spm_draws import Sample, collect
 from estimators.spm_mixture import sample_modes
 from estimators.spm_posterior import SpmPosterior
-from estimators.spm_search import MOST_MODES, find_peaks
+from estimators.spm_search import MOST_MODES, Peak, find_peaks
+from operating_models.lanes_kernel import WIDTH
 
 MOST_THINNING = 20
 MOST_TAIL_WORK = 1.5e8  # Leapfrog steps x dimensions: about two seconds.
@@ -22,11 +25,11 @@ MATTERS = 4.0  # A mode matters if its log mass is within this of the heaviest's
 
 def sample(posterior: SpmPosterior, options: FitOptions) -> Sample:
     """Converged draws, or else the last attempt's with the reason that they are not."""
-    if not posterior.model.process_power:
-        posterior.starting_points(1, options.rng)  # This refuses a catch that no stock survives.
     # The search is cheap, so a fit that is to be quoted, or that has failed once, searches harder.
     thorough = options.retry or options.ess > convergence.LEAST_ESS
     peaks = find_peaks(posterior, options.rng, 4 if thorough else 1)
+    if not posterior.model.process_power and not _can_survive(posterior, peaks):
+        posterior.starting_points(1, options.rng)  # This refuses a catch that no stock survives.
     if not peaks:
         raise FitError(
             "the posterior has no peak; check the priors, and that K is in the catch's unit"
@@ -43,6 +46,18 @@ def sample(posterior: SpmPosterior, options: FitOptions) -> Sample:
         problem = f"the posterior has more than {MOST_MODES} modes that matter"
         return replace(result, convergence=replace(result.convergence, problem=problem))
     return result
+
+
+def _can_survive(posterior: SpmPosterior, peaks: list[Peak]) -> bool:
+    """Whether the best peak takes the catch with no process error, given the prior's largest K."""
+    if not peaks:
+        return False
+    position = np.zeros((WIDTH, posterior.size))
+    position[:, : len(peaks[0].parameters)] = peaks[0].parameters
+    if (slot := posterior.model.slots[K]) >= 0:
+        largest = quantile(posterior.settings.K, np.array([1 - 1e-6]))
+        position[:, slot] = posterior.position_of(K, np.log(largest))
+    return bool(np.isfinite(posterior.evaluate(blocks(position)).density[0]))
 
 
 def _steady_tails(chains: Chains, options: FitOptions) -> Sample:

@@ -43,10 +43,9 @@ class Peak:
     features: Array
     feature_sd: Array
 
-    def overlaps(self, other: "Peak") -> bool:
-        """Whether no feature tells the two apart."""
-        gap = np.abs(self.features - other.features)
-        return bool((gap <= APART * (self.feature_sd + other.feature_sd)).all())
+    def overlaps(self, features: Array, feature_sd: Array) -> Array:
+        """For each other peak (peak, feature), whether no feature tells it from this one."""
+        return (np.abs(self.features - features) <= APART * (self.feature_sd + feature_sd)).all(-1)
 
 
 def find_peaks(posterior: SpmPosterior, rng: np.random.Generator, effort: int = 1) -> list[Peak]:
@@ -55,14 +54,7 @@ def find_peaks(posterior: SpmPosterior, rng: np.random.Generator, effort: int = 
     stories = FIRST_INDEX + len(np.unique(posterior.columns)) * bool(len(model.log_index))
     count = WIDTH * -(-effort * max(STARTS_PER_STORY * stories, LEAST_STARTS) // WIDTH)
     starts = _starts(posterior, model, stories, count, rng)
-    found = _climb(posterior, model, starts)
-    peaks: list[Peak] = []
-    for peak in sorted(found, key=lambda own: -own.log_mass):
-        if peaks and peak.log_mass < peaks[0].log_mass - LOG_MASS_RANGE:
-            break
-        if not any(peak.overlaps(known) for known in peaks):
-            peaks.append(peak)
-    return peaks
+    return _climb(posterior, model, starts)
 
 
 def regions(peaks: list[Peak], rows: int) -> list[Region]:
@@ -165,6 +157,7 @@ def _least_squares(model: SpmArrays) -> tuple[tuple[Array, Array], LeastSquares]
 
 
 def _climb(posterior: SpmPosterior, model: SpmArrays, starts: Array) -> list[Peak]:
+    """The distinct peaks that the starts lead to."""
     positions = blocks(starts)
     log_mass, spreads = np.empty((len(positions), WIDTH)), np.empty_like(positions)
     values, slopes = np.empty((2, len(positions), len(model.slots), WIDTH))
@@ -180,9 +173,11 @@ def _climb(posterior: SpmPosterior, model: SpmArrays, starts: Array) -> list[Pea
     least = np.full(features.shape[1], LEAST_SD)
     least[[PROCESS, *posterior.variance_rows.values()]] = LEAST_LOG_VARIANCE_SD
     feature_sd = np.maximum(feature_sd, least)
-    usable = np.isfinite(np.hstack([ends, sd])).all(axis=1)
-    return [
-        Peak(mass, ends[n, :free], sd[n, :free], features[n], feature_sd[n])
-        for n, mass in enumerate(log_mass.ravel().tolist())
-        if np.isfinite(mass) and usable[n]
-    ]
+    mass, peaks = log_mass.ravel(), []
+    pending = np.isfinite(mass) & np.isfinite(np.hstack([ends, sd])).all(axis=1)
+    pending &= mass >= mass.max(where=pending, initial=-np.inf) - LOG_MASS_RANGE
+    while pending.any():
+        n = np.where(pending, mass, -np.inf).argmax()
+        peaks.append(Peak(mass[n], ends[n, :free], sd[n, :free], features[n], feature_sd[n]))
+        pending[pending] = ~peaks[-1].overlaps(features[pending], feature_sd[pending])
+    return peaks
