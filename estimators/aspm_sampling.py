@@ -14,7 +14,7 @@ from scipy import interpolate, special
 
 from estimators import convergence
 from estimators.aspm_posterior import DEPTH, AspmPosterior, Evaluation
-from estimators.hmc import ATTEMPTS, Sampler, array_transitions, blocks, rows
+from estimators.hmc import Sampler, array_transitions, blocks, rows
 from estimators.priors import Distribution
 from estimators.protocol import Convergence, FitError, FitOptions
 from operating_models import trajectory as column
@@ -22,6 +22,8 @@ from operating_models.settings import Array
 
 LEAST_EFFICIENCY = 0.15  # Effective draws for each proposal, below which chains do better.
 MOST_PROPOSALS = 8  # For each effective draw aimed at.
+# Each attempt's acceptance rate, most leapfrog steps, and length of warm-up relative to the first.
+ATTEMPTS = ((0.9, 64, 1), (0.96, 160, 2), (0.985, 384, 4))
 CHAINS = 16
 KNOTS = np.linspace(-2.5, 2.5, 7)
 
@@ -206,7 +208,7 @@ class _Straightened:
 
 def _run_chains(proposal: Proposal, options: FitOptions) -> Sample:
     target, size = _Straightened(proposal), proposal.posterior.size + 1
-    for acceptance, steps, length in ATTEMPTS[1:3] if options.retry else ATTEMPTS[:2]:
+    for acceptance, steps, length in ATTEMPTS[1:] if options.retry else ATTEMPTS[:2]:
         start = blocks(0.3 * options.rng.standard_normal((CHAINS, size)))
         sampler = Sampler(
             partial(array_transitions, target.log_density), start, np.ones(size), options.rng

@@ -14,8 +14,6 @@ from operating_models.settings import Array
 DIVERGENCE = 1000.0  # Energy error beyond which a transition has diverged, as in Stan.
 STEEPEST = 1e5  # The largest gradient, in units of the metric, that is taken at its word.
 ROW_BLOCK = 4  # The covariance has its rows padded to a multiple of this.
-# Each attempt's acceptance rate, most leapfrog steps, and length of warm-up relative to the first.
-ATTEMPTS = ((0.9, 64, 1), (0.96, 160, 2), (0.985, 384, 4), (0.995, 768, 6))
 MOST_DRAWS = 25  # Sampling stops at this many draws for each effective draw aimed at.
 Transitions = Callable[..., float]  # See `hmc_kernel.transitions`, from `start` on.
 

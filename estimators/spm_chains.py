@@ -39,6 +39,11 @@ class Attempt(NamedTuple):
     steps: int
     length: int
 
+    @property
+    def centring(self) -> float:
+        """See `SpmPosterior.guide`."""
+        return CENTRING if self.coordinates == "centred" else 0.0
+
 
 def attempts(posterior: SpmPosterior, peak: Peak, retry: bool) -> list[Attempt]:
     """What to try for a mode, the cheapest first."""
@@ -121,7 +126,7 @@ def _start(posterior: SpmPosterior, peak: Peak, attempt: Attempt) -> Array:
         path = peak.features[len(posterior.parameters) :]
         posterior.model = model._replace(guide_level=path, guide_precision=np.full(len(path), 1e12))
         if attempt.coordinates != "cliff":
-            return posterior.guide(position, CENTRING * (attempt.coordinates == "centred"))[0]
+            return posterior.guide(position, attempt.centring)[0]
         position = posterior.set_guide(
             position, posterior.evaluate(blocks(position)), path, 0 * path
         )
@@ -154,8 +159,7 @@ def _warm_up(
     for _ in range(2):
         draws = sampler.adapt(20 * length, dense=True)
         if attempt.coordinates != "cliff":
-            centring = CENTRING * (attempt.coordinates == "centred")
-            recent = posterior.guide(rows(draws.positions[4 * length :]), centring)
+            recent = posterior.guide(rows(draws.positions[4 * length :]), attempt.centring)
             sampler.transitions = posterior.transitions()
             sampler.position = blocks(recent[-chains:])
             sampler.refit(recent, posterior.evaluate(blocks(recent)).gradient, dense=True)

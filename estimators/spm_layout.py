@@ -20,7 +20,8 @@ QUIET_SD = 0.01  # Process SD before the first index, as in JABBA.
 # The upper limit of an extra variance that was given none, by the prior on q. A uniform prior
 # multiplies the likelihood by exp(variance / 2n), so without a limit the posterior is improper.
 MOST_EXTRA_VARIANCE = {"log-uniform": 25.0, "uniform": 4.0}
-PERCENTAGE = (5, 20)  # Ratios of stock size, and of fishing, from which a prior must be a slip.
+# A prior's median from these on must have been typed as a percentage.
+MOST_STOCK_RATIO, MOST_FISHING_RATIO = 5, 20
 
 
 def groups(names: tuple[str, ...], shared: list[list[str]], key: str) -> Array:
@@ -77,12 +78,12 @@ def check_status_priors(settings: SpmSettings, data: Observations) -> None:
                 f"{last}, it must lie from {first} to {last + own.year - own.last_catch_needed}"
             )
         median = float(own.prior.quantile(0.5))
-        if median >= PERCENTAGE[own.last_catch_needed == own.year]:
+        if median >= (MOST_FISHING_RATIO if own.is_on_fishing else MOST_STOCK_RATIO):
             raise InputError(
                 f"{key}: a median of {median:.3g} for {own.quantity} looks like a percentage; "
                 f"write {median / 100:.3g}"
             )
-        if own.last_catch_needed == own.year and not data.total_catch[own.year - first]:
+        if own.is_on_fishing and not data.total_catch[own.year - first]:
             raise InputError(f"{key}: there is no catch in {own.year}, so its {own.quantity} is 0")
 
 

@@ -125,8 +125,9 @@ def _find_cliff(
         add(work, (VALUE_GRADIENT, R), weight * load(work, (BY_R, t)))
         add(work, (VALUE_GRADIENT, SHAPE), weight * load(work, (BY_SHAPE, t)) * power_slope)
     backpropagate(model, position, gradient, power_slope, work)
-    at_brink = if_less(lowest, EXTINCT, 0.0, if_less(lowest, EXTINCT + 1.0, 1.0, 0.0))
-    scale = if_less(0.5, at_brink, -1.0 / load(gradient, slot), 0.0)
+    # Where the range held no cliff, its end stands in for one, and does not move.
+    scale = if_less(lowest, EXTINCT + 1.0, -1.0 / load(gradient, slot), 0.0)
+    scale = if_less(lowest, EXTINCT, 0.0, scale)
     for i in range(model.first_catch + len(model.catch_sd)):
         store(work, (CLIFF_GRADIENT, i), scale * load(gradient, i))
     return lives

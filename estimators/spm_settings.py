@@ -65,9 +65,14 @@ class StatusPrior(DepletionPrior):
     """B/K, B/Bmsy, H/Hmsy or F/Fmsy."""
 
     @property
+    def is_on_fishing(self) -> bool:
+        """Whether it is on a fishing ratio, and not on stock size."""
+        return self.quantity in ("h_hmsy", "f_fmsy")
+
+    @property
     def last_catch_needed(self) -> int:
         """Stock size is known a year past the last catch, but fishing is not."""
-        return self.year - (self.quantity in ("b_k", "b_bmsy"))
+        return self.year if self.is_on_fishing else self.year - 1
 
 
 class SpmSettings(Settings):

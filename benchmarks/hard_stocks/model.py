@@ -56,7 +56,7 @@ def log_prior(prior: Prior, logs: Array) -> Array:
         case {"dist": "inverse-gamma", "shape": shape, "scale": scale}:
             density = -shape * logs - scale * np.exp(-logs)
         case _:
-            raise NotImplementedError(f"the reference does not cover the prior {prior}")
+            raise ValueError(f"the reference does not cover the prior {prior}")
     low, high = log_limits(prior)
     return np.where((logs > low) & (logs < high), density, -np.inf)
 
@@ -110,7 +110,7 @@ class Model:
     def __init__(self, stock: Stock) -> None:
         self.settings = settings = stock.settings
         if unknown := settings.keys() - COVERED:
-            raise NotImplementedError(f"the reference does not cover {sorted(unknown)}")
+            raise ValueError(f"the reference does not cover {sorted(unknown)}")
         seen = np.isfinite(stock.indices)
         years, columns = np.nonzero(seen & (not settings.get("prior_only")))
         q_group, variance_group = (
@@ -143,7 +143,7 @@ class Model:
         ]
         self.free = [column for column, prior in enumerate(self.priors) if isinstance(prior, dict)]
         if K not in self.free:
-            raise NotImplementedError("the reference needs a prior on K")
+            raise ValueError("the reference needs a prior on K")
         self.deterministic = not (self.priors[PROCESS] or self.data.catch_sd)
         # Noise blurs the brink over about this much log K.
         self.blur = 1e-7 if self.deterministic else 0.15

@@ -15,11 +15,10 @@ from estimators import aspm_diagnostics
 from estimators.aspm import AspmEstimate
 from estimators.aspm_posterior import AspmPosterior
 from estimators.protocol import Estimate, Estimator, FitWarning
-from mse.commands.common import Assessed, open_scenario, prepare_assessment
+from mse.commands.common import Assessed, open_scenario, prepare_assessment, run_in_order
 from mse.execution.cluster import Executor
 from mse.execution.fingerprint import fingerprint
 from mse.execution.folder import Out, claim
-from mse.execution.progress import progress_bar
 from mse.plugins import Paths
 from mse.reports import outputs
 from mse.results import assessments, fits, modes, refits
@@ -175,23 +174,19 @@ def _jitters(posterior: AspmPosterior, count: int, seed: int) -> tuple[str, refi
     ]
 
 
-def _numbered(position: int, task: Task) -> tuple[int, tuple[str, refits.Rows]]:
-    return position, task()
-
-
 def _gather(
     tasks: list[Task], executor: Executor, assessed: Assessed, progress: bool
 ) -> dict[str, refits.Rows]:
-    """The tasks' rows by table, in the tasks' order whichever finishes first."""
-    done = {}
+    """The tasks' rows by table."""
     found: dict[str, refits.Rows] = defaultdict(list)
-    numbered = [partial(_numbered, position, task) for position, task in enumerate(tasks)]
-    objects = [own for own, _ in assessed.variants] + [assessed.estimator]
-    with progress_bar(progress, "Refitting", len(tasks)) as advance:
-        for position, result in executor.run(numbered, REFIT_SECONDS * len(tasks), objects):
-            done[position] = result
-            advance(1)
-    for _, (name, rows) in sorted(done.items()):
+    for name, rows in run_in_order(
+        tasks,
+        executor,
+        seconds_each=REFIT_SECONDS,
+        estimators=[own for own, _ in assessed.variants] + [assessed.estimator],
+        progress=progress,
+        label="Refitting",
+    ):
         found[name] += rows
     return {name: rows for name, rows in found.items() if rows}
 

@@ -1,11 +1,14 @@
 """What the commands share: opening their inputs, and the cells and identity of an assessment."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 from estimators.protocol import Estimator
+from mse.execution.cluster import Executor
 from mse.execution.fingerprint import fingerprint
+from mse.execution.progress import progress_bar
 from mse.management.procedure import Procedure
 from mse.plugins import Paths, Plugins
 from mse.scenario.audit.findings import Audit, report
@@ -46,6 +49,28 @@ def names_and_objects(
     ):
         return given, {}
     raise InputError('give names from the scenario, or objects by name as in {"mine": ...}')
+
+
+def _numbered(position: int, task: Callable[[], T]) -> tuple[int, T]:
+    return position, task()
+
+
+def run_in_order(
+    tasks: Sequence[Callable[[], T]],
+    executor: Executor,
+    *,
+    seconds_each: float,
+    estimators: list[Estimator],
+    progress: bool,
+    label: str,
+) -> list[T]:
+    """The tasks' results, in the tasks' order whichever finishes first."""
+    numbered, done = [partial(_numbered, *each) for each in enumerate(tasks)], {}
+    with progress_bar(progress, label, len(tasks)) as advance:
+        for position, result in executor.run(numbered, seconds_each * len(tasks), estimators):
+            done[position] = result
+            advance(1)
+    return [done[position] for position in range(len(tasks))]
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,9 @@ from threadpoolctl import threadpool_limits
 from estimators.protocol import Estimator
 from mse import limits
 from mse.commands.assess import require_basis, runs_of
-from mse.commands.common import open_scenario, prepare_assessment
+from mse.commands.common import open_scenario, prepare_assessment, run_in_order
 from mse.execution.cluster import Executor
 from mse.execution.folder import Out, claim
-from mse.execution.progress import progress_bar
 from mse.plugins import Paths
 from mse.projection import dataset, process_error
 from mse.projection.cells import Projected, cell_msy_rates, project_cell
@@ -150,21 +149,18 @@ def project(
     return results
 
 
-def _numbered(position: int, task: Callable[[Run], T], run: Run) -> tuple[int, T]:
-    return position, task(run)
-
-
 def _for_each(
     task: Callable[[Run], T], runs: list[Run], executor: Executor, progress: bool, label: str
 ) -> list[T]:
-    """The task's result for each run, in the runs' order whichever finishes first."""
-    tasks = [partial(_numbered, position, task, run) for position, run in enumerate(runs)]
-    done, objects = {}, [run.estimator for run in runs]
-    with progress_bar(progress and len(runs) > 1, label, len(runs)) as advance:
-        for position, result in executor.run(tasks, FIT_SECONDS * len(runs), objects):
-            done[position] = result
-            advance(1)
-    return [done[position] for position in range(len(runs))]
+    """The task's result for each run."""
+    return run_in_order(
+        [partial(task, run) for run in runs],
+        executor,
+        seconds_each=FIT_SECONDS,
+        estimators=[run.estimator for run in runs],
+        progress=progress and len(runs) > 1,
+        label=label,
+    )
 
 
 def _pooled_msy_rate(

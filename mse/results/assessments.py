@@ -124,8 +124,7 @@ def summarise_cell(run: Run, basis: Basis) -> tuple[str, Rows]:
     row: dict[str, Any] = {"problem": state.problem}
     for name in ("K", "r", "m", "r0", "msy", fits.stock_name(estimate), FISHING_VARIABLE[basis]):
         if name in draws:
-            columns = name, f"{name}_lower", f"{name}_upper"
-            row |= dict(zip(columns, fits.interval(draws[name]), strict=True))
+            row |= fits.interval_columns(name, draws[name])
     row |= {
         "p_green": float((quadrant(stock, fishing) == 0).mean()),
         "ess": state.ess,

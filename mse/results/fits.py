@@ -65,6 +65,11 @@ def interval(values: Array) -> Array:
     return np.quantile(values, INTERVAL, axis=0).T
 
 
+def interval_columns(name: str, values: Array) -> dict[str, float]:
+    """The median and 95% limits of some draws, as columns of a table's row."""
+    return dict(zip((name, f"{name}_lower", f"{name}_upper"), interval(values), strict=True))
+
+
 def summary_table(estimate: Estimate, draws: dict[str, Array]) -> pd.DataFrame:
     """`quantity, median, lower, upper, ess, rhat`, then Geweke's z where there are chains."""
     values = np.array(list(draws.values()))

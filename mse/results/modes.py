@@ -31,8 +31,7 @@ def mode_tables(estimate: Estimate, modes: list[Mode], basis: Basis) -> dict[str
     for mode in modes:
         row: dict[str, Any] = {"mode": mode.label, "probability": mode.probability}
         for name in (own for own in ("K", "r", "msy", *status) if own in draws):
-            columns = name, f"{name}_lower", f"{name}_upper"
-            row |= dict(zip(columns, fits.interval(draws[name][mode.draws]), strict=True))
+            row |= fits.interval_columns(name, draws[name][mode.draws])
         rows.append(row | {"p_green": green[mode.draws].mean()})
         paths += [
             (mode.label, name, year, *bounds)
