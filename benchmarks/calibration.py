@@ -8,7 +8,7 @@ import sys
 import pandas as pd
 from scipy import stats
 
-from tests.estimators.calibration import ranks
+from tests.estimators.spm.calibration import ranks
 
 PROCESS_SDS = (0.01, 0.05, 0.15)
 

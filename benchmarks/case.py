@@ -8,8 +8,8 @@ import numpy as np
 import mse
 from estimators import SPM
 from operating_models import Observations
-from operating_models.production import shape_from_bmsy_k
-from operating_models.settings import Array
+from operating_models.common.settings import Array
+from operating_models.production.curve import shape_from_bmsy_k
 
 QUANTITIES = ("K", "r", "b_bmsy", "h_hmsy")
 

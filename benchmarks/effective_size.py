@@ -11,7 +11,7 @@ from scipy import stats
 
 import mse
 from estimators import FitOptions
-from mse.scenario.parts import Parts
+from mse.assembly.procedures import ProcedureBuilder
 
 SEEDS = 200
 DEFAULT = ["np-blue:spm", "np-mako:spm", "np-blue:aspm", "np-mako:aspm"]
@@ -20,7 +20,7 @@ DEFAULT = ["np-blue:spm", "np-mako:spm", "np-blue:aspm", "np-mako:aspm"]
 def measure(source: str, name: str) -> dict[str, float]:
     """The ESS of the loop's fits: as reported, and as the seeds show it for ranks and quantiles."""
     scenario = mse.load_scenario(source)
-    estimator, draws, reported = Parts().estimator(scenario, name), [], []
+    estimator, draws, reported = ProcedureBuilder().estimator(scenario, name), [], []
     for seed in range(SEEDS):
         options = FitOptions(rng=np.random.default_rng(seed), ess=400, max_rhat=1.05)
         fit = estimator.fit(scenario.data, options)

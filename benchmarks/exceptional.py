@@ -15,11 +15,11 @@ import numpy as np
 import xarray as xr
 
 import mse
-from mse.results.alarm import judge
+from mse.analyses.advice.alarm import judge
+from mse.analyses.advice.new_data import new_values, replicate_weights
 from mse.results.kobe import model_weights
-from mse.results.new_data import new_values, replicate_weights
-from operating_models.observations import Observations
-from operating_models.settings import Array
+from operating_models.common.settings import Array
+from operating_models.fishery.observations import Observations
 
 RATE = 0.05
 HORIZONS = (1, 3, 6)

@@ -9,22 +9,28 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from estimators import ASPM, SPM, LifeHistory, priors
-from estimators.aspm_posterior import AspmSettings
-from estimators.spm_settings import DepletionPrior, SpmSettings, StatusPrior
+from estimators import ASPM, SPM, LifeHistory
 from estimators.weighting import Weighting
+from mse.data.settings import DataSettings
 from mse.management.procedure import Limits
-from mse.results.definitions import Objective, Statistic
-from mse.rules import RULES
-from mse.scenario import grid, model_settings, schema
-from mse.scenario.data import Data
-from mse.tables.table import Table
-from operating_models import biology, selectivity
-from operating_models.history import Regime
-from operating_models.implementation import Implementation
-from operating_models.monitoring import Observation
-from operating_models.recruitment import Recruitment
-from operating_models.stock import IndexGear
+from mse.management.rules import RULES
+from mse.scenario import grid, schema
+from mse.scenario.statistics import Objective, Statistic
+from operating_models.age_structured.settings import AgeModelSettings
+from operating_models.common import priors
+from operating_models.common.table_settings import Table
+from operating_models.dynamics.history import Regime
+from operating_models.fishery.implementation import ImplementationSettings
+from operating_models.fishery.observation_model import ObservationSettings
+from operating_models.production.settings import (
+    DepletionPrior,
+    ProductionModelSettings,
+    StatusPrior,
+)
+from operating_models.stock import biology, selectivity
+from operating_models.stock.at_age import IndexGear
+from operating_models.stock.recruitment import Recruitment
+from operating_models.truth import settings as model_settings
 
 PAGE = Path(__file__).with_name("scenario-reference.md")
 INTRODUCTION = """# Scenario reference
@@ -42,7 +48,10 @@ PRIORS = get_args(get_args(priors.Prior)[0])
 Part = tuple[str, type[BaseModel], *tuple[type[BaseModel], ...]]
 SECTIONS: dict[str, tuple[str, list[Part]]] = {
     "Top level": ("", [("", schema.ScenarioSettings)]),
-    "Data": ("", [("`[data]`", Data), ("A table", Table), ("`[data.weighting]`", Weighting)]),
+    "Data": (
+        "",
+        [("`[data]`", DataSettings), ("A table", Table), ("`[data.weighting]`", Weighting)],
+    ),
     "Estimators": (
         'Each is an `[estimators.NAME]` table. For an SPM, `r` and `m` may be `"life-history"`. An '
         "ASPM takes the keys under [Age-structured models](#age-structured-models), and inherits "
@@ -51,10 +60,10 @@ SECTIONS: dict[str, tuple[str, list[Part]]] = {
             ('`type = "spm"`', SPM),
             ("`depletion_prior`", DepletionPrior),
             ("An entry of `status_priors`", StatusPrior),
-            ('`type = "aspm"`', ASPM, AspmSettings),
+            ('`type = "aspm"`', ASPM, AgeModelSettings),
             ("`[life_history]`", LifeHistory),
             ("`[assessment]`", schema.Assessment),
-            ("`[projection]`", schema.Projection),
+            ("`[projection]`", schema.ProjectionSettings),
         ],
     ),
     "Priors": ("", [(f'`dist = "{own.model_fields["dist"].default}"`', own) for own in PRIORS]),
@@ -66,26 +75,26 @@ SECTIONS: dict[str, tuple[str, list[Part]]] = {
             (
                 '`type = "age-structured"` (the default)',
                 model_settings.AgeStructured,
-                AspmSettings,
+                AgeModelSettings,
                 model_settings.ModelSettings,
             ),
             (
                 '`type = "surplus-production"`',
                 model_settings.SurplusProduction,
-                SpmSettings,
+                ProductionModelSettings,
                 model_settings.ModelSettings,
             ),
             ("A period of `catch_multiplier`", model_settings.CatchPeriod),
             ("`regime`", Regime),
             ("`bias_ramp`", model_settings.BiasRamp),
-            ("`[observation]`", Observation),
-            ("`[implementation]`", Implementation),
+            ("`[observation]`", ObservationSettings),
+            ("`[implementation]`", ImplementationSettings),
         ],
     ),
     "Age-structured models": (
         "",
         [
-            ("", AspmSettings),
+            ("", AgeModelSettings),
             ("`biology`", biology.Biology),
             ("`biology.female` and `biology.male`", biology.Sex),
             ("`biology.maturity`", biology.Maturity),
@@ -113,11 +122,11 @@ SECTIONS: dict[str, tuple[str, list[Part]]] = {
     "Evaluation": (
         "",
         [
-            ("`[simulation]`", schema.Simulation),
+            ("`[simulation]`", schema.SimulationSettings),
             ("`[statistics.NAME]`", Statistic),
             ("`[objectives.NAME]`", Objective),
-            ("`[simtest]`", schema.Simtest),
-            ("`[tuning]`", schema.Tuning),
+            ("`[simtest]`", schema.SimtestSettings),
+            ("`[tuning]`", schema.TuningSettings),
         ],
     ),
 }

@@ -1,10 +1,10 @@
 """What the assessor knows: the estimator protocol, the built-in models and life-history priors."""
 
 from estimators import namesake  # noqa: F401
-from estimators.aspm import ASPM
+from estimators.aspm.estimator import ASPM
 from estimators.life_history import Demography, LifeHistory, demography
 from estimators.protocol import Convergence, Estimate, Estimator, FitError, FitOptions, FitWarning
-from estimators.spm import SPM
+from estimators.spm.estimator import SPM
 
 __all__ = [
     "ASPM",

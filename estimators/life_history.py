@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from estimators.convergence import normal_scores
-from estimators.priors import Empirical, Parameter, ParameterOrZero, quantile
-from operating_models.errors import InputError, warn
-from operating_models.production import shape_from_bmsy_k
-from operating_models.settings import Array, Positive, Settings
+from estimators.sampling.convergence import normal_scores
+from operating_models.common.errors import InputError, warn
+from operating_models.common.priors import Empirical, Parameter, ParameterOrZero, quantile
+from operating_models.common.settings import Array, Positive, Settings
+from operating_models.production.curve import shape_from_bmsy_k
 
 MortalityMethod = Literal[
     "then",

@@ -5,11 +5,12 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from operating_models.errors import InputError
-from operating_models.observations import Observations
-from operating_models.population import Basis, Population
-from operating_models.production import ProductionPopulation, rate_from_harvest, shape_from_bmsy_k
-from operating_models.settings import Array
+from operating_models.common.errors import InputError
+from operating_models.common.settings import Array
+from operating_models.dynamics.population import Basis, Population
+from operating_models.fishery.observations import Observations
+from operating_models.production.curve import rate_from_harvest, shape_from_bmsy_k
+from operating_models.production.population import ProductionPopulation
 
 
 class FitError(RuntimeError):

@@ -4,7 +4,7 @@ from typing import Self
 
 import numpy as np
 
-from operating_models.settings import Array, LogSd, Settings, by_name
+from operating_models.common.settings import Array, LogSd, Settings, by_name
 
 LOESS_SPAN = 0.75
 # With fewer, at most three points have weight, and a quadratic passes through them.

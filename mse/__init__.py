@@ -21,21 +21,21 @@ if TYPE_CHECKING:
     from mse.commands.run import run
     from mse.commands.simtest import simtest
     from mse.commands.tune import TuningError, tune
+    from mse.common.faults import FaultError
     from mse.execution.cluster import ClusterError
-    from mse.management.faults import FaultError
     from mse.management.procedure import Procedure
     from mse.management.situation import Rule, Situation
-    from mse.reports.spreadsheets import save_table
     from mse.results.accuracy import accuracy, confusion
-    from mse.results.comparison import by_axis, differences, scorecard
-    from mse.results.definitions import Statistic
     from mse.results.fits import fit_table
     from mse.results.kobe import kobe_table
-    from mse.results.statistics import performance
-    from mse.results.storage import open_results
+    from mse.results.performance.comparison import by_axis, differences, scorecard
+    from mse.results.performance.statistics import performance
     from mse.scenario.bundled import init, list_scenarios
     from mse.scenario.loading import Scenario, load_scenario
-    from operating_models.errors import InputError, InputWarning
+    from mse.scenario.statistics import Statistic
+    from mse.storage.netcdf import open_results
+    from mse.storage.spreadsheets import save_table
+    from operating_models.common.errors import InputError, InputWarning
 
 if namesakes.is_command():
     namesakes.prefer_ours()
@@ -53,20 +53,20 @@ _HOMES = {
     "mse.commands.simtest": "simtest",
     "mse.commands.tune": "tune TuningError",
     "mse.execution.cluster": "ClusterError",
-    "mse.management.faults": "FaultError",
+    "mse.common.faults": "FaultError",
     "mse.management.procedure": "Procedure",
     "mse.management.situation": "Rule Situation",
-    "mse.reports.spreadsheets": "save_table",
+    "mse.storage.spreadsheets": "save_table",
     "mse.results.accuracy": "accuracy confusion",
-    "mse.results.comparison": "by_axis differences scorecard",
-    "mse.results.definitions": "Statistic",
+    "mse.results.performance.comparison": "by_axis differences scorecard",
+    "mse.scenario.statistics": "Statistic",
     "mse.results.fits": "fit_table",
     "mse.results.kobe": "kobe_table",
-    "mse.results.statistics": "performance",
-    "mse.results.storage": "open_results",
+    "mse.results.performance.statistics": "performance",
+    "mse.storage.netcdf": "open_results",
     "mse.scenario.bundled": "init list_scenarios",
     "mse.scenario.loading": "Scenario load_scenario",
-    "operating_models.errors": "InputError InputWarning",
+    "operating_models.common.errors": "InputError InputWarning",
 }
 
 __all__ = [

@@ -10,10 +10,10 @@ import warnings
 from typing import Any
 
 import mse
-from mse import interrupt
-from mse.cli import app
-from mse.escapes import without_escapes
-from mse.management.blame import explain
+from mse.cli import interrupt
+from mse.cli.app import app
+from mse.common.blame import explain
+from mse.common.escapes import without_escapes
 
 
 def _set_up_process() -> None:

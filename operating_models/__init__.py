@@ -3,9 +3,9 @@
 Operating models are described in a scenario. The names here are what plug-ins handle.
 """
 
-from operating_models.errors import InputError, InputWarning
-from operating_models.implementation import Effort
-from operating_models.observations import Observations
-from operating_models.population import Population
+from operating_models.common.errors import InputError, InputWarning
+from operating_models.dynamics.population import Population
+from operating_models.fishery.implementation import Effort
+from operating_models.fishery.observations import Observations
 
 __all__ = ["Effort", "InputError", "InputWarning", "Observations", "Population"]

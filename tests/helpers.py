@@ -11,17 +11,17 @@ import pytest
 
 import mse
 from estimators import Estimate, FitOptions
-from mse.conditioning import condition
-from mse.execution.folder import Folder
-from mse.scenario.models import build_model
+from mse.assembly.operating_model import build_model
+from mse.conditioning.draws import condition
+from mse.data.tables.layout import open_layout
+from mse.data.tables.reader import TableReader
 from mse.scenario.writing import write_scenario
-from mse.tables.layout import open_layout
-from mse.tables.reader import TableReader
-from mse.tables.table import Table
-from operating_models.replicate import Replicate
+from mse.storage.folder import Folder
+from operating_models.common.table_settings import Table
+from operating_models.truth.replicate import Replicate
 
 ROOT = Path(__file__).parents[1]
-HARD_STOCKS = ROOT / "tests/estimators/hard_stocks"
+HARD_STOCKS = ROOT / "tests/estimators/spm/hard_stocks"
 YEARS = np.arange(1991, 2011)
 
 BIOLOGY = {
@@ -116,8 +116,8 @@ def mako_as_run(changes):
 
 
 def replicate(scenario, number=0):
-    candidate = build_model(scenario)
-    return Replicate(candidate.model, condition(candidate, 1, [number]), 1, number)
+    unconditioned = build_model(scenario)
+    return Replicate(unconditioned.model, condition(unconditioned, 1, [number]), 1, number)
 
 
 def run(scenario, procedure=None, **more):

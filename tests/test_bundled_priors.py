@@ -6,7 +6,7 @@ import pytest
 import mse
 from benchmarks.drivers import priors
 from benchmarks.drivers.experiments import EXPERIMENTS
-from mse.scenario.models import build_model
+from mse.assembly.operating_model import build_model
 
 
 @pytest.fixture(scope="module")

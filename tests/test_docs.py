@@ -13,7 +13,7 @@ import tomlkit
 import mse
 from estimators import ASPM, SPM
 from mse.__main__ import main
-from mse.rules import RULES
+from mse.management.rules import RULES
 from mse.scenario.editing import merged
 from mse.scenario.schema import ScenarioSettings
 from tests.helpers import ROOT

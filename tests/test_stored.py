@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import mse
-from mse.results.storage import FORMAT
+from mse.common.stored_format import FORMAT
 
 RELEASES = sorted(Path(__file__).with_name("stored").iterdir())
 TABLES = {

@@ -13,7 +13,7 @@ import xarray as xr
 import mse
 from benchmarks.drivers.experiments import EXPERIMENTS, WRONG_STEEPNESS, Changes, Series
 from mse.plots import layout, plot_quadrants
-from mse.results.statistics import annual_values
+from mse.results.performance.statistics import annual_values
 
 AS_BUNDLED = "As bundled"
 HEADINGS = ("PGK", "Difference", "Landings", "Dead discards", "Final SB/SBmsy", "MSY bias")

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 import mse
+from mse.assembly.operating_model import build_model
 from mse.scenario.editing import merged
-from mse.scenario.models import build_model
 
 
 def mean_catch(scenario: mse.Scenario) -> float:

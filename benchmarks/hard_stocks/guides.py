@@ -10,8 +10,17 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from benchmarks.hard_stocks.model import BOUNDS, PROCESS, SHAPE, START, Data, K, R, room_to_grow
-from operating_models.settings import Array
+from benchmarks.hard_stocks.model import (
+    BOUNDS,
+    PROCESS,
+    SHAPE,
+    START,
+    DataSettings,
+    K,
+    R,
+    room_to_grow,
+)
+from operating_models.common.settings import Array
 
 LOW, HIGH = np.log(BOUNDS)
 FLOOR = 0.001
@@ -63,7 +72,7 @@ def _wall(x: float, low: float, high: float, sd: float) -> tuple[float, float]:
 
 
 @inlined
-def _linearise(data: Data, theta: Array, guides: Guides, g: int) -> None:
+def _linearise(data: DataSettings, theta: Array, guides: Guides, g: int) -> None:
     r, m, following = theta[R], theta[SHAPE], np.exp(guides.path[g, 0])
     guides.intercept[g, 0] = np.log(theta[START])
     for t in range(len(data.catch)):
@@ -83,7 +92,9 @@ def _linearise(data: Data, theta: Array, guides: Guides, g: int) -> None:
 
 
 @inlined
-def _filter_backwards(data: Data, theta: Array, weights: Array, guides: Guides, g: int) -> None:
+def _filter_backwards(
+    data: DataSettings, theta: Array, weights: Array, guides: Guides, g: int
+) -> None:
     """Leaves the levels' precision in `level_root`, and their pull in `level_mean`."""
     groups, last, curvature, pull = data.q_groups, len(data.catch), 0.0, 0.0
     coupling, precision, level_pull = guides.coupling, guides.level_root, guides.level_mean
@@ -141,7 +152,7 @@ def _solve_levels(guides: Guides, g: int) -> None:
 
 
 @inlined
-def _move_path(data: Data, theta: Array, guides: Guides, g: int, share: float) -> float:
+def _move_path(data: DataSettings, theta: Array, guides: Guides, g: int, share: float) -> float:
     """Move the path towards the guide's best; return how far off it was."""
     x, furthest = 0.0, 0.0
     for t in range(len(data.catch) + 1):
@@ -162,7 +173,7 @@ def _move_path(data: Data, theta: Array, guides: Guides, g: int, share: float) -
 
 
 @compiled
-def build_guides(data: Data, theta: Array, weights: Array, guides: Guides) -> int:
+def build_guides(data: DataSettings, theta: Array, weights: Array, guides: Guides) -> int:
     """Refine both guides, since one set of parameters can allow two stories; count the usable."""
     states, start = len(data.catch) + 1, np.log(theta[START])
     for g, end in enumerate((np.log(0.8), np.log(0.1))):

@@ -21,8 +21,8 @@ from benchmarks.hard_stocks.guides import (
     empty_guides,
     inlined,
 )
-from benchmarks.hard_stocks.model import PROCESS, SHAPE, START, Data, K, R, room_to_grow
-from operating_models.settings import Array
+from benchmarks.hard_stocks.model import PROCESS, SHAPE, START, DataSettings, K, R, room_to_grow
+from operating_models.common.settings import Array
 
 COLLAPSED, DEPLETED, HEALTHY = range(3)  # Split at half of Bmsy and at Bmsy.
 STATE, PROCESS_SCORE, CATCH_SCORE = range(3)  # Rows of a history.
@@ -67,7 +67,13 @@ def _steer_catch(
 
 @inlined
 def _simulate(
-    data: Data, theta: Array, guides: Guides, g: int, levels: Array, history: Array, rng: Generator
+    data: DataSettings,
+    theta: Array,
+    guides: Guides,
+    g: int,
+    levels: Array,
+    history: Array,
+    rng: Generator,
 ) -> float:
     """Fill in a history, and return its log density under the priors on depletion."""
     density, x, expected = 0.0, 0.0, np.log(theta[START])
@@ -103,7 +109,7 @@ def _simulate(
 
 @inlined
 def _steering(
-    data: Data, theta: Array, guides: Guides, g: int, levels: Array, history: Array
+    data: DataSettings, theta: Array, guides: Guides, g: int, levels: Array, history: Array
 ) -> float:
     """Log of the density of a history's errors under a guide, over that under the prior."""
     squares, product = 0.0, 1.0
@@ -148,7 +154,7 @@ def _level_density(guides: Guides, g: int, levels: Array) -> float:
 
 @inlined
 def _fit_indices(
-    data: Data, weights: Array, precision: Array, history: Array, best_levels: Array
+    data: DataSettings, weights: Array, precision: Array, history: Array, best_levels: Array
 ) -> float:
     """Find the most probable levels given a history, and return the log kernel there."""
     best_levels[:] = data.q_tilt
@@ -165,7 +171,7 @@ def _fit_indices(
 
 
 @compiled
-def log_likelihoods(data: Data, parameters: Array, rng: Generator) -> Array:
+def log_likelihoods(data: DataSettings, parameters: Array, rng: Generator) -> Array:
     """The likelihood (row of parameters, status in the last catch year), up to one constant."""
     states, groups = len(data.catch) + 1, data.q_groups
     found = np.full((len(parameters), 3), -np.inf)

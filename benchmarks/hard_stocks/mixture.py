@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from operating_models.settings import Array
+from operating_models.common.settings import Array
 
 DEGREES = 7.0
 

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 
 from benchmarks.hard_stocks.simulation import Stock
-from operating_models.settings import Array
+from operating_models.common.settings import Array
 
 K, R, SHAPE, START, PROCESS, EXTRA = range(6)  # Columns of parameters; one EXTRA for each group.
 COVERED = {
@@ -23,7 +23,7 @@ BOUNDS = (0.02, 1.3)
 Prior = dict[str, Any]
 
 
-class Data(NamedTuple):
+class DataSettings(NamedTuple):
     """What the compiled code needs. Index values are sorted by year."""
 
     catch: Array
@@ -119,7 +119,7 @@ class Model:
         )
         status = settings.get("depletion_prior")
         late_start = settings.get("process_start") == "first-index"
-        self.data = Data(
+        self.data = DataSettings(
             catch=np.array(stock.catch, dtype=float),
             catch_sd=float(settings.get("catch_sd", 0)),
             quiet_years=int(seen.any(axis=1).argmax()) if late_start else 0,

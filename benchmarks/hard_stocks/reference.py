@@ -16,7 +16,7 @@ from benchmarks.hard_stocks.histories import HEALTHY, log_likelihoods
 from benchmarks.hard_stocks.mixture import Component, Mixture
 from benchmarks.hard_stocks.model import EXTRA, K, Model
 from benchmarks.hard_stocks.simulation import Stock
-from operating_models.settings import Array
+from operating_models.common.settings import Array
 
 ROUNDS = 10
 ROUND_DRAWS = 2000

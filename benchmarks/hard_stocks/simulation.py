@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from operating_models import Observations
-from operating_models.settings import Array
+from operating_models.common.settings import Array
 
 LAST_YEAR = 2020
 VAGUE_VARIANCE = {"dist": "inverse-gamma", "shape": 0.001, "scale": 0.001}

@@ -11,26 +11,33 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from estimators.protocol import FitWarning
-from mse.commands.common import check_estimator, open_scenario
-from mse.commands.run import describe_procedure
-from mse.execution.fingerprint import fingerprint
-from mse.execution.folder import Out, claim
+from mse.analyses.advice.alerts import alert_rows, assumption_rows
+from mse.analyses.advice.exceptional import (
+    INCONCLUSIVE,
+    OUTSIDE,
+    check_rate,
+    compare_with_simulation,
+)
+from mse.analyses.advice.new_data import assumed_in
+from mse.analyses.advice.working import COLUMNS, decision_rows, failure
+from mse.analyses.assessment.planning import check_estimator
+from mse.analyses.evaluation.labels import describe_procedure
+from mse.assembly.plugins import Paths, Plugins
+from mse.assembly.procedures import ProcedureBuilder
+from mse.audit.commands import audit_advice
+from mse.commands.common import open_scenario
 from mse.management.assessment import Assessor
-from mse.management.procedure import PERFECT, Decision, Management, Procedure
-from mse.plugins import Paths, Plugins
+from mse.management.procedure import PERFECT, Decision, ManagementState, Procedure
+from mse.management.rules import ConstantCatch, ConstantF, IndexTarget
 from mse.reports import outputs
-from mse.results.advice import COLUMNS, decision_rows, failure
-from mse.results.advice_alerts import alert_rows, assumption_rows
-from mse.results.exceptional import INCONCLUSIVE, OUTSIDE, check_rate, compare_with_simulation
-from mse.results.new_data import assumed_in
-from mse.results.storage import open_results, provenance
-from mse.rules import ConstantCatch, ConstantF, IndexTarget
-from mse.scenario.audit.commands import audit_advice
+from mse.results.provenance import provenance
 from mse.scenario.loading import Scenario, ScenarioLike
-from mse.scenario.parts import Parts
-from operating_models.errors import InputError, warn
-from operating_models.implementation import Effort
-from operating_models.observations import Observations
+from mse.storage.fingerprint import fingerprint
+from mse.storage.folder import Out, claim
+from mse.storage.netcdf import open_results
+from operating_models.common.errors import InputError, warn
+from operating_models.fishery.implementation import Effort
+from operating_models.fishery.observations import Observations
 
 
 def advise(
@@ -106,7 +113,7 @@ def advise(
         warn(f"'{name}' had other settings in the earlier run, so its ranges may not apply")
     # The procedure began from the catches that were on record when it was tested.
     unknown = (*data.assumed_years, *(() if earlier is None else assumed_in(earlier)))
-    management = Management(
+    management = ManagementState(
         first_year=first,
         initial_tac=chosen.starting_tac(replace(data, assumed_years=unknown), first),
         observe=lambda: data,
@@ -208,11 +215,11 @@ def _procedure(
     if isinstance(given, Procedure):
         name, chosen = type(given.rule).__name__, given
     else:
-        parts = Parts(Plugins.load(plugins))
-        name, *others = parts.procedure_names(scenario, given)
+        builder = ProcedureBuilder(Plugins.load(plugins))
+        name, *others = builder.procedure_names(scenario, given)
         if given and others:
             raise InputError(f"'{given}' is a family. Choose one of: {'; '.join([name, *others])}")
-        chosen = parts.build_procedures(scenario, [name])[name]
+        chosen = builder.build_procedures(scenario, [name])[name]
     if chosen.estimator == PERFECT or isinstance(chosen.rule, ConstantF):
         raise InputError(
             f"procedure '{name}' needs the true stock, so it cannot give real advice. "

@@ -11,24 +11,35 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from estimators import aspm_diagnostics
-from estimators.aspm import AspmEstimate
-from estimators.aspm_posterior import AspmPosterior
+from estimators.aspm import diagnostics as aspm_diagnostics
+from estimators.aspm.estimator import AspmEstimate
+from estimators.aspm.posterior import AspmPosterior
 from estimators.protocol import Estimate, Estimator, FitWarning
-from mse.commands.common import Assessed, open_scenario, prepare_assessment, run_in_order
+from mse.analyses.assessment import modes, refits
+from mse.analyses.assessment.fitting import (
+    POOLED_DRAWS,
+    PlannedFit,
+    pooling_weights,
+    record_cautions,
+    summarise_cell,
+    verdict,
+)
+from mse.analyses.assessment.planning import AssessmentPlan, prepare_assessment
+from mse.analyses.assessment.tables import default_basis, describe_fit, stock_name
+from mse.assembly.plugins import Paths
+from mse.assembly.procedures import life_history_table
+from mse.commands.common import open_scenario
 from mse.execution.cluster import Executor
-from mse.execution.fingerprint import fingerprint
-from mse.execution.folder import Out, claim
-from mse.plugins import Paths
+from mse.execution.ordered import run_in_order
 from mse.reports import outputs
-from mse.results import assessments, fits, modes, refits
-from mse.results.assessments import Run
-from mse.results.storage import provenance
+from mse.results.fits import as_group
+from mse.results.provenance import provenance
 from mse.scenario.loading import Scenario, ScenarioLike
-from mse.scenario.parts import life_history_table
-from operating_models.errors import InputError, warn
-from operating_models.population import Basis
-from operating_models.random_streams import stream
+from mse.storage.fingerprint import fingerprint
+from mse.storage.folder import Out, claim
+from operating_models.common.errors import InputError, warn
+from operating_models.common.random_streams import stream
+from operating_models.dynamics.population import Basis
 
 Task = Callable[[], tuple[str, refits.Rows]]
 LEAST_PEELED_YEARS = 3
@@ -85,22 +96,20 @@ def assess(
     ):
         with threadpool_limits(1):
             estimate = written.fit()
-            basis = fits.default_basis(estimate, settings.assessment.fishing_measure)
+            basis = default_basis(estimate, settings.assessment.fishing_measure)
             attributes = provenance(scenario, "assess", basis)
-            groups, tables = fits.describe_fit(
+            groups, tables = describe_fit(
                 estimate, stream(settings.seed, "details"), attributes["catch_unit"]
             )
         tasks = _diagnostic_tasks(scenario, assessed, estimate) if diagnostics else []
         if assessed.has_grid:
-            tasks += [partial(assessments.summarise_cell, cell, basis) for cell in cells]
+            tasks += [partial(summarise_cell, cell, basis) for cell in cells]
         found = _gather(tasks, executor, assessed, progress)
         executor.close()
         state, problems = estimate.convergence, [row["problem"] for row in found.get("grid", [])]
-        attributes |= assessments.verdict(state.problem, assessed.cells, problems)
+        attributes |= verdict(state.problem, assessed.cells, problems)
         of_cells = [row.setdefault("cautions", "") for row in found.get("grid", [])]
-        attributes["cautions"] = assessments.record_cautions(
-            estimate.cautions(), assessed.cells, of_cells
-        )
+        attributes["cautions"] = record_cautions(estimate.cautions(), assessed.cells, of_cells)
         if rivals := estimate.modes():
             tables |= modes.mode_tables(estimate, rivals, basis)
         if "grid" in found:
@@ -113,10 +122,10 @@ def assess(
             "ess": state.ess,
             "rhat": state.rhat,
             "divergent": state.divergent,
-            "stock_variable": fits.stock_name(estimate),
+            "stock_variable": stock_name(estimate),
             "last_year": int(assessed.data.years[-1]),
         }
-        groups |= {name: fits.as_group(table) for name, table in tables.items()}
+        groups |= {name: as_group(table) for name, table in tables.items()}
         fit = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
         if folder:
             with folder.saving(fit):
@@ -124,19 +133,19 @@ def assess(
     return fit
 
 
-def runs_of(scenario: Scenario, assessed: Assessed) -> tuple[Run, list[Run]]:
+def runs_of(scenario: Scenario, assessed: AssessmentPlan) -> tuple[PlannedFit, list[PlannedFit]]:
     """The fit of the scenario as written, and that of each cell. A cell may be that same fit."""
     seed, measure = scenario.settings.seed, scenario.settings.assessment.fishing_measure
     written = fingerprint(assessed.estimator, assessed.data.digest())
-    return Run(assessed.estimator, assessed.data, seed, measure), [
-        Run(
+    return PlannedFit(assessed.estimator, assessed.data, seed, measure), [
+        PlannedFit(
             own, data, seed, measure, not cell.changes or fingerprint(own, data.digest()) == written
         )
         for cell, (own, data) in zip(assessed.cells, assessed.variants, strict=True)
     ]
 
 
-def require_basis(scenario: Scenario, assessed: Assessed) -> None:
+def require_basis(scenario: Scenario, assessed: AssessmentPlan) -> None:
     """Refuse 1-SPR from an estimator that cannot give it."""
     basis: Basis | None = scenario.settings.assessment.fishing_measure
     if basis == "1-SPR" and not getattr(assessed.estimator, "age_structured", False):
@@ -146,7 +155,9 @@ def require_basis(scenario: Scenario, assessed: Assessed) -> None:
         )
 
 
-def _diagnostic_tasks(scenario: Scenario, assessed: Assessed, estimate: Estimate) -> list[Task]:
+def _diagnostic_tasks(
+    scenario: Scenario, assessed: AssessmentPlan, estimate: Estimate
+) -> list[Task]:
     settings, data, seed = scenario.settings.assessment, assessed.data, scenario.settings.seed
     peels = range(1, min(settings.peels, len(data.years) - LEAST_PEELED_YEARS) + 1)
     given = settings.model_fields_set
@@ -176,7 +187,7 @@ def _jitters(posterior: AspmPosterior, count: int, seed: int) -> tuple[str, refi
 
 
 def _gather(
-    tasks: list[Task], executor: Executor, assessed: Assessed, progress: bool
+    tasks: list[Task], executor: Executor, assessed: AssessmentPlan, progress: bool
 ) -> dict[str, refits.Rows]:
     """The tasks' rows by table."""
     found: dict[str, refits.Rows] = defaultdict(list)
@@ -210,12 +221,12 @@ def _diagnostic_tables(
     return tables
 
 
-def _grid_results(rows: refits.Rows, assessed: Assessed) -> tuple[pd.DataFrame, xr.Dataset]:
+def _grid_results(rows: refits.Rows, assessed: AssessmentPlan) -> tuple[pd.DataFrame, xr.Dataset]:
     """The comparison table, and draws to pool. A failed cell keeps its row but has no weight."""
-    missing = np.full((assessments.POOLED_DRAWS, 2), np.nan)
+    missing = np.full((POOLED_DRAWS, 2), np.nan)
     draws = np.array([row.pop("draws", missing) for row in rows])
     table = pd.DataFrame(rows)
-    weight = assessments.pooling_weights(assessed.cells, table.problem.tolist())
+    weight = pooling_weights(assessed.cells, table.problem.tolist())
     names = [cell.name for cell in assessed.cells]
     levels = pd.DataFrame([cell.levels for cell in assessed.cells]).fillna("").add_prefix("level_")
     labels = pd.DataFrame({"cell": names, "weight": weight})

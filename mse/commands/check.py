@@ -3,17 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from mse.commands.common import checked_assessment
-from mse.commands.run import plan_run
-from mse.execution.experiment import Experiment
-from mse.plugins import Paths, Plugins
-from mse.scenario.audit.commands import audit_advice
-from mse.scenario.audit.findings import report
-from mse.scenario.audit.sections import audit_simtest
+from mse.analyses.assessment.planning import checked_assessment
+from mse.analyses.evaluation.experiment import Experiment
+from mse.analyses.evaluation.planning import plan_run
+from mse.analyses.tuning.problem import check_tuning
+from mse.assembly.plugins import Paths, Plugins
+from mse.assembly.procedures import ProcedureBuilder, life_history_table
+from mse.audit.commands import audit_advice
+from mse.audit.findings import report
+from mse.audit.plausibility import prior_biomass
+from mse.audit.sections import audit_simtest
 from mse.scenario.loading import Scenario, ScenarioLike, load_scenario
-from mse.scenario.parts import Parts, life_history_table
-from mse.scenario.plausibility import prior_biomass
-from mse.tuning.problem import check_tuning
 
 
 def check(scenario: ScenarioLike, *, plugins: Paths = ()) -> dict[str, pd.DataFrame]:
@@ -37,31 +37,31 @@ def check(scenario: ScenarioLike, *, plugins: Paths = ()) -> dict[str, pd.DataFr
     >>> check("np-blue")["indices"].columns.tolist()
     ['year', 'JPE', 'JPL']
     """
-    scenario, parts = load_scenario(scenario), Parts(Plugins.load(plugins))
+    scenario, builder = load_scenario(scenario), ProcedureBuilder(Plugins.load(plugins))
     settings, contents = scenario.settings, {}
     if settings.estimators:
         contents["estimators"] = ", ".join(settings.estimators)
     for name in settings.estimators:
         if settings.data and settings.data.indices:
-            cells = checked_assessment(scenario, parts, name).cells
+            cells = checked_assessment(scenario, builder, name).cells
             if len(cells) > 1:
                 contents[f"sensitivity runs of {name}"] = str(len(cells))
         elif settings.operating_model or not settings.data:
-            parts.estimator(scenario, name)
+            builder.estimator(scenario, name)
         else:
-            checked_assessment(scenario, parts, name)
+            checked_assessment(scenario, builder, name)
     if settings.procedures:
-        names = parts.procedure_names(scenario)
-        procedures = parts.build_procedures(scenario, names)
+        names = builder.procedure_names(scenario)
+        procedures = builder.build_procedures(scenario, names)
         if settings.data and settings.data.catch and not settings.operating_model:
             for name, own in procedures.items():  # All that they can do is advise.
                 audit_advice(scenario, name, own, int(scenario.data.years[-1]) + 1 + own.data_lag)
         contents["procedures"] = ", ".join(names)
-    check_tuning(scenario, parts)
+    check_tuning(scenario, builder)
     report(scenario, audit_simtest(scenario))
     if settings.operating_model:
         if settings.procedures:
-            experiment = plan_run(scenario, parts, None)[0]
+            experiment = plan_run(scenario, builder, None)[0]
         else:
             experiment = Experiment(scenario)
             experiment.prepare(lambda _: {}, range(1))
@@ -74,16 +74,18 @@ def check(scenario: ScenarioLike, *, plugins: Paths = ()) -> dict[str, pd.DataFr
         )
     contents |= {key.replace("_", " "): note for key, note in scenario.data_notes.items()}
     tables = _data_tables(scenario) if settings.data else {}
-    if settings.data and len(scale := _scale_table(scenario, parts)):
+    if settings.data and len(scale := _scale_table(scenario, builder)):
         tables["prior_unfished_biomass"] = scale
     if settings.life_history:
         tables["life_history"] = life_history_table(scenario)
     return tables | {"contents": pd.DataFrame(list(contents.items()), columns=["part", "holds"])}
 
 
-def _scale_table(scenario: Scenario, parts: Parts) -> pd.DataFrame:
+def _scale_table(scenario: Scenario, builder: ProcedureBuilder) -> pd.DataFrame:
     settings = scenario.settings
-    models = {f"estimators.{name}": parts.estimator(scenario, name) for name in settings.estimators}
+    models = {
+        f"estimators.{name}": builder.estimator(scenario, name) for name in settings.estimators
+    }
     rows = [
         (name, *biomass)
         for name, model in (models | {"operating_model": settings.operating_model}).items()

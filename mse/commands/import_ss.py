@@ -5,15 +5,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from mse.execution.fingerprint import fingerprint
-from mse.execution.folder import Out, claim
-from mse.reports.spreadsheets import csv_bytes
 from mse.scenario.bundled import FILE_NAME
 from mse.stock_synthesis.conversion import Conversion
 from mse.stock_synthesis.report_file import ReportFile, numbers
-from mse.stock_synthesis.run import Run
-from operating_models import trajectory as column
-from operating_models.errors import InputError, warn
+from mse.stock_synthesis.run import SynthesisRun
+from mse.storage.fingerprint import fingerprint
+from mse.storage.folder import Out, claim
+from mse.storage.spreadsheets import csv_bytes
+from operating_models.common.errors import InputError, warn
+from operating_models.dynamics import trajectory as column
 
 AGREEMENT = 0.01
 
@@ -44,7 +44,7 @@ def import_ss(
     """
     report = ReportFile.open(Path(directory))
     try:
-        run = Run(report)
+        run = SynthesisRun(report)
         conversion = Conversion(run)
     except InputError:
         raise

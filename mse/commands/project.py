@@ -9,25 +9,26 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from estimators.protocol import Estimator
-from mse import limits
+from mse.analyses.assessment.fitting import PlannedFit, pooling_weights, record_cautions, verdict
+from mse.analyses.assessment.planning import prepare_assessment
+from mse.analyses.projection import dataset, process_error
+from mse.analyses.projection.cells import Projected, cell_msy_rates, project_cell
+from mse.analyses.projection.strategies import interim_catches, strategies_of
+from mse.assembly.plugins import Paths
 from mse.commands.assess import require_basis, runs_of
-from mse.commands.common import open_scenario, prepare_assessment, run_in_order
+from mse.commands.common import open_scenario
+from mse.common import limits
 from mse.execution.cluster import Executor
-from mse.execution.folder import Out, claim
-from mse.plugins import Paths
-from mse.projection import dataset, process_error
-from mse.projection.cells import Projected, cell_msy_rates, project_cell
-from mse.projection.strategies import interim_catches, strategies_of
+from mse.execution.ordered import run_in_order
 from mse.reports import outputs
-from mse.results import assessments
-from mse.results.assessments import Run
-from mse.results.collector import cell_coordinates
+from mse.results.grid_cells import cell_coordinates
 from mse.results.monte_carlo import weighted_quantile
-from mse.results.storage import stamp
+from mse.results.provenance import stamp
 from mse.scenario.grid import Cell
 from mse.scenario.loading import ScenarioLike
-from mse.scenario.schema import Projection
-from operating_models.errors import InputError, warn
+from mse.scenario.schema import ProjectionSettings
+from mse.storage.folder import Out, claim
+from operating_models.common.errors import InputError, warn
 
 DRAWS = 4000
 GRID_DRAWS = 1000
@@ -120,7 +121,7 @@ def project(
             "year": years,
         }
         if assessed.has_grid:
-            coordinates["weight"].values = assessments.pooling_weights(assessed.cells, problems)
+            coordinates["weight"].values = pooling_weights(assessed.cells, problems)
             label = {"long_name": "Why the cell has lost its weight; empty if it has converged"}
             coordinates["cell_problem"] = xr.Variable("cell", problems, label)
         if plan.process_autocorrelation is not None:
@@ -132,13 +133,11 @@ def project(
         basis = fitted[0].basis if fitted else measure or "H"
         results = stamp(dataset.gather(cells, coordinates, last), scenario, "project", basis)
         results.attrs |= {"estimator": assessed.name, "first_year": last + 1 + interim}
-        results.attrs |= assessments.verdict(
-            problem, assessed.cells, problems if assessed.has_grid else []
-        )
+        results.attrs |= verdict(problem, assessed.cells, problems if assessed.has_grid else [])
         of_cells = [
             ". ".join(cell.cautions) if isinstance(cell, Projected) else "" for cell in cells
         ]
-        results.attrs["cautions"] = assessments.record_cautions(
+        results.attrs["cautions"] = record_cautions(
             cautions, assessed.cells, of_cells if assessed.has_grid else []
         )
         if results.weight.any():
@@ -151,7 +150,11 @@ def project(
 
 
 def _for_each(
-    task: Callable[[Run], T], runs: list[Run], executor: Executor, progress: bool, label: str
+    task: Callable[[PlannedFit], T],
+    runs: list[PlannedFit],
+    executor: Executor,
+    progress: bool,
+    label: str,
 ) -> list[T]:
     """The task's result for each run."""
     return run_in_order(
@@ -165,7 +168,7 @@ def _for_each(
 
 
 def _pooled_msy_rate(
-    runs: list[Run], cells: list[Cell], executor: Executor, progress: bool
+    runs: list[PlannedFit], cells: list[Cell], executor: Executor, progress: bool
 ) -> float | None:
     """One rate for all cells, since managers cannot know which is true. None if all have failed.
 
@@ -175,11 +178,11 @@ def _pooled_msy_rate(
     rates, problems = zip(
         *_for_each(cell_msy_rates, runs, executor, progress, "Fitting"), strict=True
     )
-    weights = np.repeat(assessments.pooling_weights(cells, problems), len(rates[0]))
+    weights = np.repeat(pooling_weights(cells, problems), len(rates[0]))
     return float(weighted_quantile(np.ravel(rates), weights, 0.5)) if weights.any() else None
 
 
-def _assumptions(plan: Projection, cells: list[Projected]) -> dict[str, Any]:
+def _assumptions(plan: ProjectionSettings, cells: list[Projected]) -> dict[str, Any]:
     """Attributes for the notes under the matrix, with a warning of a key that had no effect."""
     attributes: dict[str, Any] = {}
     if plan.median_msy_multiples:

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from mse.execution.folder import Folder, Out, locked, read_manifest
+from mse.common.stored_format import Stored
 from mse.reports import outputs
-from mse.results.storage import Stored, open_results
-from operating_models.errors import InputError, suggest
+from mse.storage.folder import Folder, Out, locked, read_manifest
+from mse.storage.netcdf import open_results
+from operating_models.common.errors import InputError, suggest
 
 
 def report(

@@ -1,33 +1,24 @@
 """`mse run`: closed-loop evaluation of every procedure on every operating model."""
 
-import json
-import math
-import warnings
 from typing import Any
 
 import xarray as xr
-from pydantic import BaseModel
 
-from estimators.protocol import FitWarning
-from mse.commands.common import Procedures, names_and_objects, open_scenario
+from mse.analyses.evaluation.labels import label_run
+from mse.analyses.evaluation.planning import plan_run
+from mse.assembly.plugins import Paths, Plugins
+from mse.assembly.procedures import ProcedureBuilder
+from mse.commands.common import (
+    Procedures,
+    keep_earlier_results,
+    names_and_objects,
+    open_scenario,
+    warn_of_fallbacks,
+)
 from mse.execution.cluster import Executor
-from mse.execution.experiment import Experiment, Plan
-from mse.execution.folder import Folder, Out, claim
-from mse.management.procedure import Procedure
-from mse.plugins import Paths, Plugins
 from mse.reports import outputs
-from mse.results.accuracy import commonest_failures, failures
-from mse.results.cautions import loop_cautions
-from mse.results.definitions import period_years
-from mse.results.kobe import kobe_probability
-from mse.results.storage import FILES, stamp
-from mse.rules import RULES
-from mse.scenario.assumed_catch import assumed_totals
-from mse.scenario.audit.findings import report
-from mse.scenario.audit.procedure import audit_objectives
-from mse.scenario.loading import Scenario, ScenarioLike
-from mse.scenario.parts import Parts
-from operating_models.errors import InputError
+from mse.scenario.loading import ScenarioLike
+from mse.storage.folder import Out, claim
 
 
 def run(
@@ -83,7 +74,9 @@ def run(
         open_scenario(scenario, seed, replicates),
         names_and_objects(procedures),
     )
-    experiment, plan = plan_run(scenario, Parts(Plugins.load(plugins), procedures=own), names)
+    experiment, plan = plan_run(
+        scenario, ProcedureBuilder(Plugins.load(plugins), procedures=own), names
+    )
     identity = plan.identity | {"command": "run"}
     with (
         Executor(workers, scheduler) as executor,
@@ -97,89 +90,3 @@ def run(
             with folder.saving(results):
                 outputs.save(results, folder)
     return results
-
-
-def plan_run(scenario: Scenario, parts: Parts, names: Any) -> tuple[Experiment, Plan]:
-    """Check everything that a run needs."""
-    experiment, chosen = Experiment(scenario), parts.procedure_names(scenario, names)
-    replicates = range(scenario.settings.simulation.replicates)
-    plan = experiment.prepare(
-        lambda variant: dict(parts.build_procedures(variant, chosen)), replicates
-    )
-    for name, objective in scenario.settings.objectives.items():
-        try:
-            period_years(objective.years, *plan.shape.future[[0, -1]])
-        except InputError as error:
-            raise InputError(f"{scenario.source}: objectives.{name}: {error}") from None
-    report(scenario, audit_objectives(scenario.settings, plan.shape.future, plan.shape.cycles))
-    return experiment, plan
-
-
-def keep_earlier_results(folder: Folder | None, plan: Plan, command: str, dim: str) -> None:
-    """Refuse to replace finished results with fewer."""
-    if folder is None or not (folder.path / FILES[command]).exists():
-        return
-    try:
-        with xr.open_dataset(folder.path / FILES[command], engine="h5netcdf") as earlier:
-            names, count = earlier[dim].values.tolist(), earlier.sizes["replicate"]
-    except (OSError, KeyError, ValueError):  # A damaged file is rebuilt from the batches.
-        return
-    if lost := [name for name in names if name not in plan.treatments]:
-        raise folder.refuse(f"results for '{lost[0]}', which this run leaves out")
-    if count > len(plan.shape.replicates):
-        raise folder.refuse(f"{count} replicates, more than this run asks for")
-
-
-def label(results: xr.Dataset, scenario: Scenario, command: str) -> xr.Dataset:
-    """Add the attributes that statistics and reports rely on."""
-    grid = scenario.settings.grid
-    cells = math.prod(len(axis.resolved()) for axis in grid.axes.values())
-    results.attrs["sampled_grid"] = int(grid.sample is not None and grid.sample < cells)
-    if assumed := assumed_totals(scenario.series):  # For `advise`, once the real catch is known.
-        results.attrs["assumed_catch_by_year"] = json.dumps(assumed)
-    return stamp(results, scenario, command, scenario.settings.simulation.fishing_measure)
-
-
-def label_run(results: xr.Dataset, scenario: Scenario, plan: Plan) -> xr.Dataset:
-    """Add attributes, each procedure's settings, and the Kobe probabilities."""
-    results = label(results, scenario, "run")
-    described = [
-        describe_procedure(own) for own in plan.treatments.values() if isinstance(own, Procedure)
-    ]
-    results.coords["procedure_settings"] = (
-        "procedure",
-        described,
-        {"long_name": "Settings, as JSON"},
-    )
-    results["kobe_probability"] = kobe_probability(results)
-    return results
-
-
-def describe_procedure(procedure: Procedure) -> str:
-    """Its settings, as JSON."""
-    rule, estimator = procedure.rule, procedure.estimator
-    kinds = {kind: name for name, kind in RULES.items()}
-    settings = {"rule": kinds.get(type(rule), type(rule).__name__)}
-    if estimator is not None:
-        settings["estimator"] = (
-            estimator if isinstance(estimator, str) else type(estimator).__name__
-        )
-    own = rule.model_dump(exclude_none=True) if isinstance(rule, BaseModel) else {}
-    return json.dumps(
-        settings | own | procedure.model_dump(exclude={"rule", "estimator"}, exclude_none=True),
-        default=str,
-    )
-
-
-def warn_of_fallbacks(results: xr.Dataset) -> None:
-    """Failures are results, but a user must not have to look for them. Nor for cautions."""
-    for line in loop_cautions(results):
-        warnings.warn(line, FitWarning, stacklevel=3)
-    reasons = commonest_failures(results)
-    for name, own in failures(results).groupby("procedure", sort=False):
-        warnings.warn(
-            f"'{name}' failed in {own['count'].sum()} cycles ({own.share.sum():.1%}), "
-            f"which are recorded; mostly: {reasons[str(name)]}",
-            FitWarning,
-            stacklevel=3,
-        )

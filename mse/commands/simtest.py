@@ -4,19 +4,25 @@ from typing import Any
 
 import xarray as xr
 
-from mse.commands.common import Estimators, names_and_objects, open_scenario
-from mse.commands.run import keep_earlier_results, label, warn_of_fallbacks
-from mse.execution.batches import Treatment, Unmanaged
+from mse.analyses.evaluation.batches import EstimatorTest, Subject
+from mse.analyses.evaluation.experiment import Experiment
+from mse.analyses.evaluation.labels import label
+from mse.assembly.plugins import Paths, Plugins
+from mse.assembly.procedures import ProcedureBuilder
+from mse.audit.findings import report
+from mse.audit.sections import audit_simtest
+from mse.commands.common import (
+    Estimators,
+    keep_earlier_results,
+    names_and_objects,
+    open_scenario,
+    warn_of_fallbacks,
+)
 from mse.execution.cluster import Executor
-from mse.execution.experiment import Experiment
-from mse.execution.folder import Out, claim
-from mse.plugins import Paths, Plugins
 from mse.reports import outputs
-from mse.scenario.audit.findings import report
-from mse.scenario.audit.sections import audit_simtest
 from mse.scenario.loading import Scenario, ScenarioLike
-from mse.scenario.parts import Parts
-from operating_models.errors import InputError
+from mse.storage.folder import Out, claim
+from operating_models.common.errors import InputError
 
 
 def simtest(
@@ -58,15 +64,15 @@ def simtest(
         open_scenario(scenario, seed, replicates),
         names_and_objects(estimators),
     )
-    parts, settings = Parts(Plugins.load(plugins), estimators=own), scenario.settings
-    chosen, test = parts.estimator_names(scenario, names), settings.simtest
+    builder, settings = ProcedureBuilder(Plugins.load(plugins), estimators=own), scenario.settings
+    chosen, test = builder.estimator_names(scenario, names), settings.simtest
     if test.years > settings.simulation.years:
         raise InputError(f"{scenario.source}: simtest.years is more than simulation.years")
     report(scenario, audit_simtest(scenario))
 
-    def build(variant: Scenario) -> dict[str, Treatment]:
+    def build(variant: Scenario) -> dict[str, Subject]:
         return {
-            name: Unmanaged(parts.estimator(variant, name), test.effort, test.years)
+            name: EstimatorTest(builder.estimator(variant, name), test.effort, test.years)
             for name in chosen
         }
 

@@ -9,23 +9,23 @@ from typing import Any
 import pandas as pd
 
 from estimators.protocol import FitWarning
-from mse.commands.common import open_scenario
-from mse.commands.run import plan_run, warn_of_fallbacks
+from mse.analyses.evaluation.experiment import Experiment
+from mse.analyses.evaluation.planning import plan_run
+from mse.analyses.tuning.precision import Precision
+from mse.analyses.tuning.problem import Problem, with_aim
+from mse.analyses.tuning.refusals import Unsolved
+from mse.analyses.tuning.solver import Answer, Solver
+from mse.analyses.tuning.summary import floor_note, summary, trial_table
+from mse.analyses.tuning.trials import Trials
+from mse.assembly.plugins import Paths, Plugins
+from mse.assembly.procedures import ProcedureBuilder
+from mse.commands.common import open_scenario, warn_of_fallbacks
 from mse.execution.cluster import Executor
-from mse.execution.experiment import Experiment
-from mse.execution.fingerprint import fingerprint
-from mse.execution.folder import Out, claim
-from mse.plugins import Paths, Plugins
-from mse.reports.spreadsheets import csv_bytes
 from mse.scenario.loading import Scenario, ScenarioLike
-from mse.scenario.parts import Parts
 from mse.scenario.writing import write_scenario
-from mse.tuning.precision import Precision
-from mse.tuning.problem import Problem, with_aim
-from mse.tuning.refusals import Unsolved
-from mse.tuning.solver import Answer, Solver
-from mse.tuning.summary import floor_note, summary, trial_table
-from mse.tuning.trials import Trials
+from mse.storage.fingerprint import fingerprint
+from mse.storage.folder import Out, claim
+from mse.storage.spreadsheets import csv_bytes
 
 
 class TuningError(RuntimeError):
@@ -112,7 +112,9 @@ def tune(
     scenario = written.changed(
         {f"tuning.{key}": value for key, value in options.items() if value is not None}
     )
-    problem = Problem(with_aim(scenario, objective, level, years), Parts(Plugins.load(plugins)))
+    problem = Problem(
+        with_aim(scenario, objective, level, years), ProcedureBuilder(Plugins.load(plugins))
+    )
     identity, experiment = _checked_identity(problem), Experiment(problem.scenario)
     experiment.cells = [cell for cell in experiment.cells if cell.weight]  # The rest never count.
     with ExitStack() as stack:
@@ -161,13 +163,13 @@ def _checked_identity(problem: Problem) -> dict[str, str]:
     }
     plans = [
         plan_run(
-            problem.at(value).changed({"objectives": required}), problem.parts, problem.family
+            problem.at(value).changed({"objectives": required}), problem.builder, problem.family
         )[1]
         for value in problem.bounds
     ]
     question = fingerprint(
         plans[0].identity,
-        [plan.parts for plan in plans],
+        [plan.fingerprints for plan in plans],
         required,
         [settings.all_statistics[own["statistic"]] for own in required.values()],
         # Asking for more precision, or allowing more replicates, goes on from the saved work.

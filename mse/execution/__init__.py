@@ -1,1 +1,1 @@
-"""Running work in parallel and keeping what is finished."""
+"""Running tasks in this process or on a dask cluster. Nothing here knows what they compute."""

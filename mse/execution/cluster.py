@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from mse.execution import local, remote
 from mse.version import VERSION
-from operating_models.errors import InputError, warn
+from operating_models.common.errors import InputError, warn
 
 T = TypeVar("T")
 CONNECT_SECONDS = 8

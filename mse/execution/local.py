@@ -15,6 +15,8 @@ from mse.execution.worker import LOOPBACK
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+# Workers import these as they start, only to save time. Their tasks would import them anyway.
+PRELOADS = ("mse.analyses.evaluation.batches",)
 
 
 @contextmanager
@@ -48,7 +50,7 @@ def local_workers(address: str, count: int) -> Iterator[subprocess.Popen[bytes]]
     """
     python = [sys.executable, "-P"]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        work = [*python, worker.__file__, address, scratch]
+        work = [*python, worker.__file__, address, scratch, *PRELOADS]
         process = subprocess.Popen(
             [*python, keeper.__file__, str(os.getpid()), scratch, str(count), *work],
             stdin=subprocess.DEVNULL,

@@ -13,9 +13,9 @@ from typing import Any
 import cloudpickle
 
 from mse import namesakes
-from mse.management.blame import is_own
+from mse.common.blame import is_own
 from mse.namesakes import installed_root, prefer_ours, require_ours
-from operating_models.errors import InputError
+from operating_models.common.errors import InputError
 
 cloudpickle.register_pickle_by_value(namesakes)
 

@@ -6,15 +6,17 @@ import os
 import runpy
 import signal
 import sys
+from importlib import import_module
 from pathlib import Path
 
 LOOPBACK = "127.0.0.1"
 
 
-async def _serve(address: str, scratch: str) -> None:
+async def _serve(address: str, scratch: str, preloads: list[str]) -> None:
     from distributed import Worker
 
-    import mse.execution.batches  # noqa: F401  Imported now, while the parent is still compiling.
+    for module in preloads:  # Imported now, while the parent is still compiling.
+        import_module(module)
 
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     async with Worker(
@@ -32,12 +34,12 @@ async def _serve(address: str, scratch: str) -> None:
 
 
 def main() -> None:
-    """Work for the scheduler whose address is the first argument."""
+    """The arguments are the scheduler's address, a scratch folder, and modules to import."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
     runpy.run_path(str(Path(__file__).parents[1] / "namesakes.py"))["prefer_ours"]()
     # Dask's own choice of loop, which is not the default on Windows.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        runner.run(_serve(sys.argv[1], sys.argv[2]))
+        runner.run(_serve(sys.argv[1], sys.argv[2], sys.argv[3:]))
 
 
 if __name__ == "__main__":

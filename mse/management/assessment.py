@@ -4,10 +4,10 @@ from collections import OrderedDict
 from dataclasses import dataclass, field
 
 from estimators.protocol import Convergence, Estimate, Estimator, FitOptions
-from mse.management.blame import NO_BLAME, Blame, blame, describe
-from mse.management.faults import is_plugin, stop_if_fault
-from operating_models.observations import Observations
-from operating_models.random_streams import stream
+from mse.common.blame import NO_BLAME, Blame, blame, describe
+from mse.common.faults import is_plugin, stop_if_fault
+from operating_models.common.random_streams import stream
+from operating_models.fishery.observations import Observations
 
 LOOP_ESS = 400
 LOOP_RHAT = 1.05

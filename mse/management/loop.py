@@ -6,25 +6,25 @@ import numpy as np
 
 from estimators.protocol import Estimator, rival_probability
 from mse.management.assessment import Assessment, Assessor
-from mse.management.procedure import Decision, Management, Procedure
+from mse.management.procedure import Decision, ManagementState, Procedure
+from mse.management.rules import RetentionBan
 from mse.results.kobe import quadrant
 from mse.results.variables import HISTORY, QUANTITIES
-from mse.rules import RetentionBan
-from operating_models import trajectory as column
-from operating_models.fishery import Fishery
-from operating_models.implementation import ExactEffort
-from operating_models.population import Basis, ReferencePoints
-from operating_models.replicate import Replicate
-from operating_models.settings import Array
+from operating_models.common.settings import Array
+from operating_models.dynamics import trajectory as column
+from operating_models.dynamics.population import Basis, ReferencePoints
+from operating_models.fishery.implementation import ExactEffort
+from operating_models.truth.managed_stock import ManagedStock
+from operating_models.truth.replicate import Replicate
 
 Record = dict[str, Any]
 
 
 def manage(replicate: Replicate, procedure: Procedure, assessor: Assessor, basis: Basis) -> Record:
     """Run the closed loop, and return the variables of `results.variables` that it yields."""
-    fishery, future = Fishery(replicate), replicate.model.future
+    fishery, future = ManagedStock(replicate), replicate.model.future
     first, past = int(future[0]), len(replicate.model.history.years)
-    management = Management(
+    management = ManagementState(
         first_year=first,
         initial_tac=procedure.starting_tac(fishery.observations(), first),
         observe=fishery.observations,
@@ -49,7 +49,7 @@ def manage(replicate: Replicate, procedure: Procedure, assessor: Assessor, basis
         "fallback_reason": [decision.fallback for decision in decisions],
         "failure_place": [decision.blame.place for decision in decisions],
         "traceback": next(filter(None, (decision.blame.traceback for decision in decisions)), ""),
-        "sbmsy_moved": np.mean(points.sbmsy / replicate.standards.points(future).sbmsy),
+        "sbmsy_moved": np.mean(points.sbmsy / replicate.true_references.points(future).sbmsy),
         "needed_truth": fishery.needed_truth,
         # That a built-in ban does so is known, and said, before the run.
         "bypassed_settings": fishery.bypassed_settings
@@ -71,7 +71,7 @@ def assess_unmanaged(
     years: int,
 ) -> Record:
     """Fish on at a fixed effort with no feedback, then assess once."""
-    fishery = Fishery(replicate)
+    fishery = ManagedStock(replicate)
     if years:
         fishery.advance(ExactEffort(effort), years)
     assessment = assessor.assess(estimator, fishery.observations(), shared=False)
@@ -83,12 +83,12 @@ def assess_unmanaged(
     }
 
 
-def _mix_errors(fishery: Fishery, basis: Basis) -> Record:
+def _mix_errors(fishery: ManagedStock, basis: Basis) -> Record:
     """Fixed reference points over those of the mean mix of fleets that the procedure produced."""
     replicate, errors = fishery.replicate, (1.0, 1.0)
-    if replicate.standards.depend_on_mix and not replicate.follows_mix:
-        last, standards = fishery.model.future[-1:], replicate.standards
-        fixed, own = standards.points(last), standards.points(last, fishery.mean_mix())
+    if replicate.true_references.depend_on_mix and not replicate.follows_mix:
+        last, true_references = fishery.model.future[-1:], replicate.true_references
+        fixed, own = true_references.points(last), true_references.points(last, fishery.mean_mix())
         fishing = fixed.fishing_at_msy(basis) / own.fishing_at_msy(basis)
         errors = fishing[0], fixed.sbmsy[0] / own.sbmsy[0]
     return dict(zip(("mix_error_fishing", "mix_error_sbmsy"), errors, strict=True))
@@ -113,20 +113,20 @@ def outcomes(points: ReferencePoints, annual: Array) -> Record:
 
 def describe_replicate(replicate: Replicate) -> Record:
     """What all procedures share: the past, the reference points, and the unfished future."""
-    history, monitoring = replicate.model.history, replicate.model.monitoring
+    history, observation_model = replicate.model.history, replicate.model.observation_model
     past, points = len(history.years), replicate.initial_references
-    then = outcomes(replicate.standards.points(history.years), replicate.past.annual[0])
+    then = outcomes(replicate.true_references.points(history.years), replicate.past.annual[0])
     unfished = replicate.population.dynamic_unfished((replicate.deviations, replicate.scaling))[0]
-    abundance = np.maximum(replicate.past.abundance[0], 1e-30) ** monitoring.power
+    abundance = np.maximum(replicate.past.abundance[0], 1e-30) ** observation_model.power
     return {f"history_{name}": then[name] for name in HISTORY} | {
         "history_index": replicate.indices,
-        "history_fitted_index": np.exp(replicate.calibration[0] + monitoring.drift[:past])
+        "history_fitted_index": np.exp(replicate.calibration[0] + observation_model.drift[:past])
         * abundance,
         "history_dynamic_sb0": unfished[:past],
         "dynamic_sb0": unfished[past:-1],
         "initial_f": replicate.initial_f[0],
         "weighing_error": replicate.weighing_error,
-        "regime_is_fatal": replicate.standards.regime_is_fatal,
+        "regime_is_fatal": replicate.true_references.regime_is_fatal,
         **{
             name: getattr(points, name)[0]
             for name in ("msy", "sbmsy", "sb0", "fmsy", "hmsy", "spr_msy", "flim", "fcrash")
@@ -134,7 +134,7 @@ def describe_replicate(replicate: Replicate) -> Record:
     }
 
 
-def _judge(assessment: Assessment, fishery: Fishery, annual: Array, basis: Basis) -> Record:
+def _judge(assessment: Assessment, fishery: ManagedStock, annual: Array, basis: Basis) -> Record:
     """An estimate of its last data year, beside the truth in that year."""
     state, estimate = assessment.convergence, assessment.estimate
     bounds, truth = np.full((3, len(QUANTITIES)), np.nan), np.full(len(QUANTITIES), np.nan)

@@ -9,15 +9,15 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from estimators.protocol import Estimator
+from mse.common.blame import NO_BLAME, Blame, blame, describe
+from mse.common.faults import is_plugin, stop_if_fault
 from mse.management.assessment import Assessment, Assessor
-from mse.management.blame import NO_BLAME, Blame, blame, describe
-from mse.management.faults import is_plugin, stop_if_fault
+from mse.management.rules import HockeyStick
 from mse.management.situation import Rule, Situation
-from mse.rules import HockeyStick
-from operating_models.implementation import Effort
-from operating_models.observations import Observations
-from operating_models.population import Population
-from operating_models.settings import Fraction, Multiple, NonNegative, Settings
+from operating_models.common.settings import Fraction, Multiple, NonNegative, Settings
+from operating_models.dynamics.population import Population
+from operating_models.fishery.implementation import Effort
+from operating_models.fishery.observations import Observations
 
 PERFECT: Literal["perfect"] = "perfect"
 INITIAL_TAC_YEARS = 3
@@ -92,7 +92,7 @@ class Decision:
 
 
 @dataclass(slots=True, kw_only=True)
-class Management:
+class ManagementState:
     """A manager's memory, and where their knowledge comes from: a simulation or the real world."""
 
     first_year: int
@@ -153,7 +153,7 @@ class Procedure(Limits):
         known = data.total_catch[data.is_recorded & (data.years < first_year - self.data_lag)]
         return float(known[-INITIAL_TAC_YEARS:].mean())
 
-    def decide(self, year: int, management: Management) -> Decision:
+    def decide(self, year: int, management: ManagementState) -> Decision:
         """Set the advice for `year`. If the fit or the rule fails, the TAC stays as it was."""
         situation = Situation(
             year=year,

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
 
 from estimators.protocol import Estimate
-from operating_models.implementation import Effort
-from operating_models.observations import Observations
-from operating_models.population import Population
+from operating_models.dynamics.population import Population
+from operating_models.fishery.implementation import Effort
+from operating_models.fishery.observations import Observations
 
 
 @dataclass(kw_only=True, slots=True)

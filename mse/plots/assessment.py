@@ -9,11 +9,10 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from mse.plots import layout
 from mse.plots.layout import BLUE, GREY, VERMILION
-from mse.results import fits
-from mse.results.fits import fit_table
+from mse.results.fits import IN_CATCH_UNITS, LABELS, fit_table, flat_draws
 from mse.results.kobe import QUADRANTS, quadrant
 from mse.results.variables import FISHING_VARIABLE
-from operating_models.settings import Array
+from operating_models.common.settings import Array
 
 MOST_POINTS = 1200
 TRACE_POINTS = 250
@@ -21,13 +20,9 @@ TRACE_POINTS = 250
 
 def _label(fit: xr.DataTree, name: str) -> str:
     unit = (
-        fit.attrs["catch_unit"]
-        if name in fits.IN_CATCH_UNITS
-        else "thousands"
-        if name == "r0"
-        else ""
+        fit.attrs["catch_unit"] if name in IN_CATCH_UNITS else "thousands" if name == "r0" else ""
     )
-    return layout.with_unit(fits.LABELS.get(name, name), unit)
+    return layout.with_unit(LABELS.get(name, name), unit)
 
 
 def _rows(fit: xr.DataTree, table: str, column: str, name: str | None) -> tuple[str, pd.DataFrame]:
@@ -49,7 +44,7 @@ def plot_history(fit: xr.DataTree, *, quantity: str = "b_bmsy", ax: Axes | None 
     ax = layout.axes(ax, "Year", _label(fit, quantity))
     layout.band(ax, rows.year, rows.lower, rows.upper, 0.2)
     ax.plot(rows.year, rows["median"], color=BLUE, linewidth=1.8)
-    if quantity not in fits.IN_CATCH_UNITS:
+    if quantity not in IN_CATCH_UNITS:
         ax.axhline(0 if quantity == "deviation" else 1, color=GREY, linewidth=0.8, linestyle="--")
     if quantity != "deviation":
         ax.set_ylim(bottom=0)
@@ -65,7 +60,7 @@ def plot_modes(fit: xr.DataTree, *, quantity: str = "b_bmsy", ax: Axes | None = 
         layout.band(ax, own.year, own.lower, own.upper, 0.2, colour)
         lines += ax.plot(own.year, own["median"], color=colour, linestyle=("-", "--", ":")[n % 3])
         labels.append(layout.text(f"{mode.mode} ({mode.probability:.0%})", 50))
-    if quantity not in fits.IN_CATCH_UNITS:
+    if quantity not in IN_CATCH_UNITS:
         ax.axhline(1, color=GREY, linewidth=0.8, linestyle="--")
     ax.set_ylim(0, (1.05 + 0.1 * len(lines)) * rows.upper.max())  # With room for the legend.
     ax.legend(lines, labels, loc="upper left", frameon=False, fontsize=8)
@@ -168,7 +163,7 @@ def plot_residuals(fit: xr.DataTree, *, index: str | None = None, ax: Axes | Non
 
 
 def _draws(fit: xr.DataTree, group: str, parameter: str | None) -> tuple[str, Array]:
-    draws = fits.flat_draws(fit[group].to_dataset()) if group in fit.children else {}
+    draws = flat_draws(fit[group].to_dataset()) if group in fit.children else {}
     name = layout.pick(parameter, list(draws), f"{group} of")
     return name, draws[name]
 

@@ -7,7 +7,7 @@ from matplotlib.collections import LineCollection
 
 from mse.plots import layout
 from mse.plots.layout import BLUE, GREY
-from mse.results.accuracy import as_cycles
+from mse.results.cycles import as_cycles
 from mse.results.kobe import model_weights
 from mse.results.variables import ANNUAL, FISHING_VARIABLE, QUANTITIES
 

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from operating_models.errors import InputError, suggest
-from operating_models.settings import Array
+from operating_models.common.errors import InputError, suggest
+from operating_models.common.settings import Array
 
 Drawer: TypeAlias = Callable[..., Axes]
 # Okabe and Ito's colours. The quadrants also differ in lightness, so they survive grey print.

@@ -8,7 +8,7 @@ from mse.plots import layout
 from mse.plots.layout import BLUE, GREY
 from mse.results.kobe import as_outcomes, fishing_ratio, kobe_probability, model_weights
 from mse.results.monte_carlo import weighted_quantile
-from operating_models.settings import Array
+from operating_models.common.settings import Array
 
 SINGLE_REPLICATES = 3
 MOST_FISHING_SHOWN = 4.0

@@ -8,14 +8,14 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from mse.management.rules import HockeyStick
 from mse.plots import layout
 from mse.plots.layout import BLUE, GREY
-from mse.results import comparison, ranking, standing, statistics
-from mse.results.definitions import Objective
-from mse.results.statistics import Period
-from mse.rules import HockeyStick
-from operating_models.errors import InputError
-from operating_models.settings import Array
+from mse.results.performance import comparison, ranking, standing, statistics
+from mse.results.performance.statistics import Period
+from mse.scenario.statistics import Objective
+from operating_models.common.errors import InputError
+from operating_models.common.settings import Array
 
 STATUS_LABELS = {
     "msy": "Stock / stock at MSY",

@@ -4,8 +4,8 @@ import json
 
 import pandas as pd
 
+from mse.analyses.advice.exceptional import OUTSIDE, POSSIBLE, VERDICT
 from mse.reports.page import Page, grid, number
-from mse.results.exceptional import OUTSIDE, POSSIBLE, VERDICT
 
 
 def build(advice: pd.DataFrame) -> Page:

@@ -7,14 +7,15 @@ import pandas as pd
 import xarray as xr
 
 from mse import plots
+from mse.analyses.assessment.tables import BOUNDS
 from mse.plots.layout import single
-from mse.reports.diagnostic_sections import add_index_fits, add_refits, headed, up_to_date
-from mse.reports.diagnostic_verdict import diagnostic_verdict
 from mse.reports.page import Page, Picture, grid, number, percent
-from mse.reports.shared_sections import MOST_PANELS, alert_of_failed_cells, pictures
-from mse.results import fits
+from mse.reports.sections.diagnostic_verdict import diagnostic_verdict
+from mse.reports.sections.diagnostics import add_index_fits, add_refits, headed, up_to_date
+from mse.reports.sections.shared import MOST_PANELS, alert_of_failed_cells, pictures
+from mse.results.fits import LABELS, fit_table, flat_draws, table_names
 from mse.results.kobe import quadrant
-from mse.results.storage import settings_of
+from mse.results.provenance import settings_of
 from mse.results.variables import FISHING_VARIABLE
 
 
@@ -25,7 +26,7 @@ def build(fit: xr.DataTree) -> Page:
         attributes["title"],
         f"Assessment with {attributes['estimator']}, data to {attributes['last_year']}.",
     )
-    page.tables = up_to_date({name: fits.fit_table(fit, name) for name in fits.table_names(fit)})
+    page.tables = up_to_date({name: fit_table(fit, name) for name in table_names(fit)})
     if not attributes["converged"]:
         page.alerts.append(
             f"This fit has NOT converged: {attributes['problem']}. Do not use these results."
@@ -52,9 +53,7 @@ def _add_status(page: Page, fit: xr.DataTree, status: list[str]) -> None:
     rows = summary.set_index("quantity")
 
     def quoted(name: str) -> str:
-        return "{} is {} ({} to {})".format(
-            fits.LABELS[name], *map(number, rows.loc[name, fits.BOUNDS])
-        )
+        return "{} is {} ({} to {})".format(LABELS[name], *map(number, rows.loc[name, BOUNDS]))
 
     green = float((quadrant(*(np.ravel(fit["posterior"][name]) for name in status)) == 0).mean())
     page.answer.append(
@@ -116,7 +115,7 @@ def _add_modes(page: Page, fit: xr.DataTree, status: list[str]) -> None:
     shown = pd.DataFrame({"Mode": table["mode"], "Probability": table.probability.map(percent)})
     for name in (own for own in ("K", "r", "msy", *status) if own in table):
         bounds = table[[name, f"{name}_lower", f"{name}_upper"]].map(number)
-        shown[fits.LABELS.get(name, name)] = ["{} ({} to {})".format(*row) for row in bounds.values]
+        shown[LABELS.get(name, name)] = ["{} ({} to {})".format(*row) for row in bounds.values]
     shown["Green"] = table.p_green.map(percent)
     by_mode = shown.set_index("Mode").T.rename_axis(index="Quantity").reset_index()
     caption = "Each mode by itself: medians and 95% intervals."
@@ -164,7 +163,7 @@ def _add_grid(page: Page, fit: xr.DataTree, status: list[str]) -> None:
     page.add(
         "Sensitivity runs",
         grid(
-            table[columns].rename(columns=fits.LABELS),
+            table[columns].rename(columns=LABELS),
             "Medians of each run. grid.csv has their intervals.",
             brief=True,
         ),
@@ -172,7 +171,7 @@ def _add_grid(page: Page, fit: xr.DataTree, status: list[str]) -> None:
 
 
 def _add_prior_conflicts(page: Page, fit: xr.DataTree) -> None:
-    priors = fits.flat_draws(fit["prior"].to_dataset()) if "prior" in fit.children else {}
+    priors = flat_draws(fit["prior"].to_dataset()) if "prior" in fit.children else {}
     medians = page.tables["summary"].set_index("quantity")["median"]
     for name, draws in priors.items():
         varies = name in medians and np.ptp(draws) > 1e-9 * np.abs(draws).max()
@@ -184,9 +183,9 @@ def _add_prior_conflicts(page: Page, fit: xr.DataTree) -> None:
 
 
 def _add_parameters(page: Page, fit: xr.DataTree, status: list[str]) -> None:
-    draws = fits.flat_draws(fit["posterior"].to_dataset())
+    draws = flat_draws(fit["posterior"].to_dataset())
     if "prior" in fit.children:
-        priors = fits.flat_draws(fit["prior"].to_dataset())
+        priors = flat_draws(fit["prior"].to_dataset())
         names = [
             name for name, values in priors.items() if np.ptp(values) > 1e-9 * np.abs(values).max()
         ][:MOST_PANELS]

@@ -8,13 +8,13 @@ import xarray as xr
 
 from mse import plots
 from mse.plots.layout import single
-from mse.reports import evaluation_tables as tables
-from mse.reports import shared_sections as shared
-from mse.reports.evaluation_answer import answer
 from mse.reports.page import Page, Picture, Text, grid, percent
-from mse.results import comparison, statistics
+from mse.reports.sections import evaluation_tables as tables
+from mse.reports.sections import shared
+from mse.reports.sections.evaluation_answer import answer
 from mse.results.accuracy import accuracy, confusion
-from mse.results.storage import settings_of
+from mse.results.performance import comparison, statistics
+from mse.results.provenance import settings_of
 
 
 def build(results: xr.Dataset) -> Page:

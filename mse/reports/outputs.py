@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 
-from mse.execution.folder import Folder
+from mse.common.stored_format import Stored
 from mse.reports.page import Page, Picture
-from mse.reports.spreadsheets import csv_bytes, xlsx_bytes
-from mse.results.storage import FILES, Stored, write_netcdf
-from operating_models.errors import InputError
+from mse.storage.folder import Folder
+from mse.storage.netcdf import FILES, write_netcdf
+from mse.storage.spreadsheets import csv_bytes, xlsx_bytes
+from operating_models.common.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

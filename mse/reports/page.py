@@ -17,7 +17,7 @@ MOST_DOUBTS = 5  # More than this about the data would push the answer off the p
 
 
 @dataclass
-class Grid:
+class TextTable:
     """A table of text. `styles` gives each cell's CSS class; `brief` is for the terminal."""
 
     caption: str
@@ -47,7 +47,7 @@ class Text:
     kind: Literal["text"] = "text"
 
 
-Block = Grid | Picture | Text
+Block = TextTable | Picture | Text
 
 
 def _sentence(text: str) -> str:
@@ -156,7 +156,7 @@ def grid(
     *,
     brief: bool = False,
     styles: pd.DataFrame | None = None,
-) -> Grid:
+) -> TextTable:
     """A DataFrame as text. Cells that start with a digit or sign are aligned as numbers."""
     rows = [[number(value) for value in row] for row in table.itertuples(index=False)]
     starts = (*"0123456789+-", NO_VALUE, NONE_OVERFISHED)
@@ -176,4 +176,4 @@ def grid(
         ]
         for row in own.itertuples(index=False)
     ]
-    return Grid(caption, [str(name) for name in table.columns], rows, classes, brief)
+    return TextTable(caption, [str(name) for name in table.columns], rows, classes, brief)

@@ -7,11 +7,11 @@ import xarray as xr
 
 from mse import plots
 from mse.plots.estimates import quantity_label
-from mse.reports import shared_sections as shared
 from mse.reports.page import Page, Text, grid, percent
+from mse.reports.sections import shared
 from mse.results.accuracy import POOLED, accuracy, confusion
 from mse.results.kobe import QUADRANTS
-from mse.results.storage import settings_of
+from mse.results.provenance import settings_of
 from mse.results.variables import QUANTITIES
 
 

@@ -1,1 +1,1 @@
-"""Labelled results, and the statistics computed from them."""
+"""Tables and statistics from labelled results. Nothing here fits a model or touches a file."""

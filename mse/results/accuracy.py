@@ -7,26 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.management.blame import with_place
-from mse.results.blames import failure_places
+from mse.results.cycles import as_cycles
 from mse.results.kobe import QUADRANTS, quadrant
 from mse.results.monte_carlo import Design, weighted_quantile
-from mse.results.statistics import design_of
+from mse.results.performance.statistics import design_of
 from mse.results.variables import QUANTITIES
-from operating_models.errors import InputError
 
 POOLED = "all"
-
-
-def as_cycles(results: xr.Dataset) -> xr.Dataset:
-    """A simulation test as a run of one cycle, with each estimator as a procedure."""
-    if not isinstance(results, xr.Dataset) or "estimate" not in results:
-        raise InputError("this needs the results of run or simtest")
-    if "estimator" not in results.dims:
-        return results
-    results = results.rename(estimator="procedure")
-    fitted = [str(name) for name, values in results.data_vars.items() if "procedure" in values.dims]
-    return results.assign({name: results[name].expand_dims(cycle=[1], axis=3) for name in fitted})
 
 
 def _slices(results: xr.Dataset) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
@@ -147,25 +134,3 @@ def confusion(results: xr.Dataset) -> pd.DataFrame:
             share = design.mean(((said == a) & (true == b)) + present).value
             rows.append(labels | {"estimated": QUADRANTS[a], "true": QUADRANTS[b], "share": share})
     return pd.DataFrame(rows)
-
-
-def failures(results: xr.Dataset) -> pd.DataFrame:
-    """How many cycles of each procedure fell back, for each reason, and where in a plug-in."""
-    results, places, rows = as_cycles(results), failure_places(results), []
-    for name in results.procedure.values:
-        own = results.fallback_reason.sel(procedure=name)
-        cycles = int(own.cycle_year.notnull().sum()) if "cycle" in own.cycle_year.dims else 1
-        total = cycles * results.sizes["om"] * results.sizes["replicate"]
-        for code, count in zip(
-            *np.unique(own.values[own.values > 0], return_counts=True), strict=True
-        ):
-            reason = results.reason.values[code]
-            rows.append((name, reason, count, count / total, places.get(name, {}).get(reason, "")))
-    return pd.DataFrame(rows, columns=["procedure", "reason", "count", "share", "place"])
-
-
-def commonest_failures(results: xr.Dataset) -> dict[str, str]:
-    """For each procedure that ever fell back, its most common reason, with its place."""
-    table = failures(results).sort_values("count", ascending=False, kind="stable")
-    first = table.drop_duplicates("procedure")
-    return dict(zip(first.procedure, map(with_place, first.reason, first.place), strict=True))

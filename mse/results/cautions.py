@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from mse.management.faults import reads_as_fault
+from mse.common.faults import reads_as_fault
 from mse.results.pool_cautions import listed, named_models, pool_cautions
 
 NOTEWORTHY = 0.05  # The share of a procedure's fits from which it is said; all are stored.

@@ -5,10 +5,10 @@ import pandas as pd
 import xarray as xr
 
 from estimators.protocol import FitError
-from mse.results.storage import settings_of
+from mse.results.provenance import settings_of
 from mse.results.variables import FISHING_VARIABLE
-from operating_models.errors import InputError
-from operating_models.settings import Array
+from operating_models.common.errors import InputError
+from operating_models.common.settings import Array
 
 QUADRANTS = ("green", "yellow", "orange", "red")
 IOTC_HORIZONS = (3, 10)

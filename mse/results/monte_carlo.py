@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from operating_models.settings import Array
+from operating_models.common.settings import Array
 
 RESAMPLES = 500
 

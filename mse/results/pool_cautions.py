@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from mse.results.storage import settings_of
-from operating_models.settings import Array
+from mse.results.provenance import settings_of
+from operating_models.common.settings import Array
 
 ALMOST_NONE = 0.02  # A range that leaves less than this share of the histories overrides them.
 MOST_NAMED = 5

@@ -1,1 +1,1 @@
-"""The scenario file: its schema, its data, and the models that it describes."""
+"""The scenario file: its schema, its formats, its grid, and opening it."""

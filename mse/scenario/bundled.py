@@ -6,9 +6,9 @@ from functools import partial
 from os import PathLike
 from pathlib import Path
 
-from mse.execution.folder import write_atomically
 from mse.namesakes import ROOT
-from operating_models.errors import InputError, suggest
+from mse.storage.folder import write_atomically
+from operating_models.common.errors import InputError, suggest
 
 FILE_NAME = "scenario.toml"
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mse import limits
-from mse.scenario.files import Files
-from mse.tables.table import Table
-from operating_models.errors import InputError, suggest
+from mse.common import limits
+from mse.data.files import Files
+from operating_models.common.errors import InputError, suggest
+from operating_models.common.table_settings import Table
 
 Raw = dict[str, Any]
 

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse import limits
-from operating_models.errors import InputError
-from operating_models.random_streams import stream
-from operating_models.settings import NonNegative, Settings
+from mse.common import limits
+from operating_models.common.errors import InputError
+from operating_models.common.random_streams import stream
+from operating_models.common.settings import NonNegative, Settings
 
 VARIABLE_SECTIONS = (
     "data", "estimators", "life_history", "operating_model", "observation", "implementation",

@@ -10,20 +10,20 @@ from typing import Any, TypeAlias
 import tomlkit
 from pydantic import BaseModel
 
-from mse.scenario.assumed_catch import describe_assumption
+from mse.data.assumed_catch import describe_assumption
+from mse.data.files import Files
+from mse.data.newer_values import NewerValues
+from mse.data.reading import DataAsRead, read_data
+from mse.data.sheets.text import decode, read_bytes
 from mse.scenario.bundled import FILE_NAME, bundled_folders
 from mse.scenario.editing import Raw, edited, plain
-from mse.scenario.files import Files
 from mse.scenario.formats import with_own_defaults
 from mse.scenario.grid import Cell
 from mse.scenario.messages import validate
-from mse.scenario.newer_values import NewerValues
-from mse.scenario.reading import Reading, read_data
 from mse.scenario.schema import FORMAT, ScenarioSettings
 from mse.scenario.toml_text import cleaned, parse_toml
-from mse.tables.text import decode, read_bytes
-from operating_models.errors import InputError, suggest
-from operating_models.observations import Observations
+from operating_models.common.errors import InputError, suggest
+from operating_models.fishery.observations import Observations
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ class Scenario:
             name = f"{section}.NAME" if section in ("estimators", "procedures") else section
             raise InputError(f"{self.source}: this command needs the section [{name}]")
 
-    def _read(self) -> Reading:
+    def _read(self) -> DataAsRead:
         self.require("data")
         data = self.settings.data
         assert data is not None
@@ -98,10 +98,10 @@ class Scenario:
         if key not in self.files.parsed:
             self.files.parsed[key] = read_data(data, self.files, spellings, absolute, until)
             self._say_what_was_read(self.files.parsed[key])
-        reading: Reading = self.files.parsed[key]
+        reading: DataAsRead = self.files.parsed[key]
         return reading
 
-    def _say_what_was_read(self, reading: Reading) -> None:
+    def _say_what_was_read(self, reading: DataAsRead) -> None:
         """Through logging, which reaches stderr. It is no warning, as nothing need be amiss."""
         for text, is_guess, omits in reading.statements:
             # A grid cell that picks its own columns needs no telling that it left others out.

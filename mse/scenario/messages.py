@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from operating_models.errors import InputError, suggest
+from operating_models.common.errors import InputError, suggest
 
 M = TypeVar("M", bound=BaseModel)
 

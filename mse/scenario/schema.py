@@ -5,22 +5,22 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from estimators.life_history import LifeHistory
-from mse import limits
-from mse.results.definitions import Objective, Statistic, built_in_statistics
-from mse.scenario.data import Data
+from mse.common import limits
+from mse.data.settings import DataSettings
 from mse.scenario.grid import Grid
-from mse.scenario.model_settings import Model
-from operating_models.errors import suggest
-from operating_models.implementation import Implementation
-from operating_models.monitoring import Observation
-from operating_models.population import Basis
-from operating_models.settings import Correlation, NonNegative, Positive, Settings, YearRange
+from mse.scenario.statistics import Objective, Statistic, built_in_statistics
+from operating_models.common.errors import suggest
+from operating_models.common.settings import Correlation, NonNegative, Positive, Settings, YearRange
+from operating_models.dynamics.population import Basis
+from operating_models.fishery.implementation import ImplementationSettings
+from operating_models.fishery.observation_model import ObservationSettings
+from operating_models.truth.settings import Model
 
 FORMAT = 2
 Horizon = Annotated[int, Field(ge=1, le=300)]
 
 
-class Simulation(Settings):
+class SimulationSettings(Settings):
     """The size of a closed-loop run, and how its outcomes are judged."""
 
     years: Horizon = 30
@@ -35,7 +35,7 @@ class Simulation(Settings):
     """The limit on the fishing ratio, for the IOTC table."""
 
 
-class Assessment(Settings):
+class AssessmentSettings(Settings):
     """What `assess` does beyond the fit."""
 
     peels: Annotated[int, Field(ge=0, le=30)] = 5
@@ -46,7 +46,7 @@ class Assessment(Settings):
     """The fishing ratio for `assess` and `project`. Default: `H`, or `F` if age-structured."""
 
 
-class Projection(Settings):
+class ProjectionSettings(Settings):
     """The strategies of `project`. With none given: 0 to 1.5 times the reference catch."""
 
     years: Horizon = 10
@@ -85,7 +85,7 @@ class Projection(Settings):
         return self
 
 
-class Simtest(Settings):
+class SimtestSettings(Settings):
     """The fishing that `simtest` adds to the history before it assesses."""
 
     years: Annotated[int, Field(ge=0, le=300)] = 0
@@ -94,7 +94,7 @@ class Simtest(Settings):
     """Effort in those years, as a multiple of recent effort."""
 
 
-class Tuning(Settings):
+class TuningSettings(Settings):
     """What `tune` solves. Command-line options override these."""
 
     procedure: str | None = None
@@ -127,21 +127,21 @@ class ScenarioSettings(Settings):
     """A paragraph for reports."""
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     """Seed of all random numbers."""
-    data: Data | None = None
+    data: DataSettings | None = None
     estimators: dict[str, dict[str, Any]] = Field(default_factory=dict)
     life_history: LifeHistory | None = None
-    assessment: Assessment = Field(default_factory=Assessment)
-    projection: Projection = Field(default_factory=Projection)
+    assessment: AssessmentSettings = Field(default_factory=AssessmentSettings)
+    projection: ProjectionSettings = Field(default_factory=ProjectionSettings)
     operating_model: Model | None = None
-    observation: Observation = Field(default_factory=Observation)
-    implementation: Implementation = Field(default_factory=Implementation)
+    observation: ObservationSettings = Field(default_factory=ObservationSettings)
+    implementation: ImplementationSettings = Field(default_factory=ImplementationSettings)
     grid: Grid = Field(default_factory=Grid)
     procedures: dict[str, dict[str, Any]] = Field(default_factory=dict)
-    simulation: Simulation = Field(default_factory=Simulation)
+    simulation: SimulationSettings = Field(default_factory=SimulationSettings)
     statistics: dict[str, Statistic] = Field(default_factory=dict)
     objectives: dict[str, Objective] = Field(default_factory=dict)
-    simtest: Simtest = Field(default_factory=Simtest)
-    tuning: Tuning = Field(default_factory=Tuning)
+    simtest: SimtestSettings = Field(default_factory=SimtestSettings)
+    tuning: TuningSettings = Field(default_factory=TuningSettings)
 
     @model_validator(mode="after")
     def _objectives_have_statistics(self) -> Self:

@@ -4,9 +4,9 @@ import re
 import tomllib
 from typing import Any
 
-from mse import limits
-from mse.escapes import without_escapes
-from operating_models.errors import InputError
+from mse.common import limits
+from mse.common.escapes import without_escapes
+from operating_models.common.errors import InputError
 
 # Each runs to the end if it is never closed, so that no text is scanned twice.
 STRINGS_AND_COMMENTS = re.compile(

@@ -6,8 +6,8 @@ from typing import Any
 
 import tomlkit
 
-from mse.execution.folder import Folder
 from mse.scenario.loading import Scenario
+from mse.storage.folder import Folder
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 

@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mse.conditioning import condition
+from mse.assembly.operating_model import build_model
+from mse.conditioning.draws import condition
+from mse.data.files import Files
+from mse.data.sheets.cells import frame_to_csv
 from mse.scenario.editing import Raw
-from mse.scenario.files import Files
 from mse.scenario.loading import Scenario
-from mse.scenario.models import build_model
 from mse.scenario.schema import FORMAT
 from mse.stock_synthesis.report_file import numbers
-from mse.stock_synthesis.run import Run
-from mse.tables.cells import frame_to_csv
-from operating_models import trajectory as column
-from operating_models.errors import warn
-from operating_models.history import AgeHistory
-from operating_models.replicate import Replicate
-from operating_models.settings import Array
+from mse.stock_synthesis.run import SynthesisRun
+from operating_models.age_structured.history import AgeHistory
+from operating_models.common.errors import warn
+from operating_models.common.settings import Array
+from operating_models.dynamics import trajectory as column
+from operating_models.truth.replicate import Replicate
 
 INDEX_TOLERANCE = 0.02
 SEXES = ("female", "male")
@@ -35,7 +35,7 @@ def _figures(values: Array | float) -> Any:
 class Conversion:
     """Builds the scenario in steps, checking each against the run's own output."""
 
-    run: Run
+    run: SynthesisRun
     files: Files = field(default_factory=lambda: Files(Path()))
 
     def __post_init__(self) -> None:
@@ -66,8 +66,8 @@ class Conversion:
 
     def replay(self, **sections: Raw) -> Replicate:
         """Its history."""
-        candidate = build_model(self.scenario(**sections))
-        return Replicate(candidate.model, condition(candidate, 0, [0]), 0, 0)
+        unconditioned = build_model(self.scenario(**sections))
+        return Replicate(unconditioned.model, condition(unconditioned, 0, [0]), 0, 0)
 
     def _table(self, name: str, frame: pd.DataFrame) -> str:
         self.files.contents[name] = frame_to_csv(frame.rename_axis("year"))
@@ -167,7 +167,7 @@ class Conversion:
 
     def _add_deviations(self) -> None:
         """Deviations as they were applied, with the bias adjustment and any regime offset."""
-        from operating_models.dynamics_kernel import expected_recruits
+        from operating_models.age_structured.dynamics_kernel import expected_recruits
 
         run, history = self.run, build_model(self.scenario()).model.history
         assert isinstance(history, AgeHistory)

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from mse import limits
-from mse.tables.text import read_bytes
-from operating_models.errors import InputError
-from operating_models.settings import Array
+from mse.common import limits
+from mse.data.sheets.text import read_bytes
+from operating_models.common.errors import InputError
+from operating_models.common.settings import Array
 
 # Headings differ between versions and between tables of one version.
 ALIASES = {

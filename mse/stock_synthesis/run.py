@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import special
 
 from mse.stock_synthesis.report_file import ReportFile, numbers
-from operating_models.errors import InputError
-from operating_models.settings import Array
+from operating_models.common.errors import InputError
+from operating_models.common.settings import Array
 
 PRINTED = 1e-4  # Values are printed to six figures.
 CURVES = {
@@ -22,7 +22,7 @@ CURVES = {
 }
 
 
-class Run:
+class SynthesisRun:
     """The estimates in one Report.sso."""
 
     def __init__(self, report: ReportFile) -> None:

@@ -6,7 +6,7 @@ from scipy import stats
 
 import mse
 from estimators import SPM, LifeHistory, demography
-from mse.scenario.parts import Parts
+from mse.assembly.procedures import ProcedureBuilder
 from operating_models import Observations
 from tests.helpers import lognormal, options
 
@@ -47,7 +47,10 @@ def test_a_single_litter_has_an_analytic_rate_and_steepness():
 def test_a_scenario_gets_the_joint_prior_with_its_correlation():
     spm = {"type": "spm", "r": "life-history", "m": "life-history", "K": 1, "process_sd": 0.1}
     scenario = mse.load_scenario({"life_history": UNCERTAIN, "estimators": {"spm": spm}})
-    made, draws = Parts().estimator(scenario, "spm"), demography(LifeHistory(**UNCERTAIN))
+    made, draws = (
+        ProcedureBuilder().estimator(scenario, "spm"),
+        demography(LifeHistory(**UNCERTAIN)),
+    )
     scores = stats.norm.ppf(stats.rankdata([draws.r, draws.m], axis=1) / (len(draws.r) + 1))
     assert made.correlation == pytest.approx(np.corrcoef(scores)[0, 1], abs=1e-3)
     assert made.correlation < -0.7

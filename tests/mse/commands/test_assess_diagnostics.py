@@ -6,10 +6,11 @@ import pytest
 
 import mse
 from estimators import Estimate, FitWarning
-from mse.reports.diagnostic_verdict import diagnostic_verdict
+from mse.analyses.assessment import refits
+from mse.cli.terminal import show_page
 from mse.reports.outputs import page_of
-from mse.results import fits, refits
-from mse.terminal import show_page
+from mse.reports.sections.diagnostic_verdict import diagnostic_verdict
+from mse.results.fits import fit_table
 from tests.helpers import ROOT, YEARS, Survey, lognormal, table
 
 SPM = {"type": "spm", "r": 0.2, "K": lognormal(1500, 0.3), "process_sd": 0.02}
@@ -139,7 +140,7 @@ def test_refits_that_raise_are_in_the_verdict():
 
 def test_a_stored_fit_gets_the_verdict_and_an_uncentred_sdnr():
     fit = mse.open_results(ROOT / "tests/stored/format-1/fit.nc")
-    values = fits.fit_table(fit, "index_fit")
+    values = fit_table(fit, "index_fit")
     expected = np.sqrt(((values.residual / values.sd) ** 2).sum() / (len(values) - 1))
     assert page_of(fit).tables["residuals"].sdnr[0] == pytest.approx(expected)
     assert all(name in verdict(fit) for name in ("runs test", "SDNR", "Mohn's rho", "joint"))

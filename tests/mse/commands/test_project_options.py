@@ -5,9 +5,9 @@ import pytest
 
 import mse
 from estimators import Estimate
+from mse.cli.terminal import show_page
 from mse.reports.outputs import page_of
-from mse.terminal import show_page
-from operating_models.production import ProductionPopulation
+from operating_models.production.population import ProductionPopulation
 from tests.helpers import ROOT, YEARS, Survey, lognormal, table
 
 SD, DRAWS = 0.05, 4000

@@ -19,7 +19,8 @@ from distributed import Client, LocalCluster
 
 import mse
 from mse.__main__ import main
-from mse.execution import batches, cluster, worker
+from mse.analyses.evaluation import batches
+from mse.execution import cluster, worker
 from tests.helpers import production, wait_until, write
 
 # The worker that has a file called "doomed" in its folder dies as soon as it is given work.

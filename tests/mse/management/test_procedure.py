@@ -5,7 +5,7 @@ import pytest
 
 import mse
 from estimators import Convergence, Estimate, FitWarning
-from mse.rules import HockeyStick
+from mse.management.rules import HockeyStick
 from operating_models import Effort
 from tests.helpers import Survey, production, run, shark
 

@@ -5,11 +5,11 @@ import pytest
 
 import mse
 from estimators import FitWarning
-from mse import terminal
-from mse.reports import evaluation_answer
+from mse.cli import terminal
 from mse.reports.outputs import page_of
-from mse.reports.page import Grid
-from mse.results.ranking import dominators
+from mse.reports.page import TextTable
+from mse.reports.sections import evaluation_answer
+from mse.results.performance.ranking import dominators
 from tests.helpers import production
 
 GREEN = {"objectives.green": {"statistic": "pgk", "at_least": 0.6}}
@@ -31,7 +31,9 @@ def answer(results):
 
 def cells(results, section):
     blocks = page_of(results).sections[section]
-    return [cell for own in blocks if isinstance(own, Grid) for row in own.rows for cell in row]
+    return [
+        cell for own in blocks if isinstance(own, TextTable) for row in own.rows for cell in row
+    ]
 
 
 def frontier(results):

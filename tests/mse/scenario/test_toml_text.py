@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import mse
 from mse.__main__ import main
-from mse.escapes import without_escapes
+from mse.common.escapes import without_escapes
 from mse.scenario.toml_text import parse_toml
 from tests.helpers import production, table, write
 

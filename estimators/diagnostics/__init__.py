@@ -1,0 +1,1 @@
+"""Checks on a finished fit, whichever model made it."""

@@ -1,0 +1,174 @@
+"""What to tell the user about a surplus production fit: rival modes, limits, and why it failed."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from estimators.diagnostics.prior_limits import pressed_limits
+from estimators.protocol import Mode
+from operating_models.common.settings import Array
+from operating_models.production.curve import MOST_HARVEST, bmsy_k
+
+if TYPE_CHECKING:
+    from estimators.spm.estimator import SpmEstimate
+
+MATTERS = 0.02  # The least probability of a mode that is reported.
+CLOSER = 0.85  # A mode follows an index if its RMSE is below this share of another mode's.
+ON_BOUND = 0.05  # The share of one year's draws beyond a soft bound that shows it is holding them.
+OSCILLATING_R = 2.0
+
+
+def rival_modes(estimate: "SpmEstimate") -> list[Mode]:
+    """The separate modes that matter, each named for the indices that it follows."""
+    if (mode := estimate.sample.mode) is None:
+        return []
+    shares = np.bincount(mode) / len(mode)
+    members = [mode == n for n in np.argsort(-shares) if shares[n] >= MATTERS]
+    if len(members) < 2:
+        return []
+    return [
+        Mode(label=label, probability=float(own.mean()), draws=own)
+        for label, own in zip(_labels(estimate, members), members, strict=True)
+    ]
+
+
+def _labels(estimate: "SpmEstimate", members: list[Array]) -> list[str]:
+    names = np.array(estimate.data.index_names)
+    if len(names) > 1 and not estimate.posterior.settings.prior_only:
+        errors = np.array([_index_errors(estimate, own) for own in members])
+        follows = (errors < CLOSER * errors.max(axis=0)) & (CLOSER * errors <= errors.min(axis=0))
+        labels = [f"following {' and '.join(names[own])}" for own in follows]
+        if follows.any(axis=1).all() and len(set(labels)) == len(labels):
+            return labels
+    sizes = np.array([np.median(estimate.biomass[own, -2]) for own in members])
+    rank = sizes.argsort().argsort()
+    middle = [f"a stock in between ({n})" for n in range(1, len(members) - 1)]
+    words = ["a smaller stock", *(["a stock in between"] if len(middle) == 1 else middle)]
+    return [[*words, "a larger stock"][n] for n in rank]
+
+
+def _index_errors(estimate: "SpmEstimate", draws: Array) -> Array:
+    """Each index's RMSE about the median path of some draws."""
+    path = np.median(estimate.sample.states[draws, :-1], axis=0)
+    residuals = (np.log(estimate.data.indices) - path[:, None]).T
+    return np.array([np.nanstd(own) if np.isfinite(own).any() else 0.0 for own in residuals])
+
+
+def _disagreement(estimate: "SpmEstimate") -> list[str]:
+    if not (modes := rival_modes(estimate)):
+        return []
+    stock, fishing = estimate.stock_ratio[:, -2], estimate.fishing_ratio("H")[:, -1]
+    answers = [
+        f"{mode.label} gives B/Bmsy {np.median(stock[mode.draws]):.2f} and H/Hmsy "
+        f"{np.median(fishing[mode.draws]):.2f} (probability {mode.probability:.0%})"
+        for mode in modes
+    ]
+    by_index = modes[0].label.startswith("following")
+    opening = "the indices disagree" if by_index else "the data allow more than one answer"
+    return [
+        f"{opening}: {', '.join(answers)}. The results mix these {len(modes)} modes by their "
+        "probabilities, so a median hides the choice between them"
+    ]
+
+
+def limits_reached(estimate: "SpmEstimate") -> list[str]:
+    """A sentence for each bound or truncation that holds the draws back."""
+    posterior, names = estimate.posterior, estimate.data.index_names
+    settings, values = posterior.settings, np.exp(estimate.sample.log_parameters)
+    rows = {
+        "K": 0,
+        "r": 1,
+        "bmsy_k" if settings.bmsy_k else "m": 2,
+        "initial_depletion": 3,
+        "process_sd" if settings.process_sd else "process_variance": 4,
+        **{f"{names[n]}'s extra_variance": row for n, row in posterior.variance_rows.items()},
+        **{f"{names[n]}'s q": row for n, row in posterior.q_rows.items()},
+    }
+    sentences = _depletion_bounds(estimate)
+    for name, row in rows.items():
+        sentences += pressed_limits(name, values[:, row], posterior.parameters[row])
+    for key, own in settings.all_status_priors.items():
+        draws = status_draws(estimate, own.quantity)[:, own.year - estimate.data.years[0]]
+        sentences += pressed_limits(f"{own.quantity} in {own.year} ({key})", draws, own.prior)
+    return sentences
+
+
+def status_draws(estimate: "SpmEstimate", quantity: str) -> Array:
+    """Draws (draw, year) of a quantity that `status_priors` can name."""
+    if quantity in ("b_k", "b_bmsy"):
+        return np.exp(estimate.sample.states) if quantity == "b_k" else estimate.stock_ratio
+    return estimate.fishing_ratio("H" if quantity == "h_hmsy" else "F")
+
+
+def _depletion_bounds(estimate: "SpmEstimate") -> list[str]:
+    low, high = estimate.posterior.settings.depletion_bounds
+    states, sentences = estimate.sample.states, []
+    for end, bound, beyond, consequence in (
+        ("lower", low, states < np.log(low), "more depleted, and fished harder,"),
+        ("upper", high, states > np.log(high), "further above K"),
+    ):
+        shares = beyond.mean(axis=0)
+        if shares.max() >= ON_BOUND:
+            sentences.append(
+                f"B/K sits on the {end} bound of depletion_bounds, {bound:g}, in "
+                f"{shares.max():.0%} of the draws for {estimate.data.years[0] + shares.argmax()}. "
+                f"The stock may have been {consequence} than the fit can show. Widen the bounds"
+            )
+    return sentences
+
+
+def _oscillation(estimate: "SpmEstimate") -> list[str]:
+    share = float((estimate.parameters["r"] > OSCILLATING_R).mean())
+    if share < 0.01:
+        return []
+    return [
+        f"r reaches past {OSCILLATING_R:g} in {share:.0%} of the draws, where yearly steps make "
+        "the stock oscillate. Give its prior an upper limit, such as high = 1.5"
+    ]
+
+
+def _reference_points(estimate: "SpmEstimate") -> list[str]:
+    """Draws for which the formulas for MSY do not hold."""
+    sentences, plim = [], estimate.posterior.settings.plim
+    if plim and (share := float((bmsy_k(estimate.sample.m) < plim).mean())) >= 0.025:
+        sentences.append(
+            f"plim is above Bmsy/K in {share:.0%} of the draws, whose MSY is then too high. "
+            "Lower plim, or limit the prior on the shape"
+        )
+    if (share := float((estimate.msy / estimate.bmsy > MOST_HARVEST).mean())) >= 0.025:
+        sentences.append(
+            f"Hmsy, which is r/m, is 1 or more in {share:.0%} of the draws, so F/Fmsy means "
+            "little. Give the prior on r an upper limit"
+        )
+    return sentences
+
+
+def cautions(estimate: "SpmEstimate") -> list[str]:
+    """All that should be said of a fit, the weightiest first."""
+    checks = _disagreement, limits_reached, _oscillation, _reference_points
+    return [sentence for check in checks for sentence in check(estimate)]
+
+
+def likely_cause(estimate: "SpmEstimate") -> str:
+    """Why a fit has probably not converged, and what to change."""
+    settings, sd = estimate.posterior.settings, estimate.parameters["process_sd"]
+    causes = _oscillation(estimate)
+    if estimate.convergence.rhat > 1.1 or rival_modes(estimate):
+        low, high = np.quantile(estimate.stock_ratio[:, -2], [0.025, 0.975])
+        causes.append(
+            f"the chains disagree, between a more depleted stock and a larger one (B/Bmsy "
+            f"{low:.2f} to {high:.2f}). Fit indices that conflict one at a time, or say what is "
+            "known of status with depletion_prior"
+        )
+    if np.median(sd) < 0.03:
+        causes.append(
+            "with little or no process error, few paths can both take the catch and follow the "
+            "indices. Try process_sd = 0.05"
+        )
+    elif np.quantile(sd, 0.975) > 10 * np.quantile(sd, 0.025):
+        causes.append("the process error is poorly known. Fix it, or give its prior a lower limit")
+    causes += limits_reached(estimate)
+    if not causes:
+        remedy = "or leave out doubtful indices" if not settings.prior_only else "or fix the shape"
+        causes = [f"the priors may be too wide for these data. Narrow those on r and K, {remedy}"]
+    return f"Likely cause: {'. Also, '.join(causes[:2])}"

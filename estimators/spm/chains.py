@@ -1,0 +1,169 @@
+"""Chains in one region of the surplus production posterior: their start, warm-up and attempts.
+
+No one set of coordinates suits every stock, so an attempt that fails is followed by one in others.
+"""
+
+import copy
+import math
+from functools import partial
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from estimators.protocol import FitOptions
+from estimators.sampling import bridge
+from estimators.sampling.hmc import Sampler, blocks, rows
+from estimators.spm.draws import SpmDraws, collect
+from estimators.spm.kernels.arrays import PROCESS, K, R, Region
+from estimators.spm.posterior import SpmPosterior
+from estimators.spm.search import Peak
+from operating_models.common.settings import Array
+from operating_models.compiler.lanes_kernel import WIDTH
+from operating_models.production.curve import DEPLETION_FLOOR
+
+CENTRING = 3.0
+SMALL_PROCESS_SD = 0.03
+DRAWS_PER_ESS = 2.9
+MOST_BRIDGE_DRAWS = 2500  # In each chain.
+
+
+class Attempt(NamedTuple):
+    """Coordinates, acceptance rate, most leapfrog steps, and relative length of warm-up.
+
+    `guided` centres the states as far as the indices pin them down. `centred` centres them all.
+    `cliff` centres none, and measures K from the least that survives the catch.
+    """
+
+    coordinates: Literal["guided", "centred", "cliff"]
+    acceptance: float
+    steps: int
+    length: int
+
+    @property
+    def centring(self) -> float:
+        """See `SpmPosterior.guide`."""
+        return CENTRING if self.coordinates == "centred" else 0.0
+
+
+def attempts(posterior: SpmPosterior, peak: Peak, retry: bool) -> list[Attempt]:
+    """What to try for a mode, the cheapest first."""
+    model = posterior.model
+    sd = math.exp(model.process_power * peak.features[PROCESS]) if model.process_power else 0.0
+    # Cliff coordinates leave out paths that reach the floor, so the bounds must rule those out.
+    leap = max(model.log_bounds[0] - math.log(DEPLETION_FLOOR), 0.0)
+    floor_is_out = not sd or leap**2 / (8 * sd**2 + 0.002) > 20
+    has_cliff = model.slots[K] >= 0 and floor_is_out and peak.features[R] < math.log(1.5)
+    later = [
+        Attempt("centred", *effort) for effort in ((0.92, 160, 2), (0.98, 384, 4), (0.995, 768, 6))
+    ]
+    if has_cliff and sd < SMALL_PROCESS_SD:
+        later.insert(1, Attempt("cliff", 0.92, 48, 2))
+        later.insert(3, Attempt("cliff", 0.98, 96, 3))
+    elif has_cliff and retry:
+        later.insert(2, Attempt("cliff", 0.98, 96, 3))
+    return later[1:] if retry else [Attempt("guided", 0.9, 64, 1), *later]
+
+
+class Chains:
+    """The chains of one region, with the draws of their latest attempt."""
+
+    sample: SpmDraws
+
+    def __init__(
+        self, posterior: SpmPosterior, peak: Peak, region: Region, options: FitOptions
+    ) -> None:
+        self._base, self.peak, self._region, self._options = posterior, peak, region, options
+        self.untried = attempts(posterior, peak, options.retry)
+
+    def attempt(self, ess: int) -> None:
+        """Start afresh in the next way, and sample until converged with this ESS or in vain."""
+        attempt, settings = self.untried.pop(0), self._base.settings
+        self.posterior = copy.copy(self._base)
+        self.posterior.region = self._region
+        self.sampler = _warm_up(self.posterior, self.peak, attempt, self._options.rng)
+        least = max(settings.draws or 0, DRAWS_PER_ESS * ess / settings.chains, 100)
+        self.sampler.sample_until(self._keep, ess, settings.chains, least)
+
+    def extend(self, factor: float) -> None:
+        """Make the chains this many times as long."""
+        more = self.sampler.draw(math.ceil((factor - 1) * len(self.positions)))
+        self._keep(*map(np.concatenate, zip((self.positions, self.diverged), more, strict=True)))
+
+    def _keep(self, positions: Array, diverged: Array) -> SpmDraws:
+        self.positions, self.diverged = positions, diverged
+        self.sample = collect(self.posterior, self._options.max_rhat, positions, diverged)
+        self._weighing: tuple[bridge.Mass, Array] | None = None
+        return self.sample
+
+    def weigh(self) -> tuple[bridge.Mass, Array]:
+        """The region's mass, and each region's mean share of its draws."""
+        if self._weighing is None:
+            positions = self.positions[:: math.ceil(len(self.positions) / MOST_BRIDGE_DRAWS)]
+            seen, shape = (
+                self.posterior.evaluate(positions),
+                (len(positions), -1, self.posterior.size),
+            )
+            draws = (
+                rows(positions).reshape(shape),
+                seen.gradient.reshape(shape),
+                seen.density.reshape(shape[:2]),
+            )
+            mass = bridge.log_mass(self.sampler, draws, partial(_density, self.posterior))
+            self._weighing = mass, seen.shares.mean(axis=0)
+        return self._weighing
+
+
+def _density(posterior: SpmPosterior, positions: Array) -> Array:
+    return posterior.evaluate(blocks(positions)).density
+
+
+def _start(posterior: SpmPosterior, peak: Peak, attempt: Attempt) -> Array:
+    """Give the posterior the attempt's coordinates, and return the peak's position in them."""
+    model = posterior.model
+    position = np.zeros((WIDTH, posterior.size))
+    position[:, : model.first_state] = peak.parameters
+    if model.process_power:
+        path = peak.features[len(posterior.parameters) :]
+        posterior.model = model._replace(guide_level=path, guide_precision=np.full(len(path), 1e12))
+        if attempt.coordinates != "cliff":
+            return posterior.guide(position, attempt.centring)[0]
+        position = posterior.set_guide(
+            position, posterior.evaluate(blocks(position)), path, 0 * path
+        )
+    if (slot := model.slots[K]) < 0:
+        return position[0]
+    # The search allows a little process error, so its K may not survive here. Try others near it.
+    line = np.tile(position[0], (128, 1))
+    if attempt.coordinates == "cliff":
+        # No K below a third of the largest catch survives it, whatever the prior says.
+        least = posterior.position_of(K, np.log(max(model.catch.max(), 1e-300) / 3) + np.zeros(1))
+        ends = min(float(least[0]), line[0, slot]) - 4, line[0, slot] + 8
+        posterior.region = posterior.region._replace(from_cliff=True, cliff_range=ends)
+        line[:, slot] = np.linspace(-24, 8, len(line))
+    else:
+        line[:, slot] += 1e-4 * np.sinh(np.linspace(-8, 10, len(line)))
+    return line[np.nan_to_num(_density(posterior, line), nan=-np.inf).argmax()]
+
+
+def _warm_up(
+    posterior: SpmPosterior, peak: Peak, attempt: Attempt, rng: np.random.Generator
+) -> Sampler:
+    chains, length = math.ceil(posterior.settings.chains / WIDTH) * WIDTH, attempt.length
+    start = np.tile(_start(posterior, peak, attempt), (chains, 1))
+    scale = np.full(posterior.size, 0.5)
+    scale[: len(peak.parameters)] = np.minimum(0.5 * peak.parameter_sd, 0.1)
+    sampler = Sampler(posterior.transitions(), blocks(start), scale, rng)
+    sampler.most_steps = 10 * length
+    for _ in range(2):
+        sampler.adapt(10 * length, dense=False)
+    for _ in range(2):
+        draws = sampler.adapt(20 * length, dense=True)
+        if attempt.coordinates != "cliff":
+            recent = posterior.guide(rows(draws.positions[4 * length :]), attempt.centring)
+            sampler.transitions = posterior.transitions()
+            sampler.position = blocks(recent[-chains:])
+            sampler.refit(recent, posterior.evaluate(blocks(recent)).gradient, dense=True)
+    sampler.acceptance, sampler.most_steps = attempt.acceptance, attempt.steps
+    sampler.adapt(max(50, posterior.size // 2) * length, dense=True)
+    sampler.sample(20 * length, gain=1.0)
+    return sampler

@@ -1,0 +1,147 @@
+"""The surplus production model's priors: on its parameters, and on status in a year."""
+
+import math
+
+from estimators.sampling.prior_kernel import (
+    CODE,
+    FIRST,
+    HARDNESS,
+    HIGH,
+    LOW,
+    SECOND,
+    constrain,
+    from_score,
+    log_prior,
+    soft_limits,
+)
+from estimators.spm.kernels.arrays import (
+    B_BMSY,
+    B_K,
+    EXTRA_VARIANCE,
+    H_HMSY,
+    SHAPE,
+    SLOPE,
+    VALUE,
+    VALUE_GRADIENT,
+    VARIANCE,
+    K,
+    R,
+    SpmArrays,
+)
+from operating_models.common.priors import EMPIRICAL
+from operating_models.common.settings import Array
+from operating_models.compiler.decorators import inline, subroutine
+from operating_models.compiler.lanes_kernel import (
+    Lanes,
+    exp,
+    expm1,
+    if_less,
+    load,
+    log,
+    log1p,
+    minimum,
+    spread,
+    store,
+)
+from operating_models.production.curve import FOX_OFFSET, MOST_HARVEST
+
+
+@inline
+def add(array: Array, index: int | tuple[int, int], value: Lanes) -> None:
+    """array[index] += value, in every lane."""
+    store(array, index, load(array, index) + value)
+
+
+@subroutine
+def parameters(model: SpmArrays, position: Array, gradient: Array, work: Array) -> Lanes:
+    """Fill in each parameter's logarithm; return the log prior, and write its gradient."""
+    density, priors = spread(0.0), model.priors
+    for row in range(len(model.slots)):
+        slot = model.slots[row]
+        value, slope = spread(model.fixed[row]), spread(0.0)
+        if slot >= 0:
+            low, high = priors[row, LOW], priors[row, HIGH]
+            value, slope, log_slope, by_position = constrain(load(position, slot), low, high)
+            prior, by_value = log_prior(value, priors, row)
+            density += prior + log_slope
+            store(gradient, slot, by_position + by_value * slope)
+        store(work, (VALUE, row), value)
+        store(work, (SLOPE, row), slope)
+    if model.correlation != 0:
+        rho, r_sd, shape_sd = model.correlation, priors[R, SECOND], priors[SHAPE, SECOND]
+        a = (load(work, (VALUE, R)) - priors[R, FIRST]) / r_sd
+        b = (load(work, (VALUE, SHAPE)) - priors[SHAPE, FIRST]) / shape_sd
+        scale = rho / (1 - rho * rho)
+        density += scale * (a * b - 0.5 * rho * (a * a + b * b))
+        by_r, by_shape = scale * (b - rho * a) / r_sd, scale * (a - rho * b) / shape_sd
+        add(gradient, model.slots[R], by_r * load(work, (SLOPE, R)))
+        add(gradient, model.slots[SHAPE], by_shape * load(work, (SLOPE, SHAPE)))
+    for row in range(len(model.slots)):
+        if priors[row, CODE] == EMPIRICAL:  # So far its value has been its normal score.
+            value, slope = from_score(load(work, (VALUE, row)), priors, row)
+            store(work, (VALUE, row), value)
+            store(work, (SLOPE, row), slope * load(work, (SLOPE, row)))
+        store(work, (VALUE_GRADIENT, row), spread(0.0))
+        if row >= EXTRA_VARIANCE:
+            store(work, (VARIANCE, row), exp(load(work, (VALUE, row))))
+    return density
+
+
+@subroutine
+def shape_power(model: SpmArrays, work: Array) -> tuple[Lanes, Lanes]:
+    """m - 1, and its derivative in the logarithm of the shape parameter."""
+    value = load(work, (VALUE, SHAPE))
+    log_m, slope = value, spread(1.0)
+    if model.shape_is_bmsy_k:
+        # Newton's method on log(Bmsy/K) = -log m / (m - 1), which is concave, from below.
+        for _ in range(16):
+            safe = if_less(log_m * log_m, 1e-12, 1e-6, log_m)
+            excess = expm1(safe)
+            slope = (safe * (excess + 1.0) / excess - 1.0) / excess
+            log_m = safe + (value + safe / excess) / slope
+    power = expm1(log_m)
+    return if_less(power * power, FOX_OFFSET**2, FOX_OFFSET, power), (power + 1.0) / slope
+
+
+@subroutine
+def _log_rate(log_harvest: Lanes) -> tuple[Lanes, Lanes]:
+    """log F, where F = -log(1 - H), and its derivative in log H."""
+    harvest = minimum(exp(log_harvest), MOST_HARVEST)
+    rate = -log1p(-harvest)
+    return log(rate), if_less(harvest, MOST_HARVEST, harvest / ((1.0 - harvest) * rate), 0.0)
+
+
+@subroutine
+def log_status(
+    model: SpmArrays, number: int, x: Lanes, catch_error: Lanes, power: Lanes, work: Array
+) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+    """The log of the status that a prior is on, given x = log(B/K) in its year.
+
+    Its derivatives in x, log K, log r and m follow. That in the catch error is minus that in log K.
+    """
+    state, measure = model.status_priors[number, 0], model.status_priors[number, 1]
+    zero, one, log_m = spread(0.0), spread(1.0), log1p(power)
+    if measure == B_K:
+        return x, one, zero, zero, zero
+    if measure == B_BMSY:
+        return x + log_m / power, one, zero, zero, (1.0 / (1.0 + power) - log_m / power) / power
+    fishing = math.log(model.catch[state]) + catch_error - load(work, (VALUE, K)) - x
+    at_msy, by_fishing, by_msy = load(work, (VALUE, R)) - log_m, one, one
+    if measure != H_HMSY:
+        fishing, by_fishing = _log_rate(fishing)
+        at_msy, by_msy = _log_rate(at_msy)
+    return fishing - at_msy, -by_fishing, -by_fishing, -by_msy, by_msy / (1.0 + power)
+
+
+@subroutine
+def status_density(model: SpmArrays, number: int, status: Lanes) -> tuple[Lanes, Lanes]:
+    """A status prior's log density at a log status, and its gradient. Its limits are soft."""
+    row = len(model.slots) + number
+    if model.priors[row, HARDNESS] != 0:  # Walls, with no prior between them.
+        scale = model.priors[row, HARDNESS]
+        low, high = scale * model.priors[row, LOW], scale * model.priors[row, HIGH]
+        penalty, by_penalty = soft_limits(scale * status, low, high)
+        return penalty, scale * by_penalty
+    prior, by_prior = log_prior(status, model.priors, row)
+    penalty, by_penalty = soft_limits(status, model.priors[row, LOW], model.priors[row, HIGH])
+    return prior + penalty, by_prior + by_penalty

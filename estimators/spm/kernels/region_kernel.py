@@ -1,0 +1,180 @@
+"""The density that the sampler moves on: the posterior within one region, in its coordinates.
+
+Regions. Each mode takes a share of every point, which is near 1 close to the mode and fades towards
+the others. The shares add to 1, so the regions' densities add to the posterior wherever their
+borders lie.
+
+The cliff. With little process error, a stock that only just survived its catch lies on a thin,
+curved ridge, just above the least K that survives. Measuring K by the log of its distance above
+that cliff makes the ridge wide and straight.
+"""
+
+import math
+
+from estimators.sampling.prior_kernel import soft_ramp
+from estimators.spm.kernels.arrays import (
+    BY_K,
+    BY_R,
+    BY_SHAPE,
+    BY_STATE,
+    CATCH_GRADIENT,
+    CLIFF_GRADIENT,
+    EXPECTED,
+    SHAPE,
+    SHARE,
+    STATE,
+    STATE_GRADIENT,
+    VALUE,
+    VALUE_GRADIENT,
+    K,
+    R,
+    Region,
+    SpmArrays,
+)
+from estimators.spm.kernels.density_kernel import backpropagate, log_likelihood, run_states
+from estimators.spm.kernels.prior_kernel import add, parameters, shape_power
+from operating_models.common.settings import Array
+from operating_models.compiler.decorators import kernel, subroutine
+from operating_models.compiler.lanes_kernel import (
+    Lanes,
+    exp,
+    if_less,
+    load,
+    log,
+    maximum,
+    minimum,
+    spread,
+    store,
+)
+from operating_models.production.curve import DEPLETION_FLOOR
+
+EXTINCT = math.log(DEPLETION_FLOOR) + 1e-4
+HALVINGS = 48  # Places the cliff about as well as a float can.
+DOMINANT = 1e30  # A gradient beside which those of the priors vanish.
+
+
+@subroutine
+def _log_share(region: Region, rows: int, work: Array) -> Lanes:
+    """The log of this region's share of the point, whose gradient is added to the workspace's."""
+    modes, features = region.centres.shape
+    largest, whole = spread(-math.inf), spread(0.0)
+    for mode in range(modes):
+        closeness = spread(region.offsets[mode])
+        for feature in range(features):
+            where = (VALUE, feature) if feature < rows else (STATE, feature - rows)
+            gap = load(work, where) - region.centres[mode, feature]
+            closeness -= 0.5 * region.precisions[mode, feature] * gap * gap
+        store(work, (SHARE, mode), closeness)
+        largest = maximum(closeness, largest)
+    for mode in range(modes):
+        whole += exp(load(work, (SHARE, mode)) - largest)
+    log_whole = largest + log(whole)
+    log_share = load(work, (SHARE, region.number)) - log_whole
+    for mode in range(modes):
+        share = exp(load(work, (SHARE, mode)) - log_whole)
+        store(work, (SHARE, mode), share)
+        excess = share - (1.0 if mode == region.number else 0.0)
+        for feature in range(features):
+            where = (VALUE, feature) if feature < rows else (STATE, feature - rows)
+            slope = (VALUE_GRADIENT if feature < rows else STATE_GRADIENT, where[1])
+            gap = load(work, where) - region.centres[mode, feature]
+            add(work, slope, excess * region.precisions[mode, feature] * gap)
+    return log_share
+
+
+@subroutine
+def _lowest_state(
+    model: SpmArrays, position: Array, gradient: Array, power: Lanes, work: Array
+) -> Lanes:
+    """The lowest log B/K that the catch leaves in any year."""
+    parameters(model, position, gradient, work)
+    run_states(model, position, power, work)
+    lowest = spread(math.inf)
+    for t in range(1, len(model.catch) + 1):
+        lowest = minimum(load(work, (EXPECTED, t)), lowest)
+    return lowest
+
+
+@subroutine
+def _find_cliff(
+    model: SpmArrays, region: Region, position: Array, gradient: Array, work: Array
+) -> Lanes:
+    """The least position of K that survives, given the rest. Its gradient goes in the workspace."""
+    slot = model.slots[K]
+    parameters(model, position, gradient, work)
+    power, power_slope = shape_power(model, work)
+    dies, lives = spread(region.cliff_range[0]), spread(region.cliff_range[1])
+    for _ in range(HALVINGS):
+        middle = 0.5 * (dies + lives)
+        store(position, slot, middle)
+        lowest = _lowest_state(model, position, gradient, power, work)
+        dies, lives = (
+            if_less(lowest, EXTINCT, middle, dies),
+            if_less(lowest, EXTINCT, lives, middle),
+        )
+
+    # The cliff moves so as to keep the lowest state where it is.
+    store(position, slot, lives)
+    lowest = _lowest_state(model, position, gradient, power, work)
+    store(work, (STATE_GRADIENT, len(model.catch)), spread(0.0))
+    for t in range(len(model.catch)):
+        weight = if_less(lowest, load(work, (EXPECTED, t + 1)), 0.0, DOMINANT)
+        store(work, (STATE_GRADIENT, t), weight * load(work, (BY_STATE, t)))
+        store(work, (CATCH_GRADIENT, t), -weight * load(work, (BY_K, t)))
+        add(work, (VALUE_GRADIENT, K), weight * load(work, (BY_K, t)))
+        add(work, (VALUE_GRADIENT, R), weight * load(work, (BY_R, t)))
+        add(work, (VALUE_GRADIENT, SHAPE), weight * load(work, (BY_SHAPE, t)) * power_slope)
+    backpropagate(model, position, gradient, power_slope, work)
+    # Where the range held no cliff, its end stands in for one, and does not move.
+    scale = if_less(lowest, EXTINCT + 1.0, -1.0 / load(gradient, slot), 0.0)
+    scale = if_less(lowest, EXTINCT, 0.0, scale)
+    for i in range(model.first_catch + len(model.catch_sd)):
+        store(work, (CLIFF_GRADIENT, i), scale * load(gradient, i))
+    return lives
+
+
+@subroutine
+def log_density(
+    model: SpmArrays, region: Region, position: Array, gradient: Array, work: Array
+) -> Lanes:
+    """Log density at `position` (dimension, lane), writing its gradient into `gradient`."""
+    slot = model.slots[K]
+    distance = slope = fading = spread(0.0)
+    if region.from_cliff:
+        distance = load(position, slot)
+        above, slope, fading = soft_ramp(distance, 1.0)
+        store(position, slot, _find_cliff(model, region, position, gradient, work) + above)
+
+    density = parameters(model, position, gradient, work)
+    power, power_slope = shape_power(model, work)
+    density += log_likelihood(model, position, power, power_slope, work)
+    if len(region.offsets) > 1:
+        density += _log_share(region, len(model.slots), work)
+    density += backpropagate(model, position, gradient, power_slope, work)
+
+    if region.from_cliff:
+        by_k = load(gradient, slot)
+        for i in range(model.first_catch + len(model.catch_sd)):
+            add(gradient, i, by_k * load(work, (CLIFF_GRADIENT, i)))
+        store(gradient, slot, by_k * slope + fading)
+        store(position, slot, distance)
+        density += log(slope)
+    return density
+
+
+@kernel
+def evaluate(
+    model: SpmArrays, region: Region, positions: Array, work: Array, outputs: tuple[Array, ...]
+) -> None:
+    """Fill in the fields of `spm_posterior.Evaluation` for positions (block, dimension, lane)."""
+    density, gradients, values, states, expected, shares = outputs
+    for block in range(len(positions)):
+        store(density, block, log_density(model, region, positions[block], gradients[block], work))
+        for row in range(len(model.slots)):
+            store(values, (block, row), load(work, (VALUE, row)))
+        for t in range(len(model.catch) + 1):
+            store(states, (block, t), load(work, (STATE, t)))
+            store(expected, (block, t), load(work, (EXPECTED, t)))
+        for mode in range(len(region.offsets)):
+            share = load(work, (SHARE, mode)) if len(region.offsets) > 1 else spread(1.0)
+            store(shares, (block, mode), share)

@@ -1,0 +1,1 @@
+"""What each command computes. Options, output folders and reports are in `mse.commands`."""

@@ -1,0 +1,156 @@
+"""Putting batches, in whatever order they come, into one labelled Dataset."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from mse.analyses.evaluation.batches import Batch
+from mse.common import limits
+from mse.results.failures import Blames
+from mse.results.grid_cells import cell_coordinates
+from mse.results.variables import QUANTITIES, VARIABLES, Variable
+from mse.scenario.grid import Cell
+from operating_models.common.settings import Array
+
+
+@dataclass
+class ResultShape:
+    """The extent of an experiment's results."""
+
+    cells: list[Cell]
+    cycles: dict[str, range]
+    replicates: range
+    history: Array
+    future: Array
+    indices: list[str] = field(default_factory=list)
+
+    def add_indices(self, names: Iterable[str]) -> None:
+        """Cells may use different indices; results have them all."""
+        self.indices += [name for name in names if name not in self.indices]
+
+    def of(self, variable: Variable) -> dict[str, int]:
+        """A variable's dimensions and their sizes."""
+        sizes = {
+            "om": len(self.cells),
+            "procedure": len(self.cycles),
+            "replicate": len(self.replicates),
+            "year": len(self.future),
+            "history_year": len(self.history),
+            "cycle": max(map(len, self.cycles.values()), default=0),
+            "index": len(self.indices),
+            "quantity": len(QUANTITIES),
+        }
+        return {
+            dim: sizes[dim]
+            for dim in ("om", *["procedure"] * variable.by_procedure, "replicate", *variable.dims)
+        }
+
+    def require_memory(self) -> None:
+        """Refuse results too large to hold, before allocating them."""
+        values = sum(math.prod(self.of(variable).values()) for variable in VARIABLES.values())
+        limits.require_memory(values, "Use fewer replicates or procedures, or set grid.sample")
+
+
+class Collector:
+    """The results so far; `done` says which (om, procedure, replicate) they cover."""
+
+    def __init__(self, shape: ResultShape) -> None:
+        self.shape = shape
+        self.done = np.zeros(
+            (len(shape.cells), len(shape.cycles), len(shape.replicates)), dtype=bool
+        )
+        self._models = {cell.name: position for position, cell in enumerate(shape.cells)}
+        self._arrays: dict[str, Array] = {}
+        self._reasons = {"": 0}
+        self._blames = Blames()
+
+    def _array(self, name: str) -> Array:
+        if name not in self._arrays:
+            self._arrays[name] = np.full(tuple(self.shape.of(VARIABLES[name]).values()), np.nan)
+        return self._arrays[name]
+
+    def add(self, batch: Batch) -> None:
+        """Take from a batch whatever this experiment wants."""
+        wanted = [
+            row for row, number in enumerate(batch.replicates) if number in self.shape.replicates
+        ]
+        rows = [self.shape.replicates.index(batch.replicates[row]) for row in wanted]
+        if not rows:
+            return
+        model, names = self._models[batch.model], list(self.shape.cycles)
+        columns = [self.shape.indices.index(name) for name in batch.index_names]
+        groups: list[tuple[tuple[int, ...], dict[str, Array]]] = [((model,), batch.shared)]
+        for name in set(names) & set(batch.subjects):
+            arrays = dict(batch.subjects[name])
+            self._blames.add(name, model, rows, {key: arrays[key][wanted] for key in Blames.KEYS})
+            del arrays["failure_place"], arrays["traceback"]
+            groups.append(((model, names.index(name)), arrays))
+            self.done[model, names.index(name), rows] = True
+        for where, arrays in groups:
+            for name, values in arrays.items():
+                if name == "fallback_reason":
+                    codes = [
+                        self._reasons.setdefault(text, len(self._reasons))
+                        for text in values[wanted].ravel().tolist()
+                    ]
+                    self._array(name)[where][rows, : values.shape[1]] = np.reshape(
+                        codes, values[wanted].shape
+                    )
+                elif "index" in VARIABLES[name].dims:
+                    self._array(name)[where][np.ix_(rows, range(values.shape[1]), columns)] = (
+                        values[wanted]
+                    )
+                else:
+                    self._array(name)[where][(rows, *map(slice, values.shape[1:]))] = values[wanted]
+
+    def finish(self) -> xr.Dataset:
+        """The Dataset, without the units and attributes that a scenario supplies."""
+        shape, reasons = self.shape, sorted(self._reasons)
+        # Codes were given in order of arrival; sorting makes them the same in every run.
+        recode = np.array([reasons.index(text) for text in self._reasons], dtype=np.int32)
+        arrays = {
+            name: self._array(name)
+            for name in VARIABLES
+            if name in self._arrays or VARIABLES[name].dims[:1] == ("cycle",)
+        }
+        arrays["fallback_reason"] = recode[np.nan_to_num(arrays["fallback_reason"]).astype(int)]
+        arrays["retried"] = arrays["retried"] == 1
+        variables = {
+            name: (
+                tuple(shape.of(VARIABLES[name])),
+                values,
+                {"long_name": VARIABLES[name].long_name, "units": VARIABLES[name].units},
+            )
+            for name, values in arrays.items()
+        }
+        cycle_years = np.full((len(shape.cycles), arrays["ess"].shape[-1]), np.nan)
+        for row, starts in zip(cycle_years, shape.cycles.values(), strict=True):
+            row[: len(starts)] = shape.future[0] + np.array(starts)
+        results = xr.Dataset(
+            variables,
+            coords={
+                **cell_coordinates(shape.cells, "om"),
+                "procedure": list(shape.cycles),
+                "replicate": np.array(shape.replicates),
+                "year": shape.future,
+                "history_year": shape.history,
+                "cycle": np.arange(cycle_years.shape[1]) + 1,
+                "cycle_year": (
+                    ("procedure", "cycle"),
+                    cycle_years,
+                    {"long_name": "First year of the cycle's TAC"},
+                ),
+                "index": np.array(shape.indices, dtype=str),
+                "quantity": list(QUANTITIES),
+                "reason": reasons,
+            },
+        )
+        results["fallback"] = (results.fallback_reason > 0).assign_attrs(
+            long_name="The TAC stayed as it was after a failure", units="1"
+        )
+        results.attrs |= self._blames.attributes()
+        # It belongs to the model, and as a coordinate it stays with every selection of results.
+        return results.assign_coords(conditioning_ess=results.conditioning_ess.variable[:, 0])

@@ -1,0 +1,56 @@
+"""What an experiment's results record beside the numbers."""
+
+import json
+import math
+
+import xarray as xr
+from pydantic import BaseModel
+
+from mse.analyses.evaluation.experiment import ExperimentPlan
+from mse.data.assumed_catch import assumed_totals
+from mse.management.procedure import Procedure
+from mse.management.rules import RULES
+from mse.results.kobe import kobe_probability
+from mse.results.provenance import stamp
+from mse.scenario.loading import Scenario
+
+
+def label(results: xr.Dataset, scenario: Scenario, command: str) -> xr.Dataset:
+    """Add the attributes that statistics and reports rely on."""
+    grid = scenario.settings.grid
+    cells = math.prod(len(axis.resolved()) for axis in grid.axes.values())
+    results.attrs["sampled_grid"] = int(grid.sample is not None and grid.sample < cells)
+    if assumed := assumed_totals(scenario.series):  # For `advise`, once the real catch is known.
+        results.attrs["assumed_catch_by_year"] = json.dumps(assumed)
+    return stamp(results, scenario, command, scenario.settings.simulation.fishing_measure)
+
+
+def label_run(results: xr.Dataset, scenario: Scenario, plan: ExperimentPlan) -> xr.Dataset:
+    """Add attributes, each procedure's settings, and the Kobe probabilities."""
+    results = label(results, scenario, "run")
+    described = [
+        describe_procedure(own) for own in plan.subjects.values() if isinstance(own, Procedure)
+    ]
+    results.coords["procedure_settings"] = (
+        "procedure",
+        described,
+        {"long_name": "Settings, as JSON"},
+    )
+    results["kobe_probability"] = kobe_probability(results)
+    return results
+
+
+def describe_procedure(procedure: Procedure) -> str:
+    """Its settings, as JSON."""
+    rule, estimator = procedure.rule, procedure.estimator
+    kinds = {kind: name for name, kind in RULES.items()}
+    settings = {"rule": kinds.get(type(rule), type(rule).__name__)}
+    if estimator is not None:
+        settings["estimator"] = (
+            estimator if isinstance(estimator, str) else type(estimator).__name__
+        )
+    own = rule.model_dump(exclude_none=True) if isinstance(rule, BaseModel) else {}
+    return json.dumps(
+        settings | own | procedure.model_dump(exclude={"rule", "estimator"}, exclude_none=True),
+        default=str,
+    )

@@ -1,0 +1,118 @@
+"""The table of trials, and the answer in words."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from mse.analyses.tuning.precision import Precision
+from mse.analyses.tuning.problem import Problem
+from mse.analyses.tuning.refusals import floor_and_remedy
+from mse.analyses.tuning.solver import Answer
+from mse.analyses.tuning.trials import ObjectiveValue, Trial, Trials
+
+
+def trial_table(trials: Trials, answer: Answer | None) -> pd.DataFrame:
+    """A row for each trial, which ends with the answer and its confirmation if there is one."""
+    problem, fresh = trials.problem, answer.fresh if answer else None
+    rows = [
+        _row(problem, trial, "unconfirmed" if trial.replicates.start else "search")
+        for trial in trials.done.values()
+        if trial is not fresh
+    ]
+    if answer:
+        found = {"lower": answer.interval[0], "upper": answer.interval[1]}
+        rows += [
+            _row(problem, trial, stage) | found | {"binding": answer.binding}
+            for stage, trial in (("tuned", answer.tuned), ("confirmation", answer.fresh))
+        ]
+    return pd.DataFrame(rows)
+
+
+def _row(problem: Problem, trial: Trial, stage: str) -> dict[str, Any]:
+    aim, reading = problem.objectives[problem.aim], trial.readings[problem.aim]
+    row = {
+        "stage": stage,
+        "procedure": problem.family,
+        "parameter": problem.parameter,
+        "value": trial.value,
+        "statistic": aim.statistic,
+        "period": reading.period,
+        "level": aim.level,
+        "tolerance": Precision.of(problem, problem.aim).tolerance,
+        "achieved": reading.value,
+        "se": reading.se,
+        "replicates": len(trial.replicates),
+        "lower": math.nan,
+        "upper": math.nan,
+        "binding": "",
+        "yardstick": trial.yardstick,
+    }
+    for name, own in trial.readings.items():
+        row |= {f"{name}_value": own.value, f"{name}_se": own.se, f"{name}_met": own.margin >= 0}
+    return row
+
+
+def summary(problem: Problem, answer: Answer) -> list[str]:
+    """Sentences on the value, on every objective there, and on what limits its use."""
+    tuned, binding = answer.tuned, answer.binding
+    low, high = (
+        f"{end:g}" if math.isfinite(end) else f"{side} the bound of {bound:g}"
+        for end, side, bound in zip(
+            answer.interval, ("below", "above"), problem.bounds, strict=True
+        )
+    )
+    lines = [
+        f"{problem.family}: {problem.parameter} = {tuned.value:g} (95% interval {low} to {high}), "
+        f"from {len(tuned.replicates):,} replicates for each operating model."
+    ]
+    if binding != problem.aim:
+        lines.append(f"Constraint '{binding}' binds: it sets the value, and not '{problem.aim}'.")
+    names = dict.fromkeys([*problem.required, *problem.objectives])
+    lines += [_verdict(problem, answer, name) for name in names]
+    if shortcoming := floor_note(problem, answer):
+        lines.append(f"Note that {shortcoming}.")
+    if tuned.yardstick:
+        lines.append(
+            f"'{problem.family}' is a yardstick: it needs the true stock or control of every "
+            "hook, so no manager could adopt it."
+        )
+    return lines
+
+
+def _figure(reading: ObjectiveValue) -> str:
+    """A value with its error, or with its bounds if every replicate agreed on a share."""
+    low, high = reading.interval
+    if reading.se < 1e-9 and high - low > 1e-6:
+        return f"{reading.value:.4g} (95% interval {low:.3g} to {high:.3g})"
+    return f"{reading.value:.4g} ± {reading.se:.2g}"
+
+
+def _verdict(problem: Problem, answer: Answer, name: str) -> str:
+    own, fresh = answer.tuned.readings[name], answer.fresh.readings[name]
+    is_constraint = name in problem.required[1:]
+    subject = f"{'Constraint' if is_constraint else 'Objective'} {problem.describe(name)}"
+    if math.isnan(own.value):
+        reason = f"has no value in {own.period}" if own.period else "lies outside the projection"
+        return f"{subject} {reason}, so it is not judged."
+    verdict = "is met" if own.margin >= 0 else "is NOT met"
+    low, high = own.interval
+    if name != answer.binding and low < problem.objectives[name].level < high:
+        verdict += ", though within Monte Carlo error"
+    line = (
+        f"{subject} {verdict}: {_figure(own)} in {own.period}, "
+        f"and {_figure(fresh)} on fresh replicates."
+    )
+    return line + " Make it a constraint to enforce it." * (own.margin < 0)
+
+
+def floor_note(problem: Problem, answer: Answer, times: float = 1) -> str:
+    """What to say if a floor kept the error above so many times its target."""
+    error = answer.tuned.readings[answer.binding].se
+    target = Precision.of(problem, answer.binding).target
+    if error <= times * target:
+        return ""
+    return (
+        f"the standard error of '{answer.binding}' is {error:.2g}, and not {target:g}. "
+        f"{floor_and_remedy(answer.tuned, answer.binding)}"
+    )

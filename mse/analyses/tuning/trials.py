@@ -1,0 +1,124 @@
+"""Running the procedure at values of its parameter, and reading every objective off each run."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from mse.analyses.evaluation.experiment import Experiment
+from mse.analyses.evaluation.labels import label_run
+from mse.analyses.tuning.problem import Problem
+from mse.execution.cluster import Executor
+from mse.results.failures import commonest_failures, failures, log_tracebacks
+from mse.results.monte_carlo import Design
+from mse.results.performance.standing import untested, yardsticks
+from mse.results.performance.statistics import design_of, measure, period_label, whole_period
+from mse.scenario.statistics import Objective, Statistic
+from mse.storage.folder import Folder
+from operating_models.common.errors import InputError
+
+
+class ObjectiveValue(NamedTuple):
+    """One objective in one trial."""
+
+    period: str = ""
+    value: float = math.nan
+    margin: float = -math.inf  # By how much it passes. An objective with no value does not.
+    se: float = math.nan
+    noise: float = math.nan  # The part of `se` that more replicates remove.
+    counted: float = 0.0  # Replicates that have a value, as if all had the same weight.
+    interval: tuple[float, float] = (math.nan, math.nan)  # 95%, with a bound on a share of 0 or 1.
+
+    @property
+    def floor(self) -> float:
+        """The part of `se` that comes from pools of histories or from sampling the grid."""
+        return math.sqrt(max(self.se**2 - self.noise**2, 0.0))
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The procedure at one value, on some replicates of each operating model."""
+
+    value: float
+    replicates: range
+    readings: dict[str, ObjectiveValue]
+    yardstick: bool = False
+    sampled_grid: bool = False
+    failure: str = ""  # Why it fell back, if it did so too often to have been tested.
+
+
+@dataclass
+class Trials:
+    """The record of trials. Through the folder, none repeats the replicates of another."""
+
+    problem: Problem
+    experiment: Experiment
+    executor: Executor
+    folder: Folder
+    progress: bool
+    done: dict[tuple[float, range], Trial] = field(default_factory=dict)
+
+    def results(self, value: float, replicates: range) -> xr.Dataset:
+        """As from `run`."""
+        problem, family = self.problem, self.problem.family
+        name = f"{family} ({problem.parameter}={value!r})"
+        plan = self.experiment.prepare(
+            lambda cell: {
+                name: problem.builder.build_procedures(problem.at(value, cell), [family])[family]
+            },
+            replicates,
+        )
+        results = self.experiment.run(plan, self.executor, self.folder, self.progress)
+        return label_run(results, problem.scenario, plan)
+
+    def at(self, value: float, replicates: range) -> Trial:
+        """A trial, which is run if it has not been."""
+        if (value, replicates) not in self.done:
+            results = self.results(value, replicates)
+            statistics = self.problem.scenario.settings.all_statistics
+            self.done[value, replicates] = Trial(
+                value,
+                replicates,
+                {
+                    name: _read(results, own, statistics[own.statistic])
+                    for name, own in self.problem.objectives.items()
+                },
+                yardstick=bool(yardsticks(results)[0]),
+                sampled_grid=design_of(results).sampled,
+                failure=_commonest_failure(results) if untested(results)[0] else "",
+            )
+        return self.done[value, replicates]
+
+    def on(self, replicates: range) -> list[Trial]:
+        """The trials so far that met just these replicates."""
+        return [trial for trial in self.done.values() if trial.replicates == replicates]
+
+
+def _commonest_failure(results: xr.Dataset) -> str:
+    log_tracebacks(results.attrs)
+    (reason,) = commonest_failures(results).values()
+    return f"{failures(results).share.sum():.0%} of its cycles; mostly: {reason}"
+
+
+def _read(results: xr.Dataset, objective: Objective, statistic: Statistic) -> ObjectiveValue:
+    try:
+        period = whole_period(results, objective.years)
+    except InputError:  # Its years are not projected, which only matters if it must be met.
+        return ObjectiveValue()
+    found, design = next(measure(results, statistic, period))[2], design_of(results)
+    if np.isnan(found.value) or np.isnan(found.influence).any():
+        return ObjectiveValue(period_label(period))
+    # A replicate that the statistic leaves out has no influence. Nor has any if they all agree.
+    is_counted = (found.influence != 0) | (not found.influence.any())
+    known = design.weights @ is_counted.sum(axis=1)
+    return ObjectiveValue(
+        period_label(period),
+        found.value,
+        abs(found.value - objective.level) * (1 if objective.is_met(found.value) else -1),
+        se=design.error(found.influence),
+        noise=Design(design.weights).error(found.influence),
+        counted=float(known / (design.weights @ design.weights)),
+        interval=design.interval(found),
+    )

@@ -1,0 +1,1 @@
+"""Building operating models, estimators and procedures from a scenario's settings."""

@@ -1,0 +1,166 @@
+"""Building an operating model from a scenario."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mse.conditioning.draws import UnconditionedModel
+from mse.scenario.formats import is_written
+from mse.scenario.loading import Scenario
+from operating_models.age_structured.history import AgeHistory
+from operating_models.common.errors import InputError, warn
+from operating_models.common.priors import support
+from operating_models.common.settings import Array, require_known
+from operating_models.dynamics.history import History, reference_rows
+from operating_models.fishery.implementation import ImplementationModel
+from operating_models.fishery.observation_model import ObservationModel
+from operating_models.fishery.observations import Observations
+from operating_models.production.history import ProductionHistory
+from operating_models.stock.at_age import build_stock
+from operating_models.truth.model import OperatingModel
+from operating_models.truth.settings import AgeStructured, ModelSettings
+
+
+def build_model(scenario: Scenario, name: str = "base") -> UnconditionedModel:
+    """The scenario's operating model, checked against its data and ready to be conditioned."""
+    scenario.require("operating_model")
+    data = scenario.series
+    try:
+        return _build(scenario, name, data)
+    except InputError as error:
+        raise InputError(f"{scenario.source}: {error}") from None
+
+
+def _build(scenario: Scenario, name: str, data: Observations) -> UnconditionedModel:
+    everything, settings = scenario.settings, scenario.settings.operating_model
+    assert settings is not None and everything.data is not None
+    by_effort = everything.data.effort is not None
+    future = data.years[-1] + 1 + np.arange(everything.simulation.years)
+    observation_model = ObservationModel.build(
+        everything.observation, data, np.append(data.years, future)
+    )
+    control_chosen = is_written(scenario.raw, "implementation.effort_control")
+    implementation = ImplementationModel.build(
+        everything.implementation, data.fleets, control_chosen
+    )
+    removals = data.catch * _catch_multipliers(settings, data.years)[:, None]
+    if not by_effort:  # Add the dead discards that the recorded catch leaves out.
+        recorded = implementation.recorded(observation_model.discards_reported)
+        if not recorded.all():
+            raise InputError("a fleet that lands and reports nothing cannot explain its past catch")
+        removals = removals * implementation.killed / recorded
+        if support(settings.effort_scale) != (1, 1):
+            raise InputError("operating_model.effort_scale goes with data.effort, not data.catch")
+    elif data.index_names:
+        raise InputError(
+            "a history from effort is simulated, so use observation.simulated, not data.indices"
+        )
+    span = settings.reference_years
+    if span and (span[0] < data.years[0] or span[1] > data.years[-1]):
+        raise InputError(
+            f"operating_model.reference_years must lie within {data.years[0]} to {data.years[-1]}"
+        )
+    shared: dict[str, Any] = {
+        "years": data.years,
+        "fleets": data.fleets,
+        "rows": reference_rows(data.years, removals, span),
+        "by_effort": by_effort,
+        "regime": settings.regime,
+    }
+    indices, deviations = observation_model.real.index_names, None
+    history: History
+    if isinstance(settings, AgeStructured):
+        require_known(settings.fleets, data.fleets, "operating_model.fleets")
+        try:
+            stock = build_stock(settings, data.fleets, indices)
+        except InputError as error:
+            raise InputError(f"operating_model: {error}") from None
+        early, deviations = _given_deviations(scenario, settings, data.years, stock.ages)
+        history = AgeHistory(
+            settings=settings,
+            stock=stock,
+            early=early,
+            removals=removals,
+            in_numbers=data.in_numbers,
+            **shared,
+        )
+    else:
+        if everything.simulation.fishing_measure == "1-SPR":
+            raise InputError(
+                "a production model has no SPR; set simulation.fishing_measure to F or H"
+            )
+        weights = np.where(data.in_numbers & (not by_effort), data.mean_weight, 1.0)
+        in_weight = np.zeros(len(weights), dtype=bool)
+        history = ProductionHistory(
+            plim=settings.plim,
+            indices=len(indices),
+            removals=removals * weights,
+            in_numbers=in_weight,
+            **shared,
+        )
+        real = replace(
+            observation_model.real, catch=data.catch * weights, mean_weight=weights * np.nan
+        )
+        observation_model = replace(observation_model, real=real)
+    model = OperatingModel(
+        name=name,
+        history=history,
+        implementation=implementation,
+        observation_model=observation_model,
+        future=future,
+        mortality_sd=getattr(settings, "mortality_sd", 0.0),
+        yearly_mix=isinstance(settings, AgeStructured) and settings.reference_mix == "yearly",
+    )
+    unconditioned = UnconditionedModel(model, settings, deviations)
+    in_past = settings.regime is not None and settings.regime.year <= data.years[-1]
+    if in_past and unconditioned.is_fitted and not isinstance(settings, AgeStructured):
+        raise InputError(
+            "a production model fitted to indices can change regime only in the future"
+        )
+    return unconditioned
+
+
+def _catch_multipliers(settings: ModelSettings, years: Array) -> Array:
+    if not isinstance(settings.catch_multiplier, list):
+        return np.full(len(years), settings.catch_multiplier)
+    multipliers, covered = np.ones(len(years)), np.zeros(len(years), dtype=bool)
+    for period in settings.catch_multiplier:
+        inside = (years >= period.years[0]) & (years <= period.years[1])
+        if not inside.any() or (inside & covered).any():
+            raise InputError(
+                f"operating_model.catch_multiplier: {period.years} overlaps another period or "
+                "lies outside the history"
+            )
+        multipliers[inside], covered = period.multiplier, covered | inside
+    return multipliers
+
+
+def _given_deviations(
+    scenario: Scenario, settings: AgeStructured, years: Array, ages: int
+) -> tuple[Array | None, Array | None]:
+    """Multipliers of the first year's numbers at age, and each year's log multiplier."""
+    if settings.deviations is None:
+        return None, None
+    settings.deviations.refuse_error_columns("operating_model.deviations")
+    series = scenario.files.reader(settings.deviations).read()
+    if len(series) != 1:
+        raise InputError(
+            f"{settings.deviations.file}: choose the one column of deviations, with columns = [...]"
+        )
+    born = np.arange(years[0] - ages + 1, years[-1] + 1)
+    values = np.array([series[0].values.get(year, np.nan) for year in born.tolist()])
+    if np.isnan(values).all() or np.nanmax(np.abs(values)) > 20:
+        raise InputError(
+            f"{settings.deviations.file}: these are not log deviations for the years of the history"
+        )
+    if np.isnan(values[ages - 1 :]).any():
+        warn(f"{settings.deviations.file}: years with no recruitment deviation were given 0")
+    if ramp := settings.bias_ramp:
+        values -= (
+            np.interp(born, ramp.years, [0, ramp.most, ramp.most, 0])
+            * settings.recruitment.sd**2
+            / 2
+        )
+    values = np.nan_to_num(values)
+    return np.exp(values[:ages][::-1]), values[ages - 1 :]

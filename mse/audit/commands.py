@@ -1,0 +1,101 @@
+"""Which audits each kind of command needs."""
+
+from collections.abc import Mapping
+
+from estimators.spm.estimator import SPM
+from mse.audit.findings import Finding, Findings, report
+from mse.audit.fishery import audit_implementation, audit_observation
+from mse.audit.formats import audit_fishery, audit_regime
+from mse.audit.model import audit_model
+from mse.audit.procedure import audit_procedure, require_catch_for_priors
+from mse.audit.stock import audit_aspm
+from mse.conditioning.draws import UnconditionedModel
+from mse.management.procedure import Procedure
+from mse.management.rules import RULES, BuiltInRule, IndexRule, RetentionBan
+from mse.scenario.loading import Scenario
+from operating_models.common.errors import InputError
+
+
+def _family(name: str) -> str:
+    return name.split(" (")[0]
+
+
+def _estimator_name(scenario: Scenario, procedure: str) -> str:
+    table = scenario.settings.procedures.get(_family(procedure), {})
+    return str(table.get("estimator", procedure))
+
+
+def _simulated_surveys(estimator: object, scenario: Scenario, name: str) -> Findings:
+    """A simulated index is scaled to start near 1, so no prior on its q could be right."""
+    if isinstance(estimator, SPM):
+        for index in estimator.absolute_indices:
+            if index in scenario.settings.observation.simulated:
+                text = (
+                    f"covers '{index}', but a simulated index is only relative. Remove that prior"
+                )
+                yield Finding(f"estimators.{name}.q_priors", text, misleads=True)
+
+
+def audit_run(
+    scenario: Scenario, unconditioned: UnconditionedModel, procedures: Mapping[str, Procedure]
+) -> Findings:
+    """One cell of a closed-loop run."""
+    model, settings = unconditioned.model, scenario.settings
+    data, end = model.observation_model.example(), int(model.future[-1])
+    yield from audit_model(scenario, unconditioned, end)
+    yield from audit_observation(settings.observation, model, end, resimulated=False)
+    yield from audit_regime(scenario, end)
+    yield from audit_fishery(scenario, model, procedures.values())
+    # Any of the scenario's procedures counts, chosen or not, and a plug-in may advise anything.
+    kinds = [RULES.get(str(own.get("rule")), object) for own in settings.procedures.values()]
+    kinds += [type(own.rule) for own in procedures.values()]
+    may_ban = any(
+        issubclass(own, RetentionBan) or not issubclass(own, BuiltInRule) for own in kinds
+    )
+    yield from audit_implementation(settings.implementation, settings.observation, model, may_ban)
+    for name, own in procedures.items():
+        seen = int(model.future[0]) - 1 - own.data_lag
+        yield from audit_procedure(own, f"procedures.{_family(name)}", data, seen)
+        index = own.rule.index if isinstance(own.rule, IndexRule) else None
+        if index and not model.observation_model.sampled[:, data.index_names.index(index)].any():
+            yield Finding(
+                f"procedures.{_family(name)}.index",
+                f"is '{index}', which does not continue, so the rule will soon have nothing to "
+                "follow. Add it to observation.continuing, or choose another",
+            )
+        yield from _simulated_surveys(own.estimator, scenario, _estimator_name(scenario, name))
+        yield from audit_aspm(own.estimator, scenario, _estimator_name(scenario, name), data)
+
+
+def audit_unmanaged(
+    scenario: Scenario,
+    unconditioned: UnconditionedModel,
+    estimators: Mapping[str, object],
+    years: int,
+) -> Findings:
+    """One cell of a simulation test, which fishes on for some `years`."""
+    model = unconditioned.model
+    end = int(model.history.years[-1]) + years
+    yield from audit_model(scenario, unconditioned, end)
+    yield from audit_observation(scenario.settings.observation, model, end, resimulated=True)
+    yield from audit_regime(scenario, end)
+    for name, own in estimators.items():
+        yield from _simulated_surveys(own, scenario, name)
+        yield from audit_aspm(own, scenario, name, model.observation_model.example().until(end))
+
+
+def audit_advice(scenario: Scenario, name: str, procedure: Procedure, year: int) -> None:
+    """Refuse or warn, for the TAC of one year on the real data."""
+    data, seen = scenario.data, year - 1 - procedure.data_lag
+    try:
+        require_catch_for_priors(procedure, year, int(data.years[-1]))
+    except InputError as error:
+        raise InputError(f"{scenario.source}: '{name}': {error}") from None
+    where, estimator = f"procedures.{_family(name)}", _estimator_name(scenario, name)
+    report(
+        scenario,
+        [
+            *audit_procedure(procedure, where, data.until(seen), seen),
+            *audit_aspm(procedure.estimator, scenario, estimator, data),
+        ],
+    )

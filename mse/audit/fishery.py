@@ -1,0 +1,174 @@
+"""Ignored settings of `[observation]` and `[implementation]`."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mse.audit.findings import Finding, Findings, counted, idle
+from mse.common.wording import span
+from operating_models.fishery.implementation import ImplementationSettings
+from operating_models.fishery.observation_model import ObservationSettings
+from operating_models.truth.model import OperatingModel
+
+INDEX_KEYS = "sd autocorrelation hyperstability creep creep_start missing_probability missing_years"
+
+
+def _named(value: object, names: tuple[str, ...], where: ArrayLike) -> list[str]:
+    """The names in a table by fleet or index for which `where` holds."""
+    table = value if isinstance(value, dict) else {}
+    return [
+        name for name, holds in zip(names, np.ravel(where), strict=True) if holds and name in table
+    ]
+
+
+def audit_observation(
+    settings: ObservationSettings, model: OperatingModel, end: int, resimulated: bool
+) -> Findings:
+    """`end` is the last year to be simulated; `resimulated`, whether real values are replaced."""
+    observation_model, (first, future) = (
+        model.observation_model,
+        (int(model.years[0]), int(model.future[0])),
+    )
+    names = observation_model.real.index_names
+    if not names:
+        remedy = "Give data.indices or observation.simulated"
+        yield from idle(settings, "observation", INDEX_KEYS, "there is no index", remedy)
+        return
+    for key, years in {
+        "creep_start": [settings.creep_start] if settings.creep_start else [],
+        "missing_years": settings.missing_years,
+        "last_year": [*settings.last_year.values()],
+        "simulated": [*settings.simulated.values()],
+    }.items():
+        # A simulated index with a first year of 1 plainly runs from the start.
+        years = [year for year in years if year > 1 or key != "simulated"]
+        yield from counted(f"observation.{key}", years, first, future)
+    yield from _index_years(settings, model)
+    yield from _creep(settings, model, end)
+    ended = ~observation_model.sampled.any(axis=0) & (not resimulated)
+    for key in ("sd", "autocorrelation", "missing_probability"):
+        for name in _named(getattr(settings, key), names, ended):
+            yield Finding(
+                f"observation.{key}",
+                f"has no effect on '{name}' in a run, as that index does not continue. "
+                "Add it to observation.continuing",
+            )
+
+
+def _index_years(settings: ObservationSettings, model: OperatingModel) -> Findings:
+    real, sampled, last = (
+        model.observation_model.real,
+        model.observation_model.sampled,
+        model.years[-1],
+    )
+    for name, start in settings.simulated.items():
+        if start > min(last, settings.last_year.get(name, last)):
+            limit = "the projection ends" if start > last else "its observation.last_year"
+            text = (
+                f"starts '{name}' in {start}, after {limit}, so it would have no values. "
+                "Give an earlier year"
+            )
+            yield Finding("observation.simulated", text)
+        elif settings.continuing is not None and name not in (
+            *settings.continuing,
+            *settings.last_year,
+        ):
+            text = f"does not stop '{name}', which is simulated. List it, or give its last_year"
+            yield Finding("observation.continuing", text)
+    for name, year in settings.last_year.items():
+        column, key = real.index_names.index(name), "observation.last_year"
+        seen = real.years[np.isfinite(real.indices[:, column])]
+        if len(later := seen[seen > year]):
+            yield Finding(
+                key,
+                f"ends '{name}' in {year}, but its real values of {span(later.tolist())} are still "
+                "used. To leave them out, remove them from the table",
+            )
+        elif year > last:
+            yield Finding(
+                key,
+                f"has no effect on '{name}', as the projection ends in {last}. "
+                "Give an earlier year, or raise simulation.years",
+            )
+        elif year >= model.future[0] and not sampled[:, column].any():
+            yield Finding(
+                key,
+                f"has no effect on '{name}', as that index does not continue. "
+                "Add it to observation.continuing",
+            )
+    start = max(min([model.future[0], *settings.simulated.values()]), model.years[0])
+    if outside := [year for year in settings.missing_years if not start <= year <= last]:
+        yield Finding(
+            "observation.missing_years",
+            f"has no effect in {span(outside)}, as indices are simulated only in {start} to "
+            f"{last}. To leave out a real value, remove it from the table",
+        )
+
+
+def _creep(settings: ObservationSettings, model: OperatingModel, end: int) -> Findings:
+    observation_model, last = model.observation_model, model.years[-1]
+    rates = settings.creep.values() if isinstance(settings.creep, dict) else [settings.creep]
+    start = settings.creep_start or model.future[0]
+    if not any(rates):
+        yield from idle(settings, "observation", "creep_start", "creep is 0", "Give creep")
+    elif start > last:
+        text = (
+            f"is {start}, after the projection ends in {last}, so creep would never be tested. "
+            "Give an earlier year, or raise simulation.years"
+        )
+        yield Finding("observation.creep_start", text)
+    elif start > end:
+        yield Finding(
+            "observation.creep",
+            f"has no effect, as it starts in {start} and simtest ends in {end}. "
+            "Give an earlier creep_start, or raise simtest.years",
+        )
+    else:
+        reached = np.isfinite(observation_model.example().indices[model.years >= start]).any(axis=0)
+        missed = observation_model.drift.any(axis=0) & ~reached
+        names = observation_model.real.index_names
+        for name in _named(settings.creep, names, missed) if reached.any() else names[:1]:
+            yield Finding(
+                "observation.creep",
+                f"has no effect on '{name}', which has no value from {start} on. "
+                "Give an earlier creep_start, or add the index to observation.continuing",
+            )
+
+
+def audit_implementation(
+    settings: ImplementationSettings,
+    observation: ObservationSettings,
+    model: OperatingModel,
+    may_ban: bool,
+) -> Findings:
+    """`may_ban` says whether any procedure could ban retention, which makes every fleet discard."""
+    fleets, history, where = model.implementation, model.history, "implementation"
+    if not fleets.managed.any() and {*history.fleets} - {*settings.outside_tac}:
+        yield Finding(
+            f"{where}.discard_rate",
+            "of 1 leaves no fleet under the TAC, so every TAC gives the same catch. Lower it",
+        )
+    exact_ban = may_ban and fleets.exact_effort  # It holds even outside fleets to their floors.
+    for key in ("overshoot", "effort_ceiling", *["effort_floor"] * (not exact_ban)):
+        unheeded = fleets.outside if may_ban and not fleets.exact_effort else ~fleets.managed
+        for name in _named(getattr(settings, key), history.fleets, unheeded):
+            yield Finding(
+                f"{where}.{key}",
+                f"has no effect on '{name}', which is outside the TAC or keeps nothing, and so "
+                "stays at its recent effort. Remove that entry",
+            )
+    years = history.years[history.rows]
+    resting = ~history.removals[history.rows].any(axis=0)
+    # A share of the TAC brings a fleet back, but its floor is still a multiple of nothing.
+    for key in ("effort_floor", *["overshoot"] * (fleets.shares is None)):
+        for name in _named(getattr(settings, key), history.fleets, resting):
+            yield Finding(
+                f"{where}.{key}",
+                f"has no effect on '{name}', which did not fish in {years[0]} to {years[-1]}. "
+                "Choose other operating_model.reference_years",
+            )
+    if not (may_ban or fleets.floor.any() or (fleets.kept < 1).any()):
+        cause = "no fleet ever discards: a TAC simply stops the fishing"
+        remedy = "Give implementation.effort_floor or discard_rate"
+        keys = "at_vessel_mortality post_release_mortality"
+        yield from idle(settings, where, keys, cause, remedy)
+        yield from idle(observation, "observation", "discards_reported", cause, remedy)

@@ -1,0 +1,152 @@
+"""Ignored settings of `[operating_model]`."""
+
+from mse.audit.findings import Finding, Findings, counted, idle
+from mse.audit.stock import audit_stock, unused_curves
+from mse.common.wording import span
+from mse.conditioning.draws import UnconditionedModel
+from mse.scenario.loading import Scenario
+from operating_models.truth.settings import AgeStructured, SurplusProduction
+
+WHERE = "operating_model"
+FITTING_KEYS = (
+    "process_start extra_variance fixed_sd q q_priors shared_q shared_variance chains draws"
+)
+LOOSE_BOUNDS = (0.02, 1.3)  # Wider ones ask for no limit on B/K, and an unfitted past has none.
+
+
+def audit_model(scenario: Scenario, unconditioned: UnconditionedModel, end: int) -> Findings:
+    """`end` is the last year that will be simulated."""
+    settings = unconditioned.settings
+    yield from _regime(unconditioned, end)
+    yield from _catch_periods(unconditioned)
+    if not unconditioned.is_fitted:
+        yield from idle(settings, WHERE, "conditioning_ess", _why_unfitted(unconditioned))
+    if isinstance(settings, AgeStructured):
+        yield from _age_structured(settings, scenario, unconditioned)
+    else:
+        yield from _production(settings, unconditioned)
+
+
+def _why_unfitted(unconditioned: UnconditionedModel) -> str:
+    if unconditioned.model.history.by_effort:
+        cause = "it is simulated from effort"
+    elif not unconditioned.settings.fit_indices:
+        cause = "fit_indices is false"
+    elif not len(unconditioned.model.observation_model.real.observed[0]):
+        cause = "there are no real indices"
+    else:
+        cause = "nothing in it is uncertain"
+    return f"the past is not fitted to indices ({cause})"
+
+
+def _regime(unconditioned: UnconditionedModel, end: int) -> Findings:
+    regime, model, key = unconditioned.settings.regime, unconditioned.model, f"{WHERE}.regime.year"
+    if regime is None:
+        return
+    first, last = int(model.years[0]), int(model.years[-1])
+    yield from counted(key, [regime.year], first, int(model.future[0]))
+    if regime.recruitment == regime.mortality == 1:
+        yield Finding(key, "has no effect, as nothing changes then. Give recruitment or mortality")
+    elif regime.year > last:
+        text = (
+            f"is {regime.year}, after the projection ends in {last}, so the change would never be "
+            "tested. Give an earlier year, or raise simulation.years"
+        )
+        yield Finding(key, text)
+    elif regime.year > end:
+        yield Finding(key, f"has no effect, as simtest ends in {end}. Raise simtest.years")
+    elif regime.year < first:
+        yield Finding(
+            key,
+            f"is {regime.year}, before the history: the stock starts in {first} from the old "
+            f"regime's equilibrium. Write {first}, or change the parameters themselves",
+        )
+
+
+def _catch_periods(unconditioned: UnconditionedModel) -> Findings:
+    periods, data = (
+        unconditioned.settings.catch_multiplier,
+        unconditioned.model.observation_model.real,
+    )
+    if not isinstance(periods, list):
+        return
+    key, (first, last) = f"{WHERE}.catch_multiplier", data.years[[0, -1]]
+    for start, end in (period.years for period in periods):
+        if start < first or end > last:
+            yield Finding(
+                key,
+                f"acts only on the history, {first} to {last}, and not on all of {start} to {end}. "
+                "Trim the period; for future years see observation.reported_fraction",
+            )
+    if data.assumed_years and periods:
+        latest = max(period.years[1] for period in periods)
+        if latest == data.assumed_years[0] - 1:
+            yield Finding(
+                key,
+                f"ends with the recorded catch, so the assumed catch of {span(data.assumed_years)} "
+                f"is taken as true. If it is misreported too, end the period in {last}",
+            )
+
+
+def _production(settings: SurplusProduction, unconditioned: UnconditionedModel) -> Findings:
+    needed, last = settings.last_catch_needed, unconditioned.model.history.years[-1]
+    key = f"{WHERE}.{'status_priors' if settings.status_priors else 'depletion_prior'}"
+    if not unconditioned.is_fitted:
+        cause = _why_unfitted(unconditioned)
+        if needed is not None:
+            text = (
+                f"would be ignored, as {cause}. Remove it; {WHERE}.depletion = [low, high] "
+                "limits B/K in the last catch year"
+            )
+            yield Finding(key, text, misleads=True)
+        yield from idle(settings, WHERE, FITTING_KEYS, cause)
+        low, high = settings.depletion_bounds
+        if low > LOOSE_BOUNDS[0] or high < LOOSE_BOUNDS[1]:
+            remedy = f"{WHERE}.depletion = [low, high] limits B/K in the last catch year"
+            yield from idle(settings, WHERE, "depletion_bounds", cause, remedy)
+    elif needed is not None and needed > last:
+        text = f"needs catch to {needed}, but the history ends in {last}. Give an earlier year"
+        yield Finding(key, text, misleads=True)
+    if unconditioned.is_fitted:
+        observation_model = unconditioned.model.observation_model
+        powers = dict(zip(observation_model.real.index_names, observation_model.power, strict=True))
+        for name in (own for own in settings.absolute_indices if powers.get(own, 1) != 1):
+            text = (
+                f"takes '{name}' to be proportional to biomass, but it has hyperstability, which "
+                "changes the unit of q. Give observation.hyperstability by index, without that one"
+            )
+            yield Finding(f"{WHERE}.q_priors", text, misleads=True)
+
+
+def _age_structured(
+    settings: AgeStructured, scenario: Scenario, unconditioned: UnconditionedModel
+) -> Findings:
+    yield from audit_stock(settings, WHERE)
+    # An ASPM inherits these, and may have a use for what the operating model does not.
+    aspms = [own for own in scenario.settings.estimators.values() if own.get("type") == "aspm"]
+    if not unconditioned.is_fitted and not aspms:
+        yield from idle(settings, WHERE, "fixed_sd", _why_unfitted(unconditioned))
+    data = unconditioned.model.observation_model.real
+    for name in unused_curves(settings, data):  # A spare curve under another name hides nothing.
+        if name in (*data.fleets, *data.index_names) and repr(name) not in repr(aspms):
+            text = f"has no effect, as '{name}' is given another curve. Remove one of the two"
+            yield Finding(f"{WHERE}.selectivity.{name}", text)
+    if settings.deviations is None:
+        return
+    years, ramp = unconditioned.model.history.years, settings.bias_ramp
+    born = years[0] - settings.biology.plus_age, years[-1]
+    given = scenario.files.reader(settings.deviations).read()[0].values
+    if outside := [year for year, own in given.items() if own and not born[0] <= year <= born[1]]:
+        yield Finding(
+            f"{WHERE}.deviations",
+            f"are not used for {span(outside)}, as the history holds only fish born in {born[0]} "
+            f"to {born[1]}. Remove those rows; for future recruitment see {WHERE}.regime",
+        )
+    key = f"{WHERE}.bias_ramp"
+    if ramp and ramp.years != sorted(ramp.years):
+        yield Finding(key, "has its years out of order. Give the earliest first", misleads=True)
+    elif ramp and not settings.recruitment.sd:
+        yield Finding(key, "has no effect, as recruitment.sd is 0. Give the deviations' sd")
+    elif ramp and (ramp.years[-1] < born[0] or ramp.years[0] > born[1]):
+        text = f"would be ignored, as it lies outside {born[0]} to {born[1]}. Correct its years"
+        yield Finding(key, text, misleads=True)

@@ -1,0 +1,87 @@
+"""Warnings for settings that are valid but look like a slip of units, and would fit regardless."""
+
+from typing import Any
+
+import numpy as np
+
+from mse.scenario.loading import Scenario
+from operating_models.age_structured.settings import AgeModelSettings
+from operating_models.common.errors import warn
+from operating_models.common.priors import quantile
+from operating_models.common.settings import Array
+from operating_models.fishery.observations import Observations
+from operating_models.production.settings import ProductionModelSettings
+from operating_models.stock.at_age import Stock, build_stock, unfished_numbers
+
+LEVELS = np.array([0.5, 0.025, 0.975])
+MOST_STOCK_PER_CATCH = 500
+LEAST_SELECTIVITY = 1e-3
+
+
+def _biomass_per_recruit(stock: Stock) -> float:
+    shape = len(stock.sex_share), stock.ages
+    mortality, weight = (
+        own[: shape[0] * shape[1]].reshape(shape) for own in (stock.mortality, stock.weight)
+    )
+    return float(np.vdot(list(map(unfished_numbers, stock.sex_share, mortality)), weight))
+
+
+def prior_biomass(model: Any, scenario: Scenario, stock: Stock | None = None) -> Array | None:
+    """The median and 95% limits of unfished biomass under a model's prior; None for a plug-in."""
+    if isinstance(model, ProductionModelSettings):
+        return quantile(model.K, LEVELS)
+    if isinstance(model, AgeModelSettings):
+        stock = stock or build_stock(model, scenario.series.fleets, ())
+        with np.errstate(over="ignore"):
+            return quantile(model.r0, LEVELS) * _biomass_per_recruit(stock)
+    return None
+
+
+def warn_of_units(model: Any, scenario: Scenario, where: str, stock: Stock | None = None) -> None:
+    """Compare a model's prior scale with the catch, and its curves with its lengths."""
+    data, settings = scenario.series, scenario.settings.data
+    if stock and stock.peak_selectivity.min() < LEAST_SELECTIVITY:
+        fleet = data.fleets[stock.peak_selectivity.argmin()]
+        warn(f"{where}: fleet '{fleet}' selects almost no fish. Check the unit of its lengths")
+    biomass = prior_biomass(model, scenario, stock)
+    if biomass is None or settings is None or settings.effort:
+        return
+    catch, unit = data.total_catch.max(), settings.catch_unit
+    if isinstance(model, ProductionModelSettings):
+        _warn_of_survey_units(model, data, where, unit)
+        _warn_of_distant_years(
+            model, int(data.years[-1]) + scenario.settings.simulation.years, where
+        )
+    if biomass[2] < catch or biomass[1] > MOST_STOCK_PER_CATCH * catch > 0:
+        remedy = (
+            "K is in the catch's unit"
+            if isinstance(model, ProductionModelSettings)
+            else "r0 is in thousands and weights are in kg, for catch in tonnes"
+        )
+        warn(
+            f"{where}: the prior puts unfished biomass near {biomass[0]:.3g} {unit}, and the "
+            f"largest catch is {catch:.3g} {unit}. Check that {remedy}"
+        )
+
+
+def _warn_of_survey_units(
+    model: ProductionModelSettings, data: Observations, where: str, unit: str
+) -> None:
+    """A prior on q turns an index into biomass, which must lie between the catch and K."""
+    for name, values in zip(data.index_names, data.indices.T, strict=True):
+        if name in model.q_priors and (seen := np.isfinite(values)).any():
+            biomass, most, least = np.median(values[seen]) / quantile(model.q_priors[name], LEVELS)
+            catch, k = np.median(data.total_catch[seen]), quantile(model.K, LEVELS)
+            if most < catch or least > 3 * k[2]:
+                warn(
+                    f"{where}: q_priors makes '{name}' a biomass of about {biomass:.3g} {unit}, "
+                    f"but the catch then was about {catch:.3g} {unit} and the prior puts K near "
+                    f"{k[0]:.3g} {unit}. Check that the index over its q is in the catch's unit"
+                )
+
+
+def _warn_of_distant_years(model: ProductionModelSettings, last: int, where: str) -> None:
+    for key in ("catch_sd", "catch_cv"):
+        given = getattr(model, key)
+        if isinstance(given, dict) and (latest := max(map(int, given))) > last:
+            warn(f"{where}: {key} has no effect in {latest}, as no fit can reach past {last}")

@@ -1,0 +1,136 @@
+"""Ignored settings of a procedure, and of the statistics and objectives that judge it."""
+
+import numpy as np
+
+from mse.audit.findings import Finding, Findings, idle
+from mse.management.procedure import PERFECT, Procedure
+from mse.management.rules import (
+    ConstantF,
+    HockeyStick,
+    IndexRatio,
+    IndexRule,
+    IndexTarget,
+    NoFishing,
+    RetentionBan,
+)
+from mse.results.variables import FISHING_VARIABLE
+from mse.scenario.schema import ScenarioSettings
+from mse.scenario.statistics import SUPERSEDED, period_years
+from operating_models.common.errors import InputError
+from operating_models.common.settings import Array
+from operating_models.fishery.observations import Observations
+from operating_models.truth.settings import SurplusProduction
+
+TAC_LIMITS = "min_change max_increase max_decrease limits_above max_tac min_tac"
+
+
+def require_catch_for_priors(procedure: Procedure, year: int, last_catch: int) -> None:
+    """Refuse an estimator with a prior on a year that the data lag hides from the TAC of `year`."""
+    needed, lag = getattr(procedure.estimator, "last_catch_needed", None), procedure.data_lag
+    if needed is None or needed <= year - 1 - lag:
+        return
+    remedy = "Put the prior on an earlier year"
+    if needed <= min(last_catch, year - 1):
+        remedy += f", or set data_lag = {year - 1 - needed}"
+    raise InputError(
+        f"its estimator has a prior on status that needs catch to {needed}, but with a data lag of "
+        f"{lag} the TAC for {year} is set from data to {year - 1 - lag}. {remedy}"
+    )
+
+
+def audit_procedure(procedure: Procedure, where: str, data: Observations, seen: int) -> Findings:
+    """`data` are the most that it will get, and `seen` is the last year of its first cycle's."""
+    rule = procedure.rule
+    if isinstance(rule, ConstantF | NoFishing | RetentionBan):
+        yield from idle(procedure, where, TAC_LIMITS, "this rule sets effort and not a TAC")
+    elif procedure.max_increase is None and procedure.max_decrease is None:
+        cause, remedy = "there is no limit on change", "Give max_increase or max_decrease"
+        yield from idle(procedure, where, "limits_above", cause, remedy)
+    if procedure.estimator == PERFECT and isinstance(rule, HockeyStick):
+        yield from idle(rule, where, "quantile", "perfect information has no uncertainty")
+        if procedure.data_lag > 1:
+            text = "does not delay perfect information, which is always current. Remove it"
+            yield Finding(f"{where}.data_lag", text)
+    if isinstance(rule, IndexRule):
+        yield from _windows(rule, where, data, seen)
+
+
+def _windows(rule: IndexRule, where: str, data: Observations, seen: int) -> Findings:
+    first, spans = int(data.years[0]), {"recent_years": getattr(rule, "recent_years", 0)}
+    if isinstance(rule, IndexRatio):
+        spans["earlier_years"] = rule.recent_years + rule.earlier_years
+    if isinstance(rule, IndexTarget):
+        end = rule.reference_end or seen
+        start = end - rule.reference_years + 1
+        spans["reference_years"] = seen - start + 1
+        followed = np.array([rule.index in (None, name) for name in data.index_names], dtype=bool)
+        values = data.indices[(data.years >= start) & (data.years <= end)][:, followed]
+        if followed.any() and not np.isfinite(values).any():
+            text = (
+                f"puts the target in {start} to {end}, when the rule's index has no value. "
+                "Give a calendar year in which it has one"
+            )
+            yield Finding(f"{where}.reference_end", text, misleads=True)
+        if end > seen:
+            yield Finding(
+                f"{where}.reference_end",
+                f"is {end}, but the data that set the first TAC end in {seen}, so the target rests "
+                f"on fewer years and moves as data arrive. Give {seen} or earlier",
+            )
+    for key, length in spans.items():
+        if key in rule.model_fields_set and seen - length + 1 < first:
+            yield Finding(
+                f"{where}.{key}",
+                f"reaches back to {seen - length + 1}, but the data start in {first}, so fewer "
+                "years are used. Give fewer",
+            )
+
+
+def _is_unmarked_risk(name: str, settings: ScenarioSettings) -> bool:
+    """Whether a statistic is plainly better low, and does not say so."""
+    statistic = settings.statistics[name]
+    cuts = statistic.above, statistic.at_least
+    if statistic.variable.startswith("sb") or statistic.variable == "biomass":
+        cuts = statistic.below, statistic.at_most
+    elif statistic.variable not in (*FISHING_VARIABLE.values(), "fishing_ratio"):
+        cuts = None, None
+    capped = [own.at_most for own in settings.objectives.values() if own.statistic == name]
+    is_risk = any(level is not None for level in (*cuts, *capped))
+    return is_risk and "better" not in statistic.model_fields_set
+
+
+def audit_objectives(
+    settings: ScenarioSettings, future: Array, cycles: dict[str, range]
+) -> Findings:
+    """`cycles` holds each procedure's, in years from the start of the projection."""
+    no_spr = isinstance(settings.operating_model, SurplusProduction)
+    for name, statistic in settings.statistics.items():
+        is_event = statistic.model_copy(update={"over_years": "mean"}).is_share
+        is_never_zero = statistic.variable.startswith("sb") or statistic.variable == "biomass"
+        if statistic.over_years == "wait" and not is_event and is_never_zero:
+            text = 'is "wait" with nothing to wait for, so it would always be 0. Give at_least'
+            yield Finding(f"statistics.{name}.over_years", text, misleads=True)
+        if statistic.over_years == "worst-year" and _is_unmarked_risk(name, settings):
+            text = (
+                'is "higher" by default, so worst-year takes the best year of a risk. Give "lower"'
+            )
+            yield Finding(f"statistics.{name}.better", text)
+        if statistic.variable == "intensity_ratio" and no_spr:
+            text = "has no value, as a production model has no SPR. Use f_fmsy or h_hmsy"
+            yield Finding(f"statistics.{name}.variable", text)
+    for name, objective in settings.objectives.items():
+        statistic, key = settings.all_statistics[objective.statistic], f"objectives.{name}"
+        if statistic.is_share and objective.is_met(0) and objective.is_met(1):
+            text = f"cannot be failed, as {objective.statistic} runs from 0 to 1. For 1% write 0.01"
+            yield Finding(key, text)
+        is_own = objective.statistic in settings.statistics
+        if (old := statistic.variable if is_own else objective.statistic) in SUPERSEDED:
+            new, flaw = SUPERSEDED[old]
+            yield Finding(f"{key}.statistic", f"rests on {old}, which {flaw}. Use {new}")
+        if statistic.variable in ("tac_step", "tac_change", "failed") and objective.years:
+            start, end = period_years(objective.years, *future[[0, -1]])
+            for procedure, own in cycles.items():
+                years = future[own[statistic.variable == "tac_change" :]]
+                if not ((years >= start) & (years <= end)).any():
+                    text = f"hold no change of TAC by '{procedure}' to judge. Widen them"
+                    yield Finding(f"{key}.years", text)

@@ -1,0 +1,102 @@
+"""Ignored settings of an age-structured model, whether it is the truth or an estimator."""
+
+from estimators.aspm.estimator import ASPM
+from mse.audit.findings import Finding, Findings, idle
+from mse.data.sheets.cells import fold
+from mse.scenario.loading import Scenario
+from operating_models.age_structured.settings import AgeModelSettings
+from operating_models.common.errors import suggest
+from operating_models.fishery.observations import Observations
+from operating_models.stock.biology import Biology
+from operating_models.stock.selectivity import BySex
+
+
+def audit_stock(settings: AgeModelSettings, where: str) -> Findings:
+    """Its start, recruitment, biology and curves."""
+    if not settings.initial_catch:
+        yield from idle(settings, where, "initial_catch_sd", "there is no initial_catch")
+    if not settings.initial_catch and not settings.initial_f:
+        cause, remedy = "the stock starts unfished", "Give initial_f or initial_catch, or remove it"
+        yield from idle(settings, where, "initial_fleets initial_recruitment", cause, remedy)
+    if not settings.recruitment.sd:
+        own = f"{where}.recruitment"
+        yield from idle(settings.recruitment, own, "autocorrelation", "sd is 0", "Give sd")
+    yield from _biology(settings.biology, f"{where}.biology")
+    for name, curve in settings.selectivity.items() if settings.biology.male is None else ():
+        own, cause = f"{where}.selectivity.{name}", "the model has one sex"
+        if isinstance(curve, BySex):
+            yield Finding(f"{own}.male", f"has no effect, as {cause}. Give biology.male")
+        else:
+            yield from idle(curve, own, "male_scale", cause, "Give biology.male")
+
+
+def _biology(biology: Biology, where: str) -> Findings:
+    oldest, maturity = biology.plus_age, biology.maturity
+    for name, sex in (("female", biology.female), ("male", biology.male)):
+        if sex and sex.weight_at_age is not None:
+            keys = "k t0 birth_length length_cv weight_a weight_b"
+            yield from idle(sex, f"{where}.{name}", keys, "weight_at_age takes the place of growth")
+        if sex and isinstance(sex.mortality, dict):
+            # The first age at or past the plus age still sets the slope up to it.
+            for age in sorted(age for age in map(int, sex.mortality) if age >= oldest)[1:2]:
+                yield Finding(
+                    f"{where}.{name}.mortality",
+                    f"has no effect from age {age}, as plus_age is {oldest}. Raise plus_age",
+                )
+    if biology.female.linf is None:
+        yield from idle(biology, where, "length_bins", "there is no growth curve")
+    if maturity and maturity.at_age is not None:
+        yield from idle(maturity, f"{where}.maturity", "slope", "at_age gives every value")
+    if maturity and (maturity.age or 0) > oldest:
+        yield Finding(
+            f"{where}.maturity.age",
+            f"is above plus_age, {oldest}, so most females never mature. Raise plus_age",
+        )
+
+
+def unused_curves(settings: AgeModelSettings, data: Observations) -> list[str]:
+    """The curves that no fleet and no listed index uses."""
+    if len(settings.selectivity) == 1:
+        return []
+    used = {settings.fleets.get(fleet, fleet) for fleet in data.fleets}
+    used |= {*settings.fleets.values()}
+    used |= {gear.selectivity or name for name, gear in settings.indices.items()}
+    return [name for name in settings.selectivity if name not in used]
+
+
+def audit_aspm(aspm: object, scenario: Scenario, name: str, data: Observations) -> Findings:
+    """An ASPM, against the most data that it will see. Other estimators give no findings."""
+    if not isinstance(aspm, ASPM):
+        return
+    where, own = f"estimators.{name}", scenario.settings.estimators.get(name)
+    model = (scenario.base or scenario.raw).get("operating_model", {})
+    for finding in audit_stock(aspm, where):  # What it inherits is audited where it is written.
+        if own is None or finding.key.removeprefix(f"{where}.").split(".")[0] in own:
+            yield finding
+    settings = scenario.settings.data
+    table = settings and (settings.catch or settings.effort)
+    listed = {*map(fold, scenario.files.reader(table).names if table else ())}
+    for fleet in aspm.fleets:
+        inherited = fleet in model.get("fleets", {}) and scenario.base is not None
+        if fleet not in data.fleets and fold(fleet) not in listed and not inherited:
+            text = f"names '{fleet}', which is not a fleet. {suggest(fleet, data.fleets)}"
+            yield Finding(f"{where}.fleets", text, misleads=True)
+    # A misspelt name leaves the operating model's own in force, so the estimator knows the truth.
+    for curve in unused_curves(aspm, data):
+        if curve not in model.get("selectivity", {}):
+            hint = suggest(curve, [other for other in aspm.selectivity if other != curve])
+            text = f"has no effect, as no fleet or index uses it. Name it in fleets. {hint}"
+            yield Finding(f"{where}.selectivity.{curve}", text, "selectivity" in model)
+    written, gears = (own or {}).get("indices", {}), model.get("indices", {})
+    if kept := [index for index in data.index_names if index in gears and index not in written]:
+        for index in (each for each in written if each not in (*gears, *data.index_names)):
+            text = f"names '{index}', which is not an index. {suggest(index, kept)}"
+            yield Finding(f"{where}.indices", text, misleads=True)
+    span, (first, last) = aspm.reference_years, data.years[[0, -1]]
+    if span and (span[0] < first or span[1] > last):
+        end = min(span[1], last)
+        yield Finding(
+            f"{where}.reference_years",
+            f"reach outside the data, {first} to {last}, so "
+            f"{max(end - span[1] + span[0], first)} to {end} are used. Give years within the data",
+        )

@@ -1,0 +1,1 @@
+"""The `mse` program: its options, what it prints, and Ctrl-C."""

@@ -1,0 +1,1 @@
+"""Small things that every layer uses: size limits, wording, and what to make of an exception."""

@@ -1,0 +1,111 @@
+"""The one rule for which exceptions may be recorded as a result, and which must stop the work.
+
+A recorded failure counts against a procedure, and is saved and reused. So it must be the model's
+own: one that these data would bring about on any machine.
+"""
+
+import builtins
+import pickle
+import re
+import subprocess
+import traceback
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
+
+import numpy as np
+
+from estimators.protocol import FitError
+from mse.common.blame import describe, is_own, place_of, with_place
+from operating_models.common.errors import InputError
+
+MACHINE_ERRORS = (
+    OSError,
+    MemoryError,
+    ImportError,
+    SystemError,
+    EOFError,
+    pickle.UnpicklingError,
+    BrokenExecutor,
+    subprocess.TimeoutExpired,
+)
+COMPILER_MODULES = ("numba.core.", "llvmlite.")
+SHELL_FAULTS = (126, 127, 137, 143)  # The program could not start, is missing, or was killed.
+HARD_DATA_ERRORS = (FitError, InputError, ArithmeticError, np.linalg.LinAlgError)
+# Numerical trouble in math, numpy and scipy is a plain ValueError, and so are many bugs.
+HARD_DATA_WORDS = re.compile(
+    r"\b(nans?|infs?|infinity|finite|math domain|expected a \w+ input|different signs)\b", re.I
+)
+
+
+class FaultError(RuntimeError):
+    """The machine or this package failed, so the work stopped and no result records it."""
+
+
+class MemoryFaultError(FaultError, MemoryError):
+    """A fault that callers can also catch as the `MemoryError` that it was."""
+
+
+def is_plugin(part: object, method: str) -> bool:
+    """Whether this method of an estimator, rule or estimate is a user's code."""
+    owner = next((own for own in type(part).__mro__ if method in vars(own)), type(part))
+    return not is_own(owner.__module__)
+
+
+def stop_if_fault(error: Exception, *, in_plugin: bool) -> None:
+    """Return only if `error` is a failure of the model, which the caller may then record.
+
+    `in_plugin` says that a user's code was at work. Any mistake of theirs is such a failure.
+    """
+    if fault := next(filter(_is_machines, _chain(error)), None):
+        kind = MemoryFaultError if isinstance(fault, MemoryError) else FaultError
+        hint = ". If it does mean that the model failed, raise FitError(...) from None" * in_plugin
+        raise kind(
+            f"{with_place(describe(fault), place_of(fault))}. This is taken as a fault of the "
+            "machine or the installation, and is not recorded as a result. Put it right, and "
+            f"repeat the command without --overwrite to go on from any saved work{hint}"
+        ) from error
+    if not in_plugin and not _is_from_hard_data(error):
+        raise FaultError(
+            f"{describe(error)}. This is a bug in shark-mse, and is not recorded as a result. "
+            "Please report it, with the scenario and the traceback that --debug shows"
+        ) from error
+
+
+def reads_as_fault(reason: str) -> bool:
+    """Whether the stored reason for a fallback names an error of the machine."""
+    name = reason.removeprefix("rule: ").partition(":")[0]
+    kind = getattr(builtins, name, None) or getattr(pickle, name, None)
+    return isinstance(kind, type) and issubclass(kind, MACHINE_ERRORS)
+
+
+def _chain(error: BaseException, seen: frozenset[int] = frozenset()) -> Iterator[BaseException]:
+    """An exception and all that led to it."""
+    if id(error) in seen:
+        return
+    yield error
+    earlier = list(error.exceptions) if isinstance(error, BaseExceptionGroup) else []
+    if error.__cause__ is not None:
+        earlier.append(error.__cause__)
+    elif (handled := error.__context__) and handled.__traceback__:
+        # One that our caller was already handling, before the work began, had no part in it.
+        frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+        if not error.__suppress_context__ and handled.__traceback__.tb_frame in frames:
+            earlier.append(handled)
+    for each in earlier:
+        yield from _chain(each, seen | {id(error)})
+
+
+def _is_machines(error: BaseException) -> bool:
+    if isinstance(error, subprocess.CalledProcessError):
+        return error.returncode < 0 or error.returncode in SHELL_FAULTS
+    # Compiled code runs outside numba's Python, so an error inside it came from compiling.
+    return isinstance(error, MACHINE_ERRORS) or any(
+        frame.f_globals.get("__name__", "").startswith(COMPILER_MODULES)
+        for frame, _ in traceback.walk_tb(error.__traceback__)
+    )
+
+
+def _is_from_hard_data(error: Exception) -> bool:
+    return isinstance(error, HARD_DATA_ERRORS) or (
+        isinstance(error, ValueError) and bool(HARD_DATA_WORDS.search(str(error)))
+    )

@@ -1,0 +1,1 @@
+"""The `[data]` section: from users' tables to checked catch and indices."""

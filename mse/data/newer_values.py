@@ -1,0 +1,54 @@
+"""Index values that are newer than the data in use. They may be the first sign of a collapse."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, Self
+
+from mse.common.wording import span
+
+Cause = Literal["catch", "data.years", "lag"]
+MOST_LISTED = 6
+
+
+@dataclass(frozen=True)
+class NewerValues:
+    """One index's values after the last year that is used, and why they are not."""
+
+    name: str
+    values: dict[int, float]
+    last_used: tuple[int, float] | None  # Its year and value.
+    cause: Cause
+
+    @classmethod
+    def after(cls, last: int, name: str, values: Mapping[int, float], cause: Cause) -> Self:
+        """Split an index's values at the last year that is used."""
+        ordered = sorted(values.items())
+        used = [(year, value) for year, value in ordered if year <= last]
+        return cls(name, dict(ordered[len(used) :]), used[-1] if used else None, cause)
+
+    def comparison(self) -> str:
+        """The newest values, each against the last one that is used."""
+        shown = list(self.values.items())[-MOST_LISTED:]
+        if self.last_used is None:
+            listed = ", ".join(f"{value:.4g} in {year}" for year, value in shown)
+            return f"It was {listed}, and no value of it is used"
+        then, before = self.last_used
+        listed = ", ".join(
+            f"{value:.4g} in {year} ({value / before - 1:+.0%})" for year, value in shown
+        )
+        return f"It was {listed}, against {before:.4g} in {then}, the last value used"
+
+    def explain(self, reason: str = "", remedy: str = "") -> str:
+        """What was left out, why, how it compares, and how to bring it in."""
+        if self.cause == "catch":
+            reason = "there is no catch then"
+            remedy = (
+                'add the line assumed_catch = "last" under [data], which repeats the last catch, '
+                "or give it a total"
+            )
+        elif self.cause == "data.years":
+            reason, remedy = "data.years ends earlier", f"end data.years in {max(self.values)}"
+        return (
+            f"Index '{self.name}': {span(self.values)} left out, as {reason}. {self.comparison()}. "
+            f"To use {'them' if len(self.values) > 1 else 'it'}, {remedy}"
+        )

@@ -1,0 +1,1 @@
+"""From rows of cells to named series of numbers by year."""

@@ -1,0 +1,244 @@
+"""The built-in harvest rules. Their arguments are the keys of a `[procedures.NAME]` table."""
+
+from abc import abstractmethod
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mse.management.situation import Situation
+from operating_models.common.errors import InputError
+from operating_models.common.settings import (
+    Array,
+    Fraction,
+    Multiple,
+    NonNegative,
+    Positive,
+    Settings,
+    require_known,
+)
+from operating_models.dynamics.population import Basis, Reference
+from operating_models.fishery.implementation import Effort, ExactEffort
+
+__all__ = [
+    "ConstantCatch",
+    "ConstantF",
+    "HockeyStick",
+    "IndexRatio",
+    "IndexSlope",
+    "IndexTarget",
+    "NoFishing",
+    "RetentionBan",
+]
+
+Span = Annotated[int, Field(ge=1, le=50)]
+
+
+class BuiltInRule(Settings):
+    """A rule that a scenario can name."""
+
+    tunable: ClassVar[tuple[str, float, float] | None] = None  # What `tune` tries by default.
+
+    @abstractmethod
+    def advise(self, situation: Situation) -> float | Effort:
+        """See `Rule.advise`."""
+
+
+class HockeyStick(BuiltInRule):
+    """Fish at a target above a threshold of stock status, falling in a line to a limit.
+
+    Examples
+    --------
+    >>> HockeyStick(target=0.8, limit=0.4, minimum=0.1).level(np.array([0.2, 0.7, 1.5]))
+    array([0.1 , 0.45, 0.8 ])
+    """
+
+    tunable = ("target", 0.05, 2.0)
+    basis: Basis = "F"
+    """The measure of fishing: `H`, `F` or `1-SPR`."""
+    target: Multiple = 1.0
+    """Fishing at or above the threshold, as a multiple of the MSY level."""
+    minimum: NonNegative = 0.0
+    """Fishing at or below the limit, likewise."""
+    relative: bool = True
+    """Set false to give `target` and `minimum` as absolute H, F or 1-SPR."""
+    threshold: NonNegative = 1.0
+    """Stock status below which fishing is cut."""
+    limit: NonNegative = 0.4
+    """Stock status at which fishing reaches its minimum."""
+    reference: Reference = "msy"
+    """What status is relative to: the stock at MSY, unfished, or dynamic unfished."""
+    quantile: Fraction = 0.5
+    """The rule acts on each draw, and the TAC is this quantile of the results."""
+
+    @model_validator(mode="after")
+    def _is_ordered(self) -> Self:
+        if self.limit > self.threshold:
+            raise ValueError(f"limit ({self.limit:g}) is above threshold ({self.threshold:g})")
+        if self.minimum > self.target:
+            raise ValueError("minimum is above target")
+        if self.reference != "msy" and "threshold" not in self.model_fields_set:
+            raise ValueError(f"give a threshold and limit that suit reference = '{self.reference}'")
+        if not self.relative and self.basis != "F" and self.target >= 1:
+            raise ValueError(f"an absolute {self.basis} must be below 1")
+        return self
+
+    def level(self, status: Array) -> Array:
+        """The level of fishing at each stock status."""
+        if self.limit == self.threshold:
+            return np.where(status >= self.threshold, self.target, self.minimum)
+        return np.interp(status, [self.limit, self.threshold], [self.minimum, self.target])
+
+    def advise(self, situation: Situation) -> float:
+        population = situation.population
+        if population is None:
+            raise InputError("the hockey-stick rule needs an estimator")
+        status = population.status(self.reference)
+        level = self.level(status)
+        catch = population.catch_at(self.basis, level, relative=self.relative)
+        medians = np.median([population.biomass, status, level], axis=1).tolist()
+        names = (
+            f"median biomass in {situation.year}",
+            f"median stock status in {situation.year}, relative to {self.reference}",
+            f"median {self.basis} from the rule" + ", relative to MSY" * self.relative,
+        )
+        situation.steps.update(zip(names, medians, strict=True))
+        return float(np.quantile(catch, self.quantile))
+
+
+class ConstantCatch(BuiltInRule):
+    """The same TAC in every year."""
+
+    tunable = ("multiple", 0.0, 4.0)
+    catch: NonNegative | None = None
+    """The TAC. Default: the procedure's initial TAC."""
+    multiple: NonNegative = 1.0
+    """Multiplies it."""
+
+    def advise(self, situation: Situation) -> float:
+        return self.multiple * (situation.initial_tac if self.catch is None else self.catch)
+
+
+class ConstantF(BuiltInRule):
+    """Every fleet fishes at a fixed rate, exactly. A yardstick, not something to adopt."""
+
+    tunable = ("multiple", 0.0, 3.0)
+    multiple: NonNegative = 1.0
+    """F as a multiple of the reference."""
+    reference: Literal["msy", "recent"] = "msy"
+    """The true Fmsy, or the true F of the reference years."""
+
+    def advise(self, situation: Situation) -> Effort:
+        return ExactEffort(self.multiple, self.reference)
+
+
+class NoFishing(BuiltInRule):
+    """No effort and no deaths, whatever the effort floor: the best that the stock can do."""
+
+    def advise(self, situation: Situation) -> Effort:
+        return ExactEffort(0.0)
+
+
+class RetentionBan(BuiltInRule):
+    """The fleets land nothing, but the hooks stay in the water."""
+
+    tunable = ("effort", 0.0, 2.0)
+    effort: NonNegative = 1.0
+    """Effort as a multiple of recent effort; at least the effort floor."""
+
+    def advise(self, situation: Situation) -> Effort:
+        return Effort(self.effort, retain=False)
+
+
+class IndexRule(BuiltInRule):
+    """Moves the TAC by a signal in the indices, averaged over indices on the log scale."""
+
+    tunable = ("multiple", 0.5, 1.5)
+    index: str | None = None
+    """The index to follow. Default: all that have enough recent values."""
+    multiple: Positive = 1.0
+    """Multiplies the TAC in every cycle."""
+    gain: NonNegative = 1.0
+    """The TAC changes by the signal to this power."""
+
+    @abstractmethod
+    def _log_signal(self, values: Array, years: Array, situation: Situation) -> float:
+        """One index's signal, or NaN if it has too few values."""
+
+    def log_signals(self, situation: Situation) -> dict[str, float]:
+        """The signal of each index that the rule follows; NaN where it has too few values."""
+        data = situation.data
+        names = data.index_names if self.index is None else (self.index,)
+        require_known(names, data.index_names, "index")
+        columns = dict(zip(data.index_names, data.indices.T, strict=True))
+        return {name: self._log_signal(columns[name], data.years, situation) for name in names}
+
+    def advise(self, situation: Situation) -> float:
+        signal = _mean(np.array(list(self.log_signals(situation).values())))
+        if np.isnan(signal):
+            raise InputError("no index has enough recent values for this rule")
+        situation.steps["index signal"] = float(np.exp(signal))
+        return situation.previous_tac * self.multiple * float(np.exp(self.gain * signal))
+
+
+def _mean(values: Array) -> float:
+    seen = values[np.isfinite(values)]
+    return float(seen.mean()) if len(seen) else np.nan
+
+
+class IndexTarget(IndexRule):
+    """The signal is the recent index over a target."""
+
+    tunable = ("target", 0.3, 3.0)
+    target: Positive = 1.0
+    """The target, as a multiple of the index's mean in the reference years."""
+    recent_years: Span = 3
+    """Years in the recent mean."""
+    reference_years: Span = 10
+    """Years in the reference mean."""
+    reference_end: int | None = None
+    """Last reference year. Default: the last data year of the procedure's first cycle."""
+
+    def _log_signal(self, values: Array, years: Array, situation: Situation) -> float:
+        end = self.reference_end or years[-1] - (situation.year - situation.first_year)
+        reference = values[(years <= end) & (years > end - self.reference_years)]
+        return float(np.log(_mean(values[-self.recent_years :]) / (self.target * _mean(reference))))
+
+
+class IndexRatio(IndexRule):
+    """The signal is the recent index over that of the years before."""
+
+    recent_years: Span = 2
+    """Years in the recent mean."""
+    earlier_years: Span = 3
+    """Years in the earlier mean."""
+
+    def _log_signal(self, values: Array, years: Array, situation: Situation) -> float:
+        earlier = values[: -self.recent_years][-self.earlier_years :]
+        return float(np.log(_mean(values[-self.recent_years :]) / _mean(earlier)))
+
+
+class IndexSlope(IndexRule):
+    """The signal is the index's yearly rate of growth, from a line through its logarithm."""
+
+    recent_years: Annotated[int, Field(ge=2, le=50)] = 5
+    """Years in the regression."""
+
+    def _log_signal(self, values: Array, years: Array, situation: Situation) -> float:
+        seen = np.isfinite(values) & (years > years[-1] - self.recent_years)
+        if seen.sum() < 2:
+            return np.nan
+        time = years[seen] - years[seen].mean()
+        return float(time @ np.log(values[seen]) / (time @ time))
+
+
+RULES: dict[str, type[BuiltInRule]] = {
+    "hockey-stick": HockeyStick,
+    "constant-catch": ConstantCatch,
+    "constant-f": ConstantF,
+    "no-fishing": NoFishing,
+    "retention-ban": RetentionBan,
+    "index-target": IndexTarget,
+    "index-ratio": IndexRatio,
+    "index-slope": IndexSlope,
+}

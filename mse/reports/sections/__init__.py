@@ -1,0 +1,1 @@
+"""The sections, tables and sentences that the report pages are made of."""

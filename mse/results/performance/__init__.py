@@ -1,0 +1,1 @@
+"""How each procedure of a run performed, and how they compare."""

@@ -1,0 +1,187 @@
+"""Performance statistics and objectives, defined as data."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from operating_models.common.errors import InputError
+from operating_models.common.settings import Settings, YearRange
+
+Variable = Literal[
+    "sb_sbmsy", "sb_sb0", "sb_dynamic_sb0", "f_fmsy", "h_hmsy", "intensity_ratio", "fishing_ratio",
+    "sb", "biomass", "catch", "landings", "dead_discards", "reported_catch", "shortfall", "tac",
+    "catch_msy", "green", "tac_step", "tac_change", "failed",
+]  # fmt: skip
+# Built-in statistics that are easily misread, with what reports show in their place and why.
+SUPERSEDED = {
+    "tac_change": ("tac_step", "leaves out the first change, from the TAC in force"),
+    "years_to_rebuild": ("rebuilding_time", "counts 0 for replicates that do not start overfished"),
+}
+
+
+class Statistic(Settings):
+    """A variable, optionally turned into yes or no, summarised over years and then replicates."""
+
+    variable: Variable
+    """What is measured. `tac_step` is each cycle's change; `tac_change` omits the first."""
+    below: float | None = None
+    """Count 1 where the variable is below this, else 0."""
+    at_most: float | None = None
+    """Likewise, at or below."""
+    at_least: float | None = None
+    """Likewise, at or above."""
+    above: float | None = None
+    """Likewise, above."""
+    over_years: Literal["mean", "min", "max", "sum", "first", "last", "wait", "worst-year"] = "mean"
+    """`wait` counts the years before the first 1. `worst-year` takes the mean of the worst year."""
+    over_replicates: Literal["mean", "median"] = "mean"
+    """Both are weighted by operating model."""
+    among: Literal["overfished"] | None = None
+    """Count only replicates with SB below SBmsy in the period's first year. Default: all."""
+    better: Literal["higher", "lower"] = "higher"
+    """Which way is good."""
+    label: Annotated[str, Field(max_length=200)] = ""
+    """Its name in reports."""
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        self._require_one("below", "at_most", "at_least", "above", optional=True)
+        if self.over_years == "worst-year" and self.over_replicates != "mean":
+            raise ValueError('worst-year needs over_replicates = "mean"')
+        return self
+
+    @property
+    def is_share(self) -> bool:
+        """Whether it always lies between 0 and 1."""
+        cuts = (self.below, self.at_most, self.at_least, self.above)
+        is_event = self.variable in ("green", "failed") or any(cut is not None for cut in cuts)
+        return is_event and self.over_years not in ("sum", "wait")
+
+
+class Objective(Settings):
+    """A level that a statistic must reach."""
+
+    statistic: str
+    """Name of a built-in statistic or of one in `[statistics]`."""
+    at_least: float | None = None
+    """Passes at or above this."""
+    at_most: float | None = None
+    """Passes at or below this."""
+    years: YearRange | None = None
+    """First and last year: calendar years, or counted from 1. Default: all."""
+
+    @model_validator(mode="after")
+    def _has_one_level(self) -> Self:
+        self._require_one("at_least", "at_most")
+        return self
+
+    @property
+    def level(self) -> float:
+        """The level itself."""
+        return self.at_most or 0.0 if self.at_least is None else self.at_least
+
+    def is_met(self, value: float) -> bool:
+        """Whether a value passes, allowing for rounding in weighted means."""
+        slack = 1e-12 * max(abs(self.level), 1)
+        return value <= self.level + slack if self.at_least is None else value >= self.level - slack
+
+
+def built_in_statistics(limit: float) -> dict[str, Statistic]:
+    """The statistics of every run, given the limit reference point as a multiple of SBmsy."""
+    return first_release_statistics(limit) | {
+        "tac_step": Statistic(variable="tac_step", better="lower", label="Mean TAC change"),
+        "largest_tac_step": Statistic(
+            variable="tac_step", over_years="max", better="lower", label="Mean largest TAC change"
+        ),
+        "overfished_at_start": Statistic(
+            variable="sb_sbmsy",
+            below=1,
+            over_years="first",
+            better="lower",
+            label="Share that start overfished",
+        ),
+        "rebuilding_time": Statistic(
+            variable="sb_sbmsy",
+            at_least=1,
+            over_years="wait",
+            among="overfished",
+            better="lower",
+            label="Mean years to rebuild if overfished, with the whole period for never",
+        ),
+        "never_rebuilt": Statistic(
+            variable="sb_sbmsy",
+            below=1,
+            over_years="min",
+            among="overfished",
+            better="lower",
+            label="Share of the overfished that never rebuild",
+        ),
+    }
+
+
+def first_release_statistics(limit: float) -> dict[str, Statistic]:
+    """Those that release 1.0.0 had, which are all that the table of its results holds."""
+    return {
+        "pgk": Statistic(variable="green", label="Probability of green"),
+        "p_not_overfishing": Statistic(
+            variable="fishing_ratio", at_most=1, label="Probability of no overfishing"
+        ),
+        "p_not_overfished": Statistic(
+            variable="sb_sbmsy", at_least=1, label="Probability of not being overfished"
+        ),
+        "limit_risk": Statistic(
+            variable="sb_sbmsy",
+            below=limit,
+            over_years="max",
+            better="lower",
+            label=f"Risk of ever falling below {limit:g} SBmsy",
+        ),
+        "limit_risk_worst_year": Statistic(
+            variable="sb_sbmsy",
+            below=limit,
+            over_years="worst-year",
+            better="lower",
+            label=f"Risk of being below {limit:g} SBmsy, worst year",
+        ),
+        "landings": Statistic(
+            variable="landings", over_replicates="median", label="Median yearly landings"
+        ),
+        "dead_discards": Statistic(
+            variable="dead_discards",
+            over_replicates="median",
+            better="lower",
+            label="Median yearly dead discards",
+        ),
+        "tac_change": Statistic(
+            variable="tac_change", better="lower", label="Mean TAC change, without the first"
+        ),
+        "closed": Statistic(
+            variable="tac", at_most=0, better="lower", label="Share of years closed"
+        ),
+        "years_to_rebuild": Statistic(
+            variable="sb_sbmsy",
+            at_least=1,
+            over_years="wait",
+            better="lower",
+            label="Mean years until SB reaches SBmsy, with 0 if it starts there",
+        ),
+        "shortfall": Statistic(
+            variable="shortfall", above=0, better="lower", label="Share of years with TAC not taken"
+        ),
+        "failed_fits": Statistic(
+            variable="failed", better="lower", label="Share of cycles that fell back"
+        ),
+    }
+
+
+def period_years(span: list[int] | None, first: int, last: int) -> tuple[int, int]:
+    """A span of calendar or counted years as calendar years; raises if outside the projection."""
+    if span is None:
+        return first, last
+    start, end = span if first <= span[0] <= last else (first - 1 + span[0], first - 1 + span[1])
+    if end > last:
+        raise InputError(
+            f"years {span} lie outside the projection, "
+            f"which is 1 to {last - first + 1} or {first} to {last}"
+        )
+    return start, end

@@ -1,1 +1,0 @@
-"""Reading tables of yearly values as people really save them."""

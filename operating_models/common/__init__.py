@@ -1,0 +1,1 @@
+"""What all three packages share: errors, settings, priors and random numbers."""

@@ -1,0 +1,1 @@
+"""What compiled code is made with: numba's decorators, a cache on disk, and SIMD lanes."""

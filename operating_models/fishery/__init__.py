@@ -1,0 +1,1 @@
+"""How the fleets follow advice, and how catch and abundance are observed."""

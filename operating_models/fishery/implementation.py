@@ -1,0 +1,218 @@
+"""From advice to what the fleets do. Sharks are bycatch, so a TAC need not stop the hooks."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
+from typing import Annotated, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field
+
+from operating_models.common.errors import InputError
+from operating_models.common.settings import (
+    NOT_PERCENT,
+    Array,
+    Fraction,
+    LogSd,
+    Multiple,
+    NonNegative,
+    Positive,
+    Settings,
+    by_name,
+    require_known,
+)
+from operating_models.dynamics import trajectory as column
+
+Overshoot = Annotated[float, Field(ge=-1), NOT_PERCENT]
+
+
+class ImplementationSettings(Settings):
+    """How fleets respond to advice. A value by fleet is one number, or a table by fleet name."""
+
+    tac_counts: Literal["reported", "actual"] = "reported"
+    """Whether it is the `"reported"` catch that meets the TAC, or the `"actual"` catch, whatever
+    is reported (the default in format 1)."""
+    effort_control: Literal["implemented", "exact"] = "implemented"
+    """Whether a ban or other advice on effort is `"implemented"` through the keys below, as a TAC
+    is, or is `"exact"` for every fleet (the default in format 1)."""
+    shares: dict[str, NonNegative] | None = None
+    """Relative shares of the TAC; unnamed fleets get none. Default: recent recorded catch."""
+    outside_tac: list[str] = Field(default_factory=list)
+    """Fleets that keep their recent effort whatever the advice. Their share is not passed on."""
+    overshoot: Overshoot | dict[str, Overshoot] = 0.0
+    """Mean excess over the fleet's share or advised effort, by fleet: 0.2 is 20% over."""
+    sd: LogSd = 0.0
+    """Log SD of each fleet's yearly error in landings, or in effort if that is advised."""
+    effort_floor: Multiple | dict[str, Multiple] = 0.0
+    """Least effort as a multiple of recent effort, by fleet. The excess catch is discarded."""
+    effort_ceiling: Positive | dict[str, Positive] | None = None
+    """Most effort as a multiple of recent effort, by fleet."""
+    discard_rate: Fraction | dict[str, Fraction] = 0.0
+    """Share of captures discarded even within the TAC, now and in the past, by fleet."""
+    at_vessel_mortality: Fraction | dict[str, Fraction] | None = None
+    """Share of discards that are dead when hauled, by fleet."""
+    post_release_mortality: Fraction | dict[str, Fraction] | None = None
+    """Share of live releases that die, by fleet."""
+
+    def gives_discard_mortality(self, fleet: str) -> bool:
+        """Whether either rate is given for a fleet."""
+        given = (self.at_vessel_mortality, self.post_release_mortality)
+        return any(fleet in own if isinstance(own, dict) else own is not None for own in given)
+
+    def require_discard_mortality(self, reason: str, fleets: Iterable[str]) -> None:
+        """Refuse to assume that a fleet's discards live, which would flatter every procedure."""
+        for fleet in fleets:
+            if not self.gives_discard_mortality(fleet):
+                raise InputError(
+                    f"{reason} needs to know how many discards die in fleet '{fleet}': set "
+                    "implementation.at_vessel_mortality and implementation.post_release_mortality"
+                )
+
+
+class Effort(NamedTuple):
+    """Advice that sets the fleets' effort, in place of a TAC.
+
+    `multiple` scales recent effort, or the effort that gives the true Fmsy, which only a yardstick
+    can know. With `retain` false nothing is landed. The fleets respond as `[implementation]` says.
+    """
+
+    multiple: float
+    reference: Literal["recent", "msy"] = "recent"
+    retain: bool = True
+
+
+class ExactEffort(Effort):
+    """Effort that every fleet keeps to, whatever `[implementation]` says. No manager has it."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ImplementationModel:
+    """The implementation settings, as arrays by fleet."""
+
+    counts_reported: bool
+    exact_effort: bool
+    warns_of_exact_effort: bool  # It is a default of format 1, and not the user's choice.
+    shares: Array | None
+    outside: Array
+    managed: Array
+    overshoot: Array
+    sd: float
+    floor: Array
+    ceiling: Array
+    kept: Array
+    lethality: Array
+    lethality_is_given: Array
+
+    @classmethod
+    def build(
+        cls, settings: ImplementationSettings, names: tuple[str, ...], control_chosen: bool
+    ) -> Self:
+        """Resolve the settings for the named fleets."""
+
+        def each(key: str, default: float = 0.0) -> Array:
+            value = getattr(settings, key)
+            return by_name(
+                default if value is None else value, names, default, f"implementation.{key}"
+            )
+
+        require_known(settings.outside_tac, names, "implementation.outside_tac")
+        at_vessel, kept = each("at_vessel_mortality"), 1 - each("discard_rate")
+        outside = np.array([name in settings.outside_tac for name in names])
+        fleets = cls(
+            counts_reported=settings.tac_counts == "reported",
+            exact_effort=settings.effort_control == "exact",
+            warns_of_exact_effort=settings.effort_control == "exact" and not control_chosen,
+            outside=outside,
+            shares=None if settings.shares is None else each("shares"),
+            managed=~outside & (kept > 0),  # A quota has no hold on a fleet that keeps nothing.
+            overshoot=each("overshoot"),
+            sd=settings.sd,
+            floor=each("effort_floor"),
+            ceiling=each("effort_ceiling", np.inf),
+            kept=kept,
+            lethality=at_vessel + (1 - at_vessel) * each("post_release_mortality"),
+            lethality_is_given=np.array([settings.gives_discard_mortality(own) for own in names]),
+        )
+        discarding = compress(names, (fleets.floor > 0) | (kept < 1))
+        settings.require_discard_mortality("an effort floor or a discard rate", discarding)
+        if (fleets.floor > fleets.ceiling).any():
+            raise InputError("implementation.effort_floor is above effort_ceiling")
+        if not fleets.killed.all():
+            raise InputError("a fleet that discards everything alive cannot explain its past catch")
+        if fleets.shares is not None and not fleets.shares.any():
+            raise InputError("implementation.shares are all zero")
+        return fleets
+
+    @property
+    def killed(self) -> Array:
+        """The share of captures that die while the TAC does not bind."""
+        return self.kept + (1 - self.kept) * self.lethality
+
+    def recorded(self, discards_reported: Array) -> Array:
+        """The share of captures that enter the catch data while the TAC does not bind."""
+        return self.kept + discards_reported * (self.killed - self.kept)
+
+    def excess(self, scores: Array) -> Array:
+        """What each fleet does over what it is told (year, fleet), from standard normal scores."""
+        return (1 + self.overshoot) * np.exp(self.sd * scores - self.sd**2 / 2)
+
+    def per_unit_tac(self, effort: Array, recent: Array, counted: Array, excess: Array) -> Array:
+        """Controls (1, year, fleet, column) for a TAC of 1, given recent effort and recorded catch.
+
+        `counted` is how much of the TAC one unit of a fleet's captures uses up. A TAC counts what
+        the catch data count, since rules work from those data. Routine dead discards that are
+        reported therefore come out of it, and catch that is not reported comes on top.
+        """
+        shares = recent if self.shares is None else self.shares
+        shares = shares / (shares.sum() or 1.0) * self.kept / np.maximum(counted, 1e-300)
+        controls = np.empty((1, *excess.shape, 5))
+        controls[..., column.TARGET] = shares * excess
+        controls[..., column.FLOOR] = effort * np.where(self.managed, self.floor, 1.0)
+        ceiling = np.where(np.isinf(self.ceiling), np.inf, np.minimum(self.ceiling, 1e300) * effort)
+        controls[..., column.CEILING] = np.where(self.managed, ceiling, effort)
+        controls[..., column.KEPT_SHARE] = self.kept
+        controls[..., column.LETHALITY] = self.lethality
+        return controls
+
+    def under_tac(self, controls: Array, tac: float) -> Array:
+        """Some years of `per_unit_tac` controls, scaled to a TAC."""
+        controls = controls.copy()
+        target = controls[..., column.TARGET]
+        target *= tac
+        target += self._unlimited
+        return controls
+
+    @cached_property
+    def _unlimited(self) -> Array:
+        return np.where(self.managed, 0.0, np.inf)
+
+    def under_effort(
+        self, controls: Array, effort: Array, advice: Effort, advised: Array, excess: Array
+    ) -> Array:
+        """Those controls at the `advised` multiple (year, 1) of recent `effort`."""
+        controls = controls.copy()
+        if self.exact_effort or isinstance(advice, ExactEffort):
+            multiple = advised if advice.retain else np.maximum(advised, self.floor)
+            controls[..., column.TARGET] = np.inf if advice.retain else 0.0
+        else:
+            intended = np.where(self.outside, 1.0, advised * excess)
+            multiple = np.where(self.outside, 1.0, np.clip(intended, self.floor, self.ceiling))
+            controls[..., column.TARGET] = np.where(self.outside | advice.retain, np.inf, 0.0)
+            # As under a TAC, what a floor catches beyond the advice is discarded.
+            allowed = np.minimum(intended, multiple) / np.maximum(multiple, 1e-300)
+            controls[..., column.KEPT_SHARE] *= allowed
+        controls[..., column.FLOOR] = controls[..., column.CEILING] = effort * multiple
+        return controls
+
+    def would_depart_from(self, multiple: Array | float, *, retain: bool) -> bool:
+        """Whether the fleets would do other than exact control has them do."""
+        is_open = np.any(multiple > 0)
+        return bool(
+            (self.outside.any() and (not retain or np.any(multiple != 1)))
+            or (is_open and (self.sd or self.overshoot.any()))
+            or np.any(multiple > self.ceiling)
+            or (retain and np.any(multiple < self.floor))
+        )

@@ -1,0 +1,189 @@
+"""From the truth to the data: how catch is reported and how indices follow abundance."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field
+from scipy.special import ndtr
+
+from operating_models.common.errors import InputError
+from operating_models.common.settings import (
+    Array,
+    Correlation,
+    Fraction,
+    LogSd,
+    Settings,
+    Year,
+    by_name,
+    require_known,
+)
+from operating_models.fishery.observations import Observations
+from operating_models.stock.recruitment import autocorrelated
+
+Power = Annotated[float, Field(gt=0, le=5)]
+Creep = Annotated[float, Field(ge=-0.5, le=0.5)]
+Reported = Annotated[float, Field(gt=0, le=10)]
+CURRENT_YEARS = 3  # An index with a value in this many last years is taken to continue.
+SE_YEARS = 5
+
+
+class ObservationSettings(Settings):
+    """How data arise. A value by index or fleet is one number, or a table by name."""
+
+    sd: LogSd | dict[str, LogSd] | None = None
+    """Log SD of index errors, by index. Default: that of each replicate's residuals."""
+    autocorrelation: Correlation | dict[str, Correlation] | None = None
+    """Lag-1 correlation of index errors, by index. Default: that of the residuals."""
+    hyperstability: Power | dict[str, Power] = 1.0
+    """The index follows abundance to this power, by index. Below 1 it hides declines."""
+    creep: Creep | dict[str, Creep] = 0.0
+    """Yearly growth in catchability, by index: 0.02 is 2%."""
+    creep_start: Year | None = None
+    """First year with raised catchability. Default: the first projection year."""
+    continuing: list[str] | None = None
+    """Indices that go on. Default: those with a value in or after the last three catch years."""
+    last_year: dict[str, Year] = Field(default_factory=dict)
+    """The year in which an index ends."""
+    simulated: dict[str, Year] = Field(default_factory=dict)
+    """Indices that have no real data, each with its first year. They need `sd`."""
+    missing_probability: Fraction | dict[str, Fraction] = 0.0
+    """Chance that a simulated index value is missing, by index."""
+    missing_years: list[Year] = Field(default_factory=list)
+    """Years in which no index is simulated."""
+    catch_sd: LogSd = 0.0
+    """Log SD of the error in each fleet's simulated catch reports."""
+    reported_fraction: Reported | dict[str, Reported] = 1.0
+    """Share of simulated catch that is reported, by fleet."""
+    discards_reported: Fraction | dict[str, Fraction] = 1.0
+    """Share of dead discards that the catch data include, now and in the past, by fleet."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ObservationModel:
+    """The observation settings, as arrays over the years of history and projection."""
+
+    real: Observations  # With an empty column for each simulated index.
+    sd: Array  # NaN: from the residuals.
+    correlation: Array
+    power: Array
+    drift: Array  # (year, index) of log catchability.
+    sampled: Array  # (year, index): whether a simulated value is due.
+    missing_probability: Array
+    catch_sd: float
+    reported_fraction: Array
+    discards_reported: Array
+
+    @classmethod
+    def build(cls, settings: ObservationSettings, data: Observations, years: Array) -> Self:
+        """Resolve the settings for the real data and all `years`, past and future."""
+        if overlap := set(settings.simulated) & set(data.index_names):
+            raise InputError(f"observation.simulated: '{min(overlap)}' already has real data")
+        names = (*data.index_names, *settings.simulated)
+        padding = ((0, 0), (0, len(settings.simulated)))
+        real = replace(
+            data,
+            index_names=names,
+            indices=np.pad(data.indices, padding, constant_values=np.nan),
+            se=np.pad(data.se, padding),
+        )
+
+        def each(key: str, default: float, among: tuple[str, ...] = names) -> Array:
+            value = getattr(settings, key)
+            return by_name(
+                default if value is None else value, among, default, f"observation.{key}"
+            )
+
+        future = (years > data.years[-1])[:, None]
+        # An index has not ended just because another is ahead of it and of the catch.
+        current = CURRENT_YEARS + len(data.assumed_years)
+        continuing = np.isfinite(real.indices[-current:]).any(axis=0)
+        if settings.continuing is not None:
+            require_known(settings.continuing, names, "observation.continuing")
+            continuing = np.array([name in settings.continuing for name in names], dtype=bool)
+        sampled = (future & continuing) | (years[:, None] >= each("simulated", np.inf))
+        sampled &= years[:, None] >= each("simulated", -np.inf)  # Even if listed as continuing.
+        sampled &= years[:, None] <= each("last_year", np.inf)
+        sampled &= ~np.isin(years, settings.missing_years)[:, None]
+        sd = each("sd", np.nan)
+        unknown = np.isnan(sd) & (np.isfinite(real.indices).sum(axis=0) < 3) & sampled.any(axis=0)
+        if unknown.any():
+            raise InputError(
+                f"index '{names[unknown.argmax()]}' has too few real values to show its error; "
+                "give observation.sd"
+            )
+        start = settings.creep_start or data.years[-1] + 1
+        return cls(
+            real=real,
+            sd=sd,
+            correlation=each("autocorrelation", np.nan),
+            power=each("hyperstability", 1.0),
+            drift=np.maximum(years - start + 1, 0)[:, None] * np.log1p(each("creep", 0.0)),
+            sampled=sampled,
+            missing_probability=each("missing_probability", 0.0),
+            catch_sd=settings.catch_sd,
+            reported_fraction=each("reported_fraction", 1.0, data.fleets),
+            discards_reported=each("discards_reported", 1.0, data.fleets),
+        )
+
+    def proportional(self, added_variance: float) -> Observations:
+        """The real indices with hyperstability and creep taken out, for conditioning."""
+        real = self.real
+        values = (real.indices * np.exp(-self.drift[: len(real.years)])) ** (1 / self.power)
+        return replace(real, indices=values, se=np.sqrt(real.se**2 + added_variance) / self.power)
+
+    def assumed_se(self) -> Array:
+        """The SE (year, index) that the assessor attaches: the real one, then its recent mean."""
+        seen, se = np.isfinite(self.real.indices), np.empty(self.sampled.shape)
+        for index in range(len(self.sd)):
+            recent = self.real.se[seen[:, index], index][-SE_YEARS:]
+            se[:, index] = recent.mean() if len(recent) else self.sd[index]
+        se[: len(seen)][seen] = self.real.se[seen]
+        return se
+
+    def example(self) -> Observations:
+        """Data with the real and simulated values in their places, for checking estimators."""
+        real, years = self.real, len(self.sampled)
+        indices = np.where(self.sampled, 1.0, np.nan)
+        indices[: len(real.years)][np.isfinite(real.indices)] = 1.0
+        return replace(
+            real,
+            years=real.years[0] + np.arange(years),
+            catch=np.ones((years, len(real.fleets))),
+            indices=indices,
+            se=self.assumed_se(),
+        )
+
+    def calibrate(self, abundance: Array) -> Array:
+        """Rows of log q, SD, lag-1 correlation and last residual, by index.
+
+        They come from the residuals of the real indices about `abundance` (year, index).
+        """
+        from operating_models.common.series_kernel import summarise_residuals
+
+        expected = self.power * np.log(np.maximum(abundance, 1e-300)) + self.drift[: len(abundance)]
+        out = np.array([-expected[0], self.sd, self.correlation, np.full(len(self.sd), np.nan)])
+        summarise_residuals(np.log(self.real.indices) - expected, out)
+        return out
+
+    def offsets(self, calibration: Array, rng: np.random.Generator, *, resimulate: bool) -> Array:
+        """log q + drift + error (year, index), NaN where no value is simulated.
+
+        Errors carry on from the last real residual, so that the series does not jump. With
+        `resimulate`, the real values are replaced too.
+        """
+        log_q, sd, rho = calibration[:3]
+        last: Array | None = calibration[3]
+        # Two scores for each year and index, drawn by year so that a longer run only adds to them.
+        scores = rng.standard_normal((*self.sampled.shape, 2))
+        sampled, real = self.sampled, np.full(self.sampled.shape, False)
+        real[: len(self.real.years)] = np.isfinite(self.real.indices)
+        errors = scores[..., 0] * sd
+        if resimulate:
+            sampled, last = sampled | real, None
+        else:  # Years up to an index's last real value take no part in the recursion.
+            errors[np.logical_or.accumulate(real[::-1])[::-1]] = np.nan
+        errors = autocorrelated(errors.T, rho, last).T
+        if self.missing_probability.any():
+            sampled = sampled & (ndtr(scores[..., 1]) >= self.missing_probability)
+        return np.where(sampled, log_q + self.drift + errors, np.nan)

@@ -1,0 +1,120 @@
+"""What an assessor can see: reported catch and abundance indices."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from operating_models.common.settings import Array
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Observations:
+    """Reported catch and indices over consecutive years.
+
+    Attributes
+    ----------
+    years : (year,) array of int
+    fleets : tuple of str
+    catch : (year, fleet) array
+        Reported dead catch, each fleet in its own unit.
+    mean_weight : (fleet,) array
+        Weight of one unit of catch for a fleet that reports numbers; NaN for one reporting weight.
+    index_names : tuple of str
+    indices : (year, index) array
+        NaN where an index has no value.
+    se : (year, index) array
+        SD of the log index; 0 where none was given.
+    assumed_years : tuple of int
+        The years whose catch is not a record, but was assumed by `data.assumed_catch`.
+
+    Examples
+    --------
+    >>> data = Observations.from_arrays([2001, 2002], catch=[10, 12], indices=[1.0, 0.9], se=0.2)
+    >>> data.total_catch
+    array([10., 12.])
+    >>> data.until(2001).years
+    array([2001])
+    """
+
+    years: Array
+    fleets: tuple[str, ...]
+    catch: Array
+    mean_weight: Array
+    index_names: tuple[str, ...]
+    indices: Array
+    se: Array
+    assumed_years: tuple[int, ...] = ()
+
+    @classmethod
+    def from_arrays(cls, years: object, *, catch: object, indices: object, se: object) -> Self:
+        """Build from plain arrays with a row for each year and catch in weight."""
+        year_array = np.asarray(years, dtype=int)
+        catches = np.asarray(catch, dtype=float).reshape(len(year_array), -1)
+        values = np.asarray(indices, dtype=float).reshape(len(year_array), -1)
+        errors = np.asarray(se, dtype=float)
+        return cls(
+            years=year_array,
+            fleets=tuple(f"fleet{n + 1}" for n in range(catches.shape[1])),
+            catch=catches,
+            mean_weight=np.full(catches.shape[1], np.nan),
+            index_names=tuple(f"index{n + 1}" for n in range(values.shape[1])),
+            indices=values,
+            se=np.zeros_like(values) + (errors[:, None] if errors.ndim == 1 else errors),
+        )
+
+    @property
+    def in_numbers(self) -> Array:
+        """Whether each fleet reports numbers."""
+        return ~np.isnan(self.mean_weight)
+
+    @property
+    def total_catch(self) -> Array:
+        """Catch of all fleets by year, in weight."""
+        return self.catch @ np.where(self.in_numbers, self.mean_weight, 1.0)
+
+    @property
+    def is_recorded(self) -> Array:
+        """Whether each year's catch is a record, and not an assumption."""
+        return ~np.isin(self.years, self.assumed_years)
+
+    @property
+    def observed(self) -> tuple[Array, Array]:
+        """Row and column of every index value, ordered by index and then by year."""
+        columns, rows = np.nonzero(np.isfinite(self.indices).T)
+        return rows, columns
+
+    def without_variance(self, column: int, remedy: str) -> str:
+        """The refusal of an index that a model would have to match exactly."""
+        seen = np.isfinite(self.indices[:, column])
+        exact = self.years[seen & (self.se[:, column] == 0)]
+        problem = f"index '{self.index_names[column]}' has no error variance"
+        if len(exact) == seen.sum():
+            return f"{problem}. Give data.se or data.cv, or {remedy}"
+        return f"{problem} in {exact[0]}, where its SE is 0. Give that year an SE, or {remedy}"
+
+    def until(self, last_year: int) -> Self:
+        """The data up to and including a year."""
+        kept = slice(max(last_year - int(self.years[0]) + 1, 0))
+        return replace(
+            self,
+            years=self.years[kept],
+            catch=self.catch[kept],
+            indices=self.indices[kept],
+            se=self.se[kept],
+            assumed_years=tuple(year for year in self.assumed_years if year <= last_year),
+        )
+
+    def without_indices_after(self, last_year: int) -> Self:
+        """All the catch, but index values only up to and including a year."""
+        later = (self.years > last_year)[:, None]
+        return replace(self, indices=np.where(later, np.nan, self.indices))
+
+    def digest(self) -> str:
+        """A fingerprint that is equal exactly when the numbers are, recorded or assumed."""
+        digest = hashlib.sha256(repr((self.fleets, self.index_names)).encode())
+        errors = np.where(np.isfinite(self.indices), self.se, 0.0)
+        for values in (self.years, self.catch, self.mean_weight, self.indices, errors):
+            digest.update(np.where(np.isnan(values), -1.0, values).tobytes())
+        return digest.hexdigest()

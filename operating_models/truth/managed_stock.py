@@ -1,0 +1,132 @@
+"""A replicate under management: advice goes in, and catches and data come out."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from operating_models.age_structured.history import AgeHistory
+from operating_models.common.settings import Array
+from operating_models.dynamics import trajectory as column
+from operating_models.dynamics.population import Population, ReferencePoints
+from operating_models.fishery.implementation import Effort, ExactEffort
+from operating_models.fishery.observations import Observations
+from operating_models.truth.perfect_advice import TacSolver
+from operating_models.truth.replicate import Replicate
+
+
+class ManagedStock:
+    """A replicate under one procedure's management."""
+
+    def __init__(self, replicate: Replicate) -> None:
+        self.replicate, self.model = replicate, replicate.model
+        self.population = replicate.population.copy()
+        self.elapsed = 0
+        self.annual = [replicate.past.annual[0]]
+        self.needed_truth = False  # Some advice was open only to a yardstick.
+        self.bypassed_settings = False  # Exact effort, by default, overrode `[implementation]`.
+        self.spared_discards = False  # A ban met a fleet whose discard mortality is not given.
+        self._death_rates = [np.empty((0, len(replicate.effort)))]
+        self._unobserved: list[column.Trajectory] = []
+        self._catch, self._indices = replicate.catch, replicate.indices
+
+    @property
+    def year(self) -> int:
+        """The year about to be fished."""
+        return int(self.model.history.years[-1]) + 1 + self.elapsed
+
+    def advance(self, advice: float | Effort, years: int) -> None:
+        """Fish for some years under a TAC or an effort."""
+        replicate, rows = self.replicate, slice(self.elapsed, self.elapsed + years)
+        if isinstance(advice, Effort):
+            controls = self._effort_controls(advice, rows)
+        else:
+            controls = self.model.implementation.under_tac(replicate.controls[:, rows], advice)
+        path = self.population.advance(
+            controls,
+            replicate.deviations[:, rows],
+            replicate.scaling[rows],
+            in_numbers=self.model.quota_in_numbers,
+        )
+        self.annual.append(path.annual[0])
+        self._death_rates.append(path.fleets[0, ..., column.DEATH_RATE])
+        self._unobserved.append(path)
+        self.elapsed += path.annual.shape[1]
+
+    def _effort_controls(self, advice: Effort, rows: slice) -> Array:
+        replicate, fleets, years = (
+            self.replicate,
+            self.model.implementation,
+            self.model.future[rows],
+        )
+        advised = np.full((len(years), 1), float(advice.multiple))
+        if advice.reference == "msy":
+            stocks = map(replicate.true_references.population, years)
+            advised = np.array([stock.effort_at(advice.multiple) for stock in stocks])
+        is_exact = isinstance(advice, ExactEffort)
+        self.needed_truth |= is_exact or advice.reference == "msy"
+        if fleets.warns_of_exact_effort and not is_exact:
+            self.bypassed_settings |= fleets.would_depart_from(advised, retain=advice.retain)
+        if not advice.retain and advice.multiple:
+            self.spared_discards |= not (fleets.lethality_is_given | fleets.outside).all()
+        return fleets.under_effort(
+            replicate.controls[:, rows], replicate.effort, advice, advised, replicate.excess[rows]
+        )
+
+    def _mixes(self) -> Array:
+        rates, recent = np.concatenate(self._death_rates), self.replicate.population.pattern
+        return self.replicate.true_references.mixes(rates, recent)
+
+    def mean_mix(self) -> Array:
+        """The usual mix of fleets (1, fleet) in the years that have been managed."""
+        history = self.model.history
+        assert isinstance(history, AgeHistory)
+        mixes, fishing = self._mixes(), np.concatenate(self.annual[1:])[:, column.F]
+        # At the cap on F, the mix is set by the cap and not by the procedure.
+        below_cap = fishing < 0.999 * history.stock.max_f
+        mixes = mixes[below_cap] if below_cap.any() else self.replicate.population.pattern
+        return (mixes / mixes.sum(axis=1, keepdims=True)).mean(axis=0, keepdims=True)
+
+    def references(self, years: Array) -> ReferencePoints:
+        """The reference points of a span of years that are all past, or all managed."""
+        first, true_references = self.model.future[0], self.replicate.true_references
+        if self.replicate.follows_mix and years[0] >= first:
+            mixes = np.vstack([self.replicate.population.pattern, self._mixes()])
+            return true_references.points(years, mixes[years[0] - first : years[-1] - first + 2])
+        return true_references.points(years)
+
+    def truth(self) -> Population:
+        """The real stock now, for a procedure with perfect information."""
+        replicate, model = self.replicate, self.model
+        mix = self._mixes()[-1] if replicate.follows_mix and self.elapsed else None
+        twin = replicate.true_references.population(self.year, mix)
+        twin.state, twin.past = self.population.state.copy(), self.population.past
+        if replicate.follows_mix or not model.tac_is_dead_catch:
+            twin.tac_solver = TacSolver(
+                fleets=model.implementation,
+                controls=replicate.obedient_controls,
+                in_numbers=model.quota_in_numbers,
+                scaling=model.shift[1][[self.elapsed]],
+                year=self.year,
+                true_references=replicate.true_references if replicate.follows_mix else None,
+            )
+        return twin
+
+    def observations(self) -> Observations:
+        """Everything that has been reported so far."""
+        known = len(self.model.history.years) + self.elapsed
+        if self._unobserved:
+            rows = slice(len(self._catch), known)
+            fleets = np.concatenate([path.fleets[0] for path in self._unobserved])
+            abundance = np.concatenate([path.abundance[0] for path in self._unobserved])
+            self._catch = np.concatenate([self._catch, self.replicate.reported_catch(fleets, rows)])
+            self._indices = np.concatenate(
+                [self._indices, self.replicate.index_values(abundance, rows)]
+            )
+            self._unobserved = []
+        return replace(
+            self.model.observation_model.real,
+            years=self.model.years[:known],
+            catch=self._catch.copy(),  # A plug-in may write into what it is given.
+            indices=self._indices.copy(),
+            se=self.model.assumed_se[:known].copy(),
+        )

@@ -1,0 +1,27 @@
+"""The convergence check, against ArviZ and on chains with known faults."""
+
+import arviz
+import numpy as np
+import pytest
+
+from estimators.sampling.convergence import check, ess_and_rhat
+
+
+@pytest.mark.parametrize("count", [100, 101])
+def test_ess_and_rhat_are_those_of_arviz(count):
+    draws = np.random.default_rng(1).normal(size=(3, 4, count))
+    draws[0] = draws[0].cumsum(axis=1)
+    draws[1, 0] *= 3  # Only the folded R-hat sees this.
+    draws[2] = draws[2].round(1)  # Ties, as rejections give.
+    ess, rhat = ess_and_rhat(draws)
+    np.testing.assert_allclose(ess, [arviz.ess(own) for own in draws])
+    np.testing.assert_allclose(rhat, [arviz.rhat(own) for own in draws])
+
+
+def test_each_fault_is_named():
+    draws, calm = np.random.default_rng(1).normal(size=(1, 4, 500)), np.zeros(2000, dtype=bool)
+    assert check(draws, calm, 1.01).converged
+    assert "R-hat" in check(draws + np.arange(4)[:, None], calm, 1.01).problem
+    assert "effective sample size" in check(draws[..., :50], calm, 2).problem
+    assert "1.0% of transitions" in check(draws, np.arange(2000) < 20, 1.01).problem
+    assert "did not move" in check(0 * draws, calm, 1.01).problem
