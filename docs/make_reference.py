@@ -62,7 +62,7 @@ SECTIONS: dict[str, tuple[str, list[Part]]] = {
             ("An entry of `status_priors`", StatusPrior),
             ('`type = "aspm"`', ASPM, AgeModelSettings),
             ("`[life_history]`", LifeHistory),
-            ("`[assessment]`", schema.Assessment),
+            ("`[assessment]`", schema.AssessmentSettings),
             ("`[projection]`", schema.ProjectionSettings),
         ],
     ),
