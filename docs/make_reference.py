@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from estimators import ASPM, SPM, LifeHistory
+from estimators.catalogue import built_in_estimators
 from estimators.weighting import Weighting
 from mse.data.settings import DataSettings
 from mse.management.procedure import Limits
@@ -61,6 +62,11 @@ SECTIONS: dict[str, tuple[str, list[Part]]] = {
             ("`depletion_prior`", DepletionPrior),
             ("An entry of `status_priors`", StatusPrior),
             ('`type = "aspm"`', ASPM, AgeModelSettings),
+            *(
+                (f'`type = "{name}"`', own)
+                for name, own in built_in_estimators().items()
+                if own not in (SPM, ASPM)
+            ),
             ("`[life_history]`", LifeHistory),
             ("`[assessment]`", schema.AssessmentSettings),
             ("`[projection]`", schema.ProjectionSettings),

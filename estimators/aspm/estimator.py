@@ -168,3 +168,6 @@ class AspmEstimate(Estimate):
             index_sd=np.broadcast_to(posterior.sd, (len(chosen), len(posterior.sd))),
             deviations=histories.deviations[chosen, :-1] if posterior.estimate_deviations else None,
         )
+
+
+ESTIMATOR = ASPM  # For `estimators.catalogue`.

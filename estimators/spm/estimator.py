@@ -184,3 +184,6 @@ class SpmEstimate(Estimate):
             log_abundance=np.broadcast_to(log_biomass[..., None], (*log_biomass.shape, len(names))),
             index_sd=np.sqrt(variance),
         )
+
+
+ESTIMATOR = SPM  # For `estimators.catalogue`.

@@ -5,15 +5,13 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from estimators.aspm.estimator import ASPM
+from estimators.catalogue import built_in_estimators
 from estimators.life_history import Demography, LifeHistory, demography
 from estimators.protocol import Estimator
-from estimators.spm.estimator import SPM
 from mse.assembly.plugins import Plugins
 from mse.common import limits
 from mse.data.sheets.cells import fold
@@ -80,7 +78,8 @@ class ProcedureBuilder:
     plugins: Plugins = field(default_factory=Plugins)
     estimators: Mapping[str, Estimator] = field(default_factory=dict)
     procedures: Mapping[str, Procedure] = field(default_factory=dict)
-    _made: dict[str, Any] = field(default_factory=dict)  # Equal tables give the very same object.
+    # Estimators by their tables, so that procedures with equal ones can share a fit.
+    _made: dict[str, object] = field(default_factory=dict)
 
     def estimator_names(self, scenario: Scenario, names: Names = None) -> list[str]:
         """The chosen estimators, with those given in Python first."""
@@ -91,32 +90,31 @@ class ProcedureBuilder:
 
     def estimator(self, scenario: Scenario, name: str) -> Estimator:
         """One estimator."""
+        made: object
         if name in self.estimators:
             made, where = self.estimators[name], f"estimator '{name}'"
         else:
             self.estimator_names(scenario, name)
-            table, where = (
-                _resolve_estimator(scenario, name),
-                f"{scenario.source}: estimators.{name}",
-            )
+            table = _resolve_estimator(scenario, name)
+            where = f"{scenario.source}: estimators.{name}"
             if (key := repr(table)) not in self._made:
-                kind = table.get("type")
-                if kind is None:
-                    raise InputError(f'{where}: add type = "spm" or type = "aspm"')
-                if kind in ("spm", "aspm"):
-                    model: Any = SPM if kind == "spm" else ASPM
-                    self._made[key] = validate(model, table, scenario.source, f"estimators.{name}")
-                else:
-                    options = _without(table, ["type"])
-                    self._made[key] = self.plugins.build(
-                        "estimators", kind, options, ("spm", "aspm"), where
-                    )
+                self._made[key] = self._estimator(scenario, name, table)
             made = self._made[key]
         if isinstance(made, type) or not isinstance(made, Estimator):
             raise InputError(
                 f"{where}: an estimator must be an object with a method fit(data, options)"
             )
         return made
+
+    def _estimator(self, scenario: Scenario, name: str, table: Raw) -> object:
+        key, source, built_in = f"estimators.{name}", scenario.source, built_in_estimators()
+        kind, options = table.get("type"), _without(table, ["type"])
+        if kind is None:
+            choices = " or ".join(f'type = "{known}"' for known in built_in)
+            raise InputError(f"{source}: {key}: add {choices}")
+        if model := built_in.get(str(kind)):
+            return validate(model, table if "type" in model.model_fields else options, source, key)
+        return self.plugins.build("estimators", kind, options, built_in, f"{source}: {key}")
 
     def procedure_names(self, scenario: Scenario, names: Names = None) -> list[str]:
         """The chosen procedures, with families expanded."""
