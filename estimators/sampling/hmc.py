@@ -1,9 +1,13 @@
-"""Warm-up and sampling: tunes the metric, step size and trajectory length across all chains."""
+"""Hamiltonian Monte Carlo (HMC) for several chains that share their tuning.
+
+Warm-up tunes the metric (the covariance that scales each move), the step size and the length of a
+trajectory. Chains are held in blocks of eight, with one chain in each SIMD lane, so positions have
+the axes (block, dimension, lane). `rows` and `blocks` convert to and from one row for each chain.
+"""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -12,30 +16,74 @@ from estimators.sampling.convergence import LEAST_ESS, MOST_DIVERGENT
 from operating_models.common.settings import Array
 
 DIVERGENCE = 1000.0  # Energy error beyond which a transition has diverged, as in Stan.
-STEEPEST = 1e5  # The largest gradient, in units of the metric, that is taken at its word.
+STEEPEST = 1e5  # When the metric is fitted, gradients are clipped to this, in its own units.
 ROW_BLOCK = 4  # The covariance has its rows padded to a multiple of this.
 MOST_DRAWS = 25  # Sampling stops at this many draws for each effective draw aimed at.
-Transitions = Callable[..., float]  # See `hmc_kernel.transitions`, from `start` on.
+DRAWS_AT_ONCE = 500  # Bounds the memory for gradients.
 
 
-class Judged(Protocol):
-    """Draws, with the verdict on them."""
+class Schedule(NamedTuple):
+    """How a run of transitions sets its leapfrog steps."""
+
+    step_size: float  # For the first transition.
+    most_steps: int  # In one transition.
+    acceptance: float  # The acceptance rate that the step size is adapted towards.
+    gain: float  # How fast it is adapted; 0 while sampling.
+
+
+class Noise(NamedTuple):
+    """All the random numbers of a run of transitions."""
+
+    momenta: Array  # (draw, block, dimension, lane)
+    durations: Array  # (draw,) step size x number of steps, which all chains share.
+    jitter: Array  # (draw, block, lane) multiplies the step size.
+    log_uniform: Array  # (draw, block, lane) for the Metropolis test.
+
+
+class Trace(NamedTuple):
+    """Where the chains were after each transition."""
+
+    positions: Array  # (draw, block, dimension, lane)
+    gradients: Array  # (draw, block, dimension, lane) of the log density.
+    energy_errors: Array  # (draw, block, lane) of the proposal, accepted or not.
+
+
+class Draws(NamedTuple):
+    """What is kept of a `Trace` once warm-up is over."""
+
+    positions: Array  # (draw, block, dimension, lane)
+    diverged: Array  # (draw, block, lane)
+
+    @classmethod
+    def joined(cls, runs: "list[Draws]") -> "Draws":
+        """Successive runs of the same chains, end to end."""
+        return cls(
+            np.concatenate([run.positions for run in runs]),
+            np.concatenate([run.diverged for run in runs]),
+        )
+
+
+class Normal(NamedTuple):
+    """A normal distribution's covariance, as factor @ factor.T. Both are (dimension, dimension)."""
+
+    factor: Array
+    inverse_factor: Array
+
+
+# Called with the start (block, dimension, lane) and the metric's covariance. It fills in the
+# trace, and returns the step size reached. See `array_transitions` and `hmc_kernel`.
+Transitions = Callable[[Array, Array, Schedule, Noise, Trace], float]
+
+
+class HasConvergence(Protocol):
+    """A model's draws, with the result of their convergence check."""
 
     @property
     def convergence(self) -> Convergence:
-        """The verdict."""
+        """The result of the check."""
 
 
-J = TypeVar("J", bound=Judged)
-
-
-@dataclass(frozen=True)
-class Draws:
-    """Positions and gradients (draw, block, dimension, lane) and errors (draw, block, lane)."""
-
-    positions: Array
-    gradients: Array
-    energy_errors: Array
+Checked = TypeVar("Checked", bound=HasConvergence)
 
 
 def rows(values: Array) -> Array:
@@ -52,98 +100,99 @@ def array_transitions(
     log_density: Callable[[Array], tuple[Array, Array]],
     start: Array,
     covariance: Array,
-    schedule: tuple[float, int, float, float],
-    noise: tuple[Array, Array, Array, Array],
-    outputs: tuple[Array, Array, Array],
+    schedule: Schedule,
+    noise: Noise,
+    trace: Trace,
 ) -> float:
-    """`hmc_kernel.transitions` for any density of rows that is too slow to need compiling in."""
-    step_size, most_steps, target, gain = schedule
+    """The transitions of `hmc_kernel` in NumPy, for a density whose own cost dwarfs Python's.
+
+    `log_density` takes positions (chain, dimension), and returns the log density (chain,) and its
+    gradient (chain, dimension).
+    """
+    step_size, lanes = schedule.step_size, start.shape[2]
     position, covariance = rows(start), covariance[: start.shape[1]]
     density, gradient = log_density(position)
-    for n, (momenta, duration, jitter, log_uniform) in enumerate(zip(*noise, strict=True)):
-        step, first = step_size * jitter.reshape(-1, 1), rows(momenta)
+    for n, duration in enumerate(noise.durations):
+        step, first = step_size * noise.jitter[n].reshape(-1, 1), rows(noise.momenta[n])
         trial, momentum, proposed, slope = position, first, density, gradient
         with np.errstate(all="ignore"):  # A divergence is rejected below, whatever it overflows.
-            for _ in range(min(math.ceil(duration / step_size), most_steps)):
+            for _ in range(min(math.ceil(duration / step_size), schedule.most_steps)):
                 momentum = momentum + 0.5 * step * slope
                 trial = trial + step * (momentum @ covariance)
                 lost = ~(np.abs(trial) < 50).all(axis=1, keepdims=True)
                 proposed, slope = log_density(np.where(lost, position, trial))
                 momentum = np.where(lost, np.nan, momentum + 0.5 * step * slope)
-            heat = 0.5 * ((momentum + first) @ covariance * (momentum - first)).sum(axis=1)
-            error = np.nan_to_num(heat + density - proposed, nan=np.inf, neginf=np.inf)
-        accepted = error < -log_uniform.ravel()
+            kinetic_gain = 0.5 * ((momentum + first) @ covariance * (momentum - first)).sum(axis=1)
+            error = np.nan_to_num(kinetic_gain + density - proposed, nan=np.inf, neginf=np.inf)
+        accepted = error < -noise.log_uniform[n].ravel()
         density = np.where(accepted, proposed, density)
         position, gradient = np.where(accepted[:, None], [trial, slope], [position, gradient])
-        outputs[0][n], outputs[1][n] = (blocks(own, start.shape[2]) for own in (position, gradient))
-        outputs[2][n] = error.reshape(jitter.shape)
-        step_size *= math.exp(gain * (np.exp(-error.clip(0)).mean() - target) / math.sqrt(n + 1))
+        trace.positions[n], trace.gradients[n] = blocks(position, lanes), blocks(gradient, lanes)
+        trace.energy_errors[n] = error.reshape(-1, lanes)
+        excess = np.exp(-error.clip(0)).mean() - schedule.acceptance
+        step_size *= math.exp(schedule.gain * excess / math.sqrt(n + 1))
     return step_size
 
 
 class Sampler:
-    """Chains, and the tuning that they share. Tuning changes only in `adapt`."""
+    """Chains, and the tuning that they share. Drawing leaves the tuning as it is."""
 
     def __init__(
         self, transitions: Transitions, position: Array, scale: Array, rng: np.random.Generator
     ) -> None:
         self.transitions = transitions
-        self.position = position
+        self.position = position  # (block, dimension, lane)
         self.rng = rng
         self.factor = np.diag(scale)  # The metric's covariance is factor @ factor.T.
         self.inverse_factor = np.diag(1 / scale)
         self.step_size = 0.1
-        self.duration = 1.5
+        self.duration = 1.5  # A trajectory's mean length: step size x number of steps.
         self.most_steps = 12
         self.acceptance = 0.8
 
-    def sample(self, count: int, gain: float = 0.0) -> Draws:
+    def sample(self, count: int, gain: float = 0.0) -> Trace:
         """Make `count` transitions. With no gain they leave the posterior exactly invariant."""
         blocks, size, width = self.position.shape
         covariance = np.zeros((-(-size // ROW_BLOCK) * ROW_BLOCK, size))
         covariance[:size] = self.factor @ self.factor.T
         chains = (count, blocks, width)
-        noise = (
-            self.inverse_factor.T @ self.rng.standard_normal((count, blocks, size, width)),
+        noise = Noise(
+            momenta=self.inverse_factor.T @ self.rng.standard_normal((count, blocks, size, width)),
             # Varied lengths avoid resonance, and the odd small step gets a chain out of a corner.
-            self.duration * self.rng.uniform(0.4, 1.6, count),
-            1.15 * self.rng.random(chains) ** 0.15,
-            np.log1p(-self.rng.random(chains)),
+            durations=self.duration * self.rng.uniform(0.4, 1.6, count),
+            jitter=1.15 * self.rng.random(chains) ** 0.15,
+            log_uniform=np.log1p(-self.rng.random(chains)),
         )
-        draws = Draws(np.empty_like(noise[0]), np.empty_like(noise[0]), np.empty(chains))
-        self.step_size = self.transitions(
-            self.position,
-            covariance,
-            (self.step_size, self.most_steps, self.acceptance, gain),
-            noise,
-            (draws.positions, draws.gradients, draws.energy_errors),
-        )
-        self.position = draws.positions[-1].copy()
-        return draws
+        trace = Trace(np.empty_like(noise.momenta), np.empty_like(noise.momenta), np.empty(chains))
+        schedule = Schedule(self.step_size, self.most_steps, self.acceptance, gain)
+        self.step_size = self.transitions(self.position, covariance, schedule, noise, trace)
+        self.position = trace.positions[-1].copy()
+        return trace
 
-    def draw(self, count: int) -> tuple[Array, Array]:
-        """Positions, and whether each transition diverged."""
-        positions, diverged = [], []
-        for done in range(0, count, 500):  # In pieces, to bound the memory for gradients.
-            draws = self.sample(min(count - done, 500))
-            positions.append(draws.positions)
-            diverged.append(draws.energy_errors > DIVERGENCE)
-        return np.concatenate(positions), np.concatenate(diverged)
+    def draw(self, count: int) -> Draws:
+        """Make `count` more draws in each chain."""
+        runs = []
+        for done in range(0, count, DRAWS_AT_ONCE):
+            trace = self.sample(min(count - done, DRAWS_AT_ONCE))
+            runs.append(Draws(trace.positions, trace.energy_errors > DIVERGENCE))
+        return Draws.joined(runs)
 
     def sample_until(
-        self, judge: Callable[[Array, Array], J], ess: int, chains: int, least: float
-    ) -> J:
+        self, judge: Callable[[Array, Array], Checked], ess: int, chains: int, least: float
+    ) -> Checked:
         """Extend the chains until `judge(positions, diverged)` finds them converged with that ESS.
 
-        It gives up at a cap, and sooner where more draws cannot help.
+        Each chain makes at least `least` draws. It gives up at `MOST_DRAWS`, and sooner where more
+        draws cannot help.
         """
         aim, wanted = max(ess, LEAST_ESS), math.ceil(least)
         most = max(wanted, MOST_DRAWS * aim // chains)
-        pieces, count = [], 0
+        runs, count = [], 0
         while True:
-            pieces.append(self.draw(wanted - count))
+            runs.append(self.draw(wanted - count))
             count = wanted
-            result = judge(*map(np.concatenate, zip(*pieces, strict=True)))
+            draws = Draws.joined(runs)
+            result = judge(draws.positions, draws.diverged)
             state = result.convergence
             hopeless = state.divergent >= MOST_DIVERGENT or not state.rhat < 1.3
             hopeless |= 3 * most * state.ess < count * LEAST_ESS  # Too slow to get there.
@@ -151,15 +200,15 @@ class Sampler:
                 return result
             wanted = min(math.ceil(count * np.clip(1.1 * aim / state.ess, 1.3, 4.0)), most)
 
-    def adapt(self, count: int, *, dense: bool) -> Draws:
-        """Run a window of warm-up, then refit the metric to it."""
-        draws = self.sample(count, gain=2.0)
+    def adapt(self, count: int, *, dense: bool) -> Trace:
+        """Run a window of warm-up, then refit the metric to it: in full, or only its scales."""
+        trace = self.sample(count, gain=2.0)
         settled = slice(count // 5, None)
-        self.refit(rows(draws.positions[settled]), rows(draws.gradients[settled]), dense=dense)
-        return draws
+        self.refit(rows(trace.positions[settled]), rows(trace.gradients[settled]), dense=dense)
+        return trace
 
     def refit(self, positions: Array, gradients: Array, *, dense: bool) -> None:
-        """Move the metric to that of the normal distribution that matches some draws."""
+        """Take the metric of the normal distribution that matches draws (draw, dimension)."""
         if not dense:
             x, g = self._whitened(positions, gradients)
             scale = ((x.var(axis=0) + 1e-3) / (g.var(axis=0) + 1e-3)) ** 0.25
@@ -168,13 +217,14 @@ class Sampler:
                 self.inverse_factor / scale[:, None],
             )
             return
-        self.factor, self.inverse_factor = self.matching_normal(positions, gradients)
+        normal = self.matching_normal(positions, gradients)
+        self.factor, self.inverse_factor = normal.factor, normal.inverse_factor
         # A quarter turn along the widest direction left gives nearly independent draws.
         left = np.cov(self.inverse_factor @ positions.T).reshape(self.factor.shape)
         self.duration = float(np.clip(1.7 * np.sqrt(np.linalg.eigvalsh(left)[-1]), 1.5, 12.0))
 
-    def matching_normal(self, positions: Array, gradients: Array) -> tuple[Array, Array]:
-        """A factor of the geometric mean of cov(position) and 1/cov(gradient), and its inverse.
+    def matching_normal(self, positions: Array, gradients: Array) -> Normal:
+        """The normal whose covariance is the geometric mean of cov(position) and 1/cov(gradient).
 
         That is exact for a normal posterior from very few draws (the idea is nutpie's).
         Working in the present metric's coordinates lets a short window shrink towards it.
@@ -186,10 +236,11 @@ class Sampler:
         root = np.linalg.cholesky(curvature)
         values, vectors = np.linalg.eigh(root.T @ spread @ root)
         inverse = (root @ vectors * np.maximum(values, 1e-12) ** -0.25).T @ self.inverse_factor
-        return np.linalg.inv(inverse), inverse
+        return Normal(np.linalg.inv(inverse), inverse)
 
     def _whitened(self, positions: Array, gradients: Array) -> tuple[Array, Array]:
+        """Centred positions and gradients, in coordinates in which the metric is the identity."""
         x = (positions - positions.mean(axis=0)) @ self.inverse_factor.T
         g = (gradients - gradients.mean(axis=0)) @ self.factor
-        # A chain that is lost for a moment must not overflow the metric.
+        # A chain that strays for a moment to a very steep place must not overflow the metric.
         return x, np.fmax(np.fmin(g, STEEPEST), -STEEPEST)

@@ -1,18 +1,33 @@
-"""Hamiltonian Monte Carlo transitions for chains that run side by side in SIMD lanes.
+"""Compiled Hamiltonian Monte Carlo transitions, for any compiled log density.
 
-Chains share the number of leapfrog steps of a transition, which is what lets them share
-instructions. Momenta, step sizes and the Metropolis test are each chain's own.
+Eight chains run side by side in SIMD lanes. They share the number of leapfrog steps of a
+transition, which lets them share instructions. Momenta, step sizes and the Metropolis test are
+each chain's own.
+
+With position x, momentum p, log density L and the metric's covariance C, the energy is
+H = p' C p / 2 - L(x). A leapfrog step of size e is
+
+    p += e/2 grad L(x),    x += e C p,    p += e/2 grad L(x).
+
+The end of a trajectory is accepted with probability min(1, exp(-error)), where the error is the
+rise in H. After transition n, counted from 1, the step size is multiplied by
+
+    exp(gain (that probability's mean over the chains - the rate aimed at) / sqrt(n)).
+
+Vectors are (dimension, lane). The covariance is (dimension, dimension), with rows of zeros added
+to make a multiple of `ROW_BLOCK`.
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
+import numba
 import numpy as np
 
-from estimators.sampling.hmc import ROW_BLOCK
-from estimators.spm.kernels.arrays import Region, SpmArrays
-from estimators.spm.kernels.region_kernel import log_density
+from estimators.sampling.hmc import ROW_BLOCK, Noise, Schedule, Trace
 from operating_models.common.settings import Array
-from operating_models.compiler.decorators import kernel, subroutine
+from operating_models.compiler.decorators import subroutine
 from operating_models.compiler.lanes_kernel import (
     WIDTH,
     Lanes,
@@ -25,12 +40,14 @@ from operating_models.compiler.lanes_kernel import (
     total,
 )
 
+# Layers of the trial array (layer, padded dimension, lane), which holds one trajectory.
 POSITION, GRADIENT, MOMENTUM, VELOCITY = range(4)
+TRIAL_LAYERS = 4
 
 
 @subroutine
 def _multiply(matrix: Array, vector: Array, product: Array) -> None:
-    """Matrix times vector, four rows at a time so that each load of the vector is used well."""
+    """product = matrix @ vector, four rows at a time so that they share each load of the vector."""
     for row in range(0, matrix.shape[0], ROW_BLOCK):
         a = b = c = d = spread(0.0)
         for column in range(matrix.shape[1]):
@@ -47,12 +64,14 @@ def _multiply(matrix: Array, vector: Array, product: Array) -> None:
 
 @subroutine
 def _step(target: Array, direction: Array, length: Lanes, size: int) -> None:
+    """target += length * direction, in the first `size` dimensions."""
     for i in range(size):
         store(target, i, load(target, i) + length * load(direction, i))
 
 
 @subroutine
 def _kinetic_energy(covariance: Array, momentum: Array, velocity: Array) -> Lanes:
+    """p' C p / 2. It leaves C p in `velocity`."""
     _multiply(covariance, momentum, velocity)
     energy = spread(0.0)
     for i in range(covariance.shape[1]):
@@ -62,85 +81,86 @@ def _kinetic_energy(covariance: Array, momentum: Array, velocity: Array) -> Lane
 
 @subroutine
 def _copy(source: Array, target: Array, size: int) -> None:
+    """target = source, in the first `size` dimensions."""
     for i in range(size):
         store(target, i, load(source, i))
 
 
-@subroutine
-def _trajectory(
-    model: SpmArrays,
-    region: Region,
-    covariance: Array,
-    step: Lanes,
-    steps: int,
-    trial: Array,
-    work: Array,
-) -> tuple[Lanes, Lanes]:
-    """Leapfrog in place; return the final log density and the gain in kinetic energy."""
-    position, gradient = trial[POSITION], trial[GRADIENT]
-    momentum, velocity = trial[MOMENTUM], trial[VELOCITY]
-    size = covariance.shape[1]
-    start = _kinetic_energy(covariance, momentum, velocity)
-    density = spread(0.0)
-    for leap in range(steps):
-        _step(momentum, gradient, step * (0.5 if leap == 0 else 1.0), size)
-        _multiply(covariance, momentum, velocity)
-        _step(position, velocity, step, size)
-        density = log_density(model, region, position, gradient, work)
-    _step(momentum, gradient, 0.5 * step, size)
-    return density, _kinetic_energy(covariance, momentum, velocity) - start
+def _trajectory_for(log_density: Callable[..., Lanes]) -> Any:
+    @subroutine
+    def trajectory(
+        target: Any, covariance: Array, step: Lanes, steps: int, trial: Array
+    ) -> tuple[Lanes, Lanes]:
+        """Leapfrog in place; return the final log density and the gain in kinetic energy."""
+        position, gradient = trial[POSITION], trial[GRADIENT]
+        momentum, velocity = trial[MOMENTUM], trial[VELOCITY]
+        size = covariance.shape[1]
+        start = _kinetic_energy(covariance, momentum, velocity)
+        density = spread(0.0)
+        for leap in range(steps):
+            _step(momentum, gradient, step * (0.5 if leap == 0 else 1.0), size)
+            _multiply(covariance, momentum, velocity)
+            _step(position, velocity, step, size)
+            density = log_density(target, position, gradient)
+        _step(momentum, gradient, 0.5 * step, size)
+        return density, _kinetic_energy(covariance, momentum, velocity) - start
+
+    return trajectory
 
 
-@kernel
-def transitions(
-    model: SpmArrays,
-    region: Region,
-    work: Array,
-    start: Array,
-    covariance: Array,
-    schedule: tuple[float, int, float, float],
-    noise: tuple[Array, Array, Array, Array],
-    outputs: tuple[Array, Array, Array],
-) -> float:
-    """Advance every chain from `start` (block, dimension, lane); return the step size reached.
+def transitions_for(log_density: Callable[..., Lanes]) -> Any:
+    """HMC transitions on a compiled `log_density(target, position, gradient)`.
 
-    `schedule` is the step size, the most steps allowed, the acceptance rate to aim for and the
-    gain with which to adapt towards it (0 while sampling). `noise` is each transition's momenta,
-    duration, step jitter and log uniform. `outputs` gets positions, gradients and energy errors.
+    That subroutine returns the log density at `position` (dimension, lane), and writes its gradient
+    into `gradient`. `target` is whatever else it needs, such as a NamedTuple of data.
+
+    The result is a closure, which cannot be cached on disk. Call it from a module-level `@kernel`,
+    which can: `estimators.spm.kernels.transitions_kernel` is an example.
     """
-    step_size, most_steps, target, gain = schedule
-    momenta, durations, jitter, log_uniform = noise
-    positions, gradients, errors = outputs
-    blocks, size = start.shape[:2]
-    trial = np.zeros((4, covariance.shape[0], WIDTH))
-    current, slope, density = start.copy(), np.empty_like(start), np.empty((blocks, WIDTH))
-    for block in range(blocks):
-        store(density, block, log_density(model, region, current[block], slope[block], work))
+    trajectory = _trajectory_for(log_density)
 
-    for n in range(len(durations)):
-        steps = min(math.ceil(durations[n] / step_size), most_steps)
-        accepted = 0.0
+    @numba.njit(inline="always")  # As a function of its own, it would be compiled twice.
+    def transitions(
+        target: Any, start: Array, covariance: Array, schedule: Schedule, noise: Noise, trace: Trace
+    ) -> float:
+        """Advance the chains from `start` (block, dimension, lane), and fill in `trace`.
+
+        It returns the step size reached.
+        """
+        step_size = schedule.step_size
+        blocks, size = start.shape[:2]
+        trial = np.zeros((TRIAL_LAYERS, covariance.shape[0], WIDTH))
+        current, slope, density = start.copy(), np.empty_like(start), np.empty((blocks, WIDTH))
         for block in range(blocks):
-            _copy(current[block], trial[POSITION], size)
-            _copy(slope[block], trial[GRADIENT], size)
-            _copy(momenta[n, block], trial[MOMENTUM], size)
-            step = step_size * load(jitter, (n, block))
-            proposed, heat = _trajectory(model, region, covariance, step, steps, trial, work)
-            error = heat + load(density, block) - proposed
-            error = if_less(error * error, math.inf, error, math.inf)  # NaN is a rejection.
-            threshold = -load(log_uniform, (n, block))
-            store(density, block, if_less(error, threshold, proposed, load(density, block)))
-            for kept, record, layer in (
-                (current, positions, POSITION),
-                (slope, gradients, GRADIENT),
-            ):
-                for i in range(size):
-                    value = if_less(
-                        error, threshold, load(trial, (layer, i)), load(kept, (block, i))
-                    )
-                    store(kept, (block, i), value)
-                    store(record, (n, block, i), value)
-            store(errors, (n, block), error)
-            accepted += total(minimum(exp(-error), 1.0)) / (blocks * WIDTH)
-        step_size *= math.exp(gain * (accepted - target) / math.sqrt(n + 1.0))
-    return step_size
+            store(density, block, log_density(target, current[block], slope[block]))
+
+        for n in range(len(noise.durations)):
+            steps = min(math.ceil(noise.durations[n] / step_size), schedule.most_steps)
+            accepted = 0.0
+            for block in range(blocks):
+                _copy(current[block], trial[POSITION], size)
+                _copy(slope[block], trial[GRADIENT], size)
+                _copy(noise.momenta[n, block], trial[MOMENTUM], size)
+                step = step_size * load(noise.jitter, (n, block))
+                proposed, kinetic_gain = trajectory(target, covariance, step, steps, trial)
+                error = kinetic_gain + load(density, block) - proposed
+                error = if_less(error * error, math.inf, error, math.inf)  # NaN is a rejection.
+                threshold = -load(noise.log_uniform, (n, block))
+                store(density, block, if_less(error, threshold, proposed, load(density, block)))
+                for kept, record, layer in (
+                    (current, trace.positions, POSITION),
+                    (slope, trace.gradients, GRADIENT),
+                ):
+                    for i in range(size):
+                        value = if_less(
+                            error, threshold, load(trial, (layer, i)), load(kept, (block, i))
+                        )
+                        store(kept, (block, i), value)
+                        store(record, (n, block, i), value)
+                store(trace.energy_errors, (n, block), error)
+                accepted += total(minimum(exp(-error), 1.0)) / (blocks * WIDTH)
+            excess = accepted - schedule.acceptance
+            step_size *= math.exp(schedule.gain * excess / math.sqrt(n + 1.0))
+        return step_size
+
+    return transitions

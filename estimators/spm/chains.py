@@ -12,9 +12,10 @@ import numpy as np
 
 from estimators.protocol import FitOptions
 from estimators.sampling import bridge
-from estimators.sampling.hmc import Sampler, blocks, rows
+from estimators.sampling.hmc import Draws, Sampler, blocks, rows
 from estimators.spm.draws import SpmDraws, collect
-from estimators.spm.kernels.arrays import PROCESS, K, R, Region
+from estimators.spm.kernels.arrays import Region
+from estimators.spm.kernels.parameter_rows import PROCESS, K, R
 from estimators.spm.posterior import SpmPosterior
 from estimators.spm.search import Peak
 from operating_models.common.settings import Array
@@ -87,7 +88,8 @@ class Chains:
     def extend(self, factor: float) -> None:
         """Make the chains this many times as long."""
         more = self.sampler.draw(math.ceil((factor - 1) * len(self.positions)))
-        self._keep(*map(np.concatenate, zip((self.positions, self.diverged), more, strict=True)))
+        longer = Draws.joined([Draws(self.positions, self.diverged), more])
+        self._keep(longer.positions, longer.diverged)
 
     def _keep(self, positions: Array, diverged: Array) -> SpmDraws:
         self.positions, self.diverged = positions, diverged

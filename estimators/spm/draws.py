@@ -7,7 +7,14 @@ import numpy as np
 from estimators.protocol import Convergence
 from estimators.sampling import convergence
 from estimators.sampling.hmc import rows
-from estimators.spm.kernels.arrays import SHAPE, K, R
+from estimators.spm.kernels.parameter_rows import (
+    INITIAL_DEPLETION,
+    POPULATION_PARAMETERS,
+    PROCESS,
+    SHAPE,
+    K,
+    R,
+)
 from estimators.spm.posterior import SpmPosterior
 from operating_models.common.settings import Array
 from operating_models.production.curve import bmsy_k, shape_from_bmsy_k
@@ -25,6 +32,18 @@ class SpmDraws:
     diverged: Array
     convergence: Convergence = field(default_factory=Convergence)
     mode: Array | None = None  # Which separate mode each draw is in, if there are several.
+
+    def population_parameters(self, process_power: float) -> dict[str, Array]:
+        """Draws of the population's parameters, by the names that results give them."""
+        values = np.exp(self.log_parameters[:, :POPULATION_PARAMETERS].T)
+        process_sd = values[PROCESS] ** process_power if process_power else np.zeros(len(self.m))
+        return {
+            "K": values[K],
+            "r": values[R],
+            "m": self.m,
+            "initial_depletion": values[INITIAL_DEPLETION],
+            "process_sd": process_sd,
+        }
 
 
 def collect(

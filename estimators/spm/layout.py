@@ -9,7 +9,8 @@ import numpy as np
 
 from estimators.sampling import prior_kernel
 from estimators.sampling.walls import Walls
-from estimators.spm.kernels.arrays import B_K, EXTRA_VARIANCE, STATUS_CODES, SpmArrays
+from estimators.spm.kernels.arrays import B_K, STATUS_CODES, SpmArrays
+from estimators.spm.kernels.parameter_rows import FIRST_EXTRA_VARIANCE
 from estimators.weighting import cv_to_sd
 from operating_models.common.errors import InputError
 from operating_models.common.priors import LOG_UNIFORM, UNIFORM, Distribution, Empirical
@@ -133,8 +134,10 @@ class SpmLayout:
             self.known_variance += prior or 0.0
         elif not settings.prior_only:
             used, group = np.unique(leaders[self.columns], return_inverse=True)
-            self.variance_row = EXTRA_VARIANCE + group
-            self.variance_rows = {int(leader): EXTRA_VARIANCE + n for n, leader in enumerate(used)}
+            self.variance_row = FIRST_EXTRA_VARIANCE + group
+            self.variance_rows = {
+                int(leader): FIRST_EXTRA_VARIANCE + n for n, leader in enumerate(used)
+            }
             self.parameters += [_with_ceiling(prior, MOST_EXTRA_VARIANCE[settings.q])] * len(used)
 
     def _add_catchabilities(self) -> None:

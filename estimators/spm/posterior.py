@@ -1,17 +1,18 @@
 """The surplus production posterior, and the coordinates in which the sampler sees it."""
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from estimators.protocol import FitError
-from estimators.sampling import hmc_kernel, prior_kernel
+from estimators.sampling import prior_kernel
 from estimators.sampling.hmc import Transitions, blocks, rows
 from estimators.sampling.walls import GIVE
-from estimators.spm.kernels import region_kernel as spm_region_kernel
-from estimators.spm.kernels.arrays import EVERYWHERE, PROCESS, K, workspace
+from estimators.spm.kernels import region_kernel, transitions_kernel
+from estimators.spm.kernels.arrays import EVERYWHERE, Target, workspace
+from estimators.spm.kernels.parameter_rows import PROCESS, K
+from estimators.spm.kernels.region_kernel import Evaluation
 from estimators.spm.layout import SpmLayout
 from operating_models.common.errors import InputError
 from operating_models.common.priors import Empirical, quantile
@@ -19,17 +20,6 @@ from operating_models.common.settings import Array
 from operating_models.compiler.lanes_kernel import WIDTH
 
 MEMORY = 0.8  # Roughly the share of what is known of one state that says something of the last.
-
-
-class PosteriorValues(NamedTuple):
-    """The posterior at some positions, each array with a row for each position."""
-
-    density: Array
-    gradient: Array
-    log_parameters: Array
-    states: Array
-    expected: Array
-    shares: Array  # Each region's share of the position.
 
 
 class SpmPosterior(SpmLayout):
@@ -42,21 +32,34 @@ class SpmPosterior(SpmLayout):
         if not self.size:
             raise InputError("every parameter is fixed, so there is nothing to estimate")
 
-    def evaluate(self, positions: Array) -> PosteriorValues:
+    def evaluate(self, positions: Array) -> Evaluation:
         """The posterior at positions (..., dimension, lane), in the order of `hmc.rows`."""
         positions = np.ascontiguousarray(positions).reshape(-1, self.size, WIDTH)
-        states = len(self.data.years) + 1
-        sizes = self.size, len(self.parameters), states, states, len(self.region.offsets)
-        density = np.empty((len(positions), WIDTH))
-        outputs = [np.empty((len(positions), size, WIDTH)) for size in sizes]
-        spm_region_kernel.evaluate(
-            self.model, self.region, positions, workspace(self.model), (density, *outputs)
+        count, states = len(positions), len(self.data.years) + 1
+        result = Evaluation(
+            density=np.empty((count, WIDTH)),
+            gradient=np.empty((count, self.size, WIDTH)),
+            log_parameters=np.empty((count, len(self.parameters), WIDTH)),
+            states=np.empty((count, states, WIDTH)),
+            expected=np.empty((count, states, WIDTH)),
+            shares=np.empty((count, len(self.region.offsets), WIDTH)),
         )
-        return PosteriorValues(density.ravel(), *map(rows, outputs))
+        region_kernel.evaluate(self._target(), positions, result)
+        return Evaluation(
+            density=result.density.ravel(),
+            gradient=rows(result.gradient),
+            log_parameters=rows(result.log_parameters),
+            states=rows(result.states),
+            expected=rows(result.expected),
+            shares=rows(result.shares),
+        )
 
     def transitions(self) -> Transitions:
         """Compiled HMC in the present coordinates."""
-        return partial(hmc_kernel.transitions, self.model, self.region, workspace(self.model))
+        return partial(transitions_kernel.transitions, self._target())
+
+    def _target(self) -> Target:
+        return Target(self.model, self.region, workspace(self.model))
 
     def position_of(self, row: int, log_values: Array) -> Array:
         """Where the sampler holds values of a free parameter; the inverse of `constrain`."""
@@ -115,7 +118,7 @@ class SpmPosterior(SpmLayout):
         return self.set_guide(positions, seen, np.median(seen.states, axis=0), precision)
 
     def set_guide(
-        self, positions: Array, seen: PosteriorValues, level: Array, precision: Array
+        self, positions: Array, seen: Evaluation, level: Array, precision: Array
     ) -> Array:
         """Take this guide, and return in its coordinates positions that have been evaluated."""
         model, sd = self.model, self._process_sd(seen.log_parameters)

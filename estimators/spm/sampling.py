@@ -10,7 +10,8 @@ from estimators.sampling import convergence
 from estimators.sampling.hmc import blocks
 from estimators.spm.chains import Chains
 from estimators.spm.draws import SpmDraws, collect
-from estimators.spm.kernels.arrays import EVERYWHERE, K
+from estimators.spm.kernels.arrays import EVERYWHERE
+from estimators.spm.kernels.parameter_rows import K
 from estimators.spm.mixture import sample_modes
 from estimators.spm.posterior import SpmPosterior
 from estimators.spm.search import MOST_MODES, Peak, find_peaks

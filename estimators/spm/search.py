@@ -11,15 +11,9 @@ import numpy as np
 
 from estimators.sampling.hmc import blocks, rows
 from estimators.spm.kernels import search_kernel as spm_search_kernel
-from estimators.spm.kernels.arrays import (
-    INITIAL_DEPLETION,
-    PROCESS,
-    K,
-    Region,
-    SpmArrays,
-    workspace,
-)
+from estimators.spm.kernels.arrays import Region, SpmArrays, workspace
 from estimators.spm.kernels.least_squares_kernel import PARAMETERS, LeastSquares
+from estimators.spm.kernels.parameter_rows import INITIAL_DEPLETION, PROCESS, K
 from estimators.spm.layout import with_every_catchability
 from estimators.spm.posterior import SpmPosterior
 from operating_models.common.priors import quantile

@@ -7,8 +7,6 @@ import numpy as np
 from operating_models.common.settings import Array
 from operating_models.compiler.lanes_kernel import WIDTH
 
-# Rows of the parameter table. The extra variances follow, and then any catchabilities.
-K, R, SHAPE, INITIAL_DEPLETION, PROCESS, EXTRA_VARIANCE = range(6)
 # The measures of status that can have a prior in a year.
 STATUS_CODES = {"b_k": 0, "b_bmsy": 1, "h_hmsy": 2, "f_fmsy": 3}
 B_K, B_BMSY, H_HMSY, F_FMSY = STATUS_CODES.values()
@@ -63,6 +61,14 @@ class Region(NamedTuple):
 
 
 EVERYWHERE = Region(0, np.zeros((1, 0)), np.zeros((1, 0)), np.zeros(1), False, (0.0, 0.0))
+
+
+class Target(NamedTuple):
+    """All that `region_kernel.log_density` needs besides a position."""
+
+    model: SpmArrays
+    region: Region
+    work: Array  # (layer, row, lane); see `workspace`.
 
 
 def workspace(model: SpmArrays) -> Array:

@@ -22,13 +22,10 @@ from estimators.spm.kernels.arrays import (
     BY_STATE,
     CATCH_GRADIENT,
     EXPECTED,
-    INITIAL_DEPLETION,
-    PROCESS,
     PULL,
     ROOT,
     SCORE,
     SD,
-    SHAPE,
     SLOPE,
     STATE,
     STATE_GRADIENT,
@@ -36,10 +33,9 @@ from estimators.spm.kernels.arrays import (
     VALUE_GRADIENT,
     VARIANCE,
     WEIGHT,
-    K,
-    R,
     SpmArrays,
 )
+from estimators.spm.kernels.parameter_rows import INITIAL_DEPLETION, PROCESS, SHAPE, K, R
 from estimators.spm.kernels.prior_kernel import add, log_status, status_density
 from operating_models.common.settings import Array
 from operating_models.compiler.decorators import inline, subroutine

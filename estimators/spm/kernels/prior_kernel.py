@@ -17,17 +17,14 @@ from estimators.sampling.prior_kernel import (
 from estimators.spm.kernels.arrays import (
     B_BMSY,
     B_K,
-    EXTRA_VARIANCE,
     H_HMSY,
-    SHAPE,
     SLOPE,
     VALUE,
     VALUE_GRADIENT,
     VARIANCE,
-    K,
-    R,
     SpmArrays,
 )
+from estimators.spm.kernels.parameter_rows import FIRST_EXTRA_VARIANCE, SHAPE, K, R
 from operating_models.common.priors import EMPIRICAL
 from operating_models.common.settings import Array
 from operating_models.compiler.decorators import inline, subroutine
@@ -82,7 +79,7 @@ def parameters(model: SpmArrays, position: Array, gradient: Array, work: Array) 
             store(work, (VALUE, row), value)
             store(work, (SLOPE, row), slope * load(work, (SLOPE, row)))
         store(work, (VALUE_GRADIENT, row), spread(0.0))
-        if row >= EXTRA_VARIANCE:
+        if row >= FIRST_EXTRA_VARIANCE:
             store(work, (VARIANCE, row), exp(load(work, (VALUE, row))))
     return density
 

@@ -10,6 +10,7 @@ that cliff makes the ridge wide and straight.
 """
 
 import math
+from typing import NamedTuple
 
 from estimators.sampling.prior_kernel import soft_ramp
 from estimators.spm.kernels.arrays import (
@@ -20,18 +21,17 @@ from estimators.spm.kernels.arrays import (
     CATCH_GRADIENT,
     CLIFF_GRADIENT,
     EXPECTED,
-    SHAPE,
     SHARE,
     STATE,
     STATE_GRADIENT,
     VALUE,
     VALUE_GRADIENT,
-    K,
-    R,
     Region,
     SpmArrays,
+    Target,
 )
 from estimators.spm.kernels.density_kernel import backpropagate, log_likelihood, run_states
+from estimators.spm.kernels.parameter_rows import SHAPE, K, R
 from estimators.spm.kernels.prior_kernel import add, parameters, shape_power
 from operating_models.common.settings import Array
 from operating_models.compiler.decorators import kernel, subroutine
@@ -134,10 +134,9 @@ def _find_cliff(
 
 
 @subroutine
-def log_density(
-    model: SpmArrays, region: Region, position: Array, gradient: Array, work: Array
-) -> Lanes:
+def log_density(target: Target, position: Array, gradient: Array) -> Lanes:
     """Log density at `position` (dimension, lane), writing its gradient into `gradient`."""
+    model, region, work = target.model, target.region, target.work
     slot = model.slots[K]
     distance = slope = fading = spread(0.0)
     if region.from_cliff:
@@ -162,19 +161,31 @@ def log_density(
     return density
 
 
+class Evaluation(NamedTuple):
+    """The posterior at some positions.
+
+    `evaluate` fills in arrays (block, ..., lane). `SpmPosterior.evaluate` returns (position, ...).
+    """
+
+    density: Array  # The log density.
+    gradient: Array  # (dimension,)
+    log_parameters: Array  # (parameter,)
+    states: Array  # (state,) log(B/K)
+    expected: Array  # (state,) log(B/K) before process error.
+    shares: Array  # (region,) each region's share of the position.
+
+
 @kernel
-def evaluate(
-    model: SpmArrays, region: Region, positions: Array, work: Array, outputs: tuple[Array, ...]
-) -> None:
-    """Fill in the fields of `spm_posterior.Evaluation` for positions (block, dimension, lane)."""
-    density, gradients, values, states, expected, shares = outputs
+def evaluate(target: Target, positions: Array, result: Evaluation) -> None:
+    """Fill in `result` for positions (block, dimension, lane)."""
+    model, region, work = target.model, target.region, target.work
     for block in range(len(positions)):
-        store(density, block, log_density(model, region, positions[block], gradients[block], work))
+        store(result.density, block, log_density(target, positions[block], result.gradient[block]))
         for row in range(len(model.slots)):
-            store(values, (block, row), load(work, (VALUE, row)))
+            store(result.log_parameters, (block, row), load(work, (VALUE, row)))
         for t in range(len(model.catch) + 1):
-            store(states, (block, t), load(work, (STATE, t)))
-            store(expected, (block, t), load(work, (EXPECTED, t)))
+            store(result.states, (block, t), load(work, (STATE, t)))
+            store(result.expected, (block, t), load(work, (EXPECTED, t)))
         for mode in range(len(region.offsets)):
             share = load(work, (SHARE, mode)) if len(region.offsets) > 1 else spread(1.0)
-            store(shares, (block, mode), share)
+            store(result.shares, (block, mode), share)

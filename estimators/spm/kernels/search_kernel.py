@@ -14,17 +14,7 @@ import numpy as np
 
 from estimators.sampling.prior_kernel import soft_limits
 from estimators.spm.kernels import least_squares_kernel as solver
-from estimators.spm.kernels.arrays import (
-    INITIAL_DEPLETION,
-    PROCESS,
-    SHAPE,
-    SLOPE,
-    VALUE,
-    VARIANCE,
-    K,
-    R,
-    SpmArrays,
-)
+from estimators.spm.kernels.arrays import SLOPE, VALUE, VARIANCE, SpmArrays
 from estimators.spm.kernels.density_kernel import production
 from estimators.spm.kernels.least_squares_kernel import (
     BY_NEXT,
@@ -32,6 +22,7 @@ from estimators.spm.kernels.least_squares_kernel import (
     RESIDUAL,
     LeastSquares,
 )
+from estimators.spm.kernels.parameter_rows import INITIAL_DEPLETION, PROCESS, SHAPE, K, R
 from estimators.spm.kernels.prior_kernel import (
     add,
     log_status,
