@@ -1,10 +1,10 @@
-"""Users' own files that have the names of our packages, such as an `estimators.py`.
+"""Handling users' files that share a name with one of our packages, such as `estimators.py`.
 
-Python holds one module for each name. A process that works for us alone, which is the command or a
-worker, takes ours. A user's script may mean theirs, and giving it ours could swap their `SPM` for
-ours in silence, so there the file is named instead.
+Python holds one module for each name. The `mse` command and the workers always import ours. A
+user's script may want their own file, and giving it ours could silently swap their `SPM` for ours.
+So in a script the clash is an error that names the file.
 
-This runs on workers before `mse` can be imported, so it uses the standard library alone.
+This runs on workers before `mse` can be imported, so it uses only the standard library.
 """
 
 import sys
@@ -33,7 +33,7 @@ def prefer_ours(root: Path = ROOT) -> None:
 
 
 def require_ours(root: Path = ROOT) -> None:
-    """Name a file that has been imported in place of one of our packages, or would be."""
+    """Raise `ImportError` if a user's file hides one of our packages."""
     for name in OWN_PACKAGES:
         spec = find_spec(name)
         if spec and spec.origin and not (root / name / "__init__.py").samefile(spec.origin):

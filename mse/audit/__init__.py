@@ -1,4 +1,5 @@
 """Finding settings that are valid on their own, but that the rest of the scenario would ignore.
 
-One is refused if the results would pass for a test that was never made. The rest get a warning.
+Such a setting is an error if the results would seem to test something that was never simulated.
+Otherwise it gets a warning.
 """

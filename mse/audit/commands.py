@@ -16,12 +16,13 @@ from mse.scenario.loading import Scenario
 from operating_models.common.errors import InputError
 
 
-def _family(name: str) -> str:
+def _table_name(name: str) -> str:
+    """The name under `[procedures]`, without the values that a member of a family adds to it."""
     return name.split(" (")[0]
 
 
 def _estimator_name(scenario: Scenario, procedure: str) -> str:
-    table = scenario.settings.procedures.get(_family(procedure), {})
+    table = scenario.settings.procedures.get(_table_name(procedure), {})
     return str(table.get("estimator", procedure))
 
 
@@ -33,13 +34,13 @@ def _simulated_surveys(estimator: object, scenario: Scenario, name: str) -> Find
                 text = (
                     f"covers '{index}', but a simulated index is only relative. Remove that prior"
                 )
-                yield Finding(f"estimators.{name}.q_priors", text, misleads=True)
+                yield Finding(f"estimators.{name}.q_priors", text, is_error=True)
 
 
 def audit_run(
     scenario: Scenario, unconditioned: UnconditionedModel, procedures: Mapping[str, Procedure]
 ) -> Findings:
-    """One cell of a closed-loop run."""
+    """Findings for one grid cell of a closed-loop run."""
     model, settings = unconditioned.model, scenario.settings
     data, end = model.observation_model.example(), int(model.future[-1])
     yield from audit_model(scenario, unconditioned, end)
@@ -54,12 +55,12 @@ def audit_run(
     )
     yield from audit_implementation(settings.implementation, settings.observation, model, may_ban)
     for name, own in procedures.items():
-        seen = int(model.future[0]) - 1 - own.data_lag
-        yield from audit_procedure(own, f"procedures.{_family(name)}", data, seen)
+        last_data_year = int(model.future[0]) - 1 - own.data_lag
+        yield from audit_procedure(own, f"procedures.{_table_name(name)}", data, last_data_year)
         index = own.rule.index if isinstance(own.rule, IndexRule) else None
         if index and not model.observation_model.sampled[:, data.index_names.index(index)].any():
             yield Finding(
-                f"procedures.{_family(name)}.index",
+                f"procedures.{_table_name(name)}.index",
                 f"is '{index}', which does not continue, so the rule will soon have nothing to "
                 "follow. Add it to observation.continuing, or choose another",
             )
@@ -73,7 +74,7 @@ def audit_unmanaged(
     estimators: Mapping[str, object],
     years: int,
 ) -> Findings:
-    """One cell of a simulation test, which fishes on for some `years`."""
+    """Findings for one grid cell of a simulation test that adds `years` of fishing."""
     model = unconditioned.model
     end = int(model.history.years[-1]) + years
     yield from audit_model(scenario, unconditioned, end)
@@ -85,17 +86,17 @@ def audit_unmanaged(
 
 
 def audit_advice(scenario: Scenario, name: str, procedure: Procedure, year: int) -> None:
-    """Refuse or warn, for the TAC of one year on the real data."""
-    data, seen = scenario.data, year - 1 - procedure.data_lag
+    """Raise or warn about a procedure that is to set the TAC of `year` from the real data."""
+    data, last_data_year = scenario.data, year - 1 - procedure.data_lag
     try:
         require_catch_for_priors(procedure, year, int(data.years[-1]))
     except InputError as error:
         raise InputError(f"{scenario.source}: '{name}': {error}") from None
-    where, estimator = f"procedures.{_family(name)}", _estimator_name(scenario, name)
+    where, estimator = f"procedures.{_table_name(name)}", _estimator_name(scenario, name)
     report(
         scenario,
         [
-            *audit_procedure(procedure, where, data.until(seen), seen),
+            *audit_procedure(procedure, where, data.until(last_data_year), last_data_year),
             *audit_aspm(procedure.estimator, scenario, estimator, data),
         ],
     )

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mse.audit.findings import Finding, Findings, counted, idle
+from mse.audit.findings import Finding, Findings, not_calendar_years, without_effect
 from mse.common.wording import span
 from operating_models.fishery.implementation import ImplementationSettings
 from operating_models.fishery.observation_model import ObservationSettings
@@ -12,8 +12,8 @@ from operating_models.truth.model import OperatingModel
 INDEX_KEYS = "sd autocorrelation hyperstability creep creep_start missing_probability missing_years"
 
 
-def _named(value: object, names: tuple[str, ...], where: ArrayLike) -> list[str]:
-    """The names in a table by fleet or index for which `where` holds."""
+def _given_by_name(value: object, names: tuple[str, ...], where: ArrayLike) -> list[str]:
+    """The fleets or indices for which `where` is true and the setting `value` has an entry."""
     table = value if isinstance(value, dict) else {}
     return [
         name for name, holds in zip(names, np.ravel(where), strict=True) if holds and name in table
@@ -24,14 +24,12 @@ def audit_observation(
     settings: ObservationSettings, model: OperatingModel, end: int, resimulated: bool
 ) -> Findings:
     """`end` is the last year to be simulated; `resimulated`, whether real values are replaced."""
-    observation_model, (first, future) = (
-        model.observation_model,
-        (int(model.years[0]), int(model.future[0])),
-    )
+    observation_model = model.observation_model
+    first, future = int(model.years[0]), int(model.future[0])
     names = observation_model.real.index_names
     if not names:
         remedy = "Give data.indices or observation.simulated"
-        yield from idle(settings, "observation", INDEX_KEYS, "there is no index", remedy)
+        yield from without_effect(settings, "observation", INDEX_KEYS, "there is no index", remedy)
         return
     for key, years in {
         "creep_start": [settings.creep_start] if settings.creep_start else [],
@@ -41,12 +39,12 @@ def audit_observation(
     }.items():
         # A simulated index with a first year of 1 plainly runs from the start.
         years = [year for year in years if year > 1 or key != "simulated"]
-        yield from counted(f"observation.{key}", years, first, future)
+        yield from not_calendar_years(f"observation.{key}", years, first, future)
     yield from _index_years(settings, model)
     yield from _creep(settings, model, end)
     ended = ~observation_model.sampled.any(axis=0) & (not resimulated)
     for key in ("sd", "autocorrelation", "missing_probability"):
-        for name in _named(getattr(settings, key), names, ended):
+        for name in _given_by_name(getattr(settings, key), names, ended):
             yield Finding(
                 f"observation.{key}",
                 f"has no effect on '{name}' in a run, as that index does not continue. "
@@ -55,11 +53,8 @@ def audit_observation(
 
 
 def _index_years(settings: ObservationSettings, model: OperatingModel) -> Findings:
-    real, sampled, last = (
-        model.observation_model.real,
-        model.observation_model.sampled,
-        model.years[-1],
-    )
+    real, sampled = model.observation_model.real, model.observation_model.sampled
+    last = model.years[-1]
     for name, start in settings.simulated.items():
         if start > min(last, settings.last_year.get(name, last)):
             limit = "the projection ends" if start > last else "its observation.last_year"
@@ -109,7 +104,9 @@ def _creep(settings: ObservationSettings, model: OperatingModel, end: int) -> Fi
     rates = settings.creep.values() if isinstance(settings.creep, dict) else [settings.creep]
     start = settings.creep_start or model.future[0]
     if not any(rates):
-        yield from idle(settings, "observation", "creep_start", "creep is 0", "Give creep")
+        yield from without_effect(
+            settings, "observation", "creep_start", "creep is 0", "Give creep"
+        )
     elif start > last:
         text = (
             f"is {start}, after the projection ends in {last}, so creep would never be tested. "
@@ -126,7 +123,7 @@ def _creep(settings: ObservationSettings, model: OperatingModel, end: int) -> Fi
         reached = np.isfinite(observation_model.example().indices[model.years >= start]).any(axis=0)
         missed = observation_model.drift.any(axis=0) & ~reached
         names = observation_model.real.index_names
-        for name in _named(settings.creep, names, missed) if reached.any() else names[:1]:
+        for name in _given_by_name(settings.creep, names, missed) if reached.any() else names[:1]:
             yield Finding(
                 "observation.creep",
                 f"has no effect on '{name}', which has no value from {start} on. "
@@ -147,20 +144,21 @@ def audit_implementation(
             f"{where}.discard_rate",
             "of 1 leaves no fleet under the TAC, so every TAC gives the same catch. Lower it",
         )
-    exact_ban = may_ban and fleets.exact_effort  # It holds even outside fleets to their floors.
+    # Under an exact ban, effort_floor applies even to the fleets outside the TAC.
+    exact_ban = may_ban and fleets.exact_effort
     for key in ("overshoot", "effort_ceiling", *["effort_floor"] * (not exact_ban)):
-        unheeded = fleets.outside if may_ban and not fleets.exact_effort else ~fleets.managed
-        for name in _named(getattr(settings, key), history.fleets, unheeded):
+        unaffected = fleets.outside if may_ban and not fleets.exact_effort else ~fleets.managed
+        for name in _given_by_name(getattr(settings, key), history.fleets, unaffected):
             yield Finding(
                 f"{where}.{key}",
                 f"has no effect on '{name}', which is outside the TAC or keeps nothing, and so "
                 "stays at its recent effort. Remove that entry",
             )
     years = history.years[history.rows]
-    resting = ~history.removals[history.rows].any(axis=0)
-    # A share of the TAC brings a fleet back, but its floor is still a multiple of nothing.
+    inactive = ~history.removals[history.rows].any(axis=0)
+    # A share of the TAC makes an inactive fleet fish, but its floor is a multiple of zero effort.
     for key in ("effort_floor", *["overshoot"] * (fleets.shares is None)):
-        for name in _named(getattr(settings, key), history.fleets, resting):
+        for name in _given_by_name(getattr(settings, key), history.fleets, inactive):
             yield Finding(
                 f"{where}.{key}",
                 f"has no effect on '{name}', which did not fish in {years[0]} to {years[-1]}. "
@@ -170,5 +168,5 @@ def audit_implementation(
         cause = "no fleet ever discards: a TAC simply stops the fishing"
         remedy = "Give implementation.effort_floor or discard_rate"
         keys = "at_vessel_mortality post_release_mortality"
-        yield from idle(settings, where, keys, cause, remedy)
-        yield from idle(observation, "observation", "discards_reported", cause, remedy)
+        yield from without_effect(settings, where, keys, cause, remedy)
+        yield from without_effect(observation, "observation", "discards_reported", cause, remedy)

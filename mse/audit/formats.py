@@ -1,4 +1,4 @@
-"""Defaults of format 1 that flatter a procedure, and a remedy that format 2 would double."""
+"""Settings whose meaning depends on the scenario's format, in ways that could mislead."""
 
 from collections.abc import Iterable
 
@@ -12,11 +12,11 @@ from mse.scenario.loading import Scenario
 from operating_models.truth.model import OperatingModel
 from operating_models.truth.settings import AgeStructured
 
-NEAR_ENOUGH = 0.01
+OFFSET_TOLERANCE = 0.01  # An overshoot that cancels misreporting this closely was meant to.
 
 
 def audit_regime(scenario: Scenario, end: int) -> Findings:
-    """`end` is the last year that will be simulated."""
+    """A regime shift that lowers SBmsy by default. `end` is the last year to be simulated."""
     settings, key = scenario.settings.operating_model, "operating_model.regime"
     if not isinstance(settings, AgeStructured) or not (regime := settings.regime):
         return  # A production model's Bmsy does not depend on its growth rate.
@@ -35,12 +35,12 @@ def audit_regime(scenario: Scenario, end: int) -> Findings:
 def audit_fishery(
     scenario: Scenario, model: OperatingModel, procedures: Iterable[Procedure]
 ) -> Findings:
-    """How a TAC and a ban act on the fleets."""
+    """Defaults that change how a TAC or a retention ban acts on the fleets."""
     fleets, reported = model.implementation, model.observation_model.reported_fraction
     if not is_written(scenario.raw, "implementation.tac_counts"):
         misreported = fleets.managed & (np.abs(reported - 1) > 1e-9)
         # In format 1, an overshoot was the way to make the reported catch reach the TAC.
-        offset = np.abs((1 + fleets.overshoot) * reported - 1) <= NEAR_ENOUGH
+        offset = np.abs((1 + fleets.overshoot) * reported - 1) <= OFFSET_TOLERANCE
         if not fleets.counts_reported and (misreported & ~offset).any():
             yield Finding(
                 "observation.reported_fraction",

@@ -1,6 +1,6 @@
 """Ignored settings of `[operating_model]`."""
 
-from mse.audit.findings import Finding, Findings, counted, idle
+from mse.audit.findings import Finding, Findings, not_calendar_years, without_effect
 from mse.audit.stock import audit_stock, unused_curves
 from mse.common.wording import span
 from mse.conditioning.draws import UnconditionedModel
@@ -11,7 +11,8 @@ WHERE = "operating_model"
 FITTING_KEYS = (
     "process_start extra_variance fixed_sd q q_priors shared_q shared_variance chains draws"
 )
-LOOSE_BOUNDS = (0.02, 1.3)  # Wider ones ask for no limit on B/K, and an unfitted past has none.
+# Bounds on B/K that are at least this wide are not meant as a limit, so ignoring them is harmless.
+LOOSE_LOWER_BOUND, LOOSE_UPPER_BOUND = 0.02, 1.3
 
 
 def audit_model(scenario: Scenario, unconditioned: UnconditionedModel, end: int) -> Findings:
@@ -20,7 +21,7 @@ def audit_model(scenario: Scenario, unconditioned: UnconditionedModel, end: int)
     yield from _regime(unconditioned, end)
     yield from _catch_periods(unconditioned)
     if not unconditioned.is_fitted:
-        yield from idle(settings, WHERE, "conditioning_ess", _why_unfitted(unconditioned))
+        yield from without_effect(settings, WHERE, "conditioning_ess", _why_unfitted(unconditioned))
     if isinstance(settings, AgeStructured):
         yield from _age_structured(settings, scenario, unconditioned)
     else:
@@ -44,7 +45,7 @@ def _regime(unconditioned: UnconditionedModel, end: int) -> Findings:
     if regime is None:
         return
     first, last = int(model.years[0]), int(model.years[-1])
-    yield from counted(key, [regime.year], first, int(model.future[0]))
+    yield from not_calendar_years(key, [regime.year], first, int(model.future[0]))
     if regime.recruitment == regime.mortality == 1:
         yield Finding(key, "has no effect, as nothing changes then. Give recruitment or mortality")
     elif regime.year > last:
@@ -64,10 +65,8 @@ def _regime(unconditioned: UnconditionedModel, end: int) -> Findings:
 
 
 def _catch_periods(unconditioned: UnconditionedModel) -> Findings:
-    periods, data = (
-        unconditioned.settings.catch_multiplier,
-        unconditioned.model.observation_model.real,
-    )
+    periods = unconditioned.settings.catch_multiplier
+    data = unconditioned.model.observation_model.real
     if not isinstance(periods, list):
         return
     key, (first, last) = f"{WHERE}.catch_multiplier", data.years[[0, -1]]
@@ -98,15 +97,15 @@ def _production(settings: SurplusProduction, unconditioned: UnconditionedModel) 
                 f"would be ignored, as {cause}. Remove it; {WHERE}.depletion = [low, high] "
                 "limits B/K in the last catch year"
             )
-            yield Finding(key, text, misleads=True)
-        yield from idle(settings, WHERE, FITTING_KEYS, cause)
+            yield Finding(key, text, is_error=True)
+        yield from without_effect(settings, WHERE, FITTING_KEYS, cause)
         low, high = settings.depletion_bounds
-        if low > LOOSE_BOUNDS[0] or high < LOOSE_BOUNDS[1]:
+        if low > LOOSE_LOWER_BOUND or high < LOOSE_UPPER_BOUND:
             remedy = f"{WHERE}.depletion = [low, high] limits B/K in the last catch year"
-            yield from idle(settings, WHERE, "depletion_bounds", cause, remedy)
+            yield from without_effect(settings, WHERE, "depletion_bounds", cause, remedy)
     elif needed is not None and needed > last:
         text = f"needs catch to {needed}, but the history ends in {last}. Give an earlier year"
-        yield Finding(key, text, misleads=True)
+        yield Finding(key, text, is_error=True)
     if unconditioned.is_fitted:
         observation_model = unconditioned.model.observation_model
         powers = dict(zip(observation_model.real.index_names, observation_model.power, strict=True))
@@ -115,7 +114,7 @@ def _production(settings: SurplusProduction, unconditioned: UnconditionedModel) 
                 f"takes '{name}' to be proportional to biomass, but it has hyperstability, which "
                 "changes the unit of q. Give observation.hyperstability by index, without that one"
             )
-            yield Finding(f"{WHERE}.q_priors", text, misleads=True)
+            yield Finding(f"{WHERE}.q_priors", text, is_error=True)
 
 
 def _age_structured(
@@ -125,28 +124,34 @@ def _age_structured(
     # An ASPM inherits these, and may have a use for what the operating model does not.
     aspms = [own for own in scenario.settings.estimators.values() if own.get("type") == "aspm"]
     if not unconditioned.is_fitted and not aspms:
-        yield from idle(settings, WHERE, "fixed_sd", _why_unfitted(unconditioned))
+        yield from without_effect(settings, WHERE, "fixed_sd", _why_unfitted(unconditioned))
     data = unconditioned.model.observation_model.real
-    for name in unused_curves(settings, data):  # A spare curve under another name hides nothing.
+    for name in unused_curves(settings, data):
+        # An unused curve is harmless, unless it is named after a fleet or an index.
         if name in (*data.fleets, *data.index_names) and repr(name) not in repr(aspms):
             text = f"has no effect, as '{name}' is given another curve. Remove one of the two"
             yield Finding(f"{WHERE}.selectivity.{name}", text)
     if settings.deviations is None:
         return
     years, ramp = unconditioned.model.history.years, settings.bias_ramp
-    born = years[0] - settings.biology.plus_age, years[-1]
+    first_born, last_born = years[0] - settings.biology.plus_age, years[-1]
     given = scenario.files.reader(settings.deviations).read()[0].values
-    if outside := [year for year, own in given.items() if own and not born[0] <= year <= born[1]]:
+    if outside := [
+        year for year, own in given.items() if own and not first_born <= year <= last_born
+    ]:
         yield Finding(
             f"{WHERE}.deviations",
-            f"are not used for {span(outside)}, as the history holds only fish born in {born[0]} "
-            f"to {born[1]}. Remove those rows; for future recruitment see {WHERE}.regime",
+            f"are not used for {span(outside)}, as the history holds only fish born in "
+            f"{first_born} to {last_born}. Remove those rows; for future recruitment see "
+            f"{WHERE}.regime",
         )
     key = f"{WHERE}.bias_ramp"
     if ramp and ramp.years != sorted(ramp.years):
-        yield Finding(key, "has its years out of order. Give the earliest first", misleads=True)
+        yield Finding(key, "has its years out of order. Give the earliest first", is_error=True)
     elif ramp and not settings.recruitment.sd:
         yield Finding(key, "has no effect, as recruitment.sd is 0. Give the deviations' sd")
-    elif ramp and (ramp.years[-1] < born[0] or ramp.years[0] > born[1]):
-        text = f"would be ignored, as it lies outside {born[0]} to {born[1]}. Correct its years"
-        yield Finding(key, text, misleads=True)
+    elif ramp and (ramp.years[-1] < first_born or ramp.years[0] > last_born):
+        text = (
+            f"would be ignored, as it lies outside {first_born} to {last_born}. Correct its years"
+        )
+        yield Finding(key, text, is_error=True)

@@ -13,7 +13,7 @@ from operating_models.fishery.observations import Observations
 from operating_models.production.settings import ProductionModelSettings
 from operating_models.stock.at_age import Stock, build_stock, unfished_numbers
 
-LEVELS = np.array([0.5, 0.025, 0.975])
+LEVELS = np.array([0.5, 0.025, 0.975])  # The median, and the lower and upper 95% limits.
 MOST_STOCK_PER_CATCH = 500
 LEAST_SELECTIVITY = 1e-3
 
@@ -52,14 +52,15 @@ def warn_of_units(model: Any, scenario: Scenario, where: str, stock: Stock | Non
         _warn_of_distant_years(
             model, int(data.years[-1]) + scenario.settings.simulation.years, where
         )
-    if biomass[2] < catch or biomass[1] > MOST_STOCK_PER_CATCH * catch > 0:
+    median, lower, upper = biomass
+    if upper < catch or lower > MOST_STOCK_PER_CATCH * catch > 0:
         remedy = (
             "K is in the catch's unit"
             if isinstance(model, ProductionModelSettings)
             else "r0 is in thousands and weights are in kg, for catch in tonnes"
         )
         warn(
-            f"{where}: the prior puts unfished biomass near {biomass[0]:.3g} {unit}, and the "
+            f"{where}: the prior puts unfished biomass near {median:.3g} {unit}, and the "
             f"largest catch is {catch:.3g} {unit}. Check that {remedy}"
         )
 
@@ -71,12 +72,13 @@ def _warn_of_survey_units(
     for name, values in zip(data.index_names, data.indices.T, strict=True):
         if name in model.q_priors and (seen := np.isfinite(values)).any():
             biomass, most, least = np.median(values[seen]) / quantile(model.q_priors[name], LEVELS)
-            catch, k = np.median(data.total_catch[seen]), quantile(model.K, LEVELS)
-            if most < catch or least > 3 * k[2]:
+            catch = np.median(data.total_catch[seen])
+            median_k, _, upper_k = quantile(model.K, LEVELS)
+            if most < catch or least > 3 * upper_k:
                 warn(
                     f"{where}: q_priors makes '{name}' a biomass of about {biomass:.3g} {unit}, "
                     f"but the catch then was about {catch:.3g} {unit} and the prior puts K near "
-                    f"{k[0]:.3g} {unit}. Check that the index over its q is in the catch's unit"
+                    f"{median_k:.3g} {unit}. Check that the index over its q is in the catch's unit"
                 )
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mse.audit.findings import Finding, Findings, idle
+from mse.audit.findings import Finding, Findings, without_effect
 from mse.management.procedure import PERFECT, Procedure
 from mse.management.rules import (
     ConstantF,
@@ -39,23 +39,29 @@ def require_catch_for_priors(procedure: Procedure, year: int, last_catch: int) -
 
 
 def audit_procedure(procedure: Procedure, where: str, data: Observations, seen: int) -> Findings:
-    """`data` are the most that it will get, and `seen` is the last year of its first cycle's."""
+    """Settings of one procedure that have no effect.
+
+    `data` are all that it will ever get. Those that set its first TAC end in the year `seen`.
+    """
     rule = procedure.rule
     if isinstance(rule, ConstantF | NoFishing | RetentionBan):
-        yield from idle(procedure, where, TAC_LIMITS, "this rule sets effort and not a TAC")
+        yield from without_effect(
+            procedure, where, TAC_LIMITS, "this rule sets effort and not a TAC"
+        )
     elif procedure.max_increase is None and procedure.max_decrease is None:
         cause, remedy = "there is no limit on change", "Give max_increase or max_decrease"
-        yield from idle(procedure, where, "limits_above", cause, remedy)
+        yield from without_effect(procedure, where, "limits_above", cause, remedy)
     if procedure.estimator == PERFECT and isinstance(rule, HockeyStick):
-        yield from idle(rule, where, "quantile", "perfect information has no uncertainty")
+        yield from without_effect(rule, where, "quantile", "perfect information has no uncertainty")
         if procedure.data_lag > 1:
             text = "does not delay perfect information, which is always current. Remove it"
             yield Finding(f"{where}.data_lag", text)
     if isinstance(rule, IndexRule):
-        yield from _windows(rule, where, data, seen)
+        yield from _index_windows(rule, where, data, seen)
 
 
-def _windows(rule: IndexRule, where: str, data: Observations, seen: int) -> Findings:
+def _index_windows(rule: IndexRule, where: str, data: Observations, seen: int) -> Findings:
+    """Spans of years, averaged by an index rule, that reach outside the data."""
     first, spans = int(data.years[0]), {"recent_years": getattr(rule, "recent_years", 0)}
     if isinstance(rule, IndexRatio):
         spans["earlier_years"] = rule.recent_years + rule.earlier_years
@@ -70,7 +76,7 @@ def _windows(rule: IndexRule, where: str, data: Observations, seen: int) -> Find
                 f"puts the target in {start} to {end}, when the rule's index has no value. "
                 "Give a calendar year in which it has one"
             )
-            yield Finding(f"{where}.reference_end", text, misleads=True)
+            yield Finding(f"{where}.reference_end", text, is_error=True)
         if end > seen:
             yield Finding(
                 f"{where}.reference_end",
@@ -86,8 +92,8 @@ def _windows(rule: IndexRule, where: str, data: Observations, seen: int) -> Find
             )
 
 
-def _is_unmarked_risk(name: str, settings: ScenarioSettings) -> bool:
-    """Whether a statistic is plainly better low, and does not say so."""
+def _is_risk_without_direction(name: str, settings: ScenarioSettings) -> bool:
+    """Whether a user's statistic is plainly a risk, but does not give `better`."""
     statistic = settings.statistics[name]
     cuts = statistic.above, statistic.at_least
     if statistic.variable.startswith("sb") or statistic.variable == "biomass":
@@ -102,15 +108,19 @@ def _is_unmarked_risk(name: str, settings: ScenarioSettings) -> bool:
 def audit_objectives(
     settings: ScenarioSettings, future: Array, cycles: dict[str, range]
 ) -> Findings:
-    """`cycles` holds each procedure's, in years from the start of the projection."""
+    """Statistics and objectives that would not measure what they seem to.
+
+    `future` has the projection's years, and `cycles` the positions in it where each procedure's
+    cycles start.
+    """
     no_spr = isinstance(settings.operating_model, SurplusProduction)
     for name, statistic in settings.statistics.items():
         is_event = statistic.model_copy(update={"over_years": "mean"}).is_share
         is_never_zero = statistic.variable.startswith("sb") or statistic.variable == "biomass"
         if statistic.over_years == "wait" and not is_event and is_never_zero:
             text = 'is "wait" with nothing to wait for, so it would always be 0. Give at_least'
-            yield Finding(f"statistics.{name}.over_years", text, misleads=True)
-        if statistic.over_years == "worst-year" and _is_unmarked_risk(name, settings):
+            yield Finding(f"statistics.{name}.over_years", text, is_error=True)
+        if statistic.over_years == "worst-year" and _is_risk_without_direction(name, settings):
             text = (
                 'is "higher" by default, so worst-year takes the best year of a risk. Give "lower"'
             )
@@ -125,12 +135,12 @@ def audit_objectives(
             yield Finding(key, text)
         is_own = objective.statistic in settings.statistics
         if (old := statistic.variable if is_own else objective.statistic) in SUPERSEDED:
-            new, flaw = SUPERSEDED[old]
-            yield Finding(f"{key}.statistic", f"rests on {old}, which {flaw}. Use {new}")
+            new = SUPERSEDED[old]
+            yield Finding(f"{key}.statistic", f"rests on {old}, which {new.reason}. Use {new.name}")
         if statistic.variable in ("tac_step", "tac_change", "failed") and objective.years:
             start, end = period_years(objective.years, *future[[0, -1]])
             for procedure, own in cycles.items():
-                years = future[own[statistic.variable == "tac_change" :]]
+                years = future[own[1:] if statistic.variable == "tac_change" else own]
                 if not ((years >= start) & (years <= end)).any():
                     text = f"hold no change of TAC by '{procedure}' to judge. Widen them"
                     yield Finding(f"{key}.years", text)

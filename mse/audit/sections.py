@@ -1,6 +1,6 @@
 """Settings of `[grid]`, `[life_history]`, `[projection]` and `[simtest]` that nothing would use."""
 
-from mse.audit.findings import Finding, Findings, idle
+from mse.audit.findings import Finding, Findings, without_effect
 from mse.common.wording import span
 from mse.scenario.grid import Cell, Change
 from mse.scenario.loading import Scenario
@@ -8,7 +8,7 @@ from operating_models.common.errors import suggest
 
 
 def audit_grid(scenario: Scenario) -> Findings:
-    """Axes and tests that would pass for a variation, and vary nothing."""
+    """Axes and robustness tests that seem to vary something, but do not."""
     grid = scenario.settings.grid
     groups: dict[str, list[Change]] = {
         f"grid.axes.{name}": [*axis.resolved().values()] for name, axis in grid.axes.items()
@@ -38,7 +38,7 @@ def audit_grid(scenario: Scenario) -> Findings:
                     "has a weight of 1. Scale the other levels' weights instead",
                 )
     for name, change in grid.robustness.items():
-        variant = scenario.in_cell(Cell(name, 0.0, {}, [change], True))
+        variant = scenario.in_cell(Cell(name, 0.0, {}, [change], robustness=True))
         if change.keys and variant.raw | {"grid": None} == scenario.raw | {"grid": None}:
             text = "tests nothing, as the scenario already has those values. Give others"
             yield Finding(f"grid.robustness.{name}", text)
@@ -58,11 +58,11 @@ def audit_life_history(scenario: Scenario) -> Findings:
     varied = "life_history.mortality" in repr(scenario.raw.get("grid"))
     if not varied and not {"peterson-wroblewski", "lorenzen"} & {*methods}:
         cause = "no estimator of mortality in the list uses weight"
-        yield from idle(life, "life_history", "weight_a weight_b", cause)
+        yield from without_effect(life, "life_history", "weight_a weight_b", cause)
 
 
 def audit_interim(scenario: Scenario) -> Findings:
-    """Interim years follow the data, so an assumed catch moves them."""
+    """Interim years that start later than the user may expect, because of an assumed catch."""
     plan, assumed = scenario.settings.projection, scenario.series.assumed_years
     count = len(plan.interim_catch) if isinstance(plan.interim_catch, list) else plan.interim_years
     if assumed and count:
@@ -75,8 +75,8 @@ def audit_interim(scenario: Scenario) -> Findings:
 
 
 def audit_simtest(scenario: Scenario) -> Findings:
-    """An effort for no years."""
+    """An effort that is given when there are no years of further fishing."""
     settings = scenario.settings.simtest
     if not settings.years:
         cause, remedy = "simtest.years is 0", "Give the years of further fishing"
-        yield from idle(settings, "simtest", "effort", cause, remedy)
+        yield from without_effect(settings, "simtest", "effort", cause, remedy)

@@ -1,7 +1,7 @@
 """Ignored settings of an age-structured model, whether it is the truth or an estimator."""
 
 from estimators.aspm.estimator import ASPM
-from mse.audit.findings import Finding, Findings, idle
+from mse.audit.findings import Finding, Findings, without_effect
 from mse.data.sheets.cells import fold
 from mse.scenario.loading import Scenario
 from operating_models.age_structured.settings import AgeModelSettings
@@ -12,22 +12,26 @@ from operating_models.stock.selectivity import BySex
 
 
 def audit_stock(settings: AgeModelSettings, where: str) -> Findings:
-    """Its start, recruitment, biology and curves."""
+    """Ignored settings of the initial state, recruitment, biology and selectivity."""
     if not settings.initial_catch:
-        yield from idle(settings, where, "initial_catch_sd", "there is no initial_catch")
+        yield from without_effect(settings, where, "initial_catch_sd", "there is no initial_catch")
     if not settings.initial_catch and not settings.initial_f:
         cause, remedy = "the stock starts unfished", "Give initial_f or initial_catch, or remove it"
-        yield from idle(settings, where, "initial_fleets initial_recruitment", cause, remedy)
+        yield from without_effect(
+            settings, where, "initial_fleets initial_recruitment", cause, remedy
+        )
     if not settings.recruitment.sd:
         own = f"{where}.recruitment"
-        yield from idle(settings.recruitment, own, "autocorrelation", "sd is 0", "Give sd")
+        yield from without_effect(
+            settings.recruitment, own, "autocorrelation", "sd is 0", "Give sd"
+        )
     yield from _biology(settings.biology, f"{where}.biology")
     for name, curve in settings.selectivity.items() if settings.biology.male is None else ():
         own, cause = f"{where}.selectivity.{name}", "the model has one sex"
         if isinstance(curve, BySex):
             yield Finding(f"{own}.male", f"has no effect, as {cause}. Give biology.male")
         else:
-            yield from idle(curve, own, "male_scale", cause, "Give biology.male")
+            yield from without_effect(curve, own, "male_scale", cause, "Give biology.male")
 
 
 def _biology(biology: Biology, where: str) -> Findings:
@@ -35,7 +39,9 @@ def _biology(biology: Biology, where: str) -> Findings:
     for name, sex in (("female", biology.female), ("male", biology.male)):
         if sex and sex.weight_at_age is not None:
             keys = "k t0 birth_length length_cv weight_a weight_b"
-            yield from idle(sex, f"{where}.{name}", keys, "weight_at_age takes the place of growth")
+            yield from without_effect(
+                sex, f"{where}.{name}", keys, "weight_at_age takes the place of growth"
+            )
         if sex and isinstance(sex.mortality, dict):
             # The first age at or past the plus age still sets the slope up to it.
             for age in sorted(age for age in map(int, sex.mortality) if age >= oldest)[1:2]:
@@ -44,9 +50,11 @@ def _biology(biology: Biology, where: str) -> Findings:
                     f"has no effect from age {age}, as plus_age is {oldest}. Raise plus_age",
                 )
     if biology.female.linf is None:
-        yield from idle(biology, where, "length_bins", "there is no growth curve")
+        yield from without_effect(biology, where, "length_bins", "there is no growth curve")
     if maturity and maturity.at_age is not None:
-        yield from idle(maturity, f"{where}.maturity", "slope", "at_age gives every value")
+        yield from without_effect(
+            maturity, f"{where}.maturity", "slope", "at_age gives every value"
+        )
     if maturity and (maturity.age or 0) > oldest:
         yield Finding(
             f"{where}.maturity.age",
@@ -65,7 +73,7 @@ def unused_curves(settings: AgeModelSettings, data: Observations) -> list[str]:
 
 
 def audit_aspm(aspm: object, scenario: Scenario, name: str, data: Observations) -> Findings:
-    """An ASPM, against the most data that it will see. Other estimators give no findings."""
+    """Ignored settings of an ASPM, given all the data that it will see. None for other types."""
     if not isinstance(aspm, ASPM):
         return
     where, own = f"estimators.{name}", scenario.settings.estimators.get(name)
@@ -80,23 +88,25 @@ def audit_aspm(aspm: object, scenario: Scenario, name: str, data: Observations) 
         inherited = fleet in model.get("fleets", {}) and scenario.base is not None
         if fleet not in data.fleets and fold(fleet) not in listed and not inherited:
             text = f"names '{fleet}', which is not a fleet. {suggest(fleet, data.fleets)}"
-            yield Finding(f"{where}.fleets", text, misleads=True)
+            yield Finding(f"{where}.fleets", text, is_error=True)
     # A misspelt name leaves the operating model's own in force, so the estimator knows the truth.
     for curve in unused_curves(aspm, data):
         if curve not in model.get("selectivity", {}):
             hint = suggest(curve, [other for other in aspm.selectivity if other != curve])
             text = f"has no effect, as no fleet or index uses it. Name it in fleets. {hint}"
-            yield Finding(f"{where}.selectivity.{curve}", text, "selectivity" in model)
+            yield Finding(f"{where}.selectivity.{curve}", text, is_error="selectivity" in model)
     written, gears = (own or {}).get("indices", {}), model.get("indices", {})
     if kept := [index for index in data.index_names if index in gears and index not in written]:
         for index in (each for each in written if each not in (*gears, *data.index_names)):
             text = f"names '{index}', which is not an index. {suggest(index, kept)}"
-            yield Finding(f"{where}.indices", text, misleads=True)
-    span, (first, last) = aspm.reference_years, data.years[[0, -1]]
-    if span and (span[0] < first or span[1] > last):
-        end = min(span[1], last)
+            yield Finding(f"{where}.indices", text, is_error=True)
+    if not aspm.reference_years:
+        return
+    (start, stop), (first, last) = aspm.reference_years, data.years[[0, -1]]
+    if start < first or stop > last:
+        end = min(stop, last)
         yield Finding(
             f"{where}.reference_years",
             f"reach outside the data, {first} to {last}, so "
-            f"{max(end - span[1] + span[0], first)} to {end} are used. Give years within the data",
+            f"{max(end - stop + start, first)} to {end} are used. Give years within the data",
         )

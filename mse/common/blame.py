@@ -9,7 +9,7 @@ from typing import NamedTuple
 from mse.namesakes import OWN_PACKAGES
 
 LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
-LONGEST = 200
+LONGEST_DESCRIPTION = 200
 
 
 def is_own(module: str) -> bool:
@@ -18,7 +18,7 @@ def is_own(module: str) -> bool:
 
 
 class Blame(NamedTuple):
-    """Where an exception came from; empty if there was none."""
+    """Where an exception was raised, for a report of failures. Empty if there was none."""
 
     place: str = ""  # Such as "rules.py, line 7", if the user's code had a part in it.
     traceback: str = ""
@@ -29,7 +29,7 @@ NO_BLAME = Blame()
 
 def describe(error: BaseException) -> str:
     """An exception in one short line."""
-    return " ".join(f"{type(error).__name__}: {error}".split())[:LONGEST]
+    return " ".join(f"{type(error).__name__}: {error}".split())[:LONGEST_DESCRIPTION]
 
 
 def with_place(text: str, place: str) -> str:
@@ -48,12 +48,16 @@ def blame(error: BaseException, method: object) -> Blame:
 
 
 def place_of(error: BaseException, method: object = None) -> str:
-    """`method` is what was called. It is named if it returned something that could not be used."""
+    """The last line of the user's code in a traceback, as "rules.py, line 7"; empty if none.
+
+    `method` is the user's function that was called. If it is not in the traceback, as when it
+    returned a value that could not be used, its first line is given instead.
+    """
     module = getattr(method, "__module__", None) or OWN_PACKAGES[0]
     places = [
         (frame.f_code, line)
         for frame, line in traceback.walk_tb(error.__traceback__)
-        if _is_users(frame, module)
+        if _is_user_code(frame, module)
     ]
     code = getattr(method, "__code__", None)
     if not places and code is not None and not is_own(module):
@@ -61,7 +65,7 @@ def place_of(error: BaseException, method: object = None) -> str:
     return f"{Path(places[-1][0].co_filename).name}, line {places[-1][1]}" if places else ""
 
 
-def _is_users(frame: FrameType, called: str) -> bool:
+def _is_user_code(frame: FrameType, called: str) -> bool:
     """Code is the user's if it is not installed, or is installed with the module `called`."""
     module = frame.f_globals.get("__package__") or frame.f_globals.get("__name__", "")
     if is_own(module):

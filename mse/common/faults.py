@@ -1,7 +1,8 @@
-"""The one rule for which exceptions may be recorded as a result, and which must stop the work.
+"""Deciding whether an exception is recorded as a model's failure, or stops the work.
 
-A recorded failure counts against a procedure, and is saved and reused. So it must be the model's
-own: one that these data would bring about on any machine.
+A recorded failure counts against a procedure, and is saved and reused. So only a failure that the
+same data would cause on any machine may be recorded. A fault, such as a full disk or a bug in this
+package, stops the work instead.
 """
 
 import builtins
@@ -30,9 +31,9 @@ MACHINE_ERRORS = (
 )
 COMPILER_MODULES = ("numba.core.", "llvmlite.")
 SHELL_FAULTS = (126, 127, 137, 143)  # The program could not start, is missing, or was killed.
-HARD_DATA_ERRORS = (FitError, InputError, ArithmeticError, np.linalg.LinAlgError)
+FITTING_ERRORS = (FitError, InputError, ArithmeticError, np.linalg.LinAlgError)
 # Numerical trouble in math, numpy and scipy is a plain ValueError, and so are many bugs.
-HARD_DATA_WORDS = re.compile(
+NUMERICAL_TROUBLE = re.compile(
     r"\b(nans?|infs?|infinity|finite|math domain|expected a \w+ input|different signs)\b", re.I
 )
 
@@ -52,11 +53,12 @@ def is_plugin(part: object, method: str) -> bool:
 
 
 def stop_if_fault(error: Exception, *, in_plugin: bool) -> None:
-    """Return only if `error` is a failure of the model, which the caller may then record.
+    """Raise `FaultError` unless `error` is a failure of the model, which the caller may record.
 
-    `in_plugin` says that a user's code was at work. Any mistake of theirs is such a failure.
+    `in_plugin` says that a user's code was running. Any mistake in it counts as the model's
+    failure.
     """
-    if fault := next(filter(_is_machines, _chain(error)), None):
+    if fault := next(filter(_is_machine_fault, _with_causes(error)), None):
         kind = MemoryFaultError if isinstance(fault, MemoryError) else FaultError
         hint = ". If it does mean that the model failed, raise FitError(...) from None" * in_plugin
         raise kind(
@@ -64,7 +66,7 @@ def stop_if_fault(error: Exception, *, in_plugin: bool) -> None:
             "machine or the installation, and is not recorded as a result. Put it right, and "
             f"repeat the command without --overwrite to go on from any saved work{hint}"
         ) from error
-    if not in_plugin and not _is_from_hard_data(error):
+    if not in_plugin and not _is_fitting_failure(error):
         raise FaultError(
             f"{describe(error)}. This is a bug in shark-mse, and is not recorded as a result. "
             "Please report it, with the scenario and the traceback that --debug shows"
@@ -78,7 +80,9 @@ def reads_as_fault(reason: str) -> bool:
     return isinstance(kind, type) and issubclass(kind, MACHINE_ERRORS)
 
 
-def _chain(error: BaseException, seen: frozenset[int] = frozenset()) -> Iterator[BaseException]:
+def _with_causes(
+    error: BaseException, seen: frozenset[int] = frozenset()
+) -> Iterator[BaseException]:
     """An exception and all that led to it."""
     if id(error) in seen:
         return
@@ -92,10 +96,10 @@ def _chain(error: BaseException, seen: frozenset[int] = frozenset()) -> Iterator
         if not error.__suppress_context__ and handled.__traceback__.tb_frame in frames:
             earlier.append(handled)
     for each in earlier:
-        yield from _chain(each, seen | {id(error)})
+        yield from _with_causes(each, seen | {id(error)})
 
 
-def _is_machines(error: BaseException) -> bool:
+def _is_machine_fault(error: BaseException) -> bool:
     if isinstance(error, subprocess.CalledProcessError):
         return error.returncode < 0 or error.returncode in SHELL_FAULTS
     # Compiled code runs outside numba's Python, so an error inside it came from compiling.
@@ -105,7 +109,8 @@ def _is_machines(error: BaseException) -> bool:
     )
 
 
-def _is_from_hard_data(error: Exception) -> bool:
-    return isinstance(error, HARD_DATA_ERRORS) or (
-        isinstance(error, ValueError) and bool(HARD_DATA_WORDS.search(str(error)))
+def _is_fitting_failure(error: Exception) -> bool:
+    """Whether difficult data, and not a bug, would explain an error in our own code."""
+    return isinstance(error, FITTING_ERRORS) or (
+        isinstance(error, ValueError) and bool(NUMERICAL_TROUBLE.search(str(error)))
     )

@@ -1,4 +1,4 @@
-"""The two shapes that results are stored in, and the version of their layout."""
+"""The type of stored results (a DataTree for `assess`, else a Dataset), and their format number."""
 
 from typing import TypeAlias
 

@@ -17,11 +17,11 @@ from operating_models.common.errors import InputError, warn
 
 T = TypeVar("T")
 CONNECT_SECONDS = 8
-ARRIVAL_SECONDS = 120
+ARRIVAL_SECONDS = 120  # How long to wait with no local worker before giving up.
 FETCH_SECONDS = 30  # A result is lost if its worker dies before it has been fetched.
 MOST_WORKERS = 1024
-# An adaptive cluster grows with the work that its scheduler can see, so an existing cluster is sent
-# this much in advance, in at least so many batches.
+# An adaptive cluster grows with the work that its scheduler can see. So an existing cluster is sent
+# up to this many tasks and bytes in advance, and its work is cut into at least this many batches.
 BACKLOG_TASKS = 2000
 BACKLOG_BYTES = 64 * 2**20
 FEWEST_BATCHES = 32
@@ -47,8 +47,8 @@ class Executor:
             raise InputError(f"workers must be between 1 and {MOST_WORKERS}, not {workers}")
         self.workers, self.scheduler = workers, scheduler
         self._client: Any = None
-        self._keeper: subprocess.Popen[bytes] | None = None
-        self._started = 0
+        self._keeper: subprocess.Popen[bytes] | None = None  # The parent of the local workers.
+        self._local_workers = 0
         self._cleanup = ExitStack()
 
     def __enter__(self) -> Self:
@@ -68,9 +68,9 @@ class Executor:
         self._cleanup.close()
 
     def size(self, seconds: float) -> int:
-        """How many workers would share work of about this length."""
+        """How many workers would share work that takes about `seconds` on one."""
         if self._client is not None:
-            return max(self._started, sum(self._client.nthreads().values()), 1)
+            return max(self._local_workers, sum(self._client.nthreads().values()), 1)
         if self.workers is not None:
             return self.workers
         from dask.system import CPU_COUNT
@@ -78,13 +78,18 @@ class Executor:
         return max(min(CPU_COUNT, int(seconds / 5)), 1)  # A worker takes seconds to start.
 
     def batches(self, seconds: float) -> int:
-        """The fewest batches that would keep the workers busy with work of about this length."""
+        """The fewest batches that would keep the workers busy, for work of about `seconds`."""
         return max(4 * self.size(seconds), 0 if self.scheduler is None else FEWEST_BATCHES)
 
     def run(
         self, tasks: Iterable[Callable[[], T]], seconds: float, objects: Iterable[Any] = ()
     ) -> Iterator[T]:
-        """Results in any order. `objects` are users' estimators and rules that the tasks hold."""
+        """The tasks' results, in any order.
+
+        `seconds` is a guess at their total time, which decides how many workers to start. `objects`
+        are the estimators and rules that they hold, whose modules may have to be sent to the
+        workers.
+        """
         pending = iter(tasks)
         first = next(pending, None)
         if first is None:
@@ -126,10 +131,10 @@ class Executor:
     def _start(self, count: int) -> None:
         self._client = self._cleanup.enter_context(local.local_client())
         workers = local.local_workers(self._client.scheduler.address, count)
-        self._keeper, self._started = self._cleanup.enter_context(workers), count
+        self._keeper, self._local_workers = self._cleanup.enter_context(workers), count
 
     def _threads(self) -> int:
-        """How many threads the cluster has now. Refuse to wait for one that is gone."""
+        """How many threads the cluster has now. Raises if its workers or scheduler are gone."""
         if self._keeper and self._keeper.poll() is not None:
             raise ClusterError("every local worker has stopped; try --workers 1 to see why")
         try:
@@ -142,8 +147,8 @@ class Executor:
         )
 
     def _has_room(self, sizes: Collection[int], threads: int) -> bool:
-        """Whether to send another task, given the sizes of those in flight. Memory stays flat."""
-        if len(sizes) < 3 * max(threads, self._started, 1) + 2:
+        """Whether to send another task, given the bytes of each one sent. This bounds memory."""
+        if len(sizes) < 3 * max(threads, self._local_workers, 1) + 2:
             return True
         is_existing = self.scheduler is not None
         return is_existing and len(sizes) < BACKLOG_TASKS and sum(sizes) < BACKLOG_BYTES
@@ -154,10 +159,10 @@ class Executor:
         call = remote.task_runner(VERSION)
         running: dict[Any, int] = {}  # The size of each future's task.
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        threads, counted, seconds_alone = self._threads(), time.monotonic(), 0
+        threads, checked_at, seconds_without_workers = self._threads(), time.monotonic(), 0
         try:
             while True:
-                # Results come first once each worker has some waiting, so that they are saved soon.
+                # Stop sending while results pile up, so that they are saved promptly.
                 while finished.qsize() <= 2 * threads and self._has_room(running.values(), threads):
                     if (task := next(tasks, None)) is None:
                         break
@@ -167,10 +172,10 @@ class Executor:
                     running[future] = len(packed)
                 if not running:
                     return
-                if time.monotonic() - counted >= 1:  # Workers come and go on a shared cluster.
-                    threads, counted = self._threads(), time.monotonic()
-                    seconds_alone = 0 if threads else seconds_alone + 1
-                if self._keeper and seconds_alone >= ARRIVAL_SECONDS:
+                if time.monotonic() - checked_at >= 1:  # Workers come and go on a shared cluster.
+                    threads, checked_at = self._threads(), time.monotonic()
+                    seconds_without_workers = 0 if threads else seconds_without_workers + 1
+                if self._keeper and seconds_without_workers >= ARRIVAL_SECONDS:
                     raise ClusterError(
                         f"no local worker has answered for {ARRIVAL_SECONDS} seconds. A firewall "
                         "may be blocking 127.0.0.1, or a plug-in may be stuck; try --workers 1"

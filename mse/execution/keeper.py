@@ -26,7 +26,7 @@ def kill_descendants(pid: int) -> None:
 
 
 def _ancestor(pid: int) -> psutil.Process | None:
-    """In a Windows venv, a launcher stands between a process and the one that started it."""
+    """The ancestor with this id, if alive. In a Windows venv it is not the direct parent."""
     process = psutil.Process().parent()
     while process is not None and process.pid != pid:
         process = process.parent()

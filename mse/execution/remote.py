@@ -1,6 +1,7 @@
 """What is sent to a worker: a packed task, and the functions that check the worker and run it.
 
-Nested functions travel by value, so they run on a worker that cannot import this package.
+Nested functions are pickled with their code, so they run even on a worker that cannot import this
+package. For the same reason, `task_runner` returns a plain tuple and not a class of ours.
 """
 
 import sys
@@ -21,7 +22,7 @@ cloudpickle.register_pickle_by_value(namesakes)
 
 
 def worker_check(expected: str) -> Callable[[], str]:
-    """A function that says why its worker cannot work for release `expected`, or else nothing."""
+    """A function that returns why its worker cannot run release `expected`, or "" if it can."""
 
     def problem() -> str:
         if (root := installed_root()) is None:
@@ -40,7 +41,7 @@ def worker_check(expected: str) -> Callable[[], str]:
 
 
 def task_runner(expected: str) -> Callable[[bytes], tuple[str, Any]]:
-    """A function from a packed task to the worker's problem, if any, and the task's result."""
+    """A function that runs a packed task. It returns ("", result), or (problem, None)."""
     check = worker_check(expected)  # Again with each task, for workers that join later.
 
     def call(packed: bytes) -> tuple[str, Any]:

@@ -12,8 +12,7 @@ from mse.management.rules import HockeyStick
 from mse.plots import layout
 from mse.plots.layout import BLUE, GREY
 from mse.results.performance import comparison, ranking, standing, statistics
-from mse.results.performance.statistics import Period
-from mse.scenario.statistics import Objective
+from mse.scenario.statistics import Objective, Period
 from operating_models.common.errors import InputError
 from operating_models.common.settings import Array
 
@@ -70,7 +69,9 @@ def plot_trade_off(
         bars.append(_bars(table))
         if objective:
             line(objective.level, color=GREY, linestyle="--", linewidth=0.9)
-    unbeaten = ranking.frontier(results, [(x, judged[0][0]), (y, judged[1][0])])
+    unbeaten = ranking.frontier(
+        results, [ranking.Criterion(x, judged[0][0]), ranking.Criterion(y, judged[1][0])]
+    )
     frontier = sorted(
         (n for n in unbeaten if np.isfinite(values[0][n] + values[1][n])),
         key=lambda n: values[0][n],

@@ -15,7 +15,7 @@ from mse.reports.sections.diagnostics import add_index_fits, add_refits, headed,
 from mse.reports.sections.shared import MOST_PANELS, alert_of_failed_cells, pictures
 from mse.results.fits import LABELS, fit_table, flat_draws, table_names
 from mse.results.kobe import quadrant
-from mse.results.provenance import settings_of
+from mse.results.stored_settings import settings_of
 from mse.results.variables import FISHING_VARIABLE
 
 

@@ -14,7 +14,7 @@ from mse.reports.sections import shared
 from mse.reports.sections.evaluation_answer import answer
 from mse.results.accuracy import accuracy, confusion
 from mse.results.performance import comparison, statistics
-from mse.results.provenance import settings_of
+from mse.results.stored_settings import settings_of
 
 
 def build(results: xr.Dataset) -> Page:

@@ -8,7 +8,7 @@ from mse.reports.page import Page, Text, grid, number, percent
 from mse.reports.sections import shared
 from mse.results.kobe import as_outcomes, kobe_table, model_weights, whole_percent
 from mse.results.monte_carlo import weighted_quantile
-from mse.results.provenance import settings_of
+from mse.results.stored_settings import settings_of
 
 
 def build(results: xr.Dataset) -> Page:

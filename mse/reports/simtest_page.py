@@ -11,7 +11,7 @@ from mse.reports.page import Page, Text, grid, percent
 from mse.reports.sections import shared
 from mse.results.accuracy import POOLED, accuracy, confusion
 from mse.results.kobe import QUADRANTS
-from mse.results.provenance import settings_of
+from mse.results.stored_settings import settings_of
 from mse.results.variables import QUANTITIES
 
 

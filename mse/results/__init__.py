@@ -1,1 +1,1 @@
-"""Tables and statistics from labelled results. Nothing here fits a model or touches a file."""
+"""Tables and statistics computed from results. Nothing here fits a model or writes a file."""

@@ -1,23 +1,36 @@
 """How wrong the estimates were, in a simulation test or cycle by cycle in a run."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from mse.results.cycles import as_cycles
-from mse.results.kobe import QUADRANTS, quadrant
+from mse.results.kobe import GREEN, QUADRANTS, quadrant
 from mse.results.monte_carlo import Design, weighted_quantile
 from mse.results.performance.statistics import design_of
 from mse.results.variables import QUANTITIES
+from operating_models.common.settings import Array
 
-POOLED = "all"
+POOLED = "all"  # Stands for the operating model in rows that pool them.
 
 
-def _slices(results: xr.Dataset) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
-    """Labels and fits (om, replicate): by cycle for a run, and by model for a simulation test."""
+class _Quadrants(NamedTuple):
+    """The Kobe quadrant of each fit (om, replicate), as a position in `QUADRANTS`."""
+
+    estimated: Array
+    true: Array
+    nan_if_failed: Array  # Otherwise 0. Adding it to a value leaves failed fits out of a mean.
+
+
+def _groups_of_fits(results: xr.Dataset) -> Iterator[tuple[dict[str, str | int], xr.Dataset]]:
+    """The label columns and the fits (om, replicate) of each group of rows in a table.
+
+    A run has a group for each procedure and cycle. A simulation test has one for each estimator,
+    pooled, and then one for each of its operating models.
+    """
     is_test, cycles = "estimator" in results.dims, as_cycles(results)
     fits = cycles[
         ["estimate", "estimate_lower", "estimate_upper", "truth", "true_quadrant", "retried"]
@@ -33,17 +46,13 @@ def _slices(results: xr.Dataset) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
                 yield {"procedure": name, "year": int(own.cycle_year[cycle])}, own.isel(cycle=cycle)
 
 
-def _quadrants(fits: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Estimated and true quadrants, and 0 where there is an estimate, else NaN."""
-    estimate = fits.estimate.values
-    return (
-        quadrant(estimate[..., 0], estimate[..., 1]),
-        fits.true_quadrant.values,
-        0 * estimate[..., 0],
-    )
+def _quadrants(fits: xr.Dataset) -> _Quadrants:
+    stock = fits.estimate.sel(quantity="sb_sbmsy").values
+    fishing = fits.estimate.sel(quantity="fishing_ratio").values
+    return _Quadrants(quadrant(stock, fishing), fits.true_quadrant.values, 0 * stock)
 
 
-def _share(design: Design, name: str, values: np.ndarray) -> dict[str, float]:
+def _mean_and_error(design: Design, name: str, values: Array) -> dict[str, float]:
     found = design.mean(values)
     return {name: found.value, f"{name}_se": design.error(found.influence)}
 
@@ -72,12 +81,14 @@ def accuracy(results: xr.Dataset) -> pd.DataFrame:
     ['sb_sbmsy', 'fishing_ratio', 'msy', 'biomass']
     """
     rows = []
-    for labels, fits in _slices(results):
-        design, (said, true, present) = design_of(fits), _quadrants(fits)
+    for labels, fits in _groups_of_fits(results):
+        design, kobe = design_of(fits), _quadrants(fits)
+        is_right = kobe.estimated == kobe.true
+        is_false_green = (kobe.estimated == GREEN) & (kobe.true != GREEN)
         overall = (
-            _share(design, "right_quadrant", (said == true) + present)
-            | _share(design, "false_green", ((said == 0) & (true != 0)) + present)
-            | _share(design, "failure_rate", 1.0 * np.isnan(present))
+            _mean_and_error(design, "right_quadrant", is_right + kobe.nan_if_failed)
+            | _mean_and_error(design, "false_green", is_false_green + kobe.nan_if_failed)
+            | _mean_and_error(design, "failure_rate", 1.0 * np.isnan(kobe.nan_if_failed))
         )
         for n, quantity in enumerate(QUANTITIES):
             estimate, lower, upper, truth = (
@@ -95,12 +106,12 @@ def accuracy(results: xr.Dataset) -> pd.DataFrame:
                 "error_5": low,
                 "error_95": high,
             }
-            covered = ((lower <= truth) & (truth <= upper)) + 0 * lower
+            covered = ((lower <= truth) & (truth <= upper)) + 0 * lower  # NaN if no interval.
             rows.append(
                 labels
                 | {"quantity": quantity}
                 | errors
-                | _share(design, "coverage", covered)
+                | _mean_and_error(design, "coverage", covered)
                 | overall
             )
     return pd.DataFrame(rows)
@@ -128,9 +139,10 @@ def confusion(results: xr.Dataset) -> pd.DataFrame:
     1.0
     """
     rows = []
-    for labels, fits in _slices(results):
-        design, (said, true, present) = design_of(fits), _quadrants(fits)
+    for labels, fits in _groups_of_fits(results):
+        design, kobe = design_of(fits), _quadrants(fits)
         for a, b in np.ndindex(len(QUADRANTS), len(QUADRANTS)):
-            share = design.mean(((said == a) & (true == b)) + present).value
+            is_this_pair = (kobe.estimated == a) & (kobe.true == b)
+            share = design.mean(is_this_pair + kobe.nan_if_failed).value
             rows.append(labels | {"estimated": QUADRANTS[a], "true": QUADRANTS[b], "share": share})
     return pd.DataFrame(rows)

@@ -1,4 +1,4 @@
-"""What a reader of a run must know, though nothing failed."""
+"""Cautions for the reader of a run: things that did not fail, but could mislead."""
 
 from collections.abc import Iterator
 
@@ -8,14 +8,14 @@ import xarray as xr
 from mse.common.faults import reads_as_fault
 from mse.results.pool_cautions import listed, named_models, pool_cautions
 
-NOTEWORTHY = 0.05  # The share of a procedure's fits from which it is said; all are stored.
-FAR_OFF = 0.1  # For reference points and for the weight of the catch.
-MUCH_LOWER = 0.95  # An SBmsy that moves below this share of the recent one flatters status.
+NOTEWORTHY_SHARE = 0.05  # A finding is reported once this share of a procedure's fits have it.
+LARGE_ERROR = 0.1  # Relative error in a reference point, or in the weight of the catch.
+LOW_SBMSY_RATIO = 0.95  # An SBmsy below this share of the recent one flatters stock status.
 ON_LIMIT = "draws that sit on depletion_bounds or on a prior's limit"
 
 
 def loop_cautions(results: xr.Dataset) -> list[str]:
-    """Sentences on the pools of histories, on what the outcomes mean, and then on the fits."""
+    """Every caution for the results of `run` or `simtest`, one sentence each."""
     lines = [*_on_recorded_faults(results), *pool_cautions(results)]
     if "regime_is_fatal" in results:  # Older results do not record these.
         lines += _on_regime(results)
@@ -42,13 +42,13 @@ def _on_regime(results: xr.Dataset) -> Iterator[str]:
 
 
 def _on_fleet_mix(results: xr.Dataset) -> Iterator[str]:
-    """One sentence for all procedures, with the worst error of any."""
+    """Reference points that do not fit a procedure's mix of fleets. Only the worst is quoted."""
     measure = results.attrs["fishing_measure"]
     names = ["(1-SPRmsy)" if measure == "1-SPR" else f"{measure}msy", "SBmsy"]
     stored = [results.mix_error_fishing.values, results.mix_error_sbmsy.values]
-    ratios = np.median(np.nan_to_num(stored, nan=1.0), axis=-1)  # (point, om, procedure)
+    ratios = np.median(np.nan_to_num(stored, nan=1.0), axis=-1)  # (reference point, om, procedure)
     errors = np.abs(np.log(ratios))
-    far = (errors > np.log1p(FAR_OFF)).any(axis=(0, 1))
+    far = (errors > np.log1p(LARGE_ERROR)).any(axis=(0, 1))
     if far.any():
         point, model, procedure = worst = np.unravel_index(errors.argmax(), errors.shape)
         yield (
@@ -62,7 +62,7 @@ def _on_fleet_mix(results: xr.Dataset) -> Iterator[str]:
 
 def _on_lower_sbmsy(results: xr.Dataset) -> Iterator[str]:
     ratios = np.median(results.sbmsy_moved.values, axis=-1).min(axis=0)
-    if (lower := ratios < MUCH_LOWER).any():
+    if (lower := ratios < LOW_SBMSY_RATIO).any():
         yield (
             f"the mix of fleets under {listed(results.procedure.values[lower])} has an SBmsy as "
             f"low as {ratios.min():.2f} times that of the recent mix, so the same stock scores "
@@ -86,7 +86,7 @@ def _on_advice(results: xr.Dataset) -> Iterator[str]:
             "given. Set implementation.at_vessel_mortality and post_release_mortality"
         )
     ratios = results.weighing_error.median("replicate")
-    if (far := np.abs(np.log(ratios)) > np.log1p(FAR_OFF)).any():
+    if (far := np.abs(np.log(ratios)) > np.log1p(LARGE_ERROR)).any():
         worst = ratios.values[np.abs(np.log(ratios.values)).argmax()]
         yield (
             f"a TAC counts true weight, but in {named_models(far)} the data's mean weights make "
@@ -96,7 +96,7 @@ def _on_advice(results: xr.Dataset) -> Iterator[str]:
 
 
 def _on_fits(results: xr.Dataset) -> list[str]:
-    """The operating models' own fits, and then each procedure's."""
+    """Rival modes and limits reached: in conditioning, and then in each procedure's fits."""
     if "rival_probability" not in results:  # Results of release 1.0.0 do not record these.
         return []
     lines = []
@@ -122,6 +122,6 @@ def _on_fits(results: xr.Dataset) -> list[str]:
         lines += [
             f"{share:.0%} of the fits of '{name}' had {finding}"
             for name, share in shares.to_series().items()
-            if share >= NOTEWORTHY
+            if share >= NOTEWORTHY_SHARE
         ]
     return lines

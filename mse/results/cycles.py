@@ -1,4 +1,4 @@
-"""One shape for the fits of a run and of a simulation test."""
+"""Giving the results of `simtest` the dimensions of those of `run`."""
 
 import xarray as xr
 

@@ -1,4 +1,4 @@
-"""Reading the tables and draws of an assessment's results."""
+"""How an assessment's tables and draws are held in its DataTree, and their labels."""
 
 from collections.abc import Sequence
 
@@ -23,7 +23,10 @@ LABELS = {name: variable.long_name for name, variable in ANNUAL.items()} | {
 
 
 def fails_sdnr(residuals: pd.DataFrame) -> pd.Series:
-    """For each index. A single value with its own q has no limit, and fails only if not finite."""
+    """Whether each index's SDNR is above its limit.
+
+    An index with one value and its own q has no limit, and fails only if its SDNR is infinite.
+    """
     return (residuals.sdnr > residuals.sdnr_limit) | (residuals.sdnr == float("inf"))
 
 
@@ -85,7 +88,7 @@ def fit_table(fit: xr.DataTree, name: str = "summary") -> pd.DataFrame:
 
 
 def left_out(problems: Sequence[str]) -> str:
-    """What to say of the cells that have lost their weight; empty if there are none."""
+    """A sentence on the grid cells that did not converge, given each cell's problem or ""."""
     failed = sum(map(bool, problems))
     return (
         f"{failed} of {len(problems)} grid cells have NOT converged, "

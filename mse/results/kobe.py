@@ -5,22 +5,30 @@ import pandas as pd
 import xarray as xr
 
 from estimators.protocol import FitError
-from mse.results.provenance import settings_of
+from mse.results.stored_settings import settings_of
 from mse.results.variables import FISHING_VARIABLE
 from operating_models.common.errors import InputError
 from operating_models.common.settings import Array
 
 QUADRANTS = ("green", "yellow", "orange", "red")
-IOTC_HORIZONS = (3, 10)
+GREEN = QUADRANTS.index("green")
+IOTC_HORIZONS = (3, 10)  # Years into management.
 
 
 def quadrant(stock: Array, fishing: Array) -> Array:
-    """Position in `QUADRANTS`: yellow is overfished only, and orange is overfishing only."""
+    """The position in `QUADRANTS` for SB/SBmsy and a fishing ratio such as F/Fmsy.
+
+    Yellow is overfished only, orange is overfishing only, and red is both.
+    """
     return (stock < 1).astype(np.int8) + 2 * (fishing > 1).astype(np.int8)
 
 
 def as_outcomes(results: xr.Dataset) -> xr.Dataset:
-    """A projection under the dimension names of a run, so that one set of functions serves both."""
+    """Results of `run` or `project`, with the dimension names of `run`.
+
+    A projection's cell, strategy and draw become om, procedure and replicate, so that the same
+    functions serve both.
+    """
     if not isinstance(results, xr.Dataset) or "sb_sbmsy" not in results:
         raise InputError(
             "this needs the results of run or project. For a fit, see fit_table and plot_status"
@@ -43,7 +51,7 @@ def fishing_ratio(results: xr.Dataset) -> xr.DataArray:
 
 
 def model_weights(results: xr.Dataset) -> Array:
-    """Weights that add to 1. A selection of robustness tests alone is weighted equally."""
+    """The weights (om,), adding to 1. If only robustness tests are selected, they are equal."""
     weights = results.weight.values
     if not weights.any():
         if "cell_problem" in results.coords and any(results.cell_problem.values):
@@ -52,13 +60,13 @@ def model_weights(results: xr.Dataset) -> Array:
     return np.asarray(weights / weights.sum())
 
 
-def _pooled(results: xr.Dataset, event: Array) -> Array:
+def _pooled_probability(results: xr.Dataset, event: Array) -> Array:
     """The probability (procedure, year) of an event (om, procedure, replicate, year)."""
     return np.clip(np.einsum("o,opy->py", model_weights(results), event.mean(axis=2)), 0, 1)
 
 
 def kobe_probability(results: xr.Dataset) -> xr.DataArray:
-    """The probability (procedure, year, quadrant), counted draw by draw."""
+    """The probability (procedure, year, quadrant), pooled over operating models and replicates."""
     results = as_outcomes(results)
     stock, fishing = results.sb_sbmsy.values, fishing_ratio(results).values
     finite = (np.isfinite(stock) & np.isfinite(fishing)).all(axis=(1, 2, 3))
@@ -68,7 +76,9 @@ def kobe_probability(results: xr.Dataset) -> xr.DataArray:
         raise FloatingPointError("a simulated stock or fishing ratio is not finite")
     found = quadrant(stock, fishing)
     return xr.DataArray(
-        np.stack([_pooled(results, found == n) for n in range(len(QUADRANTS))], axis=-1),
+        np.stack(
+            [_pooled_probability(results, found == n) for n in range(len(QUADRANTS))], axis=-1
+        ),
         coords={
             "procedure": results.procedure.values,
             "year": results.year.values,
@@ -144,7 +154,9 @@ def iotc_table(results: xr.Dataset) -> pd.DataFrame:
         for year in (first + ahead - 1 for ahead in IOTC_HORIZONS)
         if year in years
         for strategy, probability in zip(
-            results.procedure.values, _pooled(results, violated)[:, years.index(year)], strict=True
+            results.procedure.values,
+            _pooled_probability(results, violated)[:, years.index(year)],
+            strict=True,
         )
     ]
     return pd.DataFrame(rows, columns=["strategy", "reference", "event", "year", "probability"])

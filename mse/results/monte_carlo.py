@@ -1,8 +1,11 @@
 """Weighted means and medians over replicates, with their Monte Carlo standard errors.
 
-Each estimate comes with every replicate's influence on it. The spread of the influences gives the
-standard error, and the spread of their differences gives that of a paired difference.
-Two things need more: a share, as replicates that agree have no spread, and a difference of medians.
+Each estimate comes with every replicate's influence on it: for a mean, the replicate's value less
+the mean. The variance of the influences gives the standard error. Procedures meet the same
+replicates, so subtracting their influences gives the standard error of a paired difference.
+
+Two cases need more. A probability has no variance when all replicates agree, so its interval uses
+`Design.unseen_bound`. A difference of medians is bootstrapped.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,20 +21,20 @@ RESAMPLES = 500
 
 
 class Measured(NamedTuple):
-    """A value, and each replicate's influence (om, replicate) on it."""
+    """A mean or median over replicates, with what is needed to find its Monte Carlo error."""
 
     value: float
-    influence: Array
-    unseen: float = 0.0  # For a share: the probability of outcomes that every replicate missed.
-    ranked: Array | None = None  # For a median: the values that it is the median of.
+    influence: Array  # (om, replicate)
+    unseen_bound: float = 0.0  # For a probability: from `Design.unseen_bound`.
+    median_of: Array | None = None  # For a median: the values (om, replicate), to bootstrap.
 
 
-class Gaps(NamedTuple):
-    """Each of some values less each other one, as matrices."""
+class PairedDifferences(NamedTuple):
+    """Procedure `a`'s value less procedure `b`'s, at `[a, b]` of each (procedure, procedure)."""
 
     difference: Array
-    error: Array
-    is_real: Array  # Beyond Monte Carlo error, and so never where that is unknown.
+    error: Array  # Monte Carlo standard error.
+    is_significant: Array  # Beyond Monte Carlo error. False where that error is unknown.
 
 
 def weighted_quantile(values: Array, weights: Array, levels: Array | float) -> Array:
@@ -46,13 +49,13 @@ def weighted_quantile(values: Array, weights: Array, levels: Array | float) -> A
 
 @dataclass(frozen=True)
 class Design:
-    """How replicates were drawn: from every operating model, or from a sample of them."""
+    """The sampling design of a run, which decides how its Monte Carlo errors are computed."""
 
     weights: Array  # (om,)
-    sampled: bool = False
-    pools: Array | float = np.inf  # (om,) effective sizes of the pools of fitted histories.
+    sampled: bool = False  # The operating models are a random sample of the grid's cells.
+    pool_sizes: Array | float = np.inf  # (om,) effective number of fitted histories.
 
-    def _shares(self, values: Array) -> Array:
+    def _relative_weights(self, values: Array) -> Array:
         """Each replicate's weight, relative to an average one of its model; 0 where it is NaN."""
         present = np.isfinite(values)
         total = self.weights @ present.mean(axis=1)
@@ -60,7 +63,7 @@ class Design:
 
     def mean(self, values: Array) -> Measured:
         """The mean of values (om, replicate), leaving out NaN."""
-        shares, values = self._shares(values), np.nan_to_num(values)
+        shares, values = self._relative_weights(values), np.nan_to_num(values)
         value = float(self.weights @ (shares * values).mean(axis=1))
         if np.count_nonzero(shares[self.weights > 0]) == 1:  # One value has no spread to go by.
             return Measured(value, shares * np.nan)
@@ -71,55 +74,63 @@ class Design:
         weights = np.broadcast_to(self.weights[:, None], values.shape)
         value = float(weighted_quantile(values, weights, 0.5))
         below = self.mean(np.where(np.isfinite(values), np.sign(value - values) / 2, np.nan))
-        reach = min(1.96 * self.error(below.influence), 0.49)
-        if not reach > 0:
-            return Measured(value, below.influence * 0, ranked=values)
-        low, high = weighted_quantile(values, weights, np.array([0.5 - reach, 0.5 + reach]))
-        return Measured(value, -below.influence * (high - low) / (2 * reach), ranked=values)
+        half_width = min(1.96 * self.error(below.influence), 0.49)
+        if not half_width > 0:
+            return Measured(value, below.influence * 0, median_of=values)
+        low, high = weighted_quantile(
+            values, weights, np.array([0.5 - half_width, 0.5 + half_width])
+        )
+        return Measured(value, -below.influence * (high - low) / (2 * half_width), median_of=values)
 
     def _is_stratified(self, replicates: int) -> bool:
-        """Whether replicates are the units of error. Otherwise models are."""
+        """Whether the error comes from the variance within each model, and not between models."""
         return replicates > 1 and not (self.sampled and np.count_nonzero(self.weights) > 1)
 
     def error(self, influence: Array) -> float:
-        """The standard error; NaN from a single replicate.
+        """The standard error, from influences (om, replicate); NaN from a single replicate.
 
-        Replicates share their model's pool of histories, whose own error no number of them removes.
-        It is taken at its upper bound, as if the history alone decided the outcome.
+        With model weights w, n replicates each, and a variance v of the influences within a model:
+
+            se^2 = sum over models of w^2 v (1 / n + 1 / pool size)
+
+        The last term is the error of the pool of histories that a model's replicates share, which
+        more replicates cannot remove. It is an upper bound, as if the history alone decided the
+        outcome. If models were sampled, or have one replicate each, the variance between them is
+        used instead.
         """
         used, replicates = self.weights > 0, influence.shape[1]
         weights, influence = self.weights[used], influence[used]
         if self._is_stratified(replicates):
-            shares = 1 / replicates + 1 / np.broadcast_to(self.pools, used.shape)[used]
+            shares = 1 / replicates + 1 / np.broadcast_to(self.pool_sizes, used.shape)[used]
             return float(np.sqrt(weights**2 @ (influence.var(axis=1, ddof=1) * shares)))
         if len(weights) < 2:
             return np.nan
-        # Models are the units that were sampled, or all that there is to go on.
         return float(
             np.sqrt(weights**2 @ influence.mean(axis=1) ** 2 * len(weights) / (len(weights) - 1))
         )
 
-    def errors_to_be_sure(self, replicates: int) -> float:
-        """Two standard errors, or Student's 95% point where few replicates make that more."""
+    def critical_value(self, replicates: int) -> float:
+        """Standard errors to a 95% limit: Student's t, but never less than 2."""
         models = np.count_nonzero(self.weights)
         freedom = models * (replicates - 1) if self._is_stratified(replicates) else models - 1
         return max(2.0, float(stdtrit(max(freedom, 1), 0.975)))
 
-    def unseen(self, present: Array) -> float:
-        """The 95% upper bound on the probability of what befell no replicate (om, replicate).
+    def unseen_bound(self, present: Array) -> float:
+        """The 95% upper bound on the probability of an outcome that no replicate had.
 
-        It is the largest pooled probability under which that has a chance of 5%: about 3/n from n
-        replicates of equal weight, and more where a model has much weight on few replicates.
+        `present` (om, replicate) marks the replicates that count. The bound is the largest pooled
+        probability that leaves a 5% chance of seeing no case: about 3/n from n replicates of equal
+        weight, and more where a model has much weight on few replicates.
         """
         counts = present.sum(axis=1)
         used = self.weights * counts > 0
         if not used.any():
             return np.nan
         weights = (self.weights * counts)[used] / (self.weights @ counts)
-        sizes = 1 / (1 / counts[used] + 1 / np.broadcast_to(self.pools, used.shape)[used])
+        sizes = 1 / (1 / counts[used] + 1 / np.broadcast_to(self.pool_sizes, used.shape)[used])
         if not self._is_stratified(present.shape[1]):
             sizes = np.ones(len(weights))
-        # At the maximum, a model's chance of a miss is min(1, scale * size / weight).
+        # At the bound, the chance that a replicate lacks it is min(1, scale * size / weight).
         order = np.argsort(sizes / weights)
         sizes, weights = sizes[order], weights[order]
         logs = np.log(sizes / weights)
@@ -127,32 +138,34 @@ class Design:
         return float(weights @ -np.expm1(np.minimum(log_scale + logs, 0)))
 
     def interval(self, found: Measured) -> tuple[float, float]:
-        """About 95%. A share's is wide enough for its unseen outcomes to be all 0, or all 1."""
+        """About a 95% interval. For a probability, it also allows for `unseen_bound` either way."""
         value, influence = found.value, found.influence
-        reach = self.errors_to_be_sure(influence.shape[1]) * self.error(influence)
-        if not found.unseen > 0:
-            return value - reach, value + reach
-        low = value - np.fmax(reach, found.unseen * value)
-        high = value + np.fmax(reach, found.unseen * (1 - value))
+        half_width = self.critical_value(influence.shape[1]) * self.error(influence)
+        if not found.unseen_bound > 0:
+            return value - half_width, value + half_width
+        low = value - np.fmax(half_width, found.unseen_bound * value)
+        high = value + np.fmax(half_width, found.unseen_bound * (1 - value))
         return float(np.clip(low, 0, 1)), float(np.clip(high, 0, 1))
 
-    def gaps(self, found: Sequence[Measured]) -> Gaps:
+    def paired_differences(self, found: Sequence[Measured]) -> PairedDifferences:
         """Paired differences between procedures' values of one statistic."""
         values, replicates = np.array([own.value for own in found]), found[0].influence.shape[1]
         difference = values[:, None] - values
         error = np.array([[self.error(a.influence - b.influence) for b in found] for a in found])
-        ranked = [own.ranked for own in found if own.ranked is not None]
-        if len(ranked) > 1 and np.isfinite(error).any():
-            error = np.where(np.isnan(error), np.nan, self._median_gap_errors(np.array(ranked)))
+        samples = [own.median_of for own in found if own.median_of is not None]
+        if len(samples) > 1 and np.isfinite(error).any():
+            error = np.where(
+                np.isnan(error), np.nan, self._median_difference_errors(np.array(samples))
+            )
         rounding = 1e-9 * np.maximum(np.abs(values), 1)
-        margin = np.maximum(self.errors_to_be_sure(replicates) * error, rounding[:, None])
-        return Gaps(difference, error, np.abs(difference) > margin)
+        margin = np.maximum(self.critical_value(replicates) * error, rounding[:, None])
+        return PairedDifferences(difference, error, np.abs(difference) > margin)
 
-    def _median_gap_errors(self, values: Array) -> Array:
-        """A paired bootstrap of values (procedure, om, replicate).
+    def _median_difference_errors(self, values: Array) -> Array:
+        """Standard errors (procedure, procedure) by a bootstrap of (procedure, om, replicate).
 
-        Influences know only which side of the median a replicate is on. Similar procedures agree
-        on that, so their difference would seem to have almost no error.
+        A median's influences record only which side of it each replicate is on. Similar procedures
+        agree on that, so their difference would seem to have almost no error.
         """
         used, replicates = self.weights > 0, values.shape[2]
         flat = values[:, used].reshape(len(values), -1)
@@ -172,11 +185,13 @@ class Design:
         )
         if not self._is_stratified(replicates):
             return errors
-        of_pools = np.average(1 / np.broadcast_to(self.pools, used.shape), weights=self.weights**2)
-        return np.asarray(errors * np.sqrt(1 + replicates * of_pools))
+        inverse_pool_size = np.average(
+            1 / np.broadcast_to(self.pool_sizes, used.shape), weights=self.weights**2
+        )
+        return np.asarray(errors * np.sqrt(1 + replicates * inverse_pool_size))
 
     def _resampled_weights(self, replicates: int) -> Iterator[Array]:
-        """Weights of the pooled replicates, flat. Drawing n - 1 of n units unbiases the spread."""
+        """Weights (om * replicate,) of each resample. Drawing n - 1 of n unbiases the variance."""
         weights, rng = self.weights[self.weights > 0], np.random.default_rng(0)
         models, is_stratified = len(weights), self._is_stratified(replicates)
         groups, units = (models, replicates) if is_stratified else (1, models)

@@ -1,12 +1,15 @@
-"""Operating models whose histories are too few, or are set by the depletion range alone."""
+"""Cautions on conditioning: too few fitted histories, or a depletion range that overrides them.
+
+Each operating model has a pool of histories, from which every replicate draws its past.
+"""
 
 import numpy as np
 import xarray as xr
 
-from mse.results.provenance import settings_of
+from mse.results.stored_settings import settings_of
 from operating_models.common.settings import Array
 
-ALMOST_NONE = 0.02  # A range that leaves less than this share of the histories overrides them.
+LEAST_SHARE_IN_RANGE = 0.02  # A depletion range that keeps fewer histories overrides them.
 MOST_NAMED = 5
 
 
@@ -17,7 +20,7 @@ def listed(names: Array) -> str:
 
 
 def named_models(chosen: xr.DataArray) -> str:
-    """The operating models that are marked, likewise."""
+    """The operating models for which `chosen` (om,) is true, for use in a sentence."""
     names = chosen.om.values[chosen.values]
     return f"operating model{'s' * (len(names) > 1)} {listed(names)}"
 
@@ -52,8 +55,10 @@ def pool_cautions(results: xr.Dataset) -> list[str]:
         return lines
     left, fitted = results.conditioning_range_probability.max("replicate"), results.conditioning_ess
     for source, own in (("data", fitted.notnull()), ("priors", fitted.isnull())):
-        if (overridden := own & (left < ALMOST_NONE)).any():
-            bound = 0.01 if left[overridden].max() < 0.01 else ALMOST_NONE  # It is a rough count.
+        if (overridden := own & (left < LEAST_SHARE_IN_RANGE)).any():
+            bound = (
+                0.01 if left[overridden].max() < 0.01 else LEAST_SHARE_IN_RANGE
+            )  # It is a rough count.
             lines.append(
                 f"the depletion range overrides the {source} for {named_models(overridden)}: it "
                 f"leaves under {bound:.0%} of the histories that the {source} allow. "

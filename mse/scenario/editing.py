@@ -11,7 +11,7 @@ from mse.data.files import Files
 from operating_models.common.errors import InputError, suggest
 from operating_models.common.table_settings import Table
 
-Raw = dict[str, Any]
+Raw = dict[str, Any]  # TOML tables as they were written, before the schema checks them.
 
 
 def plain(value: Any, files: Files) -> Any:
@@ -37,6 +37,7 @@ def edited(raw: Raw, changes: Mapping[str, Any], unset: Iterable[str] = ()) -> R
 
 
 def _replace(table: Any, key: str, value: Any, whole: str) -> Raw:
+    """A copy of `table` with `value` at the dotted `key`. `whole` is the full key, for messages."""
     limits.require_within(key.count("."), limits.KEY_PARTS, f"'{whole[:60]}': dots", "Check it")
     if isinstance(table, str) and key.split(".")[0] in Table.model_fields:
         table = {"file": table}
@@ -55,7 +56,10 @@ def _replace(table: Any, key: str, value: Any, whole: str) -> Raw:
 
 
 def merged(base: Raw, own: Raw) -> Raw:
-    """`own` laid over `base`, table by table. A table with another `type` starts afresh."""
+    """`own` merged into `base`, table by table.
+
+    A prior, or a table with another `type`, replaces the one in `base` whole.
+    """
     result = dict(base)
     for key, value in own.items():
         below = base.get(key)

@@ -12,7 +12,7 @@ FORMAT_1_DEFAULTS: dict[str, object] = {
 
 
 def with_own_defaults(raw: Raw) -> Raw:
-    """A copy of the tables in which an older format's defaults are written out."""
+    """The tables, with the defaults of their own format filled in where the schema's differ."""
     if raw["format"] != 1:
         return raw
     raw = {"implementation": {}} | raw
@@ -25,7 +25,7 @@ def with_own_defaults(raw: Raw) -> Raw:
 
 
 def _with_default(table: Raw, path: list[str], default: object) -> Raw:
-    """A table that is absent stays so, and one that is no table is left for the schema."""
+    """Set a key unless it is written. A parent that is absent, or is no table, is left alone."""
     name, *rest = path
     if not rest:
         return {name: default} | table

@@ -94,7 +94,7 @@ class Axis(Settings):
 
 
 def label(value: Any, position: int) -> str:
-    """A short name for a value."""
+    """A short name for a value; for a table or a list of numbers, its position."""
     if isinstance(value, list) and value and all(isinstance(item, str) for item in value):
         return "+".join(value)
     if isinstance(value, bool):
@@ -107,7 +107,7 @@ class Cell(NamedTuple):
 
     name: str
     weight: float
-    levels: dict[str, str]
+    levels: dict[str, str]  # The label of its level, by axis.
     changes: list[Change]
     robustness: bool = False
 
@@ -140,25 +140,29 @@ class Grid(Settings):
         return self
 
     def cells(self, seed: int, prefixes: Collection[str]) -> list[Cell]:
-        """The cells, on the axes that touch a key under one of the prefixes."""
+        """The cells, with weights that add to 1, and then the robustness tests.
 
-        def matters(*changes: Change) -> bool:
+        `prefixes` are the dotted keys that the command reads. An axis or test that changes none of
+        them is left out.
+        """
+
+        def is_relevant(*changes: Change) -> bool:
             keys = (f"{key}." for change in changes for key in change.keys)
             return any(
                 key.startswith(f"{p}.") or f"{p}.".startswith(key) for key in keys for p in prefixes
             )
 
         axes = {name: axis.resolved() for name, axis in self.axes.items()}
-        axes = {name: levels for name, levels in axes.items() if matters(*levels.values())}
+        axes = {name: levels for name, levels in axes.items() if is_relevant(*levels.values())}
         cells = self._factorial(axes, seed) if self.design == "factorial" else _one_at_a_time(axes)
         total = sum(cell.weight for cell in cells)
         if not total:
             raise InputError("grid: every cell has a weight of zero")
         cells = [cell._replace(weight=cell.weight / total) for cell in cells]
         cells += [
-            Cell(name, 0.0, {}, [change], True)
+            Cell(name, 0.0, {}, [change], robustness=True)
             for name, change in self.robustness.items()
-            if matters(change)
+            if is_relevant(change)
         ]
         if len({cell.name for cell in cells}) < len(cells):
             raise InputError(

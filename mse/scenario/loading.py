@@ -41,9 +41,8 @@ class Scenario:
     raw: Raw = field(repr=False)
     source: str
     files: Files = field(repr=False)
-    base: Raw | None = field(
-        default=None, repr=False
-    )  # In a grid cell: the tables before its changes.
+    # In a grid cell: the tables before the cell's changes.
+    base: Raw | None = field(default=None, repr=False)
     settings: ScenarioSettings = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -86,25 +85,25 @@ class Scenario:
         self.require("data")
         data = self.settings.data
         assert data is not None
-        spellings, until = frozenset(_names(self.settings)), 0
+        spellings, until = frozenset(_series_names(self.settings)), 0
         if self.base and "data" in self.base and data.assumed_catch is not None:
             # A cell that leaves out the newest index must still end when the others do.
             written = Scenario(self.base, self.source, self.files)
             until = max(written.series.assumed_years, default=0)
         absolute = frozenset(
-            _names([own.get("q_priors") for own in self.settings.estimators.values()])
+            _series_names([own.get("q_priors") for own in self.settings.estimators.values()])
         )
         key = f"{data.model_dump_json()} {until}", spellings, absolute
         if key not in self.files.parsed:
             self.files.parsed[key] = read_data(data, self.files, spellings, absolute, until)
-            self._say_what_was_read(self.files.parsed[key])
+            self._log_what_was_read(self.files.parsed[key])
         reading: DataAsRead = self.files.parsed[key]
         return reading
 
-    def _say_what_was_read(self, reading: DataAsRead) -> None:
-        """Through logging, which reaches stderr. It is no warning, as nothing need be amiss."""
+    def _log_what_was_read(self, reading: DataAsRead) -> None:
+        """Log how each table was read, once. It is not a warning, as nothing need be wrong."""
         for text, is_guess, omits in reading.statements:
-            # A grid cell that picks its own columns needs no telling that it left others out.
+            # A grid cell leaves columns out on purpose, so that is not reported.
             if (is_guess or (omits and self.base is None)) and text not in self.files.said:
                 self.files.said.add(text)
                 logging.getLogger("mse").warning("Read %s", text)
@@ -178,23 +177,23 @@ class Scenario:
 ScenarioLike: TypeAlias = Scenario | str | PathLike[str] | Mapping[str, Any]
 
 
-def _names(value: Any) -> Iterator[str]:
-    """Words of the user's that may name a fleet or an index."""
+def _series_names(value: Any) -> Iterator[str]:
+    """The strings and keys in some settings that may be the name of a fleet or an index."""
     if isinstance(value, ScenarioSettings):
         sections = (value.data, value.operating_model, value.observation, value.implementation)
         shared = [own.get(key) for own in value.estimators.values() for key in _ESTIMATOR_NAME_KEYS]
-        yield from _names(
+        yield from _series_names(
             [*sections, *shared, [own.get("index") for own in value.procedures.values()]]
         )
     elif isinstance(value, BaseModel):
-        yield from _names(
+        yield from _series_names(
             [item for key, item in value if key != "biology" and not isinstance(item, str)]
         )
     elif isinstance(value, dict):
         yield from value
     elif isinstance(value, list):
         for item in value:
-            yield from [item] if isinstance(item, str) else _names(item)
+            yield from [item] if isinstance(item, str) else _series_names(item)
 
 
 _ESTIMATOR_NAME_KEYS = (
@@ -257,6 +256,7 @@ def load_scenario(scenario: ScenarioLike, changes: Mapping[str, Any] | None = No
 
 
 def _locate(name: str) -> tuple[Path, str]:
+    """The scenario file that a name stands for, and what messages should call it."""
     path, known = Path(name), bundled_folders()
     if (path / FILE_NAME).is_file() and name not in known:
         return (path / FILE_NAME).absolute(), str(path / FILE_NAME)

@@ -1,8 +1,8 @@
-"""Wording: pydantic's errors as one message with the key and the remedy."""
+"""Checking a table against its schema, and wording pydantic's errors as one message."""
 
 import re
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
@@ -11,20 +11,26 @@ from operating_models.common.errors import InputError, suggest
 M = TypeVar("M", bound=BaseModel)
 
 
+class _Problem(NamedTuple):
+    path: list[str | int]  # Keys, and positions in lists.
+    error: Any  # One of pydantic's error details.
+
+
 def validate(model: type[M], table: Mapping[str, Any], source: str, prefix: str = "") -> M:
     """The settings in a table, or an `InputError`."""
     try:
         return model.model_validate(table)
     except ValidationError as error:
-        found = [(_path(table, each), each) for each in error.errors()]
+        found = [_Problem(_path(table, each), each) for each in error.errors()]
     except (ArithmeticError, RecursionError) as error:
         raise InputError(
             f"{source}: {prefix or 'a setting'} holds a value too extreme to use ({error})"
         ) from None
     # A union reports once for each alternative; the one that got furthest is what was meant.
-    related = [(path, each) for path, each in found if path[: len(found[0][0])] == found[0][0]]
+    first = found[0].path
+    related = [own for own in found if own.path[: len(first)] == first]
     path, worst = max(
-        related, key=lambda item: (len(item[0]), not item[1]["type"].endswith("_type"))
+        related, key=lambda own: (len(own.path), not own.error["type"].endswith("_type"))
     )
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path)
     key = (prefix + key).lstrip(".")

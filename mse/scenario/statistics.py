@@ -1,6 +1,6 @@
 """Performance statistics and objectives, defined as data."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -12,10 +12,27 @@ Variable = Literal[
     "sb", "biomass", "catch", "landings", "dead_discards", "reported_catch", "shortfall", "tac",
     "catch_msy", "green", "tac_step", "tac_change", "failed",
 ]  # fmt: skip
-# Built-in statistics that are easily misread, with what reports show in their place and why.
+
+
+class Period(NamedTuple):
+    """Calendar years, with both ends included."""
+
+    first: int
+    last: int
+
+
+class Successor(NamedTuple):
+    """The statistic that reports show in place of one that is easily misread."""
+
+    name: str
+    reason: str  # What is wrong with the other, for a message.
+
+
 SUPERSEDED = {
-    "tac_change": ("tac_step", "leaves out the first change, from the TAC in force"),
-    "years_to_rebuild": ("rebuilding_time", "counts 0 for replicates that do not start overfished"),
+    "tac_change": Successor("tac_step", "leaves out the first change, from the TAC in force"),
+    "years_to_rebuild": Successor(
+        "rebuilding_time", "counts 0 for replicates that do not start overfished"
+    ),
 }
 
 
@@ -120,7 +137,7 @@ def built_in_statistics(limit: float) -> dict[str, Statistic]:
 
 
 def first_release_statistics(limit: float) -> dict[str, Statistic]:
-    """Those that release 1.0.0 had, which are all that the table of its results holds."""
+    """The statistics of release 1.0.0. Results that it stored are reported with only these."""
     return {
         "pgk": Statistic(variable="green", label="Probability of green"),
         "p_not_overfishing": Statistic(
@@ -174,14 +191,17 @@ def first_release_statistics(limit: float) -> dict[str, Statistic]:
     }
 
 
-def period_years(span: list[int] | None, first: int, last: int) -> tuple[int, int]:
-    """A span of calendar or counted years as calendar years; raises if outside the projection."""
+def period_years(span: list[int] | None, first: int, last: int) -> Period:
+    """`span` as calendar years, within a projection from `first` to `last`; all of it if None.
+
+    `span` holds calendar years, or years counted from 1. It is an error if it runs past the end.
+    """
     if span is None:
-        return first, last
+        return Period(first, last)
     start, end = span if first <= span[0] <= last else (first - 1 + span[0], first - 1 + span[1])
     if end > last:
         raise InputError(
             f"years {span} lie outside the projection, "
             f"which is 1 to {last - first + 1} or {first} to {last}"
         )
-    return start, end
+    return Period(start, end)

@@ -8,7 +8,7 @@ from mse.common import limits
 from mse.common.escapes import without_escapes
 from operating_models.common.errors import InputError
 
-# Each runs to the end if it is never closed, so that no text is scanned twice.
+# An unclosed string still matches, so that no text is scanned twice.
 STRINGS_AND_COMMENTS = re.compile(
     r'"""(?:[^"\\]++|\\.?|"(?!""))*+(?:"{3,5})?'
     r"|'''(?:[^']++|'(?!''))*+(?:'{3,5})?"

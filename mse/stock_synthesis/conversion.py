@@ -15,18 +15,18 @@ from mse.scenario.editing import Raw
 from mse.scenario.loading import Scenario
 from mse.scenario.schema import FORMAT
 from mse.stock_synthesis.report_file import numbers
-from mse.stock_synthesis.run import SynthesisRun
+from mse.stock_synthesis.run import BEVERTON_HOLT, LOW_FECUNDITY, SynthesisRun
 from operating_models.age_structured.history import AgeHistory
 from operating_models.common.errors import warn
 from operating_models.common.settings import Array
-from operating_models.dynamics import trajectory as column
+from operating_models.dynamics import trajectory
 from operating_models.truth.replicate import Replicate
 
-INDEX_TOLERANCE = 0.02
+INDEX_TOLERANCE = 0.02  # How far log q may vary by year, for an index to count as reproduced.
 SEXES = ("female", "male")
 
 
-def _figures(values: Array | float) -> Any:
+def _six_figures(values: Array | float) -> Any:
     """Six figures, as Stock Synthesis prints them."""
     return np.vectorize(lambda value: float(f"{value:.6g}"))(values).tolist()
 
@@ -45,7 +45,7 @@ class Conversion:
             for f in run.fleets
             if run.by_fleet("dead(b)", f).any() or run.by_fleet("f", f, "INIT").any()
         ]
-        self.model: Raw = self._stock() | self._start()
+        self.model: Raw = self._stock() | self._initial_state()
         self.raw: Raw = {
             "format": FORMAT,
             "name": (
@@ -60,16 +60,16 @@ class Conversion:
         self._add_management()
 
     def scenario(self, **sections: Raw) -> Scenario:
-        """The scenario so far."""
+        """The scenario so far, with any of its `sections` replaced."""
         self.files.parsed.clear()
         return Scenario(self.raw | sections, str(self.run.report.path), self.files)
 
     def replay(self, **sections: Raw) -> Replicate:
-        """Its history."""
+        """Simulate that scenario's history with our own dynamics."""
         unconditioned = build_model(self.scenario(**sections))
         return Replicate(unconditioned.model, condition(unconditioned, 0, [0]), 0, 0)
 
-    def _table(self, name: str, frame: pd.DataFrame) -> str:
+    def _add_table(self, name: str, frame: pd.DataFrame) -> str:
         self.files.contents[name] = frame_to_csv(frame.rename_axis("year"))
         return name
 
@@ -81,24 +81,24 @@ class Conversion:
             for f in self.fleets
         }
         weights = {
-            run.name(f): _figures(
+            run.name(f): _six_figures(
                 run.by_fleet("dead(b)", f).sum() / run.by_fleet("dead(n)", f).sum()
             )
             for f in counted
         }
         # Listing the columns keeps a fleet called "Total" or "SE" from being misread.
         table = {
-            "file": self._table("catch.csv", pd.DataFrame(catch, run.years)),
+            "file": self._add_table("catch.csv", pd.DataFrame(catch, run.years)),
             "columns": list(catch),
         }
         return {"catch": table} | ({"mean_weight": weights} if weights else {})
 
-    def _curve(self, fleet: int) -> Raw:
+    def _selectivity_settings(self, fleet: int) -> Raw:
         curves = [
             {
                 "type": "at-age",
-                "values": _figures(values),
-                "weight": _figures(np.nan_to_num(weight)),
+                "values": _six_figures(values),
+                "weight": _six_figures(np.nan_to_num(weight)),
             }
             for values, weight in zip(*self.run.selectivity(fleet), strict=True)
         ]
@@ -112,15 +112,15 @@ class Conversion:
         run = self.run
         unfished, spawning = run.numbers_at_age("VIRG"), run.at_age("mat*fecund")[0]
         female = unfished[0, 0] / unfished[:, 0].sum()
-        if len(run.sexes) == 1:  # It counts either all fish or only the females among them.
+        if len(run.sexes) == 1:  # A one-sex run may count all fish, or only the females.
             female = min(round(numbers(run.series.spawnbio)[0] / (unfished[0] @ spawning), 3), 1.0)
         biology = {
             "plus_age": len(run.ages) - 1,
-            "female_fraction": _figures(female),
-            "spawning_output": "pups" if run.curve == "7" else "other",
-            "spawning_at_age": _figures(spawning),
+            "female_fraction": _six_figures(female),
+            "spawning_output": "pups" if run.curve_code == LOW_FECUNDITY else "other",
+            "spawning_at_age": _six_figures(spawning),
         } | {
-            sex: {"mortality": _figures(mortality), "weight_at_age": _figures(weight)}
+            sex: {"mortality": _six_figures(mortality), "weight_at_age": _six_figures(weight)}
             for sex, mortality, weight in zip(
                 SEXES, run.at_age("m"), run.at_age("wt_beg"), strict=False
             )
@@ -129,7 +129,7 @@ class Conversion:
             "sd": run.parameter("SR_sigmaR"),
             "autocorrelation": run.parameter("SR_autocorr", 0.0),
         }
-        if run.curve == "7":
+        if run.curve_code == LOW_FECUNDITY:
             recruitment |= {
                 "type": "low-fecundity",
                 "z_frac": run.parameter("SR_surv_.frac"),
@@ -138,19 +138,21 @@ class Conversion:
         else:
             recruitment |= {"type": "beverton-holt", "steepness": run.parameter("SR_BH_steep")}
         peak = sum(
-            run.by_fleet("f", fleet)[:, None] * run.selectivity(fleet)[0].ravel()
+            run.by_fleet("f", fleet)[:, None] * run.selectivity(fleet).values.ravel()
             for fleet in self.fleets
         )
         return {
             "type": "age-structured",
-            "r0": _figures(numbers(run.series.recruit_0)[0]),
+            "r0": _six_figures(numbers(run.series.recruit_0)[0]),
             "max_f": max(3.0, float(np.ceil(1.1 * np.max(peak)))),
             "biology": biology,
             "recruitment": recruitment,
-            "selectivity": {run.name(fleet): self._curve(fleet) for fleet in self.fleets},
+            "selectivity": {
+                run.name(fleet): self._selectivity_settings(fleet) for fleet in self.fleets
+            },
         }
 
-    def _start(self) -> Raw:
+    def _initial_state(self) -> Raw:
         run = self.run
         rates = {
             run.name(fleet): float(run.by_fleet("f", fleet, "INIT")[0]) for fleet in self.fleets
@@ -158,9 +160,11 @@ class Conversion:
         if not any(rates.values()):
             return {}
         virgin, initial = numbers(run.series.recruit_0)[:2]
-        follows_curve = run.curve == "3" and not np.isclose(virgin, initial, rtol=1e-4)
+        follows_curve = run.curve_code == BEVERTON_HOLT and not np.isclose(
+            virgin, initial, rtol=1e-4
+        )
         return {
-            "initial_f": _figures(sum(rates.values())),
+            "initial_f": _six_figures(sum(rates.values())),
             "initial_fleets": {name: rate for name, rate in rates.items() if rate},
             "initial_recruitment": "equilibrium" if follows_curve else "unfished",
         }
@@ -180,7 +184,7 @@ class Conversion:
             np.append(early, np.log(numbers(run.history.recruit_0) / expected)).round(6) + 0.0
         )
         born = np.arange(run.years[0] - ages + 1, run.years[-1] + 1)
-        self.model["deviations"] = self._table(
+        self.model["deviations"] = self._add_table(
             "deviations.csv", pd.DataFrame({"deviation": deviations}, born)
         )
         printed = run.report.table("SPAWN_RECRUIT", "exp_recr", required=False)
@@ -211,7 +215,7 @@ class Conversion:
                 warn(f"index {name} was left out: it has time-varying selectivity")
             elif gear := self._match_index(int(key), rows):
                 gears[name] = gear
-                self.model["selectivity"][name] = self._curve(int(key))
+                self.model["selectivity"][name] = self._selectivity_settings(int(key))
                 values[name], errors[name] = (
                     pd.Series(numbers(rows[own]), years) for own in ("obs", "se")
                 )
@@ -225,22 +229,25 @@ class Conversion:
             self.model["indices"] = gears
             self.raw["data"] |= {
                 "indices": {
-                    "file": self._table("indices.csv", pd.DataFrame(values).sort_index()),
+                    "file": self._add_table("indices.csv", pd.DataFrame(values).sort_index()),
                     "columns": list(gears),
                 },
-                "se": self._table("se.csv", pd.DataFrame(errors).sort_index()),
+                "se": self._add_table("se.csv", pd.DataFrame(errors).sort_index()),
             }
 
     def _match_index(self, fleet: int, rows: pd.DataFrame) -> Raw | None:
-        """The unit and timing that best give the run's vulnerable stock, if they give its fit."""
+        """The index's `unit` and `timing`; None if they do not reproduce its expected values.
+
+        Each combination is simulated, and the one nearest the run's vulnerable stock is chosen.
+        """
         timing = round(float(np.median(numbers(rows.time) % 1)), 3)
         gears = {
             f"{unit} {when}": {"unit": unit, "timing": when, "selectivity": "trial"}
             for unit in ("numbers", "weight")
             for when in (timing, "mean")
         }
-        curve = self._curve(fleet)
-        if not np.max(self.run.selectivity(fleet)[0], initial=0) > 0:
+        curve = self._selectivity_settings(fleet)
+        if not np.max(self.run.selectivity(fleet).values, initial=0) > 0:
             return None
         trial = self.model | {
             "selectivity": self.model["selectivity"] | {"trial": curve},
@@ -283,21 +290,21 @@ class Conversion:
             replay = self.replay()
             unfished = float(numbers(self.run.series.bio_all)[0])
 
-            def about(value: float, sd: float) -> Raw:
+            def lognormal(value: float, sd: float) -> Raw:
                 return {"dist": "lognormal", "median": float(f"{value:.3g}"), "sd_log": sd}
 
             self.raw["estimators"] = {
                 "spm": {
                     "type": "spm",
-                    "r": about(2 * replay.initial_references.hmsy[0], 0.4),
-                    "K": about(unfished, 1.0),
-                    "initial_depletion": about(
-                        replay.past.annual[0, 0, column.BIOMASS] / unfished, 0.25
+                    "r": lognormal(2 * replay.initial_references.hmsy[0], 0.4),
+                    "K": lognormal(unfished, 1.0),
+                    "initial_depletion": lognormal(
+                        replay.past.annual[0, 0, trajectory.BIOMASS] / unfished, 0.25
                     ),
                     "process_sd": 0.07,
                     "extra_variance": {"dist": "inverse-gamma", "shape": 2, "scale": 0.02},
                 },
-                "aspm": {"type": "aspm", "r0": about(self.model["r0"], 1.0)},
+                "aspm": {"type": "aspm", "r0": lognormal(self.model["r0"], 1.0)},
             }
             procedures = {
                 f"{name}-f": {"estimator": name} | rule for name in ("spm", "aspm")

@@ -1,7 +1,8 @@
-"""A Stock Synthesis run as arrays at sex and age, refusing by name what cannot be represented."""
+"""A Stock Synthesis run as arrays by sex and age. Features that we cannot model are refused."""
 
 import re
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,10 @@ from mse.stock_synthesis.report_file import ReportFile, numbers
 from operating_models.common.errors import InputError
 from operating_models.common.settings import Array
 
-PRINTED = 1e-4  # Values are printed to six figures.
-CURVES = {
+PRINT_TOLERANCE = 1e-4  # Values are printed to six figures.
+# Stock Synthesis's codes for stock-recruit curves.
+BEVERTON_HOLT, LOW_FECUNDITY = "3", "7"
+UNSUPPORTED_CURVES = {
     "2": "Ricker",
     "4": "no-curve",
     "5": "hockey-stick",
@@ -20,6 +23,13 @@ CURVES = {
     "8": "Shepherd",
     "9": "Ricker power",
 }
+
+
+class FleetSelectivity(NamedTuple):
+    """What a fleet or survey catches."""
+
+    values: Array  # (sex, age)
+    weight: Array  # (sex, age): the mean weight of the fish selected.
 
 
 class SynthesisRun:
@@ -33,18 +43,18 @@ class SynthesisRun:
         self.biology = self.biology[np.isfinite(numbers(self.biology.seas))]
         parameters = report.table("PARAMETERS", "label")
         self.parameters = dict(zip(parameters.label, numbers(parameters.value), strict=True))
-        self.curve = report.setting(r"(\d+)\s+#\s*SR_Function") or report.setting(
+        self.curve_code = report.setting(r"(\d+)\s+#\s*SR_Function") or report.setting(
             r"SPAWN_RECRUIT.*Function:\s*(\d+)"
         )
         self.years = numbers(self.history.yr).astype(int)
         self.fleets = [
             int(name.split("_")[-1]) for name in self.series if name.startswith("dead(b)")
         ]
-        self._refuse(self._structure())
+        self._refuse(self._unsupported_structure())
         self.sexes = sorted(set(self.biology.sex))
         self.ages = [str(age) for age in range(len(self.biology) // len(self.sexes))]
         self.age_curves = report.table("AGE_SELEX", "factor")
-        self._refuse(self._processes())
+        self._refuse(self._unsupported_processes())
 
     def _refuse(self, found: dict[str, bool]) -> None:
         if names := [name for name, present in found.items() if present]:
@@ -53,10 +63,13 @@ class SynthesisRun:
                 f"because it has {'; '.join(names)}"
             )
 
-    def _structure(self) -> dict[str, bool]:
+    def _unsupported_structure(self) -> dict[str, bool]:
+        """Features that cannot be imported, each with whether the run has it."""
         report, biology = self.report, self.biology
         settlement = report.table("RECRUITMENT_DIST", "settle_month", required=False)
         duration = report.setting(r"Season_Durations:?\s+(\S+)")
+        spawn_month = report.setting(r"Spawn_month:\s+(\S+)")
+        curve = UNSUPPORTED_CURVES.get(self.curve_code or "", "special")
         return {
             "more than one area": self.series.area.nunique() > 1,
             "more than one season": self.series.seas.nunique() > 1 or float(duration or 1) != 1,
@@ -66,19 +79,16 @@ class SynthesisRun:
             "recruits that settle after the start of the year": bool(
                 (numbers(settlement.get("settle_month", pd.Series([1]))[:1]) != 1).any()
             ),
-            "spawning after the start of the year": float(
-                report.setting(r"Spawn_month:\s+(\S+)") or 1
-            )
-            != 1,
+            "spawning after the start of the year": float(spawn_month or 1) != 1,
             "empirical weight at age": report.setting(r"Empirical_wt_at_age\S*\s+(\d)") == "1",
             "Pope's approximation for F": any(name.startswith("hrate") for name in self.series),
             "hermaphroditism": any(name.startswith("Herm") for name in self.parameters),
             "predator fleets": any(name.startswith("M2_") for name in self.parameters),
-            f"a {CURVES.get(self.curve or '', 'special')} stock-recruit curve": self.curve
-            not in ("3", "7"),
+            f"a {curve} stock-recruit curve": self.curve_code not in (BEVERTON_HOLT, LOW_FECUNDITY),
         }
 
-    def _processes(self) -> dict[str, bool]:
+    def _unsupported_processes(self) -> dict[str, bool]:
+        """Likewise, for discards and for anything that varies over time."""
         by_year = self.report.table(r"MGparm_By_Year\S*", "yr", required=False)
         found = {}
         if len(by_year):
@@ -94,7 +104,7 @@ class SynthesisRun:
                 else "growth"
             )
             found[f"time-varying {kind} ({name})"] = _varies(numbers(cells))
-        fecundity = self._by_year("Fecund")
+        fecundity = self._selex_rows("Fecund")
         found["time-varying fecundity at age"] = not any(found.values()) and _varies(
             numbers(fecundity[self.ages])
         )
@@ -105,22 +115,23 @@ class SynthesisRun:
         for fleet in self.fleets:
             caught, kept = self.by_fleet("sel(b)", fleet), self.by_fleet("retain(b)", fleet)
             found[f"discards in fleet {self.name(fleet)}"] = not np.allclose(
-                caught, kept, rtol=PRINTED
+                caught, kept, rtol=PRINT_TOLERANCE
             )
             found[f"time-varying selectivity in fleet {self.name(fleet)}"] = (
                 self.selectivity_varies(fleet)
             )
         return found
 
-    def _by_year(
+    def _selex_rows(
         self, factor: str, fleet: int | None = None, table: pd.DataFrame | None = None
     ) -> pd.DataFrame:
+        """One factor's rows in the history's years, from AGE_SELEX unless `table` is given."""
         table = self.age_curves if table is None else table
         rows = table[(table.factor == factor) & ((table.fleet == str(fleet)) | (fleet is None))]
         return rows[np.isin(numbers(rows.yr), self.years)]
 
     def by_fleet(self, quantity: str, fleet: int, era: str = "TIME") -> Array:
-        """A fleet's column of the time series."""
+        """A fleet's column of the time series. The `era` is VIRG, INIT or TIME (the history)."""
         return numbers(self.series[self.series.era == era][f"{quantity}:_{fleet}"])
 
     def at_age(self, column: str) -> Array:
@@ -184,11 +195,11 @@ class SynthesisRun:
 
     def selectivity_varies(self, fleet: int) -> bool:
         """Whether a fleet's curve changes within the years of the history."""
-        groups = [(self._by_year(factor, fleet), self.ages) for factor in ("Asel2", "Asel")]
+        groups = [(self._selex_rows(factor, fleet), self.ages) for factor in ("Asel2", "Asel")]
         lengths = self._length_curves
         groups.append(
             (
-                self._by_year("Lsel", fleet, lengths),
+                self._selex_rows("Lsel", fleet, lengths),
                 lengths.columns[lengths.columns.get_loc("label") + 1 :],
             )
         )
@@ -198,19 +209,20 @@ class SynthesisRun:
             for _, own in rows.groupby("sex")
         )
 
-    def selectivity(self, fleet: int) -> tuple[Array, Array]:
-        """Selectivity (sex, age) and the mean weight of the fish selected."""
+    def selectivity(self, fleet: int) -> FleetSelectivity:
+        """A fleet's selectivity at age, in the first year that it is printed for."""
 
         def first(factor: str) -> Array:
-            return numbers(self._by_year(factor, fleet).groupby("sex").head(1)[self.ages])
+            return numbers(self._selex_rows(factor, fleet).groupby("sex").head(1)[self.ages])
 
         curve, weight = first("Asel2"), first("bodywt")
         if not len(curve):  # Version 3.24 does not print this for surveys.
             curve = first("Asel") * self._length_selectivity(fleet)
-        return curve, weight if len(weight) else self.at_age(f"selwt:_{fleet}")
+        return FleetSelectivity(curve, weight if len(weight) else self.at_age(f"selwt:_{fleet}"))
 
     def _length_selectivity(self, fleet: int) -> Array:
-        rows = self._by_year("Lsel", fleet, self._length_curves).groupby("sex").head(1)
+        """Selectivity at length, averaged over the normal spread of mid-year length: (sex, age)."""
+        rows = self._selex_rows("Lsel", fleet, self._length_curves).groupby("sex").head(1)
         curve = numbers(rows.iloc[:, rows.columns.get_loc("label") + 1 :])
         edges = numbers(
             self.report.table("BIOLOGY", "bin")
@@ -225,5 +237,5 @@ class SynthesisRun:
 
 def _varies(values: Array) -> bool:
     return bool(len(values)) and not np.allclose(
-        values, values[0], rtol=PRINTED, atol=1e-7, equal_nan=True
+        values, values[0], rtol=PRINT_TOLERANCE, atol=1e-7, equal_nan=True
     )

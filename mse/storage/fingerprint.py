@@ -11,11 +11,11 @@ from pydantic import BaseModel
 
 from mse.common.blame import is_own
 
-DEEPEST = 12
+MOST_DEPTH = 12
 
 
 def fingerprint(*values: Any) -> str:
-    """Equal for equal settings; for a user's object, equal while its attributes and code are."""
+    """A short hash of some values. For a user's object, it covers its attributes and its code."""
     return hashlib.sha256("\0".join(_describe(values, 0)).encode()).hexdigest()[:20]
 
 
@@ -24,7 +24,7 @@ def _describe(value: Any, depth: int) -> Iterator[str]:
         yield repr(value)
     elif isinstance(value, np.ndarray) and value.dtype != object:
         yield f"{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
-    elif depth < DEEPEST:
+    elif depth < MOST_DEPTH:
         yield type(value).__qualname__
         for part in _parts(value):
             yield from _describe(part, depth + 1)
@@ -32,6 +32,7 @@ def _describe(value: Any, depth: int) -> Iterator[str]:
 
 
 def _parts(value: Any) -> list[Any]:
+    """The values inside a container, function or object that its fingerprint depends on."""
     if isinstance(value, Mapping):
         return [part for item in value.items() for part in item]
     if isinstance(value, list | tuple | np.ndarray):
@@ -59,7 +60,11 @@ def _parts(value: Any) -> list[Any]:
     code = [
         (
             owner.__module__,
-            {name: item for name, item in vars(owner).items() if _is_behaviour(name, item)},
+            {
+                name: item
+                for name, item in vars(owner).items()
+                if _is_method_or_constant(name, item)
+            },
         )
         for owner in type(value).__mro__[:-1]
         if not is_own(owner.__module__) and not owner.__module__.startswith("pydantic")
@@ -70,5 +75,5 @@ def _parts(value: Any) -> list[Any]:
     return [getattr(value, "__dict__", None), slots, code]
 
 
-def _is_behaviour(name: str, item: Any) -> bool:
+def _is_method_or_constant(name: str, item: Any) -> bool:
     return not name.startswith("__") and isinstance(item, types.FunctionType | str | int | float)

@@ -20,6 +20,7 @@ MANIFEST = "manifest.json"
 BATCHES = "batches"
 PARTIAL = ".partial"
 Out = str | PathLike[str] | None
+# The keys of a folder's identity, each with how a message describes a mismatch in it.
 DIFFERENCES = {
     "command": "the output of another command",
     "version": "results from another release of shark-mse",
@@ -60,12 +61,12 @@ def write_atomically(path: Path, write: Callable[[Path], object]) -> None:
 
 @dataclass
 class Folder:
-    """A folder that this process holds. Its manifest says what made it and which files are ours."""
+    """An output folder, with the contents of its manifest file."""
 
     path: Path
-    identity: dict[str, str]
+    identity: dict[str, str]  # What made the results, by the keys of `DIFFERENCES`.
     parts: dict[str, str] = field(default_factory=dict)  # A fingerprint of each procedure.
-    files: list[str] = field(default_factory=list)
+    files: list[str] = field(default_factory=list)  # Those that shark-mse wrote, and may replace.
 
     def refuse(self, holds: str) -> InputError:
         """The error for a folder that holds something else."""
@@ -153,7 +154,7 @@ def read_manifest(path: Path) -> Folder | None:
 
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """Hold a folder. The system frees the lock when its process dies, however that happens."""
+    """Lock a folder. The system frees the lock when its process dies, however that happens."""
     try:
         path.mkdir(parents=True, exist_ok=True)
         lock = filelock.FileLock(path / ".lock").acquire(timeout=0)
@@ -173,7 +174,11 @@ def locked(path: Path) -> Iterator[None]:
 def claim(
     out: Out, identity: dict[str, str], outputs: Iterable[str], overwrite: bool
 ) -> Iterator[Folder | None]:
-    """Hold `out` for the work that `identity` describes; None if there is no `out`."""
+    """Lock the folder `out` for the work that `identity` describes; None if there is no `out`.
+
+    Without `overwrite`, it refuses a folder with the results of other work, or with someone else's
+    file under one of the names in `outputs`.
+    """
     if out is None:
         yield None
         return

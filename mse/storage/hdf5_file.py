@@ -17,16 +17,19 @@ LARGEST_READ_BACK = 4 * 2**20  # Larger writes are whole arrays, which HDF5 neve
 
 def write_safely(path: Path, write: Callable[[Any], object]) -> None:
     """Have `write` fill a file object for `path`. A full disk is an ordinary `OSError`."""
-    # Ctrl-C would be a failed write too, but it reaches only the main thread.
+    # HDF5 would take Ctrl-C for a failed write, so it works in a thread, which never gets one.
     with path.open("w+b", buffering=0) as disk, ThreadPoolExecutor(1) as thread:
-        file = _UnfailingFile(disk)
+        file = _ErrorDeferringFile(disk)
         failure = thread.submit(write, file).exception()
     if error := file.error or failure:
         raise error
 
 
-class _UnfailingFile(io.RawIOBase):
-    """After its first error, it holds in memory whatever HDF5 might read back."""
+class _ErrorDeferringFile(io.RawIOBase):
+    """A file whose writes always seem to succeed. The first real error is kept in `error`.
+
+    After that error, it holds in memory whatever HDF5 might read back.
+    """
 
     def __init__(self, disk: io.FileIO) -> None:
         self.error: OSError | None = None

@@ -1,4 +1,4 @@
-"""Stored results: what each file records of its making, and how it is written and opened."""
+"""Writing results to a netCDF file, and opening them again."""
 
 from os import PathLike
 from pathlib import Path

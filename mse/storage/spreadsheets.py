@@ -15,15 +15,19 @@ from operating_models.common.errors import InputError
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def _defused(value: Any) -> Any:
+def _escape_formula(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """UTF-8 CSV. Text that a spreadsheet would run gets a leading apostrophe."""
-    safe = table.apply(lambda cells: cells if cells.dtype.kind in "fiub" else cells.map(_defused))
+    safe = table.apply(
+        lambda cells: cells if cells.dtype.kind in "fiub" else cells.map(_escape_formula)
+    )
     return str(
-        safe.rename(columns=_defused).to_csv(index=False, lineterminator="\n", float_format="%.10g")
+        safe.rename(columns=_escape_formula).to_csv(
+            index=False, lineterminator="\n", float_format="%.10g"
+        )
     ).encode()
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 from mse.reports.page import number, percent, with_error
 from mse.results.failures import commonest_failures
 from mse.results.kobe import model_weights
-from mse.results.monte_carlo import Gaps
+from mse.results.monte_carlo import PairedDifferences
 from mse.results.performance import comparison, ranking, statistics
 from mse.results.performance.horizon import final_period
 from mse.results.performance.standing import MATERIAL_FALLBACKS, MOST_FAILED
@@ -72,7 +72,7 @@ def _verdict(results: xr.Dataset, candidates: pd.DataFrame) -> Iterator[str]:
         )
     else:
         yield "No candidate procedure meets every objective."
-    gaps = ranking.gaps_in(results, "landings", statistics.whole_period(results))
+    gaps = ranking.differences_in(results, "landings", statistics.whole_period(results))
     if np.isnan(gaps.error).all():
         yield (
             "One replicate gives no Monte Carlo error, so no verdict is sure, and no procedure "
@@ -84,11 +84,11 @@ def _verdict(results: xr.Dataset, candidates: pd.DataFrame) -> Iterator[str]:
         yield " ".join([_lead(ranked, gaps, unit), *_cost(ranked, candidates, gaps, unit)])
 
 
-def _gap(gaps: Gaps, a: int, b: int, unit: str) -> str:
+def _gap(gaps: PairedDifferences, a: int, b: int, unit: str) -> str:
     return f"{with_error(abs(gaps.difference[a, b]), gaps.error[a, b])} {unit}"
 
 
-def _lead(ranked: pd.DataFrame, gaps: Gaps, unit: str) -> str:
+def _lead(ranked: pd.DataFrame, gaps: PairedDifferences, unit: str) -> str:
     """Which of the passing candidates lands the most. Rows keep the scorecard's index."""
     tied, (best, *others) = ranked[ranked.lands_most], ranked.index
     name, amount = ranked.procedure[best], f"{number(ranked.landings[best])} {unit} a year"
@@ -111,11 +111,13 @@ def _lead(ranked: pd.DataFrame, gaps: Gaps, unit: str) -> str:
     )
 
 
-def _cost(ranked: pd.DataFrame, candidates: pd.DataFrame, gaps: Gaps, unit: str) -> Iterator[str]:
+def _cost(
+    ranked: pd.DataFrame, candidates: pd.DataFrame, gaps: PairedDifferences, unit: str
+) -> Iterator[str]:
     """What meeting the objectives costs in landings."""
     best, failing = ranked.index[0], candidates[~candidates.meets_all]
     higher = failing.landings[failing.landings > ranked.landings[best]]
-    really = higher[gaps.is_real[best, higher.index]]
+    really = higher[gaps.is_significant[best, higher.index]]
     if len(really):
         most = really.idxmax()
         yield (

@@ -12,7 +12,7 @@ from mse.results.performance import comparison, statistics
 from mse.results.performance.horizon import final_period
 from mse.results.performance.standing import MATERIAL_FALLBACKS
 from mse.results.performance.statistics import FIGURES, period_label, statistic_label, whole_period
-from mse.results.provenance import settings_of
+from mse.results.stored_settings import settings_of
 from mse.scenario.statistics import SUPERSEDED, Objective, Statistic
 
 COLUMNS = 6
@@ -85,11 +85,11 @@ def _note_risk_at_start(page: Page, results: xr.Dataset) -> None:
     """SB is counted before the year's fishing, so the first year's is no procedure's doing."""
     limit, period = settings_of(results).simulation.limit, whole_period(results)
     below = Statistic(variable="sb_sbmsy", below=limit, over_years="first")
-    least = min(found.value for _, _, found in statistics.measure(results, below, period))
+    least = min(found.value for found in statistics.measure_procedures(results, below, period))
     if least > 0:
         text = (
             f"{least:.1%} of replicates start below {limit:g} SBmsy, so no procedure can have a "
-            f"lower risk over years that include {period[0]}."
+            f"lower risk over years that include {period.first}."
         )
         page.add("Objectives", Note(text))
 
@@ -103,7 +103,7 @@ def _shown_statistics(results: xr.Dataset) -> list[str]:
         if own.variable != "tac_step" or not statistics.is_first_release(results)
     ]
     asked = {*settings.statistics, *(own.statistic for own in settings.objectives.values())}
-    replaced = {old for old, (new, _) in SUPERSEDED.items() if new in known} - asked
+    replaced = {old for old, new in SUPERSEDED.items() if new.name in known} - asked
     return [name for name in known if name not in replaced]
 
 

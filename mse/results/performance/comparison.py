@@ -8,24 +8,30 @@ import xarray as xr
 
 from mse.results.kobe import as_outcomes
 from mse.results.performance.horizon import at_horizon
-from mse.results.performance.ranking import beats, candidates, dominators, gaps_in, leaders
+from mse.results.performance.ranking import (
+    Criterion,
+    beats,
+    candidates,
+    differences_in,
+    dominators,
+    leaders,
+)
 from mse.results.performance.standing import untested, yardsticks
 from mse.results.performance.statistics import (
     FIGURES,
-    Period,
     design_of,
     figures,
-    measure,
+    measure_procedures,
     named_statistic,
     period_label,
-    scored,
     statistics_of,
     statistics_table,
     summarise,
+    values_by_period,
     whole_period,
 )
-from mse.results.provenance import settings_of
-from mse.scenario.statistics import Objective, Statistic
+from mse.results.stored_settings import settings_of
+from mse.scenario.statistics import Objective, Period, Statistic
 
 HEADLINE = ("pgk", "limit_risk", "landings")
 
@@ -36,17 +42,15 @@ def objectives_of(results: xr.Dataset) -> dict[str, Objective]:
     return settings_of(results).objectives
 
 
-def criteria(results: xr.Dataset) -> list[tuple[str, Period]]:
+def criteria(results: xr.Dataset) -> list[Criterion]:
     """What procedures are compared on: the objectives, and any headline statistic they omit."""
     chosen = [
-        (own.statistic, whole_period(results, own.years)) for own in objectives_of(results).values()
+        Criterion(own.statistic, whole_period(results, own.years))
+        for own in objectives_of(results).values()
     ]
-    named = {name for name, _ in chosen}
-    return list(
-        dict.fromkeys(
-            [*chosen, *((name, whole_period(results)) for name in HEADLINE if name not in named)]
-        )
-    )
+    named = {own.statistic for own in chosen}
+    chosen += [Criterion(name, whole_period(results)) for name in HEADLINE if name not in named]
+    return list(dict.fromkeys(chosen))
 
 
 def differences(results: xr.Dataset) -> pd.DataFrame:
@@ -73,30 +77,29 @@ def differences(results: xr.Dataset) -> pd.DataFrame:
     """
     results = as_outcomes(results)
     design, rows = design_of(results), []
-    names, sure = results.procedure.values, design.errors_to_be_sure(results.sizes["replicate"])
+    names, critical = results.procedure.values, design.critical_value(results.sizes["replicate"])
     for name, period in criteria(results):
-        found = [own for _, _, own in measure(results, named_statistic(results, name), period)]
-        gaps = design.gaps(found)
+        found = measure_procedures(results, named_statistic(results, name), period)
+        gaps = design.paired_differences(found)
         for b, a in itertools.combinations(range(len(names)), 2):
             gap, error = gaps.difference[a, b], gaps.error[a, b]
-            lower, upper = gap - sure * error, gap + sure * error
-            unseen = max(found[a].unseen, found[b].unseen)
-            if unseen > 0 and not error > 1e-9:  # Shares that differ alike in every replicate.
+            lower, upper = gap - critical * error, gap + critical * error
+            unseen = max(found[a].unseen_bound, found[b].unseen_bound)
+            if unseen > 0 and not error > 1e-9:  # Every replicate gave the same difference.
                 lower, upper = gap - unseen * (1 + gap), gap + unseen * (1 - gap)
             labels = str(names[a]), str(names[b]), period_label(period), name
             rows.append((*labels, gap, error, lower, upper))
-    return pd.DataFrame(
-        rows, columns=["procedure", "baseline", "period", "statistic", "difference", *FIGURES[1:]]
-    )
+    columns = ["procedure", "baseline", "period", "statistic", "difference", "se", "lower", "upper"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def _verdicts(results: xr.Dataset, objective: Objective) -> pd.DataFrame:
-    """Each procedure's figures, whether it meets an objective, and whether only by chance."""
+    """Each procedure's figures, whether it `met` an objective, and if it is too `close` to call."""
     statistic = named_statistic(results, objective.statistic)
     table = statistics_table(results, {"": statistic}, whole_period(results, objective.years))
     met, lower, upper = (table[own].map(objective.is_met) for own in ("value", "lower", "upper"))
     close = table.value.notna() & ((lower != upper) | table.lower.isna())
-    if statistic.among:  # With nothing to rebuild, a procedure has not failed to.
+    if statistic.among:  # If no replicate starts overfished, a rebuilding objective is met.
         start = Statistic(variable="sb_sbmsy", below=1, over_years="first")
         shares = statistics_table(results, {"": start}, whole_period(results, objective.years))
         met |= shares.value == 0
@@ -139,7 +142,7 @@ def scorecard(results: xr.Dataset) -> pd.DataFrame:
     verdicts = {name: _verdicts(results, own) for name, own in objectives_of(results).items()}
 
     def values(statistic: Statistic) -> list[float]:
-        return [found.value for _, _, found in measure(results, statistic, period)]
+        return [found.value for found in measure_procedures(results, statistic, period)]
 
     tested, yardstick = ~untested(results), yardsticks(results)
     wins = beats(results, criteria(results)) & (yardstick[:, None] == yardstick)
@@ -148,9 +151,11 @@ def scorecard(results: xr.Dataset) -> pd.DataFrame:
     for own in verdicts.values():
         met = own.met.to_numpy()
         passes &= met
-        wins &= met[:, None] >= met  # However near they are, a failure does not beat a pass.
+        wins &= met[:, None] >= met  # One that fails an objective never beats one that meets it.
     landings = np.array(values(named_statistic(results, "landings")))
-    most = leaders(landings, gaps_in(results, "landings", period), passes & candidates(results))
+    most = leaders(
+        landings, differences_in(results, "landings", period), passes & candidates(results)
+    )
     return pd.DataFrame(
         {
             "procedure": names,
@@ -201,7 +206,7 @@ def axis_table(results: xr.Dataset, name: str, period: Period) -> pd.DataFrame:
         for n, axis in enumerate(results.axis.values)
         for level in dict.fromkeys(levels[~robust, n])
     ] + [("robustness", str(results.om.values[n]), np.array([n])) for n in np.flatnonzero(robust)]
-    (values,) = scored(results, statistic, period)
+    (values,) = values_by_period(results, statistic, period)
     for axis, level, members in groups:
         design = design_of(results[["weight"]].isel(om=members))
         for position, procedure in enumerate(results.procedure.values):

@@ -1,18 +1,27 @@
 """Which procedures lead and which are beaten, once Monte Carlo error is allowed for."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from scipy.sparse.csgraph import connected_components
 
-from mse.results.monte_carlo import Gaps
+from mse.results.monte_carlo import PairedDifferences
 from mse.results.performance.standing import untested, yardsticks
-from mse.results.performance.statistics import Period, design_of, measure, named_statistic
-from mse.results.provenance import settings_of
+from mse.results.performance.statistics import design_of, measure_procedures, named_statistic
+from mse.results.stored_settings import settings_of
+from mse.scenario.statistics import Period
 from operating_models.common.settings import Array
 
-NEGLIGIBLE = 0.01  # For a share; for anything else, this part of the other procedure's value.
+NEGLIGIBLE = 0.01  # A difference: absolute for a share, and otherwise relative.
+
+
+class Criterion(NamedTuple):
+    """Something that procedures are compared on."""
+
+    statistic: str
+    period: Period
 
 
 def candidates(results: xr.Dataset) -> Array:
@@ -20,20 +29,20 @@ def candidates(results: xr.Dataset) -> Array:
     return ~yardsticks(results) & ~untested(results)
 
 
-def gaps_in(results: xr.Dataset, name: str, period: Period) -> Gaps:
-    """Each procedure's value of a statistic less each other's."""
-    found = [own for _, _, own in measure(results, named_statistic(results, name), period)]
-    return design_of(results).gaps(found)
+def differences_in(results: xr.Dataset, name: str, period: Period) -> PairedDifferences:
+    """The paired differences between procedures in one named statistic."""
+    found = measure_procedures(results, named_statistic(results, name), period)
+    return design_of(results).paired_differences(found)
 
 
-def leaders(values: Array, gaps: Gaps, among: Array) -> list[int]:
-    """The highest of some procedures, and then any that it cannot be told from."""
+def leaders(values: Array, gaps: PairedDifferences, among: Array) -> list[int]:
+    """The position of the highest of those that `among` marks, then any within error of it."""
     ranked = [int(n) for n in np.argsort(-values, kind="stable") if among[n]]
-    return [n for n in ranked if not gaps.is_real[ranked[0], n]]
+    return [n for n in ranked if not gaps.is_significant[ranked[0], n]]
 
 
 def _is_higher_better(results: xr.Dataset, name: str) -> bool:
-    """A user's statistic that does not say takes the direction of its objective."""
+    """A statistic's `better`. If a user's omits that, the direction of its objective."""
     settings, statistic = settings_of(results), named_statistic(results, name)
     if name in settings.statistics and "better" not in statistic.model_fields_set:
         for objective in settings.objectives.values():
@@ -42,29 +51,31 @@ def _is_higher_better(results: xr.Dataset, name: str) -> bool:
     return statistic.better == "higher"
 
 
-def beats(results: xr.Dataset, criteria: Sequence[tuple[str, Period]]) -> Array:
-    """Whether each procedure is really better than each other somewhere, and nowhere worse.
+def beats(results: xr.Dataset, criteria: Sequence[Criterion]) -> Array:
+    """Whether procedure `a` beats `b`, at `[a, b]`: better on a criterion, and worse on none.
 
-    A deficit is forgiven only if it is both within error and negligible. Otherwise a sure gain in
-    catch would outweigh any added risk that the run was too small to prove.
+    Better means beyond Monte Carlo error. Being worse is overlooked only if the difference is both
+    within error and negligible. Otherwise a clear gain in catch would outweigh any added risk that
+    the run was too small to prove.
     """
     design, better, no_worse = design_of(results), [], []
     for name, period in criteria:
         statistic = named_statistic(results, name)
-        found = [own for _, _, own in measure(results, statistic, period)]
-        gaps, values = design.gaps(found), np.array([own.value for own in found])
+        found = measure_procedures(results, statistic, period)
+        gaps, values = design.paired_differences(found), np.array([own.value for own in found])
         lead = gaps.difference * (1 if _is_higher_better(results, name) else -1)
         slack = NEGLIGIBLE * (1 if statistic.is_share else np.abs(values))
         both_undefined = np.isnan(values[:, None]) & np.isnan(values)
-        better.append(gaps.is_real & (lead > 0))
-        no_worse.append((lead >= 0) | (~gaps.is_real & (-lead <= slack)) | both_undefined)
+        better.append(gaps.is_significant & (lead > 0))
+        no_worse.append((lead >= 0) | (~gaps.is_significant & (-lead <= slack)) | both_undefined)
     return np.asarray(np.any(better, axis=0) & np.all(no_worse, axis=0))
 
 
 def dominators(wins: Array) -> list[int | None]:
-    """For each procedure, one that beats it, and if possible one that is itself unbeaten.
+    """For each procedure, one that beats it or None. An unbeaten one is preferred.
 
-    Forgiven deficits can add up to a circle of wins. Its members tie, so some are always unbeaten.
+    Since `beats` overlooks small differences, A can beat B, B beat C, and C beat A. The members of
+    such a circle count as tied, so some procedure is always unbeaten.
     """
     _, circle = connected_components(wins, connection="strong")
     wins = wins & (circle[:, None] != circle)
@@ -72,7 +83,7 @@ def dominators(wins: Array) -> list[int | None]:
     return [int((own * merit).argmax()) if own.any() else None for own in wins.T]
 
 
-def frontier(results: xr.Dataset, criteria: Sequence[tuple[str, Period]]) -> list[int]:
+def frontier(results: xr.Dataset, criteria: Sequence[Criterion]) -> list[int]:
     """The candidates that no other candidate beats."""
     chosen = candidates(results)
     beaten = dominators(beats(results, criteria) & chosen[:, None] & chosen)

@@ -10,12 +10,13 @@ from mse.results.failures import commonest_failures
 from mse.results.kobe import model_weights
 from operating_models.common.settings import Array
 
-MATERIAL_FALLBACKS = 0.01  # The share of cycles from which a report says so beside its verdict.
-MOST_FAILED = 0.5
+# Shares of a procedure's cycles that fell back, leaving the TAC unchanged.
+MATERIAL_FALLBACKS = 0.01  # From this share, a report mentions it beside the verdict.
+MOST_FAILED = 0.5  # From this share, the procedure counts as untested.
 
 
 def yardsticks(results: xr.Dataset) -> Array:
-    """Which procedures need the truth, or control of every hook, and so cannot be adopted."""
+    """Which procedures are only for comparison: they know the truth, or set F exactly."""
     described = map(json.loads, results.procedure_settings.values)
     by_settings = np.array(
         [

@@ -1,33 +1,50 @@
 """Performance statistics of a closed-loop run."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.results.kobe import as_outcomes, fishing_ratio, model_weights, quadrant
+from mse.results.kobe import GREEN, as_outcomes, fishing_ratio, model_weights, quadrant
 from mse.results.monte_carlo import Design, Measured
-from mse.results.provenance import settings_of
-from mse.scenario.statistics import Statistic, first_release_statistics, period_years
+from mse.results.stored_settings import settings_of
+from mse.scenario.statistics import Period, Statistic, first_release_statistics, period_years
 from operating_models.common.errors import InputError, suggest
 from operating_models.common.settings import Array
 
-Period = tuple[int, int]
-FIGURES = ["value", "se", "lower", "upper"]
+
+class Figures(NamedTuple):
+    """A statistic as tables give it: with its Monte Carlo error and a 95% interval."""
+
+    value: float
+    se: float
+    lower: float
+    upper: float
+
+
+FIGURES = list(Figures._fields)
+
+
+class Measurement(NamedTuple):
+    """A statistic for one procedure in one period."""
+
+    period: Period
+    procedure: str
+    measured: Measured
 
 
 def design_of(results: xr.Dataset) -> Design:
     """How the operating models and their replicates were drawn."""
-    pools = np.nan_to_num(results.coords.get("conditioning_ess", np.nan), nan=np.inf)
-    return Design(model_weights(results), bool(results.attrs.get("sampled_grid", 0)), pools)
+    pool_sizes = np.nan_to_num(results.coords.get("conditioning_ess", np.nan), nan=np.inf)
+    return Design(model_weights(results), bool(results.attrs.get("sampled_grid", 0)), pool_sizes)
 
 
 def annual_values(results: xr.Dataset, variable: str) -> Array:
     """A stored or derived variable (om, procedure, replicate, year); NaN where it is undefined."""
     if variable == "green":
-        return 1.0 * (quadrant(results.sb_sbmsy.values, fishing_ratio(results).values) == 0)
+        return 1.0 * (quadrant(results.sb_sbmsy.values, fishing_ratio(results).values) == GREEN)
     if variable == "fishing_ratio":
         return fishing_ratio(results).values
     ratios = {
@@ -36,9 +53,15 @@ def annual_values(results: xr.Dataset, variable: str) -> Array:
         "catch_msy": ("catch", "msy"),
     }
     if variable in ratios:
-        return (results[ratios[variable][0]] / results[ratios[variable][1]]).values
+        numerator, denominator = ratios[variable]
+        return (results[numerator] / results[denominator]).values
     if variable not in ("tac_step", "tac_change", "failed"):
         return results[variable].values
+    return _in_cycle_years(results, variable)
+
+
+def _in_cycle_years(results: xr.Dataset, variable: str) -> Array:
+    """A variable that has a value only in the first year of each cycle, and is otherwise NaN."""
     years, values = results.year.values, np.full(results.tac.shape, np.nan)
     changes = None if variable == "failed" else _tac_changes(results, variable == "tac_step")
     for position, starts in enumerate(results.cycle_year.values):
@@ -53,7 +76,7 @@ def annual_values(results: xr.Dataset, variable: str) -> Array:
 
 
 def is_first_release(results: xr.Dataset) -> bool:
-    """Whether release 1.0.0 stored these, and so left out the TAC before the first cycle."""
+    """Whether these results are from release 1.0.0, which did not store the initial TAC."""
     return "initial_tac" not in results
 
 
@@ -73,7 +96,7 @@ def _tac_changes(results: xr.Dataset, with_first: bool) -> Array:
     return np.asarray(np.abs(new - old) / np.where(old > 0, old, np.where(new > 0, new, 1.0)))
 
 
-def _scored(results: xr.Dataset, statistic: Statistic) -> Array:
+def _thresholded(results: xr.Dataset, statistic: Statistic) -> Array:
     """The statistic's variable, turned into 1 or 0 if it has a threshold."""
     values = annual_values(results, statistic.variable)
     tests = {
@@ -90,9 +113,14 @@ def _scored(results: xr.Dataset, statistic: Statistic) -> Array:
     return values
 
 
-def scored(results: xr.Dataset, statistic: Statistic, *periods: Period) -> Iterator[Array]:
-    """The values in each period, with NaN for the replicates that the statistic leaves out."""
-    values = _scored(results, statistic)
+def values_by_period(
+    results: xr.Dataset, statistic: Statistic, *periods: Period
+) -> Iterator[Array]:
+    """A statistic's values (om, procedure, replicate, year) in each period, before summarising.
+
+    Replicates that its `among` leaves out are NaN.
+    """
+    values = _thresholded(results, statistic)
     for start, end in periods:
         within = slice(*np.searchsorted(results.year.values, [start, end + 1]))
         if statistic.among:
@@ -103,8 +131,10 @@ def scored(results: xr.Dataset, statistic: Statistic, *periods: Period) -> Itera
 
 
 def _over_years(values: Array, how: str) -> Array:
+    """Reduce the last axis, of years, as `Statistic.over_years` says."""
     present = np.isfinite(values)
     count = np.where(present.any(axis=-1), present.sum(axis=-1), np.nan)
+    # `count / count` is 1, or NaN where no year has a value.
     if how in ("mean", "sum"):
         return np.nansum(values, axis=-1) / (count if how == "mean" else count / count)
     if how == "wait":
@@ -126,23 +156,26 @@ def summarise(values: Array, statistic: Statistic, design: Design) -> Measured:
         return design.median(reduced)
     found = design.mean(reduced)
     if statistic.is_share:
-        return found._replace(unseen=design.unseen(np.isfinite(reduced)))
+        return found._replace(unseen_bound=design.unseen_bound(np.isfinite(reduced)))
     return found
 
 
-def figures(found: Measured, design: Design) -> tuple[float, ...]:
-    """The columns `FIGURES` of a table."""
-    return found.value, design.error(found.influence), *design.interval(found)
+def figures(found: Measured, design: Design) -> Figures:
+    """A value with its error and interval."""
+    return Figures(found.value, design.error(found.influence), *design.interval(found))
 
 
-def measure(
-    results: xr.Dataset, statistic: Statistic, *periods: Period
-) -> Iterator[tuple[Period, str, Measured]]:
+def measure(results: xr.Dataset, statistic: Statistic, *periods: Period) -> Iterator[Measurement]:
     """A statistic for each period and procedure."""
     design = design_of(results)
-    for period, values in zip(periods, scored(results, statistic, *periods), strict=True):
+    for period, values in zip(periods, values_by_period(results, statistic, *periods), strict=True):
         for position, name in enumerate(results.procedure.values):
-            yield period, str(name), summarise(values[:, position], statistic, design)
+            yield Measurement(period, str(name), summarise(values[:, position], statistic, design))
+
+
+def measure_procedures(results: xr.Dataset, statistic: Statistic, period: Period) -> list[Measured]:
+    """A statistic for each procedure, in one period."""
+    return [own.measured for own in measure(results, statistic, period)]
 
 
 def whole_period(results: xr.Dataset, span: list[int] | None = None) -> Period:
@@ -152,20 +185,21 @@ def whole_period(results: xr.Dataset, span: list[int] | None = None) -> Period:
 
 def periods(results: xr.Dataset) -> list[Period]:
     """All years, and then each decade."""
-    first, last = whole_period(results)
-    decades = [(start, min(start + 9, last)) for start in range(first, last + 1, 10)]
-    return list(dict.fromkeys([(first, last), *decades]))
+    whole = whole_period(results)
+    starts = range(whole.first, whole.last + 1, 10)
+    decades = [Period(start, min(start + 9, whole.last)) for start in starts]
+    return list(dict.fromkeys([whole, *decades]))
 
 
 def period_label(period: Period) -> str:
     """Such as 2017-2026."""
-    return f"{period[0]}-{period[1]}"
+    return f"{period.first}-{period.last}"
 
 
 def statistics_of(
     results: xr.Dataset, extra: Mapping[str, Any] | None = None
 ) -> dict[str, Statistic]:
-    """The scenario's statistics, and any more."""
+    """The built-in statistics and the scenario's, with any `extra` ones."""
     if results.attrs.get("command") != "run":
         raise InputError("performance statistics need the results of run")
     own = {name: Statistic.model_validate(value) for name, value in (extra or {}).items()}

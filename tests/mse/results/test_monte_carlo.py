@@ -22,12 +22,12 @@ def test_standard_errors_match_the_spread_over_repeats(summary):
         (Design(np.full(18, 1 / 18)), 90),
         (Design(np.full(18, 1 / 18), sampled=True), 18),
         (Design(np.eye(18)[0]), 5),
-        (Design(np.full(18, 1 / 18), pools=5.0), 45),
+        (Design(np.full(18, 1 / 18), pool_sizes=5.0), 45),
     ],
 )
 def test_with_equal_weights_the_bound_on_a_zero_count_is_clopper_and_pearsons(design, size):
     exact = stats.binomtest(0, size, alternative="less").proportion_ci().high
-    assert design.unseen(np.ones((18, 5), dtype=bool)) == pytest.approx(exact)
+    assert design.unseen_bound(np.ones((18, 5), dtype=bool)) == pytest.approx(exact)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -38,7 +38,7 @@ def test_with_unequal_weights_it_is_the_most_risk_that_could_have_gone_unseen(se
     worst = optimize.minimize(
         lambda risks: -weights @ risks, np.zeros(4), bounds=[(0, 0.99)] * 4, constraints=unseen
     )
-    found = Design(weights).unseen(np.ones((4, replicates), dtype=bool))
+    found = Design(weights).unseen_bound(np.ones((4, replicates), dtype=bool))
     assert found == pytest.approx(-worst.fun, abs=1e-4)
 
 
@@ -50,8 +50,8 @@ def test_procedures_that_differ_only_by_slight_noise_are_seldom_told_apart(
     rng, design = np.random.default_rng(1), Design(np.full(18, 1 / 18), sampled)
     alarms = found = 0
     for _ in range(100):
-        luck = rng.normal(size=(18, 5))
-        values = [luck + shift + rng.normal(0, 0.01, luck.shape) for shift in (0, 0, 0.1)]
-        gaps = design.gaps([getattr(design, summary)(own) for own in values])
-        alarms, found = alarms + gaps.is_real[0, 1], found + gaps.is_real[0, 2]
+        shared = rng.normal(size=(18, 5))
+        values = [shared + shift + rng.normal(0, 0.01, shared.shape) for shift in (0, 0, 0.1)]
+        gaps = design.paired_differences([getattr(design, summary)(own) for own in values])
+        alarms, found = alarms + gaps.is_significant[0, 1], found + gaps.is_significant[0, 2]
     assert alarms <= stats.binom.ppf(0.99, 100, 0.05) and found == 100

@@ -18,8 +18,8 @@ import gc, resource, sys
 from pathlib import Path
 
 import mse
-from mse.execution.folder import write_atomically
-from mse.results.storage import write_netcdf
+from mse.storage.folder import write_atomically
+from mse.storage.netcdf import write_netcdf
 
 for file in map(Path, sys.argv[1:]):
     results = mse.open_results(file)
