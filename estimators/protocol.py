@@ -12,6 +12,9 @@ from operating_models.fishery.observations import Observations
 from operating_models.production.curve import rate_from_harvest, shape_from_bmsy_k
 from operating_models.production.population import ProductionPopulation
 
+# The column of `Estimate.biomass` for the start of the last catch year. The next year's is last.
+LAST_CATCH_YEAR = -2
+
 
 class FitError(RuntimeError):
     """An estimator could not produce an estimate from these data."""

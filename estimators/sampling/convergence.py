@@ -1,5 +1,7 @@
 """The convergence check that every MCMC fit goes through."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -7,7 +9,14 @@ from estimators.protocol import Convergence
 from operating_models.common.settings import Array
 
 LEAST_ESS = 400
-MOST_DIVERGENT = 0.01
+MOST_DIVERGENT = 0.01  # As a share of the transitions.
+
+
+class Mixing(NamedTuple):
+    """How well the chains have mixed. Both are (quantity,), and NaN for a constant."""
+
+    ess: Array  # Bulk effective sample size.
+    rhat: Array  # Rank-normalised R-hat.
 
 
 def normal_scores(values: Array) -> Array:
@@ -17,8 +26,8 @@ def normal_scores(values: Array) -> Array:
     return special.ndtri((ranks - 3 / 8) / (values.size + 1 / 4))[which].reshape(values.shape)
 
 
-def ess_and_rhat(draws: Array) -> tuple[Array, Array]:
-    """Bulk ESS and rank-normalised R-hat of (quantity, chain, draw); NaN for a constant."""
+def ess_and_rhat(draws: Array) -> Mixing:
+    """The ESS and R-hat of draws (quantity, chain, draw)."""
     from arviz_stats.base import array_stats  # Slow to import, and only MCMC needs it.
 
     ess, rhat = np.full((2, len(draws)), np.nan)
@@ -32,7 +41,7 @@ def ess_and_rhat(draws: Array) -> tuple[Array, Array]:
         with np.errstate(divide="ignore", invalid="ignore"):
             ess[varies] = array_stats.ess(scores[: len(even)], method="mean")
             rhat[varies] = array_stats.rhat(scores, method="split").reshape(2, -1).max(axis=0)
-    return ess, rhat
+    return Mixing(ess, rhat)
 
 
 def kept_ess(draws: Array, kept: Array) -> float:
@@ -60,12 +69,12 @@ def interval_error(draws: Array) -> float:
 
 
 def check(draws: Array, diverged: Array, max_rhat: float) -> Convergence:
-    """Judge the draws (quantity, chain, draw) of the quantities that advice rests on."""
-    each_ess, each_rhat = ess_and_rhat(draws)
+    """Check the draws (quantity, chain, draw) of the quantities that advice rests on."""
+    mixing = ess_and_rhat(draws)
     divergent = float(diverged.mean())
-    if np.isnan(each_ess).all() or np.isnan(each_rhat).all():
+    if np.isnan(mixing.ess).all() or np.isnan(mixing.rhat).all():
         return Convergence(problem="the chains did not move", ess=0.0, divergent=divergent)
-    ess, rhat = float(np.nanmin(each_ess)), float(np.nanmax(each_rhat))
+    ess, rhat = float(np.nanmin(mixing.ess)), float(np.nanmax(mixing.rhat))
     problems = []
     if not rhat <= max_rhat:
         problems.append(f"R-hat is {rhat:.3f}, above {max_rhat}")

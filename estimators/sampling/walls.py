@@ -1,4 +1,8 @@
-"""A range for depletion in the last catch year, in a form that a sampler can feel."""
+"""A range for depletion in the last catch year, as a smooth penalty that has a gradient.
+
+A sampler cannot follow a hard cut-off. So it samples with this penalty, and the draws that end
+outside the range are dropped afterwards.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,9 +12,10 @@ import numpy as np
 
 from operating_models.common.settings import Array
 
-# Walls that give this share of the spread inside them let about half of the draws out.
+# Softness as a share of the posterior's spread within the range. About half of the draws then end
+# outside it.
 GIVE = 0.4
-MOST_HARDENING = 10.0
+MOST_HARDENING = 10.0  # The most that `hardened` divides the softness by.
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,6 @@ class Walls:
         return log_depletion - np.clip(log_depletion, self.low, self.high)
 
     def hardened(self, distance: float) -> Self:
-        """Walls that hold back a posterior which has pushed this far through these."""
+        """Harder walls, for a posterior that lies this distance outside the present ones."""
         factor = np.clip(distance / (GIVE * self.softness), 2, MOST_HARDENING)
         return replace(self, softness=self.softness / float(factor))

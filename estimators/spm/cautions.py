@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from estimators.diagnostics.prior_limits import pressed_limits
-from estimators.protocol import Estimate, Mode
+from estimators.protocol import LAST_CATCH_YEAR, Estimate, Mode
 from estimators.spm.kernels.parameter_rows import INITIAL_DEPLETION, PROCESS, SHAPE, K, R
 from operating_models.common.settings import Array
 from operating_models.production.curve import MOST_HARVEST, bmsy_k
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 MATTERS = 0.02  # The least probability of a mode that is reported.
 CLOSER = 0.85  # A mode follows an index if its RMSE is below this share of another mode's.
 ON_BOUND = 0.05  # The share of one year's draws beyond a soft bound that shows it is holding them.
-OSCILLATING_R = 2.0
+OSCILLATING_R = 2.0  # Above this, an unfished stock does not settle at K.
 
 
 class SpmFit(NamedTuple):
@@ -48,6 +48,7 @@ def rival_modes(fit: SpmFit) -> list[Mode]:
 
 
 def _labels(fit: SpmFit, members: list[Array]) -> list[str]:
+    """A name for each mode: the indices that it follows if those differ, or else its stock size."""
     names = np.array(fit.estimate.data.index_names)
     if len(names) > 1 and not fit.posterior.settings.prior_only:
         errors = np.array([_index_errors(fit, own) for own in members])
@@ -55,7 +56,7 @@ def _labels(fit: SpmFit, members: list[Array]) -> list[str]:
         labels = [f"following {' and '.join(names[own])}" for own in follows]
         if follows.any(axis=1).all() and len(set(labels)) == len(labels):
             return labels
-    sizes = np.array([np.median(fit.estimate.biomass[own, -2]) for own in members])
+    sizes = np.array([np.median(fit.estimate.biomass[own, LAST_CATCH_YEAR]) for own in members])
     rank = sizes.argsort().argsort()
     middle = [f"a stock in between ({n})" for n in range(1, len(members) - 1)]
     words = ["a smaller stock", *(["a stock in between"] if len(middle) == 1 else middle)]
@@ -70,9 +71,11 @@ def _index_errors(fit: SpmFit, draws: Array) -> Array:
 
 
 def _disagreement(fit: SpmFit) -> list[str]:
+    """A sentence on the rival modes, if there are any."""
     if not (modes := rival_modes(fit)):
         return []
-    stock, fishing = fit.estimate.stock_ratio[:, -2], fit.estimate.fishing_ratio("H")[:, -1]
+    stock = fit.estimate.stock_ratio[:, LAST_CATCH_YEAR]
+    fishing = fit.estimate.fishing_ratio("H")[:, -1]
     answers = [
         f"{mode.label} gives B/Bmsy {np.median(stock[mode.draws]):.2f} and H/Hmsy "
         f"{np.median(fishing[mode.draws]):.2f} (probability {mode.probability:.0%})"
@@ -116,6 +119,7 @@ def status_draws(fit: SpmFit, quantity: str) -> Array:
 
 
 def _depletion_bounds(fit: SpmFit) -> list[str]:
+    """A sentence for each of `depletion_bounds` that holds the draws back."""
     low, high = fit.posterior.settings.depletion_bounds
     states, sentences = fit.sample.states, []
     for end, bound, beyond, consequence in (
@@ -134,6 +138,7 @@ def _depletion_bounds(fit: SpmFit) -> list[str]:
 
 
 def _oscillation(fit: SpmFit) -> list[str]:
+    """A sentence if r is high enough, in some draws, for the stock to oscillate."""
     share = float((fit.parameters["r"] > OSCILLATING_R).mean())
     if share < 0.01:
         return []
@@ -144,7 +149,7 @@ def _oscillation(fit: SpmFit) -> list[str]:
 
 
 def _reference_points(fit: SpmFit) -> list[str]:
-    """Draws for which the formulas for MSY do not hold."""
+    """A sentence for each way in which the formulas for MSY fail in some draws."""
     sentences, plim = [], fit.posterior.settings.plim
     if plim and (share := float((bmsy_k(fit.sample.m) < plim).mean())) >= 0.025:
         sentences.append(
@@ -160,7 +165,7 @@ def _reference_points(fit: SpmFit) -> list[str]:
 
 
 def cautions(fit: SpmFit) -> list[str]:
-    """All that should be said of a fit, the weightiest first."""
+    """All that should be said of a fit, the most important first."""
     checks = _disagreement, limits_reached, _oscillation, _reference_points
     return [sentence for check in checks for sentence in check(fit)]
 
@@ -170,7 +175,7 @@ def likely_cause(fit: SpmFit) -> str:
     settings, sd = fit.posterior.settings, fit.parameters["process_sd"]
     causes = _oscillation(fit)
     if fit.estimate.convergence.rhat > 1.1 or rival_modes(fit):
-        low, high = np.quantile(fit.estimate.stock_ratio[:, -2], [0.025, 0.975])
+        low, high = np.quantile(fit.estimate.stock_ratio[:, LAST_CATCH_YEAR], [0.025, 0.975])
         causes.append(
             f"the chains disagree, between a more depleted stock and a larger one (B/Bmsy "
             f"{low:.2f} to {high:.2f}). Fit indices that conflict one at a time, or say what is "

@@ -14,7 +14,7 @@ from estimators.protocol import FitOptions
 from estimators.sampling import bridge
 from estimators.sampling.hmc import Draws, Sampler, blocks, rows
 from estimators.spm.draws import SpmDraws, collect
-from estimators.spm.kernels.arrays import Region
+from estimators.spm.kernels.arrays import Limits, Region
 from estimators.spm.kernels.parameter_rows import PROCESS, K, R
 from estimators.spm.posterior import SpmPosterior
 from estimators.spm.search import Peak
@@ -22,23 +22,23 @@ from operating_models.common.settings import Array
 from operating_models.compiler.lanes_kernel import WIDTH
 from operating_models.production.curve import DEPLETION_FLOOR
 
-CENTRING = 3.0
-SMALL_PROCESS_SD = 0.03
-DRAWS_PER_ESS = 2.9
+CENTRING = 3.0  # See `SpmPosterior.guide`.
+SMALL_PROCESS_SD = 0.03  # Below this, cliff coordinates are tried early.
+DRAWS_PER_ESS = 2.9  # Draws made for each effective draw aimed at, before the first check.
 MOST_BRIDGE_DRAWS = 2500  # In each chain.
 
 
 class Attempt(NamedTuple):
-    """Coordinates, acceptance rate, most leapfrog steps, and relative length of warm-up.
+    """One way to run the chains.
 
-    `guided` centres the states as far as the indices pin them down. `centred` centres them all.
-    `cliff` centres none, and measures K from the least that survives the catch.
+    `guided` coordinates centre the states as far as the indices pin them down. `centred` centres
+    them all. `cliff` centres none, and measures K from the least that survives the catch.
     """
 
     coordinates: Literal["guided", "centred", "cliff"]
-    acceptance: float
-    steps: int
-    length: int
+    acceptance: float  # The rate to aim for.
+    steps: int  # The most leapfrog steps in a transition.
+    length: int  # Of warm-up, as a multiple of the shortest.
 
     @property
     def centring(self) -> float:
@@ -46,16 +46,25 @@ class Attempt(NamedTuple):
         return CENTRING if self.coordinates == "centred" else 0.0
 
 
+class Weighing(NamedTuple):
+    """What one region's chains say about how the posterior is divided between regions."""
+
+    mass: bridge.Mass  # Of their own region.
+    shares: Array  # (region,) each region's mean share of their draws.
+
+
 def attempts(posterior: SpmPosterior, peak: Peak, retry: bool) -> list[Attempt]:
     """What to try for a mode, the cheapest first."""
     model = posterior.model
     sd = math.exp(model.process_power * peak.features[PROCESS]) if model.process_power else 0.0
     # Cliff coordinates leave out paths that reach the floor, so the bounds must rule those out.
-    leap = max(model.log_bounds[0] - math.log(DEPLETION_FLOOR), 0.0)
+    leap = max(model.log_bounds.low - math.log(DEPLETION_FLOOR), 0.0)
     floor_is_out = not sd or leap**2 / (8 * sd**2 + 0.002) > 20
     has_cliff = model.slots[K] >= 0 and floor_is_out and peak.features[R] < math.log(1.5)
     later = [
-        Attempt("centred", *effort) for effort in ((0.92, 160, 2), (0.98, 384, 4), (0.995, 768, 6))
+        Attempt("centred", 0.92, 160, 2),
+        Attempt("centred", 0.98, 384, 4),
+        Attempt("centred", 0.995, 768, 6),
     ]
     if has_cliff and sd < SMALL_PROCESS_SD:
         later.insert(1, Attempt("cliff", 0.92, 48, 2))
@@ -68,7 +77,8 @@ def attempts(posterior: SpmPosterior, peak: Peak, retry: bool) -> list[Attempt]:
 class Chains:
     """The chains of one region, with the draws of their latest attempt."""
 
-    sample: SpmDraws
+    draws: Draws  # As the sampler holds them.
+    sample: SpmDraws  # As the model's quantities.
 
     def __init__(
         self, posterior: SpmPosterior, peak: Peak, region: Region, options: FitOptions
@@ -77,7 +87,7 @@ class Chains:
         self.untried = attempts(posterior, peak, options.retry)
 
     def attempt(self, ess: int) -> None:
-        """Start afresh in the next way, and sample until converged with this ESS or in vain."""
+        """Make the next untried attempt: warm up, and sample until it has this ESS or gives up."""
         attempt, settings = self.untried.pop(0), self._base.settings
         self.posterior = copy.copy(self._base)
         self.posterior.region = self._region
@@ -87,31 +97,29 @@ class Chains:
 
     def extend(self, factor: float) -> None:
         """Make the chains this many times as long."""
-        more = self.sampler.draw(math.ceil((factor - 1) * len(self.positions)))
-        longer = Draws.joined([Draws(self.positions, self.diverged), more])
+        more = self.sampler.draw(math.ceil((factor - 1) * len(self.draws.positions)))
+        longer = Draws.joined([self.draws, more])
         self._keep(longer.positions, longer.diverged)
 
     def _keep(self, positions: Array, diverged: Array) -> SpmDraws:
-        self.positions, self.diverged = positions, diverged
-        self.sample = collect(self.posterior, self._options.max_rhat, positions, diverged)
-        self._weighing: tuple[bridge.Mass, Array] | None = None
+        self.draws = Draws(positions, diverged)
+        self.sample = collect(self.posterior, self._options.max_rhat, self.draws)
+        self._weighing: Weighing | None = None
         return self.sample
 
-    def weigh(self) -> tuple[bridge.Mass, Array]:
-        """The region's mass, and each region's mean share of its draws."""
+    def weigh(self) -> Weighing:
+        """Measure the region by bridge sampling, once for each set of draws."""
         if self._weighing is None:
-            positions = self.positions[:: math.ceil(len(self.positions) / MOST_BRIDGE_DRAWS)]
-            seen, shape = (
-                self.posterior.evaluate(positions),
-                (len(positions), -1, self.posterior.size),
-            )
-            draws = (
-                rows(positions).reshape(shape),
-                seen.gradient.reshape(shape),
-                seen.density.reshape(shape[:2]),
+            thinning = math.ceil(len(self.draws.positions) / MOST_BRIDGE_DRAWS)
+            positions = self.draws.positions[::thinning]
+            evaluated, count = self.posterior.evaluate(positions), len(positions)
+            draws = bridge.EvaluatedDraws(
+                positions=rows(positions).reshape(count, -1, self.posterior.size),
+                gradients=evaluated.gradient.reshape(count, -1, self.posterior.size),
+                density=evaluated.density.reshape(count, -1),
             )
             mass = bridge.log_mass(self.sampler, draws, partial(_density, self.posterior))
-            self._weighing = mass, seen.shares.mean(axis=0)
+            self._weighing = Weighing(mass, evaluated.shares.mean(axis=0))
         return self._weighing
 
 
@@ -126,6 +134,7 @@ def _start(posterior: SpmPosterior, peak: Peak, attempt: Attempt) -> Array:
     position[:, : model.first_state] = peak.parameters
     if model.process_power:
         path = peak.features[len(posterior.parameters) :]
+        # So precise a guide puts the states on the peak's path, whatever their scores.
         posterior.model = model._replace(guide_level=path, guide_precision=np.full(len(path), 1e12))
         if attempt.coordinates != "cliff":
             return posterior.guide(position, attempt.centring)[0]
@@ -139,7 +148,7 @@ def _start(posterior: SpmPosterior, peak: Peak, attempt: Attempt) -> Array:
     if attempt.coordinates == "cliff":
         # No K below a third of the largest catch survives it, whatever the prior says.
         least = posterior.position_of(K, np.log(max(model.catch.max(), 1e-300) / 3) + np.zeros(1))
-        ends = min(float(least[0]), line[0, slot]) - 4, line[0, slot] + 8
+        ends = Limits(min(float(least[0]), line[0, slot]) - 4, line[0, slot] + 8)
         posterior.region = posterior.region._replace(from_cliff=True, cliff_range=ends)
         line[:, slot] = np.linspace(-24, 8, len(line))
     else:
@@ -150,6 +159,7 @@ def _start(posterior: SpmPosterior, peak: Peak, attempt: Attempt) -> Array:
 def _warm_up(
     posterior: SpmPosterior, peak: Peak, attempt: Attempt, rng: np.random.Generator
 ) -> Sampler:
+    """Start every chain at the peak, and tune the metric's scales, the guide, and then the rest."""
     chains, length = math.ceil(posterior.settings.chains / WIDTH) * WIDTH, attempt.length
     start = np.tile(_start(posterior, peak, attempt), (chains, 1))
     scale = np.full(posterior.size, 0.5)
@@ -159,9 +169,9 @@ def _warm_up(
     for _ in range(2):
         sampler.adapt(10 * length, dense=False)
     for _ in range(2):
-        draws = sampler.adapt(20 * length, dense=True)
+        trace = sampler.adapt(20 * length, dense=True)
         if attempt.coordinates != "cliff":
-            recent = posterior.guide(rows(draws.positions[4 * length :]), attempt.centring)
+            recent = posterior.guide(rows(trace.positions[4 * length :]), attempt.centring)
             sampler.transitions = posterior.transitions()
             sampler.position = blocks(recent[-chains:])
             sampler.refit(recent, posterior.evaluate(blocks(recent)).gradient, dense=True)

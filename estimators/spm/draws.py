@@ -1,12 +1,12 @@
-"""From the sampler's positions to draws of the surplus production model, and their verdict."""
+"""From the sampler's positions to the surplus production model's draws and their convergence."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from estimators.protocol import Convergence
+from estimators.protocol import LAST_CATCH_YEAR, Convergence
 from estimators.sampling import convergence
-from estimators.sampling.hmc import rows
+from estimators.sampling.hmc import Draws, rows
 from estimators.spm.kernels.parameter_rows import (
     INITIAL_DEPLETION,
     POPULATION_PARAMETERS,
@@ -24,12 +24,12 @@ from operating_models.production.curve import bmsy_k, shape_from_bmsy_k
 class SpmDraws:
     """Posterior draws with a row for each draw, one chain after another."""
 
-    log_parameters: Array
-    states: Array
-    process_errors: Array
-    catch: Array  # A single row if the catch is exact.
-    m: Array
-    diverged: Array
+    log_parameters: Array  # (draw, parameter); see `parameter_rows`.
+    states: Array  # (draw, year + 1) log(B/K)
+    process_errors: Array  # (draw, year + 1)
+    catch: Array  # (draw, year), or a single row if the catch is exact.
+    m: Array  # (draw,)
+    diverged: Array  # (draw,)
     convergence: Convergence = field(default_factory=Convergence)
     mode: Array | None = None  # Which separate mode each draw is in, if there are several.
 
@@ -46,28 +46,34 @@ class SpmDraws:
         }
 
 
-def collect(
-    posterior: SpmPosterior, max_rhat: float, positions: Array, diverged: Array
-) -> SpmDraws:
-    """The draws at positions (draw, block, dimension, lane)."""
-    model, chains, count = posterior.model, posterior.settings.chains, len(positions)
-    by_chain = np.arange(diverged.size).reshape(count, -1).T[:chains].ravel()
-    seen = posterior.evaluate(positions)
-    values, states = seen.log_parameters[by_chain], seen.states[by_chain]
+def collect(posterior: SpmPosterior, max_rhat: float, draws: Draws) -> SpmDraws:
+    """The model's quantities at the sampler's draws, less any chains that only fill a block."""
+    model, chains, count = posterior.model, posterior.settings.chains, len(draws.positions)
+    by_chain = np.arange(draws.diverged.size).reshape(count, -1).T[:chains].ravel()
+    evaluated = posterior.evaluate(draws.positions)
+    values, states = evaluated.log_parameters[by_chain], evaluated.states[by_chain]
     catch = model.catch[None]
     if len(model.catch_sd):
-        errors = rows(positions[..., model.first_catch :, :])[by_chain]
+        errors = rows(draws.positions[..., model.first_catch :, :])[by_chain]
         catch = catch * np.exp(model.catch_sd * errors)
     m = np.exp(values[:, SHAPE])
     if model.shape_is_bmsy_k:
         m = shape_from_bmsy_k(m if model.slots[SHAPE] >= 0 else m[:1]) + np.zeros(len(m))
-    draws = values, states, states - seen.expected[by_chain], catch, m, diverged.ravel()[by_chain]
-    return SpmDraws(*draws, judge(posterior, SpmDraws(*draws), max_rhat))
+    sample = SpmDraws(
+        log_parameters=values,
+        states=states,
+        process_errors=states - evaluated.expected[by_chain],
+        catch=catch,
+        m=m,
+        diverged=draws.diverged.ravel()[by_chain],
+    )
+    return replace(sample, convergence=check_convergence(posterior, sample, max_rhat))
 
 
-def judge(posterior: SpmPosterior, sample: SpmDraws, max_rhat: float) -> Convergence:
-    """Check K, r, B/Bmsy and H/Hmsy."""
-    values, final, reported = sample.log_parameters, sample.states[:, -2], posterior.model.catch[-1]
+def check_convergence(posterior: SpmPosterior, sample: SpmDraws, max_rhat: float) -> Convergence:
+    """Check K, r, and the last catch year's B/Bmsy and H/Hmsy."""
+    values, final = sample.log_parameters, sample.states[:, LAST_CATCH_YEAR]
+    reported = posterior.model.catch[-1]
     # H/Hmsy per unit of reported catch, so that a last catch of zero does not hide it.
     error = sample.catch[:, -1] / reported if reported else 1.0
     watched = [

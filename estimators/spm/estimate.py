@@ -1,7 +1,7 @@
 """The result of a surplus production fit, as the `Estimate` that the rest of the toolkit reads."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from estimators.spm.draws import SpmDraws
     from estimators.spm.posterior import SpmPosterior
 
-PRIOR_DRAWS = 4000
+PRIOR_DRAWS = 4000  # To compare the posterior with.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -27,6 +27,24 @@ class SpmEstimate(Estimate):
 
     posterior: "SpmPosterior"
     sample: "SpmDraws"
+
+    @classmethod
+    def from_draws(cls, posterior: "SpmPosterior", draws: "SpmDraws") -> Self:
+        """Work out each draw's biomass and reference points."""
+        values = draws.population_parameters(posterior.settings.process_power)
+        k, r = values["K"], values["r"]
+        bmsy = k * bmsy_k(draws.m)
+        return cls(
+            data=posterior.data,
+            biomass=k[:, None] * np.exp(draws.states),
+            msy=r / draws.m * bmsy,
+            bmsy=bmsy,
+            b0=k,
+            convergence=draws.convergence,
+            chains=posterior.settings.chains,
+            posterior=posterior,
+            sample=draws,
+        )
 
     @property
     def catch(self) -> Array:
@@ -82,10 +100,10 @@ class SpmEstimate(Estimate):
         parameters = self.parameters | {"bmsy_k": bmsy_k(self.sample.m)}
         priors = draw_priors(settings, PRIOR_DRAWS, rng)
         priors["hmsy"] = priors["r"] / priors["m"]
-        extra = np.exp(self.sample.log_parameters)
+        values = np.exp(self.sample.log_parameters)
         for leader, row in posterior.variance_rows.items():
             name, levels = f"extra_sd[{names[leader]}]", rng.random(PRIOR_DRAWS)
-            parameters[name] = np.sqrt(extra[:, row])
+            parameters[name] = np.sqrt(values[:, row])
             priors[name] = np.sqrt(quantile(posterior.parameters[row], levels))
         for leader, row in posterior.q_rows.items():
             levels = rng.random(PRIOR_DRAWS)
@@ -96,13 +114,19 @@ class SpmEstimate(Estimate):
             deviations=self.sample.process_errors[:, :-1] if settings.process_power else None,
             diverged=self.sample.diverged,
         )
-        if settings.prior_only:
-            return details
+        return details if settings.prior_only else self._with_index_fits(details, values, rng)
 
-        # Where catchability was integrated out, it is exactly lognormal given everything else.
-        rows, columns = posterior.years, posterior.columns
+    def _with_index_fits(
+        self, details: Details, values: Array, rng: np.random.Generator
+    ) -> Details:
+        """Add catchabilities and fitted indices, given the parameters' values (draw, parameter).
+
+        A q that was integrated out is drawn here: it is exactly lognormal given everything else.
+        """
+        posterior, names, parameters = self.posterior, self.data.index_names, {}
+        rows, columns = posterior.year_of_value, posterior.index_of_value
         variance = posterior.known_variance + np.where(
-            posterior.variance_row >= 0, extra[:, posterior.variance_row], 0.0
+            posterior.variance_row >= 0, values[:, posterior.variance_row], 0.0
         )
         log_biomass = np.log(self.biomass[:, :-1])
         ratios = np.log(self.data.indices[rows, columns]) - log_biomass[:, rows]
@@ -120,6 +144,7 @@ class SpmEstimate(Estimate):
             parameters[f"q[{names[leader]}]"] = np.exp(drawn)
         return replace(
             details,
+            parameters=details.parameters | parameters,
             log_q=log_q,
             log_abundance=np.broadcast_to(log_biomass[..., None], (*log_biomass.shape, len(names))),
             index_sd=np.sqrt(variance),

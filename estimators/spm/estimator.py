@@ -6,14 +6,10 @@ Modules that need numba are imported on first use, which keeps `import estimator
 from dataclasses import replace
 from typing import Literal
 
-import numpy as np
-
 from estimators.protocol import FitOptions
 from estimators.sampling.walls import Walls
 from estimators.spm.estimate import SpmEstimate
-from estimators.spm.kernels.parameter_rows import K, R
 from operating_models.fishery.observations import Observations
-from operating_models.production.curve import bmsy_k
 from operating_models.production.settings import ProductionModelSettings
 
 
@@ -56,19 +52,7 @@ def fit_spm(
 
     posterior = SpmPosterior(settings, data, walls)
     draws = sample(posterior, options)
-    k, r = np.exp(draws.log_parameters[:, K : R + 1].T)
-    bmsy = k * bmsy_k(draws.m)
-    estimate = SpmEstimate(
-        data=data,
-        biomass=k[:, None] * np.exp(draws.states),
-        msy=r / draws.m * bmsy,
-        bmsy=bmsy,
-        b0=k,
-        convergence=draws.convergence,
-        chains=settings.chains,
-        posterior=posterior,
-        sample=draws,
-    )
+    estimate = SpmEstimate.from_draws(posterior, draws)
     if draws.convergence.converged:
         return estimate
     problem = f"{draws.convergence.problem}. {estimate.likely_cause()}"

@@ -1,15 +1,25 @@
 """From the surplus production model's settings and data to its kernels' arrays.
 
-A setting that these data would leave without effect is refused here.
+Settings that do not suit the data are refused here.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.sampling import prior_kernel
+from estimators.sampling.prior_kernel import (
+    CODE,
+    COLUMNS,
+    FIRST,
+    HARDNESS,
+    HIGH,
+    KNOTS,
+    LOW,
+    SECOND,
+    SOFTNESS,
+)
 from estimators.sampling.walls import Walls
-from estimators.spm.kernels.arrays import B_K, STATUS_CODES, SpmArrays
+from estimators.spm.kernels.arrays import B_K, STATUS_CODES, Limits, SpmArrays
 from estimators.spm.kernels.parameter_rows import FIRST_EXTRA_VARIANCE
 from estimators.weighting import cv_to_sd
 from operating_models.common.errors import InputError
@@ -22,12 +32,12 @@ QUIET_SD = 0.01  # Process SD before the first index, as in JABBA.
 # The upper limit of an extra variance that was given none, by the prior on q. A uniform prior
 # multiplies the likelihood by exp(variance / 2n), so without a limit the posterior is improper.
 MOST_EXTRA_VARIANCE = {"log-uniform": 25.0, "uniform": 4.0}
-# A prior's median from these on must have been typed as a percentage.
+# A status prior with a median this high must have been typed as a percentage.
 MOST_STOCK_RATIO, MOST_FISHING_RATIO = 5, 20
 
 
-def groups(names: tuple[str, ...], shared: list[list[str]], key: str) -> Array:
-    """For each index, the position of the first index in its group."""
+def _group_leaders(names: tuple[str, ...], shared: list[list[str]], key: str) -> Array:
+    """For each index, the position of its group's leader, which is the group's first index."""
     leader = np.arange(len(names))
     for group in shared:
         require_known(group, names, key)
@@ -37,33 +47,40 @@ def groups(names: tuple[str, ...], shared: list[list[str]], key: str) -> Array:
 
 
 def _prior_row(parameter: float | Distribution) -> Array:
-    row = np.zeros(prior_kernel.COLUMNS)
+    """A row of the table of priors. It is all zeros for a fixed parameter."""
+    row = np.zeros(COLUMNS)
     if isinstance(parameter, Distribution):
         low, high = parameter.support
         limits = np.array([np.log(low) if low else -np.inf, np.log(high)])
         if isinstance(parameter, Empirical):
-            limits, row[prior_kernel.KNOTS :] = parameter.score(limits), parameter.log_values
-        row[: prior_kernel.KNOTS] = parameter.code, *parameter.coefficients, *limits, 0.0
+            limits, row[KNOTS:] = parameter.score(limits), parameter.log_values
+        row[CODE] = parameter.code
+        row[FIRST], row[SECOND] = parameter.coefficients
+        row[LOW], row[HIGH] = limits
     return row
 
 
 def _with_walls(model: SpmArrays, walls: Walls) -> SpmArrays:
     """The model with one more prior on status, which is flat between the walls."""
-    row, hardness = np.zeros(prior_kernel.COLUMNS), prior_kernel.SOFTNESS / walls.softness
-    row[: prior_kernel.KNOTS] = LOG_UNIFORM, 0.0, 0.0, walls.low, walls.high, hardness
+    row = np.zeros(COLUMNS)
+    row[CODE], row[LOW], row[HIGH] = LOG_UNIFORM, walls.low, walls.high
+    row[HARDNESS] = SOFTNESS / walls.softness
     return model._replace(
         priors=np.vstack([model.priors, row]),
-        status_priors=np.vstack([model.status_priors, [len(model.catch) - 1, B_K]]),
+        status_state=np.append(model.status_state, len(model.catch) - 1),
+        status_measure=np.append(model.status_measure, B_K),
     )
 
 
 def _with_ceiling(prior: Distribution, ceiling: float) -> Distribution:
+    """The prior with an upper limit, if it has none and reaches past the ceiling."""
     if prior.high is None and prior.cdf(np.array(ceiling)) > 1e-6 and prior.support[1] > ceiling:
         return prior.model_copy(update={"high": ceiling})
     return prior
 
 
 def _catch_sd(settings: ProductionModelSettings, years: Array) -> Array:
+    """The log SD of each year's catch error, or an empty array if the catch is exact."""
     key = "catch_sd" if settings.catch_cv is None else "catch_cv"
     given = getattr(settings, key)
     if isinstance(given, dict):
@@ -101,7 +118,21 @@ def check_status_priors(settings: ProductionModelSettings, data: Observations) -
 
 @dataclass
 class SpmLayout:
-    """Which parameter is in which row, and which index value uses which."""
+    """The model's parameter table, and which of its rows each index value uses.
+
+    Attributes
+    ----------
+    parameters : list
+        A prior or a fixed value for each row; see `parameter_rows`.
+    year_of_value, index_of_value : (value,) arrays
+        Where each index value is in `data.indices`.
+    known_variance, variance_row : (value,) arrays
+        The fixed part of its variance, and the row of the estimated part or -1.
+    q_group : (index,) array
+        The leader of the indices that it shares a catchability with.
+    variance_rows, q_rows : dict
+        The row of each group's extra variance or catchability, if it has one, by its leader.
+    """
 
     settings: ProductionModelSettings
     data: Observations
@@ -109,8 +140,8 @@ class SpmLayout:
 
     def __post_init__(self) -> None:
         settings, data = self.settings, self.data
-        self.years, self.columns = data.observed
-        self.q_group = groups(data.index_names, settings.shared_q, "shared_q")
+        self.year_of_value, self.index_of_value = data.observed
+        self.q_group = _group_leaders(data.index_names, settings.shared_q, "shared_q")
         self.parameters = [
             settings.K,
             settings.r,
@@ -118,7 +149,6 @@ class SpmLayout:
             settings.initial_depletion,
             settings.process or 1.0,
         ]
-        # Rows by the first index of each group.
         self.variance_rows: dict[int, int] = {}
         self.q_rows: dict[int, int] = {}
         self._add_variances()
@@ -127,13 +157,15 @@ class SpmLayout:
 
     def _add_variances(self) -> None:
         settings, data, prior = self.settings, self.data, self.settings.extra_variance
-        leaders = groups(data.index_names, settings.shared_variance, "shared_variance")
-        self.known_variance = data.se[self.years, self.columns] ** 2 + settings.fixed_sd**2
-        self.variance_row = np.full(len(self.years), -1)
+        leaders = _group_leaders(data.index_names, settings.shared_variance, "shared_variance")
+        self.known_variance = (
+            data.se[self.year_of_value, self.index_of_value] ** 2 + settings.fixed_sd**2
+        )
+        self.variance_row = np.full(len(self.year_of_value), -1)
         if not isinstance(prior, Distribution):
             self.known_variance += prior or 0.0
         elif not settings.prior_only:
-            used, group = np.unique(leaders[self.columns], return_inverse=True)
+            used, group = np.unique(leaders[self.index_of_value], return_inverse=True)
             self.variance_row = FIRST_EXTRA_VARIANCE + group
             self.variance_rows = {
                 int(leader): FIRST_EXTRA_VARIANCE + n for n, leader in enumerate(used)
@@ -146,33 +178,37 @@ class SpmLayout:
         leaders = {int(self.q_group[names.index(name)]): prior for name, prior in given.items()}
         if len(leaders) < len(given):
             raise InputError("q_priors names two indices that share a q; give only one of them")
-        for leader in sorted(leaders.keys() & set(self.q_group[self.columns].tolist())):
+        for leader in sorted(leaders.keys() & set(self.q_group[self.index_of_value].tolist())):
             self.q_rows[leader] = len(self.parameters)
             self.parameters.append(leaders[leader])
 
     def _check(self) -> None:
         settings, data = self.settings, self.data
-        if not len(self.years) and not settings.prior_only:
+        if not len(self.year_of_value) and not settings.prior_only:
             raise InputError(
                 "there are no index values to fit; set prior_only = true to go without"
             )
         unknown = (self.known_variance <= 0) & (self.variance_row < 0)
         if unknown.any() and not settings.prior_only:
             remedy = "the estimator's fixed_sd or extra_variance"
-            raise InputError(data.without_variance(self.columns[unknown][0], remedy))
+            raise InputError(data.without_variance(self.index_of_value[unknown][0], remedy))
         check_status_priors(settings, data)
 
     def arrays(self) -> SpmArrays:
-        """The model, with no guide."""
+        """The model as the kernels take it. Its guide is empty, so no state is centred."""
         settings, data = self.settings, self.data
         states = len(data.years) + 1
         free = np.array([isinstance(parameter, Distribution) for parameter in self.parameters])
-        order = np.argsort(self.q_group[self.columns], kind="stable")
+        order = np.argsort(self.q_group[self.index_of_value], kind="stable")
         order = order[:0] if settings.prior_only else order
-        leaders, starts = np.unique(self.q_group[self.columns[order]], return_index=True)
+        leaders, starts = np.unique(self.q_group[self.index_of_value[order]], return_index=True)
         quiet = np.zeros(states)
-        if settings.process_start == "first-index" and len(self.years) and settings.process_power:
-            quiet[: self.years.min()] = QUIET_SD
+        if (
+            settings.process_start == "first-index"
+            and len(self.year_of_value)
+            and settings.process_power
+        ):
+            quiet[: self.year_of_value.min()] = QUIET_SD
         status = settings.all_status_priors.values()
         model = SpmArrays(
             catch=np.array(data.total_catch, dtype=float),
@@ -189,15 +225,11 @@ class SpmLayout:
             first_catch=int(free.sum()) + (states if settings.process_power else 0),
             guide_level=np.zeros(states),
             guide_precision=np.zeros(states),
-            log_bounds=(
-                float(np.log(settings.depletion_bounds[0])),
-                float(np.log(settings.depletion_bounds[1])),
-            ),
-            status_priors=np.array(
-                [(own.year - data.years[0], STATUS_CODES[own.quantity]) for own in status], int
-            ).reshape(-1, 2),
-            observed_state=self.years[order],
-            log_index=np.log(data.indices[self.years, self.columns])[order],
+            log_bounds=Limits(*(float(np.log(bound)) for bound in settings.depletion_bounds)),
+            status_state=np.array([own.year - data.years[0] for own in status], int),
+            status_measure=np.array([STATUS_CODES[own.quantity] for own in status], int),
+            observed_state=self.year_of_value[order],
+            log_index=np.log(data.indices[self.year_of_value, self.index_of_value])[order],
             known_variance=self.known_variance[order],
             variance_row=self.variance_row[order],
             q_starts=np.append(starts, len(order)),
@@ -210,9 +242,9 @@ class SpmLayout:
 def with_every_catchability(model: SpmArrays) -> SpmArrays:
     """The model with no q integrated out: each such q is one more parameter, after the others."""
     rows, missing = len(model.slots), model.q_row < 0
-    flat = np.zeros((missing.sum(), prior_kernel.COLUMNS))
-    flat[:, prior_kernel.CODE] = UNIFORM if model.q_power else LOG_UNIFORM
-    flat[:, prior_kernel.LOW], flat[:, prior_kernel.HIGH] = -np.inf, np.inf
+    flat = np.zeros((missing.sum(), COLUMNS))
+    flat[:, CODE] = UNIFORM if model.q_power else LOG_UNIFORM
+    flat[:, LOW], flat[:, HIGH] = -np.inf, np.inf
     return model._replace(
         priors=np.vstack([model.priors[:rows], flat, model.priors[rows:]]),
         slots=np.append(model.slots, model.first_state + np.arange(len(flat))),

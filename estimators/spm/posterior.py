@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from estimators.protocol import FitError
+from estimators.protocol import LAST_CATCH_YEAR, FitError
 from estimators.sampling import prior_kernel
 from estimators.sampling.hmc import Transitions, blocks, rows
 from estimators.sampling.walls import GIVE
 from estimators.spm.kernels import region_kernel, transitions_kernel
 from estimators.spm.kernels.arrays import EVERYWHERE, Target, workspace
-from estimators.spm.kernels.parameter_rows import PROCESS, K
+from estimators.spm.kernels.parameter_rows import POPULATION_PARAMETERS, PROCESS, K
 from estimators.spm.kernels.region_kernel import Evaluation
 from estimators.spm.layout import SpmLayout
 from operating_models.common.errors import InputError
@@ -19,11 +19,15 @@ from operating_models.common.priors import Empirical, quantile
 from operating_models.common.settings import Array
 from operating_models.compiler.lanes_kernel import WIDTH
 
-MEMORY = 0.8  # Roughly the share of what is known of one state that says something of the last.
+MEMORY = 0.8  # Roughly the share of a state's precision that carries back to the year before.
 
 
 class SpmPosterior(SpmLayout):
-    """One data set under one set of assumptions. A shallow copy can take other coordinates."""
+    """The posterior of one data set under one set of assumptions.
+
+    Its coordinates are set by `region` and by the guide in `model` (see `density_kernel`). Both are
+    replaced and never changed in place, so a shallow copy can take other coordinates.
+    """
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -62,7 +66,7 @@ class SpmPosterior(SpmLayout):
         return Target(self.model, self.region, workspace(self.model))
 
     def position_of(self, row: int, log_values: Array) -> Array:
-        """Where the sampler holds values of a free parameter; the inverse of `constrain`."""
+        """The sampler's position for log values of a free parameter; the inverse of `constrain`."""
         prior, bend = self.parameters[row], prior_kernel.BEND
         low, high = self.model.priors[row, [prior_kernel.LOW, prior_kernel.HIGH]]
         values = prior.score(log_values) if isinstance(prior, Empirical) else log_values
@@ -72,7 +76,7 @@ class SpmPosterior(SpmLayout):
         return values + bend * (special.log1p(-np.exp(-above)) - special.log1p(-np.exp(-below)))
 
     def starting_points(self, count: int, rng: np.random.Generator) -> Array:
-        """The best of many prior draws, as rows: scattered, but able to take the catch."""
+        """The best of many prior draws (count, dimension): varied, but able to take the catch."""
         candidates = np.zeros((max(512, 16 * count), self.size))
         for row, slot in enumerate(self.model.slots):
             if slot >= 0:
@@ -81,9 +85,9 @@ class SpmPosterior(SpmLayout):
                     ends = np.log(quantile(self.parameters[row], np.array([1e-4, 1 - 1e-6])))
                     values = rng.uniform(ends[0], ends[1], len(candidates))
                 else:
-                    values = np.log(
-                        quantile(self.parameters[row], level[: 8 if row > PROCESS else None])
-                    )
+                    # A few values of each variance or q will do, and their quantiles can be slow.
+                    level = level[:8] if row >= POPULATION_PARAMETERS else level
+                    values = np.log(quantile(self.parameters[row], level))
                 candidates[:, slot] = self.position_of(row, np.resize(values, len(candidates)))
         density = np.nan_to_num(self.evaluate(blocks(candidates)).density, nan=-np.inf)
         best = np.argsort(-density)[:count]
@@ -96,7 +100,7 @@ class SpmPosterior(SpmLayout):
         return candidates[np.resize(best, count)]
 
     def guide(self, positions: Array, centring: float = 0.0) -> Array:
-        """Point the guide at the states of these positions; return them in its new coordinates.
+        """Fit the guide to positions (position, dimension); return them in its coordinates.
 
         `centring` is the least precision of the guide, as a multiple of the process error's. It
         damps the way in which one year's error grows through a hard-fished or a fast stock.
@@ -104,32 +108,35 @@ class SpmPosterior(SpmLayout):
         model = self.model
         if not model.process_power:
             return positions
-        seen = self.evaluate(blocks(positions))
-        typical = np.median(seen.log_parameters, axis=0)
+        evaluated = self.evaluate(blocks(positions))
+        typical = np.median(evaluated.log_parameters, axis=0)
         extra = np.where(model.variance_row >= 0, np.exp(typical[model.variance_row]), 0.0)
         precision = np.zeros(len(model.quiet_sd))
         np.add.at(precision, model.observed_state, 1 / (model.known_variance + extra))
         if self.walls:
-            precision[-2] += (GIVE / self.walls.softness) ** 2
+            precision[LAST_CATCH_YEAR] += (GIVE / self.walls.softness) ** 2
         variance = self._process_sd(typical[None])[0] ** 2
         for t in range(len(precision) - 2, -1, -1):  # A backward information filter.
             precision[t] += MEMORY * precision[t + 1] / (1 + variance[t + 1] * precision[t + 1])
         precision = np.maximum(precision, centring / variance)
-        return self.set_guide(positions, seen, np.median(seen.states, axis=0), precision)
+        return self.set_guide(positions, evaluated, np.median(evaluated.states, axis=0), precision)
 
     def set_guide(
-        self, positions: Array, seen: Evaluation, level: Array, precision: Array
+        self, positions: Array, evaluated: Evaluation, level: Array, precision: Array
     ) -> Array:
-        """Take this guide, and return in its coordinates positions that have been evaluated."""
-        model, sd = self.model, self._process_sd(seen.log_parameters)
+        """Adopt a guide, and return the positions in its coordinates.
+
+        `evaluated` is the posterior at those positions, under the guide that is being replaced.
+        """
+        model, sd = self.model, self._process_sd(evaluated.log_parameters)
         self.model = model._replace(guide_level=level, guide_precision=precision)
         shrink = 1 / (1 + sd**2 * precision)
-        shift = seen.states - seen.expected - (1 - shrink) * (level - seen.expected)
+        shift = evaluated.states - evaluated.expected - (1 - shrink) * (level - evaluated.expected)
         moved = positions.copy()
         moved[:, model.first_state : model.first_catch] = shift / (sd * np.sqrt(shrink))
         return moved
 
     def _process_sd(self, log_parameters: Array) -> Array:
-        """(position, state)"""
+        """The process SD (position, state), from log parameters (position, parameter)."""
         sd = np.exp(self.model.process_power * log_parameters[:, [PROCESS]])
         return np.where(self.model.quiet_sd > 0, self.model.quiet_sd, sd)

@@ -7,7 +7,7 @@ import numpy as np
 
 from estimators.protocol import FitError, FitOptions
 from estimators.sampling import convergence
-from estimators.sampling.hmc import blocks
+from estimators.sampling.hmc import Draws, blocks
 from estimators.spm.chains import Chains
 from estimators.spm.draws import SpmDraws, collect
 from estimators.spm.kernels.arrays import EVERYWHERE
@@ -18,7 +18,7 @@ from estimators.spm.search import MOST_MODES, Peak, find_peaks
 from operating_models.common.priors import quantile
 from operating_models.compiler.lanes_kernel import WIDTH
 
-MOST_THINNING = 20
+MOST_THINNING = 20  # See `_refine_tails`.
 MOST_TAIL_WORK = 1.5e8  # Leapfrog steps x dimensions: about two seconds.
 CLIFF_COST = 30  # Of a step in cliff coordinates, relative to one in others.
 MATTERS = 4.0  # A mode matters if its log mass is within this of the heaviest's.
@@ -40,7 +40,7 @@ def sample(posterior: SpmPosterior, options: FitOptions) -> SpmDraws:
         while chains.untried:
             chains.attempt(options.ess)
             if chains.sample.convergence.converged:
-                return _steady_tails(chains, options)
+                return _refine_tails(chains, options)
         return chains.sample
     result = sample_modes(posterior, peaks[:MOST_MODES], options)
     if len(peaks) > MOST_MODES and peaks[MOST_MODES].log_mass > peaks[0].log_mass - MATTERS:
@@ -61,11 +61,12 @@ def _can_survive(posterior: SpmPosterior, peaks: list[Peak]) -> bool:
     return bool(np.isfinite(posterior.evaluate(blocks(position)).density[0]))
 
 
-def _steady_tails(chains: Chains, options: FitOptions) -> SpmDraws:
-    """Sample on where K has a long tail, whose end a large bulk ESS still leaves unsteady.
+def _refine_tails(chains: Chains, options: FitOptions) -> SpmDraws:
+    """Run longer and thin, if the ends of K's 95% interval are less precise than was asked.
 
-    As many draws are kept as before. Each chain's are taken evenly through their order in K, from
-    a random start, so all have the same chance and the kept ones have the long run's quantiles.
+    A long tail leaves them imprecise even with a large bulk ESS. As many draws are kept as before.
+    Each chain's are taken evenly through their order in K, from a random start, so all have the
+    same chance and the kept ones have the long run's quantiles.
     """
     posterior, sampler, result = chains.posterior, chains.sampler, chains.sample
     slot = posterior.model.slots[K]
@@ -78,12 +79,11 @@ def _steady_tails(chains: Chains, options: FitOptions) -> SpmDraws:
     thinning = math.floor(min(wanted + 0.5, MOST_TAIL_WORK / work, MOST_THINNING))
     if thinning < 2:
         return result
-    positions, diverged = sampler.draw(thinning * log_k.shape[1])
-    order = np.argsort(positions[:, :, slot], axis=0)
+    draws = sampler.draw(thinning * log_k.shape[1])
+    order = np.argsort(draws.positions[:, :, slot], axis=0)
     kept = np.sort(order[options.rng.integers(thinning) :: thinning], axis=0)
-    return collect(
-        posterior,
-        options.max_rhat,
-        np.take_along_axis(positions, kept[:, :, None], axis=0),
-        np.take_along_axis(diverged, kept, axis=0),
+    thinned = Draws(
+        positions=np.take_along_axis(draws.positions, kept[:, :, None], axis=0),
+        diverged=np.take_along_axis(draws.diverged, kept, axis=0),
     )
+    return collect(posterior, options.max_rhat, thinned)

@@ -1,4 +1,15 @@
-"""The surplus production model as the plain arrays that its kernels take."""
+"""The surplus production model as the plain arrays that its kernels take.
+
+The axes that this folder's shapes name are
+
+    year         each year of catch
+    state        x = log(B/K) at the start of each year, and of the year after the last
+    parameter    the rows of `parameter_rows`, whether free or fixed
+    value        each index value
+    group        each set of indices that share a catchability q
+    dimension    the sampler's position: free parameters, then states, then catch errors
+    lane         eight chains that are computed side by side; a block is one such set of eight
+"""
 
 from typing import NamedTuple
 
@@ -10,57 +21,81 @@ from operating_models.compiler.lanes_kernel import WIDTH
 # The measures of status that can have a prior in a year.
 STATUS_CODES = {"b_k": 0, "b_bmsy": 1, "h_hmsy": 2, "f_fmsy": 3}
 B_K, B_BMSY, H_HMSY, F_FMSY = STATUS_CODES.values()
-# Layers of the workspace that hold a row per parameter, per state and per observation.
-VALUE, VALUE_GRADIENT, SLOPE, VARIANCE = range(4)
-STATE, EXPECTED, STATE_GRADIENT, CATCH_GRADIENT, SCORE, SD, ROOT, PULL = range(4, 12)
-BY_STATE, BY_R, BY_K, BY_SHAPE, WEIGHT = range(12, 17)
-SHARE, CLIFF_GRADIENT = range(17, 19)  # A row per region, and per dimension of the position.
+
+# Layers of the workspace (layer, row, lane). A gradient is that of the log density.
+# With a row for each parameter:
+VALUE = 0  # Its logarithm.
+VALUE_GRADIENT = 1
+SLOPE = 2  # The derivative of VALUE in the position.
+VARIANCE = 3  # exp(VALUE), for the extra variances.
+# With a row for each state, in the notation of `density_kernel`:
+STATE = 4  # x
+EXPECTED = 5  # f
+STATE_GRADIENT = 6
+CATCH_GRADIENT = 7  # In log catch, from the priors on status.
+SCORE = 8  # (x - f) / sd
+SD = 9  # sd
+ROOT = 10  # s / sd
+PULL = 11  # w / sd
+BY_STATE, BY_R, BY_K, BY_SHAPE = range(12, 16)  # Slopes of next year's f in x, log r, log K, m.
+# With other rows:
+WEIGHT = 16  # For each index value, one over its variance.
+SHARE = 17  # For each region, its share of the position.
+CLIFF_GRADIENT = 18  # For each dimension, the derivative of the cliff's place in it.
 LAYERS = 19
 
 
-class SpmArrays(NamedTuple):
-    """Data and priors. Observations are sorted by their catchability group."""
+class Limits(NamedTuple):
+    """The ends of a range."""
 
-    catch: Array
-    catch_sd: Array  # (year,), or empty if the catch is exact.
-    priors: Array  # (parameter + status prior, column of `prior_kernel`)
-    slots: Array  # Position of each parameter, or -1 if it is fixed.
-    fixed: Array  # Log of each fixed parameter.
-    shape_is_bmsy_k: bool
+    low: float
+    high: float
+
+
+class SpmArrays(NamedTuple):
+    """Data and priors. Index values are sorted by their group."""
+
+    catch: Array  # (year,)
+    catch_sd: Array  # (year,) log SD, or empty if the catch is exact.
+    priors: Array  # (parameter + status prior, column); see `sampling.prior_kernel`.
+    slots: Array  # (parameter,) its dimension in the position, or -1 if it is fixed.
+    fixed: Array  # (parameter,) its logarithm, if it is fixed.
+    shape_is_bmsy_k: bool  # Otherwise the shape parameter is m.
     correlation: float  # Of the normal scores of r and the shape.
-    depensation: float  # 1/Plim, or 0 if growth never falters.
+    depensation: float  # 1/Plim, or 0 for no depensation.
     process_power: float  # The process SD is its parameter to this power; 0 for no process error.
-    quiet_sd: Array  # (state,) process SD where it is not the parameter's, else 0.
-    first_state: int
-    first_catch: int
-    guide_level: Array
-    guide_precision: Array
-    log_bounds: tuple[float, float]
-    status_priors: Array  # (status prior, 2): its state and its measure.
-    observed_state: Array
-    log_index: Array
-    known_variance: Array
-    variance_row: Array  # The parameter added to each observation's variance, or -1.
-    q_starts: Array
-    q_row: Array  # The parameter that is each group's catchability, or -1 to integrate it out.
+    quiet_sd: Array  # (state,) the process SD where it is not the parameter's, else 0.
+    first_state: int  # The dimension at which the states start.
+    first_catch: int  # The dimension at which the catch errors start.
+    guide_level: Array  # (state,) a in `density_kernel`.
+    guide_precision: Array  # (state,) J in `density_kernel`.
+    log_bounds: Limits  # Soft limits on every state.
+    status_state: Array  # (status prior,) the state that it applies to.
+    status_measure: Array  # (status prior,) one of `STATUS_CODES`.
+    observed_state: Array  # (value,) the state that it measures.
+    log_index: Array  # (value,)
+    known_variance: Array  # (value,)
+    variance_row: Array  # (value,) the parameter that is added to its variance, or -1.
+    q_starts: Array  # (group + 1,) each group's first value, and then the number of values.
+    q_row: Array  # (group,) the parameter that is its q, or -1 to integrate q out.
     q_power: float  # 1 for a uniform prior on q, 0 for a log-uniform one.
 
 
 class Region(NamedTuple):
-    """The part of the posterior to sample, and how K is measured there.
+    """The part of the posterior to sample, and how K is measured there; see `region_kernel`.
 
     Features are the log parameters and then the states. With one mode, the region is everything.
     """
 
-    number: int
+    number: int  # The mode that this region surrounds.
     centres: Array  # (mode, feature)
     precisions: Array  # (mode, feature)
     offsets: Array  # (mode,)
-    from_cliff: bool  # K's place in the position holds its distance above the cliff of extinction.
-    cliff_range: tuple[float, float]  # Where to look for that cliff.
+    from_cliff: bool = False  # Whether K's dimension holds its distance above the cliff.
+    cliff_range: Limits = Limits(0.0, 0.0)  # Where in that dimension to look for the cliff.
 
 
-EVERYWHERE = Region(0, np.zeros((1, 0)), np.zeros((1, 0)), np.zeros(1), False, (0.0, 0.0))
+EVERYWHERE = Region(0, np.zeros((1, 0)), np.zeros((1, 0)), np.zeros(1))
 
 
 class Target(NamedTuple):
@@ -72,7 +107,7 @@ class Target(NamedTuple):
 
 
 def workspace(model: SpmArrays) -> Array:
-    """Scratch memory for the kernels."""
+    """Scratch memory (layer, row, lane) for the kernels."""
     dimensions = model.first_catch + len(model.catch_sd)
     # An odd row count keeps the layers from competing for the same cache lines.
     rows = max(len(model.catch) + 1, len(model.slots), len(model.log_index), dimensions, 16) | 1

@@ -1,18 +1,30 @@
-"""The surplus production model's log posterior and its gradient, for eight chains at once.
+"""The surplus production model's log likelihood and its gradient, for eight chains at once.
 
-The sampler's position holds the free parameters, one score z per state, and one score per year
-of catch error. With x = log(B/K) and f the expected x given the year before,
+The model. With depletion P = B/K, the state x = log P, and the catch C,
+
+    f[0]   = log(initial depletion)
+    f[t+1] = log max(P[t] + production(P[t]) - C[t] / K, DEPLETION_FLOOR)
+    x[t]   ~ Normal(f[t], sd^2)
+    C[t]   = reported catch[t] exp(catch_sd[t] e[t]),    e[t] ~ Normal(0, 1)
+    log(index value in year t) ~ Normal(log q + log K + x[t], known variance + extra variance)
+
+The coordinates. The sampler's position holds the free parameters, one score z for each state, and
+each e. A state is
 
     x = f + w (a - f) + s z,    w = sd^2 J / (1 + sd^2 J),    s = sd / sqrt(1 + sd^2 J).
 
 The guide (a, J) is a rough guess of each state and of the precision that the indices give it. It
 makes the states centred where the data pin them down and non-centred where they do not, so one
 parameterisation serves small process errors and years with no index. The change of variables is
-exact whatever the guide is: a poor guide costs speed, never accuracy. Catchability is integrated
-out in closed form, unless it has a prior of its own.
+exact whatever the guide is: a poor guide costs speed, never accuracy.
+
+`position` and `gradient` are (dimension, lane), and `work` is (layer, row, lane); see `arrays`.
+`power` is m - 1, and `power_slope` is its derivative in the log of the shape parameter. A name
+that starts with `by_` is a derivative in what follows. Densities leave out constants.
 """
 
 import math
+from typing import NamedTuple
 
 from estimators.sampling.prior_kernel import soft_limits
 from estimators.spm.kernels.arrays import (
@@ -54,24 +66,42 @@ from operating_models.compiler.lanes_kernel import (
 from operating_models.production.curve import DEPLETION_FLOOR
 
 
+class Production(NamedTuple):
+    """A year's surplus production over K, and its derivatives in x and in m."""
+
+    growth: Lanes
+    by_x: Lanes
+    by_power: Lanes
+
+
 @inline
 def production(
     x: Lanes, depletion: Lanes, r: Lanes, power: Lanes, per_power: Lanes, depensation: float
-) -> tuple[Lanes, Lanes, Lanes]:
-    """Surplus production over K at x = log(B/K), and its derivatives in x and in m."""
+) -> Production:
+    """production(P) = r P (1 - P^(m-1)) / (m-1), times min(P / Plim, 1) if there is depensation.
+
+    `depletion` is P, `x` is log P, and `per_power` is 1 / (m-1).
+    """
     crowding, potential = exp(power * x), r * depletion
     order = spread(1.0)
-    if depensation > 0:  # Below Plim, production falls in proportion to B/K once more.
+    if depensation > 0:
         potential *= minimum(depletion * depensation, 1.0)
         order = if_less(depletion * depensation, 1.0, 2.0, 1.0)
     growth = potential * (1.0 - crowding) * per_power
     by_power = -(potential * x * crowding + growth) * per_power
-    return growth, order * growth - potential * crowding, by_power
+    return Production(growth, order * growth - potential * crowding, by_power)
 
 
 @subroutine
 def run_states(model: SpmArrays, position: Array, power: Lanes, work: Array) -> Lanes:
-    """Run the process equation forwards, keeping its derivatives; return its log density."""
+    """Run the process equation forwards, and keep the states and their derivatives in `work`.
+
+    It returns the log density of the scores z, with a penalty at a distance d outside the bounds:
+
+        sum over states of -((x - f) / sd)^2 / 2 + log(s / sd) - 500 d^2.
+
+    With no process error, x = f and only the penalty is left, but reaching the floor gives -inf.
+    """
     r, per_k = exp(load(work, (VALUE, R))), exp(-load(work, (VALUE, K)))
     process_sd = exp(model.process_power * load(work, (VALUE, PROCESS)))
     per_power = 1.0 / power
@@ -96,7 +126,7 @@ def run_states(model: SpmArrays, position: Array, power: Lanes, work: Array) -> 
             store(work, (SD, t), sd)
             store(work, (ROOT, t), root)
             store(work, (PULL, t), pull)
-        penalty, by_state = soft_limits(x, model.log_bounds[0], model.log_bounds[1])
+        penalty, by_state = soft_limits(x, model.log_bounds.low, model.log_bounds.high)
         density += penalty
         store(work, (STATE, t), x)
         store(work, (EXPECTED, t), expected)
@@ -108,23 +138,31 @@ def run_states(model: SpmArrays, position: Array, power: Lanes, work: Array) -> 
         if len(model.catch_sd):
             removed *= exp(model.catch_sd[t] * load(position, model.first_catch + t))
         depletion = exp(x)
-        growth, by_x, by_power = production(x, depletion, r, power, per_power, model.depensation)
-        following = depletion - removed + growth
+        surplus = production(x, depletion, r, power, per_power, model.depensation)
+        following = depletion - removed + surplus.growth
         expected = log(maximum(following, DEPLETION_FLOOR))
         inverse = if_less(following, DEPLETION_FLOOR, 0.0, 1.0 / following)
         if model.process_power == 0:
             density += if_less(following, DEPLETION_FLOOR, -math.inf, 0.0)
-        store(work, (BY_STATE, t), (depletion + by_x) * inverse)
-        store(work, (BY_R, t), growth * inverse)
+        store(work, (BY_STATE, t), (depletion + surplus.by_x) * inverse)
+        store(work, (BY_R, t), surplus.growth * inverse)
         store(work, (BY_K, t), removed * inverse)
-        store(work, (BY_SHAPE, t), by_power * inverse)
+        store(work, (BY_SHAPE, t), surplus.by_power * inverse)
         store(work, (CATCH_GRADIENT, t), spread(0.0))
     return density + log(shrinkage)
 
 
 @subroutine
 def _indices(model: SpmArrays, work: Array) -> Lanes:
-    """Log likelihood of the indices, whose gradients are added to the workspace's."""
+    """The log likelihood of the indices. Its gradients are added to those in `work`.
+
+    With y = log(index value) - x and u = 1 / variance, each group that shares a q gives
+
+        sum over values of (log u - u (y - log qK)^2) / 2.
+
+    Unless q has a prior of its own, it is integrated out in closed form. With U = sum u and
+    p = `q_power`, that sets log qK = (sum u y + p) / U, and adds p log q - log(U) / 2.
+    """
     density, log_k = spread(0.0), load(work, (VALUE, K))
     for group in range(len(model.q_starts) - 1):
         first, last, q_row = model.q_starts[group], model.q_starts[group + 1], model.q_row[group]
@@ -135,7 +173,7 @@ def _indices(model: SpmArrays, work: Array) -> Lanes:
                 extra = load(work, (VARIANCE, model.variance_row[i]))
                 weight = 1.0 / (model.known_variance[i] + extra)
                 product *= weight
-                if i % 8 == 7:
+                if i % 8 == 7:  # As in `run_states`, one log serves several values.
                     density += 0.5 * log(product)
                     product = spread(1.0)
             store(work, (WEIGHT, i), weight)
@@ -167,21 +205,20 @@ def _indices(model: SpmArrays, work: Array) -> Lanes:
 def _status_priors(
     model: SpmArrays, position: Array, power: Lanes, power_slope: Lanes, work: Array
 ) -> Lanes:
+    """The log density of the priors on status. Its gradients are added to those in `work`."""
     density = spread(0.0)
-    for number in range(len(model.status_priors)):
-        t, error = model.status_priors[number, 0], spread(0.0)
+    for number in range(len(model.status_state)):
+        t, error = model.status_state[number], spread(0.0)
         if t < len(model.catch_sd):
             error = model.catch_sd[t] * load(position, model.first_catch + t)
-        status, by_x, by_k, by_r, by_power = log_status(
-            model, number, load(work, (STATE, t)), error, power, work
-        )
-        prior, slope = status_density(model, number, status)
+        status = log_status(model, number, load(work, (STATE, t)), error, power, work)
+        prior, slope = status_density(model, number, status.value)
         density += prior
-        add(work, (STATE_GRADIENT, t), slope * by_x)
-        add(work, (CATCH_GRADIENT, t), -slope * by_k)
-        add(work, (VALUE_GRADIENT, K), slope * by_k)
-        add(work, (VALUE_GRADIENT, R), slope * by_r)
-        add(work, (VALUE_GRADIENT, SHAPE), slope * by_power * power_slope)
+        add(work, (STATE_GRADIENT, t), slope * status.by_x)
+        add(work, (CATCH_GRADIENT, t), -slope * status.by_k)
+        add(work, (VALUE_GRADIENT, K), slope * status.by_k)
+        add(work, (VALUE_GRADIENT, R), slope * status.by_r)
+        add(work, (VALUE_GRADIENT, SHAPE), slope * status.by_power * power_slope)
     return density
 
 
@@ -191,7 +228,7 @@ def log_likelihood(
 ) -> Lanes:
     """The log density of the states, the indices and the priors on status."""
     density = run_states(model, position, power, work) + _indices(model, work)
-    if len(model.status_priors):
+    if len(model.status_state):
         density += _status_priors(model, position, power, power_slope, work)
     return density
 
@@ -200,7 +237,12 @@ def log_likelihood(
 def backpropagate(
     model: SpmArrays, position: Array, gradient: Array, power_slope: Lanes, work: Array
 ) -> Lanes:
-    """Carry the states' gradients back through the years; return the catch errors' density."""
+    """Turn the gradients in `work` into the gradient in the position, by the chain rule.
+
+    It goes from the last year to the first, since each state moves all later ones. `gradient` must
+    already hold that of the parameters' priors. It returns the catch errors' log density,
+    -sum e^2 / 2.
+    """
     zero = spread(0.0)
     density, by_expected, by_r, by_k, by_power, by_log_sd = zero, zero, zero, zero, zero, zero
     for t in range(len(model.catch), -1, -1):

@@ -1,7 +1,13 @@
-"""Weighted linear least squares for a chain of states and a few parameters, eight at once.
+"""Weighted linear least squares for a series of states and a few parameters, eight at once.
 
-Each residual depends on one state, the state after it, and five parameters. The normal equations
-are then tridiagonal with a thin border, and solving them takes time in proportion to the years.
+With residuals e, weights W and derivatives J, it finds the step that solves
+
+    (J' W J) step = -J' W e,    J' W J = | band     border |
+                                         | border'  corner |
+
+Each residual depends on one state, the state after it, and at most five parameters. So the band
+(state, state) is tridiagonal, the border (state, parameter) is thin, and solving takes time in
+proportion to the years. `LeastSquares` gives the shapes in which they are stored.
 """
 
 from typing import NamedTuple
@@ -22,22 +28,25 @@ from operating_models.compiler.lanes_kernel import (
     store,
 )
 
-# A residual's value, its weight, and its derivatives in its two states and then its parameters.
+# Fields of `terms`: e, W, and the derivatives in the two states and then in the parameters.
 RESIDUAL, WEIGHT, BY_STATE, BY_NEXT, BY_PARAMETER = range(5)
-PARAMETERS = 5
-# What the solver keeps for each state.
+PARAMETERS = 5  # The most that one residual depends on.
+# Fields of `band`: its diagonal, and the entry that links a state to the next. Once solved, also
+# the state's variance and its covariance with the next, given the parameters.
 DIAGONAL, LINK, STATE_VARIANCE, NEXT_COVARIANCE = range(4)
+BAND_FIELDS = 4
 
 
 class LeastSquares(NamedTuple):
-    """The residuals, and room to solve them. The last axis of each array of floats is the lane."""
+    """The residuals, and room to solve them. Each array of floats has the lane as one more axis."""
 
     terms: Array  # (residual, field)
-    state: Array  # (residual,) the first of its two states
-    columns: Array  # (residual, PARAMETERS) which parameters it depends on
-    chain: Array  # (state + 1, item); the spare row lets the last state have a next one.
-    border: Array  # (state + 1, parameter + 1); the last column is the step in the states.
-    corner: Array  # (parameter, parameter + 1); the last column is the step in the parameters.
+    state: Array  # (residual,) the first of its two states.
+    columns: Array  # (residual, PARAMETERS) the parameters that it depends on, ascending, or -1.
+    band: Array  # (state + 1, field); the spare row lets the last state have a next one.
+    # The last column of these two holds the right-hand side, and once solved the step.
+    border: Array  # (state + 1, parameter + 1)
+    corner: Array  # (parameter, parameter + 1); only the lower triangle is used.
     root: Array  # (parameter, parameter); root.T @ root is the parameters' covariance.
     rotated: Array  # (state + 1, parameter); how each state follows the whitened parameters.
 
@@ -45,14 +54,14 @@ class LeastSquares(NamedTuple):
     def empty(cls, state: Array, columns: Array, states: int, parameters: int) -> "LeastSquares":
         """Room for a problem in which residuals depend on the given states and parameters."""
         return cls(
-            np.zeros((len(state), BY_PARAMETER + PARAMETERS, WIDTH)),
-            state,
-            columns,
-            np.zeros((states + 1, 4, WIDTH)),
-            np.zeros((states + 1, parameters + 1, WIDTH)),
-            np.zeros((parameters, parameters + 1, WIDTH)),
-            np.zeros((parameters, parameters, WIDTH)),
-            np.zeros((states + 1, parameters, WIDTH)),
+            terms=np.zeros((len(state), BY_PARAMETER + PARAMETERS, WIDTH)),
+            state=state,
+            columns=columns,
+            band=np.zeros((states + 1, BAND_FIELDS, WIDTH)),
+            border=np.zeros((states + 1, parameters + 1, WIDTH)),
+            corner=np.zeros((parameters, parameters + 1, WIDTH)),
+            root=np.zeros((parameters, parameters, WIDTH)),
+            rotated=np.zeros((states + 1, parameters, WIDTH)),
         )
 
 
@@ -66,15 +75,15 @@ def clear(array: Array) -> None:
 
 @subroutine
 def accumulate(problem: LeastSquares) -> None:
-    """Add every residual to the normal equations."""
-    terms, chain, border, corner = problem.terms, problem.chain, problem.border, problem.corner
+    """Add every residual's part of J' W J and of -J' W e to `band`, `border` and `corner`."""
+    terms, band, border, corner = problem.terms, problem.band, problem.border, problem.corner
     last = len(corner)
     for n in range(len(terms)):
         t, weight, residual = problem.state[n], load(terms, (n, WEIGHT)), load(terms, (n, RESIDUAL))
         this, following = load(terms, (n, BY_STATE)), load(terms, (n, BY_NEXT))
-        add(chain, (t, DIAGONAL), weight * this * this)
-        add(chain, (t, LINK), weight * this * following)
-        add(chain, (t + 1, DIAGONAL), weight * following * following)
+        add(band, (t, DIAGONAL), weight * this * this)
+        add(band, (t, LINK), weight * this * following)
+        add(band, (t + 1, DIAGONAL), weight * following * following)
         add(border, (t, last), -weight * this * residual)
         add(border, (t + 1, last), -weight * following * residual)
         for i in range(PARAMETERS):
@@ -91,16 +100,21 @@ def accumulate(problem: LeastSquares) -> None:
 
 @subroutine
 def _eliminate_states(problem: LeastSquares) -> Lanes:
-    """Solve for the states as functions of the parameters; return their log determinant."""
-    chain, border, corner = problem.chain, problem.border, problem.corner
-    states, last, log_determinant = len(chain) - 1, len(corner), spread(0.0)
+    """Solve for the states as functions of the parameters; return the band's log determinant.
+
+    In place, and with the right-hand side as one more column,
+
+        corner -= border' band^-1 border,    border = band^-1 border
+    """
+    band, border, corner = problem.band, problem.border, problem.corner
+    states, last, log_determinant = len(band) - 1, len(corner), spread(0.0)
     for t in range(states):
-        pivot = maximum(load(chain, (t, DIAGONAL)), 1e-8)
-        inverse, link = 1.0 / pivot, load(chain, (t, LINK))
+        pivot = maximum(load(band, (t, DIAGONAL)), 1e-8)
+        inverse, link = 1.0 / pivot, load(band, (t, LINK))
         log_determinant += log(pivot)
-        store(chain, (t, DIAGONAL), inverse)
-        store(chain, (t, LINK), link * inverse)
-        add(chain, (t + 1, DIAGONAL), -link * link * inverse)
+        store(band, (t, DIAGONAL), inverse)
+        store(band, (t, LINK), link * inverse)
+        add(band, (t + 1, DIAGONAL), -link * link * inverse)
         for i in range(last + 1):
             add(border, (t + 1, i), -link * inverse * load(border, (t, i)))
         for i in range(last):
@@ -109,18 +123,18 @@ def _eliminate_states(problem: LeastSquares) -> Lanes:
             for j in range(i + 1):
                 add(corner, (i, j), -scaled * load(border, (t, j)))
     for t in range(states - 1, -1, -1):
-        inverse, link = load(chain, (t, DIAGONAL)), load(chain, (t, LINK))
+        inverse, link = load(band, (t, DIAGONAL)), load(band, (t, LINK))
         for i in range(last + 1):
             store(border, (t, i), load(border, (t, i)) * inverse - link * load(border, (t + 1, i)))
-        later = load(chain, (t + 1, STATE_VARIANCE))
-        store(chain, (t, STATE_VARIANCE), inverse + link * link * later)
-        store(chain, (t, NEXT_COVARIANCE), -link * later)
+        later = load(band, (t + 1, STATE_VARIANCE))
+        store(band, (t, STATE_VARIANCE), inverse + link * link * later)
+        store(band, (t, NEXT_COVARIANCE), -link * later)
     return log_determinant
 
 
 @subroutine
 def _factor_parameters(corner: Array, root: Array) -> Lanes:
-    """Cholesky's factor in place, and its inverse in `root`; return the log determinant."""
+    """Factor corner = L L' in place, and put L^-1 in `root`; return log det(corner)."""
     log_determinant = spread(0.0)
     for i in range(len(corner)):
         for j in range(i + 1):
@@ -143,7 +157,7 @@ def _factor_parameters(corner: Array, root: Array) -> Lanes:
 
 @subroutine
 def solve(problem: LeastSquares) -> Lanes:
-    """Leave the steps in the last columns of `border` and `corner`; return the log determinant."""
+    """Leave the step in the last columns of `border` and `corner`; return log det(J' W J)."""
     border, corner, root = problem.border, problem.corner, problem.root
     last = len(corner)
     log_determinant = _eliminate_states(problem) + _factor_parameters(corner, root)
@@ -169,12 +183,12 @@ def solve(problem: LeastSquares) -> Lanes:
 
 @subroutine
 def residual_variance(problem: LeastSquares, n: int) -> Lanes:
-    """The variance that the solution's uncertainty gives to one residual."""
-    terms, chain, t = problem.terms, problem.chain, problem.state[n]
+    """The variance of the fitted residual n, after `solve`: J[n] (J' W J)^-1 J[n]'."""
+    terms, band, t = problem.terms, problem.band, problem.state[n]
     this, following = load(terms, (n, BY_STATE)), load(terms, (n, BY_NEXT))
-    variance = this * this * load(chain, (t, STATE_VARIANCE))
-    variance += following * following * load(chain, (t + 1, STATE_VARIANCE))
-    variance += 2.0 * this * following * load(chain, (t, NEXT_COVARIANCE))
+    variance = this * this * load(band, (t, STATE_VARIANCE))
+    variance += following * following * load(band, (t + 1, STATE_VARIANCE))
+    variance += 2.0 * this * following * load(band, (t, NEXT_COVARIANCE))
     for i in range(len(problem.root)):
         slope = this * load(problem.rotated, (t, i)) + following * load(problem.rotated, (t + 1, i))
         for j in range(PARAMETERS):

@@ -1,6 +1,11 @@
-"""The surplus production model's priors: on its parameters, and on status in a year."""
+"""The surplus production model's priors: on its parameters, and on status in a year.
+
+`position` and `gradient` are (dimension, lane), and `work` is (layer, row, lane); see `arrays`.
+The distributions themselves are in `sampling.prior_kernel`.
+"""
 
 import math
+from typing import NamedTuple
 
 from estimators.sampling.prior_kernel import (
     CODE,
@@ -43,6 +48,16 @@ from operating_models.compiler.lanes_kernel import (
 from operating_models.production.curve import FOX_OFFSET, MOST_HARVEST
 
 
+class LogStatus(NamedTuple):
+    """The log of a measure of status, and its derivatives."""
+
+    value: Lanes
+    by_x: Lanes  # In log(B/K).
+    by_k: Lanes  # In log K. The derivative in log catch is minus this.
+    by_r: Lanes  # In log r.
+    by_power: Lanes  # In m.
+
+
 @inline
 def add(array: Array, index: int | tuple[int, int], value: Lanes) -> None:
     """array[index] += value, in every lane."""
@@ -51,17 +66,24 @@ def add(array: Array, index: int | tuple[int, int], value: Lanes) -> None:
 
 @subroutine
 def parameters(model: SpmArrays, position: Array, gradient: Array, work: Array) -> Lanes:
-    """Fill in each parameter's logarithm; return the log prior, and write its gradient."""
+    """Put each parameter's logarithm y in `work`; return the log prior, and write its gradient.
+
+    The log prior is the sum over free parameters of log p(y) + log(dy/du), with u their position.
+    A correlation rho between a and b, the normal scores of r and the shape, adds
+
+        rho / (1 - rho^2) (a b - rho (a^2 + b^2) / 2).
+    """
     density, priors = spread(0.0), model.priors
     for row in range(len(model.slots)):
         slot = model.slots[row]
         value, slope = spread(model.fixed[row]), spread(0.0)
         if slot >= 0:
             low, high = priors[row, LOW], priors[row, HIGH]
-            value, slope, log_slope, by_position = constrain(load(position, slot), low, high)
+            constrained = constrain(load(position, slot), low, high)
+            value, slope = constrained.value, constrained.slope
             prior, by_value = log_prior(value, priors, row)
-            density += prior + log_slope
-            store(gradient, slot, by_position + by_value * slope)
+            density += prior + constrained.log_jacobian
+            store(gradient, slot, constrained.jacobian_gradient + by_value * slope)
         store(work, (VALUE, row), value)
         store(work, (SLOPE, row), slope)
     if model.correlation != 0:
@@ -111,28 +133,42 @@ def _log_rate(log_harvest: Lanes) -> tuple[Lanes, Lanes]:
 @subroutine
 def log_status(
     model: SpmArrays, number: int, x: Lanes, catch_error: Lanes, power: Lanes, work: Array
-) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
-    """The log of the status that a prior is on, given x = log(B/K) in its year.
+) -> LogStatus:
+    """The log of the status that prior `number` is on, given x = log(B/K) in its year.
 
-    Its derivatives in x, log K, log r and m follow. That in the catch error is minus that in log K.
+    With `power` = m - 1,
+
+        B/Bmsy = exp(x) m^(1 / (m-1))
+        H      = catch exp(catch_error) / (K exp(x)),    Hmsy = r / m
+        F      = -log(1 - H),                            Fmsy = -log(1 - Hmsy)
     """
-    state, measure = model.status_priors[number, 0], model.status_priors[number, 1]
+    state, measure = model.status_state[number], model.status_measure[number]
     zero, one, log_m = spread(0.0), spread(1.0), log1p(power)
     if measure == B_K:
-        return x, one, zero, zero, zero
+        return LogStatus(x, by_x=one, by_k=zero, by_r=zero, by_power=zero)
     if measure == B_BMSY:
-        return x + log_m / power, one, zero, zero, (1.0 / (1.0 + power) - log_m / power) / power
+        value, by_power = x + log_m / power, (1.0 / (1.0 + power) - log_m / power) / power
+        return LogStatus(value, by_x=one, by_k=zero, by_r=zero, by_power=by_power)
     fishing = math.log(model.catch[state]) + catch_error - load(work, (VALUE, K)) - x
     at_msy, by_fishing, by_msy = load(work, (VALUE, R)) - log_m, one, one
     if measure != H_HMSY:
         fishing, by_fishing = _log_rate(fishing)
         at_msy, by_msy = _log_rate(at_msy)
-    return fishing - at_msy, -by_fishing, -by_fishing, -by_msy, by_msy / (1.0 + power)
+    return LogStatus(
+        fishing - at_msy,
+        by_x=-by_fishing,
+        by_k=-by_fishing,
+        by_r=-by_msy,
+        by_power=by_msy / (1.0 + power),
+    )
 
 
 @subroutine
 def status_density(model: SpmArrays, number: int, status: Lanes) -> tuple[Lanes, Lanes]:
-    """A status prior's log density at a log status, and its gradient. Its limits are soft."""
+    """A status prior's log density at a log status, and its derivative.
+
+    Its limits are soft: a distance d outside them adds -500 d^2, or -500 (hardness d)^2 for walls.
+    """
     row = len(model.slots) + number
     if model.priors[row, HARDNESS] != 0:  # Walls, with no prior between them.
         scale = model.priors[row, HARDNESS]

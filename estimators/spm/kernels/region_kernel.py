@@ -1,12 +1,20 @@
 """The density that the sampler moves on: the posterior within one region, in its coordinates.
 
-Regions. Each mode takes a share of every point, which is near 1 close to the mode and fades towards
-the others. The shares add to 1, so the regions' densities add to the posterior wherever their
-borders lie.
+Regions. A posterior with several modes is sampled one region at a time. At a point with features y
+(the log parameters and the states), the region around mode j has the share
 
-The cliff. With little process error, a stock that only just survived its catch lies on a thin,
-curved ridge, just above the least K that survives. Measuring K by the log of its distance above
-that cliff makes the ridge wide and straight.
+    share[j] = exp(c[j]) / sum exp(c),    c[j] = offset[j] - sum precision[j] (y - centre[j])^2 / 2,
+
+and its density is the posterior times that share. The shares add to 1, so the regions' densities
+add to the posterior wherever their borders lie.
+
+The cliff is the least K that survives the catch, given everything else. With little process error,
+a stock that only just survived lies on a thin, curved ridge just above it. The ridge becomes wide
+and straight if K's dimension holds d instead of K's usual position u, where
+
+    u = cliff + log(1 + exp(d)).
+
+`position` and `gradient` are (dimension, lane), and `work` is (layer, row, lane); see `arrays`.
 """
 
 import math
@@ -48,14 +56,14 @@ from operating_models.compiler.lanes_kernel import (
 )
 from operating_models.production.curve import DEPLETION_FLOOR
 
-EXTINCT = math.log(DEPLETION_FLOOR) + 1e-4
-HALVINGS = 48  # Places the cliff about as well as a float can.
-DOMINANT = 1e30  # A gradient beside which those of the priors vanish.
+EXTINCT = math.log(DEPLETION_FLOOR) + 1e-4  # A state below this has hit the floor.
+HALVINGS = 48  # Of the range, which places the cliff to about the precision of a float.
+DOMINANT = 1e30  # Scales the lowest state's gradient, so that the priors' is negligible.
 
 
 @subroutine
 def _log_share(region: Region, rows: int, work: Array) -> Lanes:
-    """The log of this region's share of the point, whose gradient is added to the workspace's."""
+    """log share[region.number], given `rows` parameters. Its gradient is added to `work`'s."""
     modes, features = region.centres.shape
     largest, whole = spread(-math.inf), spread(0.0)
     for mode in range(modes):
@@ -99,11 +107,14 @@ def _lowest_state(
 def _find_cliff(
     model: SpmArrays, region: Region, position: Array, gradient: Array, work: Array
 ) -> Lanes:
-    """The least position of K that survives, given the rest. Its gradient goes in the workspace."""
+    """The least position of K that survives, by bisection. Its gradient goes in `work`.
+
+    With g the lowest state, d cliff / d position[i] = -(dg / d position[i]) / (dg / du).
+    """
     slot = model.slots[K]
     parameters(model, position, gradient, work)
     power, power_slope = shape_power(model, work)
-    dies, lives = spread(region.cliff_range[0]), spread(region.cliff_range[1])
+    dies, lives = spread(region.cliff_range.low), spread(region.cliff_range.high)
     for _ in range(HALVINGS):
         middle = 0.5 * (dies + lives)
         store(position, slot, middle)
@@ -135,14 +146,18 @@ def _find_cliff(
 
 @subroutine
 def log_density(target: Target, position: Array, gradient: Array) -> Lanes:
-    """Log density at `position` (dimension, lane), writing its gradient into `gradient`."""
+    """The log density at `position`. Its gradient is written into `gradient`.
+
+    It is log prior + log likelihood + log share, plus log(du/dd) if K is measured from the cliff.
+    """
     model, region, work = target.model, target.region, target.work
     slot = model.slots[K]
-    distance = slope = fading = spread(0.0)
+    distance = slope = jacobian_gradient = spread(0.0)
     if region.from_cliff:
         distance = load(position, slot)
-        above, slope, fading = soft_ramp(distance, 1.0)
-        store(position, slot, _find_cliff(model, region, position, gradient, work) + above)
+        above = soft_ramp(distance, 1.0)
+        slope, jacobian_gradient = above.slope, above.one_minus_slope
+        store(position, slot, _find_cliff(model, region, position, gradient, work) + above.value)
 
     density = parameters(model, position, gradient, work)
     power, power_slope = shape_power(model, work)
@@ -155,7 +170,7 @@ def log_density(target: Target, position: Array, gradient: Array) -> Lanes:
         by_k = load(gradient, slot)
         for i in range(model.first_catch + len(model.catch_sd)):
             add(gradient, i, by_k * load(work, (CLIFF_GRADIENT, i)))
-        store(gradient, slot, by_k * slope + fading)
+        store(gradient, slot, by_k * slope + jacobian_gradient)
         store(position, slot, distance)
         density += log(slope)
     return density

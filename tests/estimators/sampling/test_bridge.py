@@ -21,7 +21,8 @@ def test_the_mass_is_unbiased_and_its_error_is_honest():
         rng = np.random.default_rng(seed)
         x = np.log(rng.gamma(SHAPE, size=(100, 8, SIZE)))
         sampler = Sampler(None, None, np.ones(SIZE), rng)
-        mass = bridge.log_mass(sampler, (x, SHAPE - np.exp(x), log_density(x)), log_density)
+        draws = bridge.EvaluatedDraws(x, SHAPE - np.exp(x), log_density(x))
+        mass = bridge.log_mass(sampler, draws, log_density)
         assert mass.error < 0.05
         scores.append((mass.log - SIZE * special.gammaln(SHAPE)) / mass.error)
     assert abs(np.mean(scores)) < 4 / np.sqrt(60)

@@ -7,9 +7,10 @@ import mse
 from benchmarks.hard_stocks.__main__ import stored_answers
 from benchmarks.hard_stocks.stocks import KINDS, stock
 from estimators import SPM
-from estimators.spm import chains as spm_chains
-from estimators.spm import mixture as spm_mixture
+from estimators.protocol import LAST_CATCH_YEAR
+from estimators.spm import chains, mixture
 from estimators.spm.chains import Attempt
+from estimators.spm.kernels.parameter_rows import K
 from estimators.spm.posterior import SpmPosterior
 from estimators.spm.search import Peak, find_peaks
 from mse.assembly.procedures import ProcedureBuilder
@@ -31,7 +32,7 @@ def fitted(name, seed=1, changes=None, **aims):
 
 
 def healthy(fit):
-    return (fit.stock_ratio[:, -2] >= 1).mean()
+    return (fit.stock_ratio[:, LAST_CATCH_YEAR] >= 1).mean()
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
@@ -57,7 +58,11 @@ def test_rival_modes_are_named_for_the_indices_that_they_follow():
     assert fit.convergence.ess >= 4000
     depleted, large = fit.modes()
     assert (depleted.label, large.label) == ("following falling", "following rising")
-    assert fit.stock_ratio[depleted.draws, -2].mean() < 1 < fit.stock_ratio[large.draws, -2].mean()
+    assert (
+        fit.stock_ratio[depleted.draws, LAST_CATCH_YEAR].mean()
+        < 1
+        < fit.stock_ratio[large.draws, LAST_CATCH_YEAR].mean()
+    )
     assert "the indices disagree: following falling gives" in fit.cautions()[0]
 
 
@@ -69,11 +74,11 @@ def test_a_single_mode_that_is_cut_in_two_is_put_together_again():
         Peak(0.0, peak.parameters, peak.parameter_sd, features, peak.feature_sd)
         for features in peak.features + np.outer([-0.5, 1.0], peak.feature_sd)
     ]
-    joined, whole = spm_mixture.sample_modes(posterior, halves, options()), spm.fit(data, options())
+    joined, whole = mixture.sample_modes(posterior, halves, options()), spm.fit(data, options())
     assert joined.convergence.converged
     assert len(set(joined.mode)) == 1
     levels = np.array([0.1, 0.5, 0.9])
-    below = np.exp(joined.log_parameters[:, [0]]) < np.quantile(whole.b0, levels)
+    below = np.exp(joined.log_parameters[:, [K]]) < np.quantile(whole.b0, levels)
     np.testing.assert_allclose(below.mean(axis=0), levels, atol=0.04)
 
 
@@ -84,7 +89,7 @@ def test_a_catch_only_fit_agrees_with_importance_sampling():
     np.testing.assert_allclose(np.quantile(fit.b0, levels), [193_600, 82_300, 817_600], rtol=0.1)
     assert np.median(fit.msy) == pytest.approx(5437, rel=0.04)
     np.testing.assert_allclose(
-        np.quantile(fit.stock_ratio[:, -2], levels), [1.71, 0.43, 2.36], atol=0.1
+        np.quantile(fit.stock_ratio[:, LAST_CATCH_YEAR], levels), [1.71, 0.43, 2.36], atol=0.1
     )
 
 
@@ -135,7 +140,7 @@ def test_an_inverse_gamma_needs_no_upper_limit(q):
 
 
 def test_a_fit_that_fails_names_the_cause_and_the_remedy(monkeypatch):
-    monkeypatch.setattr(spm_chains, "attempts", lambda *_: [Attempt("guided", 0.5, 8, 1)])
+    monkeypatch.setattr(chains, "attempts", lambda *_: [Attempt("guided", 0.5, 8, 1)])
     problem = fitted("fast-stock", **LOOP).convergence.problem
     assert "Likely cause: r reaches past 2" in problem
     assert "high = 1.5" in problem

@@ -6,7 +6,8 @@ from scipy import integrate, special, stats
 
 from estimators import SPM
 from estimators.sampling.hmc import blocks
-from estimators.spm.kernels.arrays import EVERYWHERE, Region
+from estimators.spm.kernels.arrays import EVERYWHERE, Limits, Region
+from estimators.spm.kernels.parameter_rows import K, R
 from estimators.spm.posterior import SpmPosterior
 from operating_models import Observations
 from operating_models.common.priors import Empirical
@@ -84,9 +85,7 @@ def test_the_regions_add_up_to_the_posterior():
     features = np.hstack([whole.log_parameters, whole.states])[:3]
     parts = []
     for number in range(3):
-        posterior.region = Region(
-            number, features, 0 * features + 2, np.arange(3.0), False, (0.0, 0.0)
-        )
+        posterior.region = Region(number, features, 0 * features + 2, np.arange(3.0))
         parts.append(posterior.evaluate(blocks(points)).density)
         assert_gradient(posterior, points)
     np.testing.assert_allclose(special.logsumexp(parts, axis=0), whole.density)
@@ -97,14 +96,16 @@ def test_cliff_coordinates_keep_the_density_and_have_its_gradient(process_sd):
     posterior = SpmPosterior(SPM(**BASE | {"process_sd": process_sd, "catch_sd": 0.1}), DATA)
     rng = np.random.default_rng(3)
     points = posterior.starting_points(8, rng) + 0.3 * rng.standard_normal((8, posterior.size))
-    points[:, 0] = np.linspace(-5, 1, 8)
-    posterior.region = EVERYWHERE._replace(from_cliff=True, cliff_range=(0.0, 12.0))
+    points[:, K] = np.linspace(-5, 1, 8)
+    posterior.region = EVERYWHERE._replace(from_cliff=True, cliff_range=Limits(0.0, 12.0))
     assert_gradient(posterior, points)
-    seen, plain = posterior.evaluate(blocks(points)), points.copy()
-    posterior.region, plain[:, 0] = EVERYWHERE, seen.log_parameters[:, 0]
-    jacobian = special.log_expit(points[:, 0])
-    np.testing.assert_allclose(posterior.evaluate(blocks(plain)).density + jacobian, seen.density)
-    plain[:, 0] -= np.logaddexp(0, points[:, 0])
+    evaluated, plain = posterior.evaluate(blocks(points)), points.copy()
+    posterior.region, plain[:, K] = EVERYWHERE, evaluated.log_parameters[:, K]
+    jacobian = special.log_expit(points[:, K])
+    np.testing.assert_allclose(
+        posterior.evaluate(blocks(plain)).density + jacobian, evaluated.density
+    )
+    plain[:, K] -= np.logaddexp(0, points[:, K])
     np.testing.assert_allclose(
         np.exp(posterior.evaluate(blocks(plain)).expected.min(axis=1)), 0.001, rtol=1e-3
     )
@@ -126,7 +127,7 @@ def assert_gradient(posterior, points):
 @pytest.mark.parametrize("q", ["uniform", "log-uniform"])
 def test_the_density_is_the_models_with_q_integrated_numerically(q):
     posterior, points = scattered({"m": 1.4, "q": q})
-    seen = posterior.evaluate(blocks(points))
+    evaluated = posterior.evaluate(blocks(points))
 
     def plain(log_k, log_r, states):
         k, r, p = np.exp(log_k), np.exp(log_r), np.exp(states[:-1])
@@ -139,5 +140,8 @@ def test_the_density_is_the_models_with_q_integrated_numerically(q):
             total += np.log(integrate.trapezoid(np.exp(logs + (q == "uniform") * log_q), log_q))
         return total
 
-    expected = [plain(*row[:2], x) for row, x in zip(seen.log_parameters, seen.states, strict=True)]
-    assert np.ptp(seen.density - expected) < 1e-8  # They may differ only by a constant.
+    expected = [
+        plain(row[K], row[R], x)
+        for row, x in zip(evaluated.log_parameters, evaluated.states, strict=True)
+    ]
+    assert np.ptp(evaluated.density - expected) < 1e-8  # They may differ only by a constant.
