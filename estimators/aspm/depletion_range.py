@@ -18,7 +18,7 @@ from estimators.protocol import Convergence, FitError, FitOptions
 from estimators.sampling.walls import GIVE, MOST_HARDENING, Walls
 from operating_models.common.priors import Distribution
 from operating_models.common.settings import Array
-from operating_models.dynamics import trajectory as column
+from operating_models.dynamics.trajectory import SB
 
 ROUND = 2000  # Proposals that are weighed at once.
 MOST_PROPOSALS = 400  # For each effective draw aimed at.
@@ -34,7 +34,7 @@ MARGIN = 1.3  # Which this makes up for.
 def _log_depletion(seen: HistoryFits) -> Array:
     population = seen.replay.population
     unfished = population.r0 * population.stock.unfished_spawning
-    return np.log(np.maximum(seen.replay.path.annual[:, -1, column.SB] / unfished, COLLAPSED))
+    return np.log(np.maximum(seen.replay.path.annual[:, -1, SB] / unfished, COLLAPSED))
 
 
 @dataclass

@@ -14,9 +14,9 @@ from operating_models.age_structured.population import AgePopulation
 from operating_models.age_structured.settings import AgeModelSettings
 from operating_models.common.priors import Distribution, quantile
 from operating_models.common.settings import Array
-from operating_models.dynamics import trajectory as column
 from operating_models.dynamics.history import fleet_pattern, reference_rows
 from operating_models.dynamics.population import Basis, ReferencePoints
+from operating_models.dynamics.trajectory import BIOMASS, DEAD, SB
 from operating_models.fishery.observations import Observations
 from operating_models.stock.at_age import build_stock
 
@@ -93,7 +93,7 @@ class ASPM(AgeModelSettings):
         annual = replay.path.annual[drawn.chosen]
         return AspmEstimate(
             data=data,
-            biomass=np.column_stack([annual[..., column.BIOMASS], final.biomass]),
+            biomass=np.column_stack([annual[..., BIOMASS], final.biomass]),
             msy=final.references.msy,
             bmsy=final.references.bmsy,
             convergence=drawn.convergence,
@@ -115,11 +115,11 @@ class AspmEstimate(Estimate):
 
     @property
     def catch(self) -> Array:
-        return self.annual[..., column.DEAD]
+        return self.annual[..., DEAD]
 
     @property
     def stock_ratio(self) -> Array:
-        spawning = np.column_stack([self.annual[..., column.SB], self.final.spawning])
+        spawning = np.column_stack([self.annual[..., SB], self.final.spawning])
         return spawning / self.final.references.sbmsy[:, None]
 
     @property

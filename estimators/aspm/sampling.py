@@ -18,7 +18,7 @@ from estimators.sampling import convergence
 from estimators.sampling.hmc import Sampler, array_transitions, blocks, rows
 from operating_models.common.priors import Distribution
 from operating_models.common.settings import Array
-from operating_models.dynamics import trajectory as column
+from operating_models.dynamics.trajectory import SB, F
 
 LEAST_EFFICIENCY = 0.15  # Effective draws for each proposal, below which chains do better.
 MOST_PROPOSALS = 8  # For each effective draw aimed at.
@@ -151,8 +151,8 @@ def _effective_size(weight: Array, watched: Array) -> float:
 def _watched(seen: HistoryFits) -> Array:
     """Scale, depletion and F in the last year: the quantities whose precision is checked."""
     last, log_r0 = seen.replay.path.annual[:, -1], np.log(seen.replay.population.r0)
-    depletion = np.log(np.maximum(last[:, column.SB], 1e-300)) - log_r0
-    return np.array([log_r0, depletion, last[:, column.F]])
+    depletion = np.log(np.maximum(last[:, SB], 1e-300)) - log_r0
+    return np.array([log_r0, depletion, last[:, F]])
 
 
 class _Straightened:

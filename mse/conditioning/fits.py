@@ -14,8 +14,8 @@ from estimators.sampling.walls import Walls
 from estimators.spm.estimator import fit_spm
 from operating_models.age_structured.history import AgeHistory
 from operating_models.common.settings import Array
-from operating_models.dynamics import trajectory as column
 from operating_models.dynamics.history import History
+from operating_models.dynamics.trajectory import SB, F
 from operating_models.fishery.observations import Observations
 from operating_models.truth.settings import AgeStructured, SurplusProduction
 
@@ -41,10 +41,10 @@ def endings(history: History, draws: Draws, depletion_range: list[float] | None)
         if isinstance(history, AgeHistory)
         else draws["K"]
     )
-    depletion = last[:, column.SB] / unfished
+    depletion = last[:, SB] / unfished
     low, high = depletion_range or (-np.inf, np.inf)
     usable = feasible & (depletion >= low) & (depletion <= high)
-    return Endings(feasible, usable, depletion, last[:, column.F].copy())
+    return Endings(feasible, usable, depletion, last[:, F].copy())
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,7 +1,21 @@
 """The age-structured dynamics. History, projection and the ASPM all run through `simulate`.
 
-Within a year, Z = M + sum over fleets of F x selectivity, and a fleet catches F times the mean
-exposed stock N (1 - exp(-Z)) / Z. Survivors then age, and next year's recruits enter at age 0.
+A cell is one sex and age. Within a year, for each cell, with s a fleet's selectivity:
+
+    Z            = scaling x M + sum over fleets of F s
+    mean numbers = N (1 - exp(-Z)) / Z
+    survivors    = N exp(-Z)
+
+A fleet catches F times its exposed stock, which is the sum of s x mean numbers (x weight).
+Survivors then age, and next year's recruits enter at age 0.
+
+The subroutines work on one draw and one year. They share these arrays:
+
+    work        (row, cell) scratch space, with the rows named below
+    rates       (fleet, column) the fleet columns of `trajectory`, and `CHANGE`
+    in_numbers  (fleet,) whether the fleet's target is a number of fish
+
+Loops over cells take `WIDTH` of them at a time; see `lanes_kernel`.
 """
 
 import math
@@ -20,21 +34,39 @@ from operating_models.compiler.lanes_kernel import (
     store,
     total,
 )
-from operating_models.dynamics import trajectory as column
 from operating_models.dynamics.fleet_kernel import NO_FISH, allocate, scale_back, tally
-from operating_models.dynamics.trajectory import DEATH_RATE, EXPOSED_NUMBER, EXPOSED_WEIGHT
+from operating_models.dynamics.trajectory import (
+    BIOMASS,
+    DEATH_RATE,
+    EXPOSED_NUMBER,
+    EXPOSED_WEIGHT,
+    FLEET_COLUMNS,
+    RECRUITS,
+    SB,
+    SPR,
+    Environment,
+    F,
+    Trajectory,
+)
 from operating_models.stock.at_age import SEASON_MEAN, Stock
 
 TOLERANCE = 1e-6  # Relative error allowed in each fleet's catch.
-CHANGE = column.FLEET_COLUMNS  # An extra column of the rates, for the solver.
+CHANGE = FLEET_COLUMNS  # An extra column of the rates: the last change in exposed stock.
 MOST_ROUNDS = 5000
 MOST_JUMPS = 20  # After this many rounds only plain iteration, which always converges, is used.
-NUMBERS, MORTALITY, SURVIVAL, MEAN_NUMBERS, SAMPLED = range(5)  # Rows of the workspace.
+
+# Rows of the workspace.
+NUMBERS = 0  # At the start of the year.
+MORTALITY = 1  # Z
+SURVIVAL = 2  # exp(-Z)
+MEAN_NUMBERS = 3
+SCRATCH = 4  # Numbers at the time of an index, and later numbers per recruit.
+WORK_ROWS = 5
 
 
 @inline
 def dot(left: Array, left_row: int, right: Array, right_row: int) -> float:
-    """The sum over cells of one row of each array."""
+    """The sum over cells of the product of a row from each of two arrays (row, cell)."""
     product = spread(0.0)
     for cell in range(0, left.shape[1], WIDTH):
         product += load(left, (left_row, cell)) * load(right, (right_row, cell))
@@ -43,7 +75,7 @@ def dot(left: Array, left_row: int, right: Array, right_row: int) -> float:
 
 @inline
 def weigh(values: Array, work: Array, row: int) -> float:
-    """The sum over cells of a schedule times a row of the workspace."""
+    """The sum over cells of `values` (cell,) times a row of the workspace."""
     product = spread(0.0)
     for cell in range(0, len(values), WIDTH):
         product += load(values, cell) * load(work, (row, cell))
@@ -52,7 +84,15 @@ def weigh(values: Array, work: Array, row: int) -> float:
 
 @subroutine
 def recruits(stock: Stock, r0: float, spawning: float, deviation: float) -> float:
-    """Recruits from a spawning output, never more than the pups born."""
+    """Recruits from a spawning output, never more than the pups born.
+
+    With d = SB / SB0, and z0 the log of the pups that an unfished recruit leaves:
+
+        Beverton-Holt  R = 4 h R0 d / (1 - h + (5 h - 1) d)
+        low-fecundity  R = pups x exp(z0 (z_frac (1 - d^beta) - 1))
+
+    The result is min(R exp(deviation), pups).
+    """
     if spawning <= 0:
         return 0.0
     depletion, pups = spawning / (r0 * stock.unfished_spawning), spawning * stock.pups_per_spawner
@@ -67,7 +107,11 @@ def recruits(stock: Stock, r0: float, spawning: float, deviation: float) -> floa
 
 @inline
 def survivorship(stock: Stock, work: Array, row: int, sexes: int) -> None:
-    """Fill a row with equilibrium numbers per recruit under the workspace's survival."""
+    """Fill a row with equilibrium numbers per recruit under the workspace's survival.
+
+    l[0] is the sex's share of recruits and l[a + 1] = l[a] exp(-Z[a]). The plus group is then
+    divided by 1 - exp(-Z). With `sexes` of 1, only females are filled.
+    """
     for sex in range(sexes):
         alive, last = stock.sex_share[sex], (sex + 1) * stock.ages - 1
         for cell in range(sex * stock.ages, last):
@@ -78,7 +122,7 @@ def survivorship(stock: Stock, work: Array, row: int, sexes: int) -> None:
 
 @inline
 def _unfished_spawning(stock: Stock, m_scale: float) -> float:
-    """Per recruit, at a year's own M, so that SPR measures fishing alone."""
+    """Unfished spawning output per recruit at a year's own M, so SPR measures fishing alone."""
     if m_scale == 1:
         return stock.unfished_spawning
     alive, spawning = stock.sex_share[0], 0.0
@@ -90,12 +134,19 @@ def _unfished_spawning(stock: Stock, m_scale: float) -> float:
 
 
 @subroutine
-def _fish(
+def _solve_rates(
     stock: Stock, controls: Array, in_numbers: Array, m_scale: float, rates: Array, work: Array
 ) -> float:
-    """Solve all fleets' rates together, starting from last year's; return the largest F at age."""
+    """Solve for all the fleets' rates in one year, and return the largest total F at age.
+
+    A rate depends on the fleet's exposed stock (`fleet_kernel.allocate`), which depends through Z
+    on every rate. The two are updated in turn, from the exposed stock already in `rates`, until it
+    settles. If F at any age would pass `max_f`, all fleets are cut by the same factor.
+
+    `controls` is (fleet, column). This fills `rates`, and Z, survival and mean numbers in `work`.
+    """
     fleets, cells = stock.selectivity.shape
-    peak = earlier = 0.0
+    peak = last_change = 0.0
     for attempt in range(MOST_ROUNDS):
         for fleet in range(fleets):
             exposed = rates[fleet, EXPOSED_NUMBER if in_numbers[fleet] else EXPOSED_WEIGHT]
@@ -130,8 +181,9 @@ def _fish(
             rates[fleet, unit] = exposed
         if settled:
             break
-        # The changes shrink by a nearly constant ratio, so every other round can jump to their sum.
-        ratio, earlier = change / earlier if earlier else 0.0, change
+        # Aitken's acceleration: the changes shrink by a nearly constant ratio, so every other
+        # round jumps to the sum of their geometric series.
+        ratio, last_change = change / last_change if last_change else 0.0, change
         if attempt % 2 == 1 and attempt < MOST_JUMPS and 0 < ratio < 0.9:
             for fleet in range(fleets):
                 unit = EXPOSED_NUMBER if in_numbers[fleet] else EXPOSED_WEIGHT
@@ -144,8 +196,11 @@ def _fish(
 
 
 @inline
-def _sample(stock: Stock, work: Array, abundance: Array) -> None:
-    """The abundance that each index follows."""
+def _index_abundance(stock: Stock, work: Array, abundance: Array) -> None:
+    """Fill `abundance` (index,) with the sum over cells of index_weight x N exp(-timing x Z).
+
+    An index whose timing is `SEASON_MEAN` uses the mean numbers.
+    """
     sampled_at = SEASON_MEAN
     for index in range(len(abundance)):
         timing = stock.index_timing[index]
@@ -153,8 +208,8 @@ def _sample(stock: Stock, work: Array, abundance: Array) -> None:
             sampled_at = timing
             for cell in range(0, work.shape[1], WIDTH):
                 alive = exp(-timing * load(work, (MORTALITY, cell))) * load(work, (NUMBERS, cell))
-                store(work, (SAMPLED, cell), alive)
-        row = MEAN_NUMBERS if timing == SEASON_MEAN else SAMPLED
+                store(work, (SCRATCH, cell), alive)
+        row = MEAN_NUMBERS if timing == SEASON_MEAN else SCRATCH
         abundance[index] = dot(stock.index_weight, index, work, row)
 
 
@@ -181,32 +236,40 @@ def age_survivors(stock: Stock, work: Array) -> None:
 def _simulate_draw(
     stock: Stock,
     r0: float,
-    forcing: tuple[Array, Array, Array, Array],
-    outputs: tuple[Array, Array, Array],
+    controls: Array,
+    in_numbers: Array,
+    environment: Environment,
+    path: Trajectory,
+    draw: int,
     rates: Array,
     work: Array,
 ) -> None:
-    controls, in_numbers, deviations, m_scale = forcing
-    annual, fleets, abundance = outputs
+    """Run one draw through all the years, from the numbers in `work`, and fill its part of `path`.
+
+    `controls` (year, fleet, column) are this draw's own.
+    """
+    deviations = environment.deviations[draw % len(environment.deviations)]
+    m_scale = environment.scaling
+    annual, fleets, abundance = path.annual[draw], path.fleets[draw], path.abundance[draw]
     for fleet in range(len(rates)):
         rates[fleet, EXPOSED_NUMBER] = dot(stock.selectivity, fleet, work, NUMBERS)
         rates[fleet, EXPOSED_WEIGHT] = dot(stock.catch_weight, fleet, work, NUMBERS)
     for year in range(len(annual)):
-        annual[year, column.SB] = weigh(stock.spawning, work, NUMBERS)
-        annual[year, column.BIOMASS] = weigh(stock.weight, work, NUMBERS)
-        annual[year, column.RECRUITS] = work[NUMBERS, 0] / stock.sex_share[0]
-        annual[year, column.F] = _fish(
+        annual[year, SB] = weigh(stock.spawning, work, NUMBERS)
+        annual[year, BIOMASS] = weigh(stock.weight, work, NUMBERS)
+        annual[year, RECRUITS] = work[NUMBERS, 0] / stock.sex_share[0]
+        annual[year, F] = _solve_rates(
             stock, controls[year], in_numbers, m_scale[year], rates, work
         )
         tally(controls[year], rates, in_numbers, annual[year])
-        _sample(stock, work, abundance[year])
-        survivorship(stock, work, SAMPLED, 1)
+        _index_abundance(stock, work, abundance[year])
+        survivorship(stock, work, SCRATCH, 1)
         unfished = _unfished_spawning(stock, m_scale[year])
-        annual[year, column.SPR] = weigh(stock.spawning, work, SAMPLED) / unfished
+        annual[year, SPR] = weigh(stock.spawning, work, SCRATCH) / unfished
         kept_year = year - (len(annual) - len(fleets))
         if kept_year >= 0:
             for fleet in range(len(rates)):
-                for item in range(column.FLEET_COLUMNS):
+                for item in range(FLEET_COLUMNS):
                     fleets[kept_year, fleet, item] = rates[fleet, item]
         age_survivors(stock, work)
         recruit(stock, r0, deviations[year], work)
@@ -217,35 +280,34 @@ def simulate(
     stock: Stock,
     r0: Array,
     numbers: Array,
-    forcing: tuple[Array, Array, Array, Array],
-    outputs: tuple[Array, Array, Array],
+    controls: Array,
+    in_numbers: Array,
+    environment: Environment,
+    path: Trajectory,
 ) -> None:
-    """Advance `numbers` (draw, cell) in place, and fill the arrays of a trajectory.
+    """Advance `numbers` in place by the equations at the top of this module, and fill `path`.
 
-    `forcing` is the controls, whether each fleet's target is in numbers, the log multiplier of the
-    recruits that enter after each year (draw or 1, year), and each year's multiplier of M.
+    SPR is the equilibrium spawning output per recruit at the year's Z, over that at its M alone.
+
+        r0          (draw,)
+        numbers     (draw, cell)
+        controls    (draw or 1, year, fleet, column)
+        in_numbers  (fleet,)
     """
-    controls, in_numbers, deviations, m_scale = forcing
-    work = np.zeros((5, numbers.shape[1]))
+    work = np.zeros((WORK_ROWS, numbers.shape[1]))
     rates = np.zeros((len(in_numbers), CHANGE + 1))
     for draw in range(len(r0)):
         for cell in range(0, numbers.shape[1], WIDTH):
             store(work, (NUMBERS, cell), load(numbers, (draw, cell)))
-        own = (
-            controls[draw % len(controls)],
-            in_numbers,
-            deviations[draw % len(deviations)],
-            m_scale,
-        )
-        filled = (outputs[0][draw], outputs[1][draw], outputs[2][draw])
-        _simulate_draw(stock, r0[draw], own, filled, rates, work)
+        own = controls[draw % len(controls)]
+        _simulate_draw(stock, r0[draw], own, in_numbers, environment, path, draw, rates, work)
         for cell in range(0, numbers.shape[1], WIDTH):
             store(numbers, (draw, cell), load(work, (NUMBERS, cell)))
 
 
 @kernel
 def expected_recruits(stock: Stock, r0: float, spawning: Array) -> Array:
-    """The stock-recruit curve at each spawning output."""
+    """Recruits (n,) at each spawning output (n,), with no deviation; see `recruits`."""
     expected = np.empty(len(spawning))
     for n in range(len(spawning)):
         expected[n] = recruits(stock, r0, spawning[n], 0.0)

@@ -1,17 +1,24 @@
 """Equilibria of the age-structured dynamics: reference points and initial states.
 
-Here F is the largest total F at age under a fixed pattern of fleets, and sizes are for R0 = 1.
-A regime is a pair: a multiplier of recruitment, and a multiplier of natural mortality.
+Here F is the largest total F at age under a fixed pattern of fleets. The subroutines give sizes
+for R0 = 1, and share the workspace (row, cell) of `dynamics_kernel`, with two more rows.
+
+In the equations, phi is spawning output per recruit over its unfished value in the base regime,
+k is the regime's multiplier of recruitment, and z0 is the log of the pups that an unfished recruit
+leaves.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from operating_models.age_structured.arrays import FirstYear, InitialConditions, InitialDraws
 from operating_models.age_structured.dynamics_kernel import (
     MEAN_NUMBERS,
     NUMBERS,
     SURVIVAL,
+    WORK_ROWS,
     dot,
     recruit,
     survivorship,
@@ -20,16 +27,43 @@ from operating_models.age_structured.dynamics_kernel import (
 from operating_models.common.settings import Array
 from operating_models.compiler.decorators import kernel, subroutine
 from operating_models.compiler.lanes_kernel import WIDTH, exp, load, store
+from operating_models.dynamics.population import NO_REGIME, Multipliers, ReferencePoints
 from operating_models.stock.at_age import Stock
 
-PATTERN, YIELD_PATTERN = 5, 6  # Rows of the workspace, after those of the dynamics.
-LOG_SPAWNING, STOCK, YIELD, YIELD_PER_RECRUIT, YIELD_SLOPE = range(5)  # What `_solve` can aim at.
-Regime = tuple[float, float]
+# More rows of the workspace.
+PATTERN = WORK_ROWS  # F at age when F = 1.
+YIELD_PATTERN = WORK_ROWS + 1  # That times the weight of the fish caught.
+ALL_ROWS = WORK_ROWS + 2
+
+# The measures of an equilibrium that `_solve` can aim at.
+LOG_SPAWNING = 0  # Log spawning output per recruit.
+SPAWNING = 1
+YIELD = 2
+YIELD_PER_RECRUIT = 3
+YIELD_SLOPE = 4  # d yield / d F
+
+
+class Equilibrium(NamedTuple):
+    """Where a constant F leaves a stock with R0 = 1."""
+
+    spawning_per_recruit: float
+    yield_per_recruit: float
+    recruits: float
+
+
+class MsyRates(NamedTuple):
+    """The values of F at the peak and at the end of the yield curve."""
+
+    fmsy: float  # At most the cap on F.
+    fcrash: float  # NaN if it lies beyond the cap.
 
 
 @subroutine
 def _set_pattern(stock: Stock, rates: Array, work: Array) -> float:
-    """Store F and yield at age for the fleets' rates scaled to F = 1; return their own F."""
+    """Fill the two pattern rows from the fleets' `rates` (fleet,), and return the F of those rates.
+
+    That F is the largest sum over fleets of rate x selectivity. Both rows are divided by it.
+    """
     peak = 0.0
     for cell in range(work.shape[1]):
         fishing = caught = 0.0
@@ -45,21 +79,37 @@ def _set_pattern(stock: Stock, rates: Array, work: Array) -> float:
 
 
 @subroutine
-def _crash_ratio(stock: Stock, regime: Regime) -> float:
-    """The spawning per recruit, relative to its base value, at which the stock dies out."""
+def _crash_ratio(stock: Stock, regime: Multipliers) -> float:
+    """The phi at which the stock dies out.
+
+        Beverton-Holt  (1 - h) / (4 h k)
+        low-fecundity  exp(-z_frac z0) / k
+
+    It is at least exp(-z0), where every pup would have to survive.
+    """
     pups = stock.unfished_spawning * stock.pups_per_spawner
     if stock.low_fecundity:
         ratio = pups**-stock.compensation
     else:
         ratio = (1 - stock.compensation) / (4 * stock.compensation)
-    return max(ratio / regime[0], 1 / pups, 1e-300)
+    return max(ratio / regime.recruitment, 1 / pups, 1e-300)
 
 
 @subroutine
-def _equilibrium(stock: Stock, f: float, regime: Regime, work: Array) -> tuple[float, float, float]:
-    """Spawning and yield per recruit, and recruits; numbers per recruit stay in the workspace."""
+def _equilibrium(stock: Stock, f: float, regime: Multipliers, work: Array) -> Equilibrium:
+    """The equilibrium at an F. Its numbers per recruit, l, stay in the workspace's `NUMBERS`.
+
+        Z                 = F x pattern + M x the regime's multiplier
+        yield per recruit = F sum(yield pattern x l (1 - exp(-Z)) / Z)
+        recruits          = d / phi
+
+    Depletion d is 0 at or below `_crash_ratio`, and otherwise:
+
+        Beverton-Holt  d = (4 h k phi - (1 - h)) / (5 h - 1)
+        low-fecundity  d = (1 + log(k phi) / (z_frac z0))^(1 / beta)
+    """
     for cell in range(0, work.shape[1], WIDTH):
-        z = f * load(work, (PATTERN, cell)) + regime[1] * load(stock.mortality, cell)
+        z = f * load(work, (PATTERN, cell)) + regime.mortality * load(stock.mortality, cell)
         survival = exp(-z)
         store(work, (SURVIVAL, cell), survival)
         store(work, (MEAN_NUMBERS, cell), load(work, (YIELD_PATTERN, cell)) / z * (1.0 - survival))
@@ -67,34 +117,37 @@ def _equilibrium(stock: Stock, f: float, regime: Regime, work: Array) -> tuple[f
     spawning = weigh(stock.spawning, work, NUMBERS)
     ratio, depletion = spawning / stock.unfished_spawning, 0.0
     if ratio > _crash_ratio(stock, regime):
-        h = stock.compensation
+        h, k = stock.compensation, regime.recruitment
         if stock.low_fecundity:
             z0 = math.log(stock.unfished_spawning * stock.pups_per_spawner)
-            depletion = max(1 + math.log(regime[0] * ratio) / (h * z0), 0.0) ** (1 / stock.beta)
+            depletion = max(1 + math.log(k * ratio) / (h * z0), 0.0) ** (1 / stock.beta)
         else:
-            depletion = (4 * h * regime[0] * ratio - (1 - h)) / (5 * h - 1)
-    return spawning, f * dot(work, MEAN_NUMBERS, work, NUMBERS), depletion / max(ratio, 1e-300)
+            depletion = (4 * h * k * ratio - (1 - h)) / (5 * h - 1)
+    caught = f * dot(work, MEAN_NUMBERS, work, NUMBERS)
+    return Equilibrium(spawning, caught, depletion / max(ratio, 1e-300))
 
 
 @subroutine
-def _measure(stock: Stock, kind: int, f: float, regime: Regime, work: Array) -> float:
+def _measure(stock: Stock, kind: int, f: float, regime: Multipliers, work: Array) -> float:
+    """One measure of the equilibrium at an F. The slope of yield is a central difference."""
     step = 1e-5 * f + 1e-9 if kind == YIELD_SLOPE else 0.0
-    spawning, caught, born = _equilibrium(stock, f + step, regime, work)
+    state = _equilibrium(stock, f + step, regime, work)
     if kind == LOG_SPAWNING:
-        return math.log(max(spawning, 1e-300))
-    if kind == STOCK:
-        return spawning * born
+        return math.log(max(state.spawning_per_recruit, 1e-300))
+    if kind == SPAWNING:
+        return state.spawning_per_recruit * state.recruits
     if kind == YIELD_PER_RECRUIT:
-        return caught
+        return state.yield_per_recruit
+    caught = state.yield_per_recruit * state.recruits
     if kind == YIELD:
-        return caught * born
-    _, caught_below, born_below = _equilibrium(stock, f - step, regime, work)
-    return (caught * born - caught_below * born_below) / (2 * step)
+        return caught
+    below = _equilibrium(stock, f - step, regime, work)
+    return (caught - below.yield_per_recruit * below.recruits) / (2 * step)
 
 
 @subroutine
 def _solve(
-    stock: Stock, kind: int, target: float, high: float, regime: Regime, work: Array
+    stock: Stock, kind: int, target: float, high: float, regime: Multipliers, work: Array
 ) -> float:
     """The F in [0, high] at which a measure meets its target, or NaN (Illinois method)."""
     a, b = 0.0, high
@@ -118,38 +171,53 @@ def _solve(
 
 
 @subroutine
-def _msy_rate(stock: Stock, regime: Regime, work: Array) -> tuple[float, float]:
-    """Fmsy, at most the cap on F, and Fcrash, which is NaN if it lies beyond the cap."""
+def _msy_rates(stock: Stock, regime: Multipliers, work: Array) -> MsyRates:
+    """Fcrash, where phi falls to `_crash_ratio`, and Fmsy, where d yield / d F = 0 below that."""
     target = math.log(_crash_ratio(stock, regime) * stock.unfished_spawning)
     crash = _solve(stock, LOG_SPAWNING, target, stock.max_f, regime, work)
     high = stock.max_f if math.isnan(crash) else crash * (1 - 1e-4)
     best = _solve(stock, YIELD_SLOPE, 0.0, high, regime, work)
-    return high if math.isnan(best) else best, crash
+    return MsyRates(high if math.isnan(best) else best, crash)
 
 
 @kernel
-def reference_points(stock: Stock, patterns: Array, regime: Regime, out: Array) -> None:
-    """For each draw's fleet rates, fill a column of `out` in the order of `ReferencePoints`."""
-    work = np.zeros((7, len(stock.mortality)))
+def reference_points(
+    stock: Stock, r0: Array, patterns: Array, regime: Multipliers, out: ReferencePoints
+) -> None:
+    """Fill `out` with the reference points of each pattern of fleet rates.
+
+    Each size is R0 x equilibrium recruits x its value per recruit, at Fmsy or, for SB0, at F = 0.
+
+        r0        (draw or 1,)
+        patterns  (draw, fleet)
+    """
+    work = np.zeros((ALL_ROWS, len(stock.mortality)))
     for draw in range(len(patterns)):
-        out[0, draw] = _set_pattern(stock, patterns[draw], work)
-        fmsy, crash = _msy_rate(stock, regime, work)
-        unfished, _, r0 = _equilibrium(stock, 0.0, regime, work)
-        spawning, caught, born = _equilibrium(stock, fmsy, regime, work)
-        out[1, draw], out[2, draw] = caught * born, spawning * born
-        out[3, draw], out[4, draw] = weigh(stock.weight, work, NUMBERS) * born, unfished * r0
-        high = stock.max_f if math.isnan(crash) else crash
-        out[5, draw] = fmsy
-        out[6, draw] = _solve(stock, STOCK, spawning * born / 2, high, regime, work)
-        out[7, draw], out[8, draw], out[9, draw] = crash, spawning / unfished, unfished
+        out.recent_f[draw] = _set_pattern(stock, patterns[draw], work)
+        fmsy, fcrash = _msy_rates(stock, regime, work)
+        unfished = _equilibrium(stock, 0.0, regime, work)
+        at_msy = _equilibrium(stock, fmsy, regime, work)
+        scale, sbmsy = r0[draw % len(r0)], at_msy.spawning_per_recruit * at_msy.recruits
+        out.msy[draw] = at_msy.yield_per_recruit * at_msy.recruits * scale
+        out.sbmsy[draw] = sbmsy * scale
+        out.bmsy[draw] = weigh(stock.weight, work, NUMBERS) * at_msy.recruits * scale
+        out.sb0[draw] = unfished.spawning_per_recruit * unfished.recruits * scale
+        out.fmsy[draw], out.fcrash[draw] = fmsy, fcrash
+        high = stock.max_f if math.isnan(fcrash) else fcrash
+        out.flim[draw] = _solve(stock, SPAWNING, sbmsy / 2, high, regime, work)
+        out.spr_msy[draw] = at_msy.spawning_per_recruit / unfished.spawning_per_recruit
+        out.unfished_spawning[draw] = unfished.spawning_per_recruit
 
 
 @kernel
 def rate_for_spawning(
-    stock: Stock, patterns: Array, regime: Regime, spawning: Array, out: Array
+    stock: Stock, patterns: Array, regime: Multipliers, spawning: Array, out: Array
 ) -> None:
-    """The F that leaves each draw the given spawning per recruit, at most the cap."""
-    work = np.zeros((7, len(stock.mortality)))
+    """Fill `out` with the F, from 0 to the cap, that leaves a spawning output per recruit.
+
+    `patterns` is (draw, fleet); `spawning` and `out` are (draw,).
+    """
+    work = np.zeros((ALL_ROWS, len(stock.mortality)))
     for draw in range(len(patterns)):
         _set_pattern(stock, patterns[draw], work)
         target = math.log(max(spawning[draw], 1e-300))
@@ -161,41 +229,33 @@ def rate_for_spawning(
 
 
 @kernel
-def start(
-    stock: Stock,
-    setup: tuple[Array, Array, bool, bool],
-    draws: tuple[Array, Array, Array],
-    outputs: tuple[Array, Array, Array],
-) -> None:
-    """Fill each draw's first numbers, its initial F, and the share by which it is infeasible.
+def start(stock: Stock, conditions: InitialConditions, draws: InitialDraws, out: FirstYear) -> None:
+    """Fill `out` with each draw's first year, from the equilibrium under its initial fishing.
 
-    `setup` is the fleets' relative rates, multipliers of the numbers at age, whether the initial
-    recruitment is R0 and whether fishing is given as a catch. `draws` is R0, that catch or the
-    multiplier of the rates, and the first recruitment deviation. A catch is met on the rising side
-    of the yield curve, since the other side has a nearly extinct stock.
+        N = R0 x equilibrium recruits x numbers per recruit x the age's multiplier
+
+    Age 0 then comes from the stock-recruit curve, with the draw's deviation. A catch is met by an
+    F below Fmsy, since the other solution has a nearly extinct stock.
     """
-    rates, by_age, unfished_recruits, as_catch = setup
-    r0, fishing, deviation = draws
-    numbers, multiplier, excess = outputs
-    work, regime = np.zeros((7, len(stock.mortality))), (1.0, 1.0)
-    peak = _set_pattern(stock, rates, work)
-    kind = YIELD_PER_RECRUIT if unfished_recruits else YIELD
-    fmsy = _msy_rate(stock, regime, work)[0] if as_catch else 0.0
+    work, regime = np.zeros((ALL_ROWS, len(stock.mortality))), NO_REGIME
+    peak = _set_pattern(stock, conditions.fleet_rates, work)
+    kind = YIELD_PER_RECRUIT if conditions.unfished_recruits else YIELD
+    fmsy = _msy_rates(stock, regime, work).fmsy if conditions.fishing_is_catch else 0.0
     most = _measure(stock, kind, fmsy, regime, work)
-    for draw in range(len(r0)):
-        f, excess[draw] = fishing[draw] * peak, 0.0
-        if as_catch:
-            catch = fishing[draw] / r0[draw]
+    for draw in range(len(draws.r0)):
+        r0, f, untaken = draws.r0[draw], draws.fishing[draw] * peak, 0.0
+        if conditions.fishing_is_catch:
+            catch = draws.fishing[draw] / r0
             f = _solve(stock, kind, catch, fmsy, regime, work) if catch < most else fmsy
-            excess[draw] = max(1 - most / catch, 0.0) if catch > 0 else 0.0
-        born = _equilibrium(stock, f, regime, work)[2]
-        if unfished_recruits:
+            untaken = max(1 - most / catch, 0.0) if catch > 0 else 0.0
+        born = _equilibrium(stock, f, regime, work).recruits
+        if conditions.unfished_recruits:
             born = 1.0
         if born <= 0:
-            born, excess[draw] = 1e-6, 1.0
+            born, untaken = 1e-6, 1.0
         for cell in range(len(stock.sex_share) * stock.ages):
-            work[NUMBERS, cell] *= r0[draw] * born * by_age[cell % stock.ages]
-        recruit(stock, r0[draw], deviation[draw], work)
-        multiplier[draw] = f / peak
+            work[NUMBERS, cell] *= r0 * born * conditions.age_multipliers[cell % stock.ages]
+        recruit(stock, r0, draws.deviation[draw], work)
+        out.initial_f[draw], out.infeasibility[draw] = f / peak, untaken
         for cell in range(0, work.shape[1], WIDTH):
-            store(numbers, (draw, cell), load(work, (NUMBERS, cell)))
+            store(out.numbers, (draw, cell), load(work, (NUMBERS, cell)))

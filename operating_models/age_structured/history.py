@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from operating_models.age_structured.arrays import Gradients, InitialConditions, InitialDraws
 from operating_models.age_structured.population import AgePopulation
 from operating_models.age_structured.settings import StartSettings
 from operating_models.common.errors import InputError
 from operating_models.common.settings import Array, by_name
-from operating_models.dynamics.history import History, Replay, regime_by_year
+from operating_models.dynamics.history import History, RegimeShift, Replay, Start, regime_by_year
 from operating_models.stock.at_age import Stock
 
 
@@ -24,6 +24,7 @@ class AgeHistory(History):
 
     @cached_property
     def _initial_rates(self) -> Array:
+        """Each fleet's share (fleet,) of the F before the first year."""
         given = self.settings.initial_fleets
         if given is not None:
             rates = by_name(given, self.fleets, 0.0, "initial_fleets")
@@ -39,23 +40,28 @@ class AgeHistory(History):
             raise InputError("no fleet fishes, in initial_fleets or in the catch")
         return rates / rates.sum()
 
-    def start(self, unknowns: dict[str, Array], deviation: Array) -> tuple[Any, Array, Array]:
-        setup = (
-            self._initial_rates,
-            np.ones(self.stock.ages) if self.early is None else self.early,
-            self.settings.initial_recruitment == "unfished",
-            bool(self.settings.initial_catch),
+    def start(self, unknowns: dict[str, Array], deviation: Array) -> Start[AgePopulation]:
+        conditions = InitialConditions(
+            fleet_rates=self._initial_rates,
+            age_multipliers=np.ones(self.stock.ages) if self.early is None else self.early,
+            unfished_recruits=self.settings.initial_recruitment == "unfished",
+            fishing_is_catch=bool(self.settings.initial_catch),
         )
-        draws = (unknowns["r0"], unknowns["initial"], deviation + np.zeros(len(unknowns["r0"])))
-        return AgePopulation.at_equilibrium(self.stock, self.settings.recruitment, setup, draws)
+        r0 = unknowns["r0"]
+        draws = InitialDraws(r0, unknowns["initial"], deviation + np.zeros(len(r0)))
+        return AgePopulation.at_equilibrium(
+            self.stock, self.settings.recruitment, conditions, draws
+        )
 
     def merged(self) -> "AgeHistory":
         """The same catch history, quicker to run, with fleets of the same gear and unit as one."""
         stock = self.stock
         gear = np.column_stack([stock.selectivity, stock.catch_weight, self.in_numbers])
-        seen: dict[bytes, int] = {}
-        leaders = np.array([seen.setdefault(row.tobytes(), n) for n, row in enumerate(gear)])
-        kept = np.array(list(seen.values()))
+        first_with_gear: dict[bytes, int] = {}
+        leaders = np.array(
+            [first_with_gear.setdefault(row.tobytes(), n) for n, row in enumerate(gear)]
+        )
+        kept = np.array(list(first_with_gear.values()))
         members, names = 1.0 * (leaders[:, None] == kept), tuple(self.fleets[n] for n in kept)
         initial = dict(zip(names, self._initial_rates @ members, strict=True))
         by_fleet = ("selectivity", "catch_weight", "peak_selectivity")
@@ -69,28 +75,35 @@ class AgeHistory(History):
         )
 
     def gradient(
-        self, replay: Replay[AgePopulation], first: Array, by_abundance: Array
-    ) -> tuple[Array, Array, Array]:
-        """From a gradient in abundance to those in the `first` numbers, deviations and log R0.
+        self, replay: Replay[AgePopulation], first_numbers: Array, by_abundance: Array
+    ) -> Gradients:
+        """Carry a gradient in abundance (draw, year, index) back to the unknowns.
 
-        The replay must have all its fleet detail. What acts through the first numbers is left out.
+        The replay must have kept the fleets of every year. `first_numbers` is (draw, cell).
         """
         from operating_models.age_structured.adjoint_kernel import backpropagate
 
         population, path = replay.population, replay.path
-        outputs = np.empty_like(first), np.zeros(path.annual.shape[:2]), np.zeros(len(first))
+        gradients = Gradients(
+            by_first_numbers=np.empty_like(first_numbers),
+            by_deviations=np.zeros(path.annual.shape[:2]),
+            by_log_r0=np.zeros(len(first_numbers)),
+        )
         backpropagate(
             self.stock,
-            (population.r0, first),
-            (self.in_numbers, *population.past[0]),
-            (path.annual, path.fleets, by_abundance),
-            outputs,
+            population.r0,
+            first_numbers,
+            self.in_numbers,
+            population.past[0],
+            path,
+            by_abundance,
+            gradients,
         )
-        return outputs
+        return gradients
 
-    def shift(self, years: Array) -> tuple[Array, Array]:
-        recruitment, mortality = regime_by_year(self.regime, years)
-        return np.log(recruitment), mortality
+    def shift(self, years: Array) -> RegimeShift:
+        multipliers = regime_by_year(self.regime, years)
+        return RegimeShift(offset=np.log(multipliers.recruitment), scaling=multipliers.mortality)
 
     def future_errors(self, unknowns: dict[str, Array], last: Array, scores: Array) -> Array:
         return self.settings.recruitment.deviations(scores, last)

@@ -1,13 +1,15 @@
-"""The age-structured population: a labelled handle on the dynamics and equilibrium kernels."""
+"""The age-structured `Population`, which calls the dynamics and equilibrium kernels."""
 
 from dataclasses import dataclass, field, replace
 from typing import Literal, Self
 
 import numpy as np
 
+from operating_models.age_structured.arrays import FirstYear, InitialConditions, InitialDraws
 from operating_models.common.settings import Array
+from operating_models.dynamics.history import Start
 from operating_models.dynamics.population import NO_REGIME, Multipliers, Population, ReferencePoints
-from operating_models.dynamics.trajectory import Trajectory
+from operating_models.dynamics.trajectory import Environment, Trajectory
 from operating_models.stock.at_age import Stock
 from operating_models.stock.recruitment import Recruitment
 
@@ -21,8 +23,8 @@ class AgePopulation(Population):
     r0: Array
     state: Array  # Numbers (draw, cell).
     early: Array  # Multipliers of the first year's numbers at age.
-    first_deviation: Array
-    past: tuple[tuple[Array, Array], ...] = ()
+    first_deviation: Array  # (draw,) of the first year's recruits.
+    past: tuple[Environment, ...] = ()
     regime: Multipliers = NO_REGIME
     pattern: Array = field(init=False)
     references: ReferencePoints = field(init=False)
@@ -32,16 +34,20 @@ class AgePopulation(Population):
         cls,
         stock: Stock,
         recruitment: Recruitment,
-        setup: tuple[Array, Array, bool, bool],
-        draws: tuple[Array, Array, Array],
-    ) -> tuple[Self, Array, Array]:
-        """A population, its initial F and how infeasible it is; see `equilibrium_kernel.start`."""
+        conditions: InitialConditions,
+        draws: InitialDraws,
+    ) -> Start[Self]:
+        """The stock in its first year; see `equilibrium_kernel.start`."""
         from operating_models.age_structured.equilibrium_kernel import start
 
-        r0, fishing, deviation = (np.array(values, dtype=float) for values in draws)
-        outputs = np.zeros((len(r0), len(stock.mortality))), np.empty(len(r0)), np.empty(len(r0))
-        start(stock, setup, (r0, fishing, deviation), outputs)
-        return cls(stock, recruitment, r0, outputs[0], setup[1], deviation), *outputs[1:]
+        draws = InitialDraws(*(np.array(values, dtype=float) for values in draws))
+        count = len(draws.r0)
+        first = FirstYear(np.zeros((count, len(stock.mortality))), np.empty(count), np.empty(count))
+        start(stock, conditions, draws, first)
+        population = cls(
+            stock, recruitment, draws.r0, first.numbers, conditions.age_multipliers, draws.deviation
+        )
+        return Start(population, first.initial_f, first.infeasibility)
 
     @property
     def biomass(self) -> Array:
@@ -58,7 +64,10 @@ class AgePopulation(Population):
             r0=self.r0[draws],
             state=self.state[draws],
             first_deviation=self.first_deviation[draws],
-            past=tuple((noise[draws % len(noise)], m) for noise, m in self.past),
+            past=tuple(
+                Environment(deviations[draws % len(deviations)], scaling)
+                for deviations, scaling in self.past
+            ),
         )
 
     def set_references(self, pattern: Array, regime: Multipliers = NO_REGIME) -> None:
@@ -69,10 +78,9 @@ class AgePopulation(Population):
         """Reference points in this regime: for a pattern of each draw, or many of a single draw."""
         from operating_models.age_structured.equilibrium_kernel import reference_points
 
-        values = np.empty((len(ReferencePoints._fields), len(patterns)))
-        reference_points(self.stock, np.ascontiguousarray(patterns), self.regime, values)
-        values[1:5] *= self.r0
-        return ReferencePoints(*values)
+        points = ReferencePoints(*np.empty((len(ReferencePoints._fields), len(patterns))))
+        reference_points(self.stock, self.r0, np.ascontiguousarray(patterns), self.regime, points)
+        return points
 
     def advance(
         self,
@@ -86,18 +94,18 @@ class AgePopulation(Population):
         from operating_models.age_structured.dynamics_kernel import simulate
 
         years, fleets = controls.shape[1:3]
-        scaling = np.full(years, self.regime[1]) if scaling is None else scaling
+        scaling = np.full(years, self.regime.mortality) if scaling is None else scaling
         in_numbers = np.zeros(fleets, dtype=bool) if in_numbers is None else in_numbers
-        deviations = np.ascontiguousarray(deviations)
+        environment = Environment(np.ascontiguousarray(deviations), scaling)
         indices = len(self.stock.index_timing)
         path = Trajectory.empty(len(self.r0), years, fleet_years, fleets, indices)
-        forcing = (np.ascontiguousarray(controls), in_numbers, deviations, scaling)
-        simulate(self.stock, self.r0, self.state, forcing, tuple(path))
-        self.past = (*self.past, (deviations, scaling))
+        controls = np.ascontiguousarray(controls)
+        simulate(self.stock, self.r0, self.state, controls, in_numbers, environment, path)
+        self.past = (*self.past, environment)
         return path
 
     def draw_newest_recruits(self, scores: Array) -> None:
-        """Give age 0, which a fit knows nothing of, a deviation that follows the last one."""
+        """Draw the deviation of age 0, which no data inform, from normal `scores` (draw,)."""
         (deviations, scaling), stock = self.past[-1], self.stock
         newest = self.recruitment.deviations(scores[:, None], deviations[:, -2])
         born = self.state[:, 0] / stock.sex_share[0] * np.exp(newest[:, 0] - deviations[:, -1])
@@ -105,12 +113,18 @@ class AgePopulation(Population):
         self.state[:, stock.ages * np.arange(len(stock.sex_share))] = np.outer(
             born, stock.sex_share
         )
-        self.past = (*self.past[:-1], (np.hstack([deviations[:, :-1], newest]), scaling))
+        redrawn = Environment(np.hstack([deviations[:, :-1], newest]), scaling)
+        self.past = (*self.past[:-1], redrawn)
 
     def _never_fished(self) -> Self:
-        setup = (np.ones(len(self.stock.selectivity)), self.early, False, False)
-        draws = (self.r0, np.zeros(len(self.r0)), self.first_deviation)
-        return self.at_equilibrium(self.stock, self.recruitment, setup, draws)[0]
+        conditions = InitialConditions(
+            fleet_rates=np.ones(len(self.stock.selectivity)),
+            age_multipliers=self.early,
+            unfished_recruits=False,
+            fishing_is_catch=False,
+        )
+        draws = InitialDraws(self.r0, np.zeros(len(self.r0)), self.first_deviation)
+        return self.at_equilibrium(self.stock, self.recruitment, conditions, draws).population
 
     def _rates(self, basis: Literal["F", "1-SPR"], level: Array, relative: bool) -> Array:
         from operating_models.age_structured.equilibrium_kernel import rate_for_spawning
@@ -124,4 +138,4 @@ class AgePopulation(Population):
         return self.pattern * (f / points.recent_f)[:, None]
 
     def process_errors(self, scores: Array) -> Array:
-        return self.recruitment.deviations(scores, self.past[-1][0][:, -1])
+        return self.recruitment.deviations(scores, self.past[-1].deviations[:, -1])

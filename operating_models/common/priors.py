@@ -10,6 +10,7 @@ from scipy import special
 
 from operating_models.common.settings import Array, NonNegative, Positive, Settings
 
+# The codes by which compiled samplers tell the distributions apart.
 LOGNORMAL, UNIFORM, LOG_UNIFORM, BETA, INVERSE_GAMMA, NORMAL, EMPIRICAL = range(7)
 SCORES = np.linspace(-3.5, 3.5, 29)  # The normal scores at which an empirical prior has its values.
 
@@ -28,7 +29,7 @@ class Distribution(Settings):
         low, high = self.support
         if low >= high:
             raise ValueError("low must be below high")
-        start, end = self._limits
+        start, end = self._cdf_at_limits
         if not end - start > 1e-12:
             raise ValueError("low and high leave almost none of the distribution; widen them")
         return self
@@ -44,7 +45,7 @@ class Distribution(Settings):
         return 0.0, 0.0
 
     @property
-    def _limits(self) -> tuple[float, float]:
+    def _cdf_at_limits(self) -> tuple[float, float]:
         with np.errstate(divide="ignore"):
             start, end = self._cdf(np.array(self.support))
         return float(start), float(end)
@@ -63,15 +64,16 @@ class Distribution(Settings):
 
     def cdf(self, value: Array) -> Array:
         """The share of the prior below a value."""
-        start, end = self._limits
+        start, end = self._cdf_at_limits
         return np.clip((self._cdf(value) - start) / (end - start), 0.0, 1.0)
 
     def quantile(self, probability: Array | float) -> Array:
         """The value below which the given share of the prior lies."""
-        start, end = self._limits
+        start, end = self._cdf_at_limits
         with np.errstate(divide="ignore", over="ignore"):
             value = self._inverse_cdf(start + np.asarray(probability) * (end - start))
-        return np.clip(value, max(self.support[0], 1e-300), min(self.support[1], 1e300))
+        low, high = self.support
+        return np.clip(value, max(low, 1e-300), min(high, 1e300))
 
 
 class Lognormal(Distribution):
@@ -278,24 +280,26 @@ class Empirical(Distribution):
 
     def score(self, log_value: Array) -> Array:
         """The normal score of a value, before truncation."""
-        return _broken_line(log_value, self.log_values, SCORES)[0]
+        score, _ = _piecewise_linear(log_value, self.log_values, SCORES)
+        return score
 
     def _cdf(self, value: Array) -> Array:
         return special.ndtr(self.score(np.log(value)))
 
     def at_score(self, score: Array) -> Array:
         """The inverse of `score`."""
-        return np.exp(_broken_line(score, SCORES, self.log_values)[0])
+        log_value, _ = _piecewise_linear(score, SCORES, self.log_values)
+        return np.exp(log_value)
 
     def _inverse_cdf(self, level: Array) -> Array:
         return self.at_score(special.ndtri(level))
 
     def log_density(self, log_value: Array) -> Array:
-        score, slope = _broken_line(log_value, self.log_values, SCORES)
+        score, slope = _piecewise_linear(log_value, self.log_values, SCORES)
         return np.log(slope) - 0.5 * score**2
 
 
-def _broken_line(x: Array, knots: Array, values: Array) -> tuple[Array, Array]:
+def _piecewise_linear(x: Array, knots: Array, values: Array) -> tuple[Array, Array]:
     """Linear interpolation that runs on past the ends, and its slope."""
     piece = np.clip(np.searchsorted(knots, x) - 1, 0, len(knots) - 2)
     slope = (np.diff(values) / np.diff(knots))[piece]

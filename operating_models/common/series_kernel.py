@@ -10,9 +10,12 @@ MOST_CORRELATION = 0.9
 
 @kernel
 def autoregress(series: Array, correlation: Array, previous: Array) -> None:
-    """x = rho x' + sqrt(1 - rho^2) noise along each row, in place, passing over NaN.
+    """Turn each row of noise into an AR(1) series in place, passing over NaN.
 
-    A row whose `previous` x is NaN starts from the stationary distribution.
+        x[t] = rho x[t - 1] + sqrt(1 - rho^2) noise[t]
+
+    `series` is (row, time); `correlation` and `previous` are (row,). A row whose `previous` x is
+    NaN starts from the stationary distribution.
     """
     for row in range(series.shape[0]):
         rho, last = correlation[row], previous[row]
@@ -24,10 +27,18 @@ def autoregress(series: Array, correlation: Array, previous: Array) -> None:
 
 
 @kernel
-def summarise_residuals(ratios: Array, out: Array) -> None:
-    """For each column of `ratios`, the mean, SD, lag-1 correlation and last residual.
+def summarise_residuals(
+    ratios: Array, means: Array, sds: Array, correlations: Array, last: Array
+) -> None:
+    """Fill the mean, SD, lag-1 correlation and last residual of each column of `ratios`.
 
-    An SD or correlation already in `out` stays, as does the mean of a column with no values.
+    With e the residuals about the mean of the n values that are not NaN:
+
+        SD          = sqrt(sum(e^2) / (n - 1))
+        correlation = sum(e[t] e[t - 1]) / sum(e^2), held within +-MOST_CORRELATION
+
+    `ratios` is (year, index), and the rest are (index,). An SD or correlation that is not NaN
+    stays as it is, as does the mean of a column with no values.
     """
     for index in range(ratios.shape[1]):
         count, mean, squares, lagged = 0, 0.0, 0.0, 0.0
@@ -41,10 +52,10 @@ def summarise_residuals(ratios: Array, out: Array) -> None:
             if not math.isnan(residual):
                 squares += residual * residual
                 lagged += 0.0 if math.isnan(previous) else residual * previous
-                out[0, index], out[3, index] = mean, residual
+                means[index], last[index] = mean, residual
             previous = residual
-        if math.isnan(out[1, index]):
-            out[1, index] = math.sqrt(squares / max(count - 1, 1))
-        if math.isnan(out[2, index]):
+        if math.isnan(sds[index]):
+            sds[index] = math.sqrt(squares / max(count - 1, 1))
+        if math.isnan(correlations[index]):
             rho = lagged / max(squares, 1e-300)
-            out[2, index] = min(max(rho, -MOST_CORRELATION), MOST_CORRELATION)
+            correlations[index] = min(max(rho, -MOST_CORRELATION), MOST_CORRELATION)

@@ -1,9 +1,9 @@
 """Compiled kernels on disk, safe to share between machines and to damage.
 
-Numba's own cache will not do. It checks only the file that defines a kernel, not those it calls
-into. It numbers its files in an index, so two CPUs that write at once can each get the other's
-code. And it runs whatever a file holds. Here a file is named for all that its code depends on,
-and carries a checksum. Anything wrong with it costs a recompile and no more.
+Numba's own cache is not safe enough. It checks only the file that defines a kernel, not those it
+calls into. It numbers its files in an index, so two CPUs that write at once can each get the
+other's code. And it runs whatever a file holds. Here a file's name is a digest of all that its code
+depends on, and it carries a checksum. Anything wrong with it costs a recompile and no more.
 """
 
 import hashlib
@@ -58,12 +58,12 @@ def _compiler(codegen: Any) -> tuple[object, ...]:
 
 
 def _checksum(file: Path, content: bytes) -> bytes:
-    """It covers the name too, so that a file in another's place counts as damaged."""
+    """A hash of the content and the name, so that a file in another's place counts as damaged."""
     return hashlib.sha256(f"{file.parent.name}/{file.name}".encode() + content).digest()
 
 
 @cache
-def _say_once(folder: Path, reason: str) -> None:
+def _warn_once(folder: Path, reason: str) -> None:
     # Not `warnings.warn`, which a caller's filter could turn into the failure of a fit.
     logging.getLogger(__name__).warning(
         f"Warning: compiled models cannot be kept in {folder} ({reason}), so each process "
@@ -72,7 +72,7 @@ def _say_once(folder: Path, reason: str) -> None:
 
 
 class KernelCache(NullCache):
-    """What a numba dispatcher asks for one function's compiled code, and hands new code to."""
+    """Loads and saves one function's compiled code, in place of a numba dispatcher's own cache."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
@@ -108,7 +108,7 @@ class KernelCache(NullCache):
             temporary.write_bytes(_checksum(file, content) + content)
             temporary.replace(file)
         except OSError as error:
-            _say_once(self._base, error.strerror)
+            _warn_once(self._base, error.strerror)
         finally:
             with suppress(OSError):
                 temporary.unlink()

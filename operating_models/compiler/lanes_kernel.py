@@ -218,7 +218,10 @@ def largest(x: Lanes) -> float:
 
 @inline
 def exp(x: Lanes) -> Lanes:
-    """e^x, with x held to +-700 so that the result is never 0 or infinite."""
+    """e^x, with x held to +-700 so that the result is never 0 or infinite.
+
+    e^x = 2^k e^r, where k is the integer nearest x / log 2, and e^r is a Taylor series.
+    """
     x = minimum(maximum(x, -700.0), 700.0)
     rounded = x * (1 / _LN2) + _ROUNDER
     k = rounded - _ROUNDER
@@ -234,7 +237,7 @@ def exp(x: Lanes) -> Lanes:
 
 @inline
 def _log_ratio(s: Lanes) -> Lanes:
-    """log((1 + s) / (1 - s)) for |s| < 0.172."""
+    """log((1 + s) / (1 - s)) = 2 (s + s^3 / 3 + s^5 / 5 + ...), for |s| < 0.172."""
     s2 = s * s
     s4 = s2 * s2
     s8 = s4 * s4
@@ -245,7 +248,10 @@ def _log_ratio(s: Lanes) -> Lanes:
 
 @inline
 def log(x: Lanes) -> Lanes:
-    """Natural logarithm of a positive, normal float."""
+    """Natural logarithm of a positive, normal float.
+
+    log x = k log 2 + log y, where y = x / 2^k lies between 1 / sqrt(2) and sqrt(2).
+    """
     k = _exponent_bits(x * math.sqrt(2.0)) - (2.0**52 + _EXPONENT_BIAS)
     near_one = x * _power_of_two(_ROUNDER - k)
     return k * _LN2 + _log_ratio((near_one - 1.0) / (near_one + 1.0))

@@ -1,4 +1,12 @@
-"""How a fleet turns its quota and its effort limits into landings and deaths."""
+"""How a fleet turns its quota and its effort limits into landings and deaths.
+
+Every array is for one draw and one year, with the columns that `trajectory` names:
+
+    controls    (fleet, control column)
+    rates       (fleet, fleet column)
+    annual      (annual column,)
+    in_numbers  (fleet,) whether the fleet's target is a number of fish
+"""
 
 import math
 
@@ -27,7 +35,12 @@ NO_FISH = 1e-200  # Stands in for zero as a divisor.
 def allocate(controls: Array, rates: Array, fleet: int, exposed: float, cap: float) -> None:
     """Set a fleet's rates: the effort that lands its target, held within its limits.
 
-    Whatever a floor on effort catches beyond the target is discarded, and some of that dies.
+        capture = min(cap, clip(target / exposed / kept share, floor, ceiling))
+        landing = min(target / exposed, kept share x capture)
+        death   = landing + lethality x (capture - landing)
+
+    `exposed` is in the target's unit. Whatever a floor on effort catches beyond the target is
+    discarded. A fleet that keeps nothing fishes at its floor.
     """
     kept = controls[fleet, KEPT_SHARE]
     wanted = controls[fleet, TARGET] / max(exposed, NO_FISH)
@@ -41,7 +54,7 @@ def allocate(controls: Array, rates: Array, fleet: int, exposed: float, cap: flo
 
 @inline
 def scale_back(rates: Array, factor: float) -> None:
-    """Cut every fleet by the same factor."""
+    """Multiply the three rates of every fleet by the same factor."""
     for fleet in range(len(rates)):
         for column in (CAPTURE_RATE, LANDING_RATE, DEATH_RATE):
             rates[fleet, column] *= factor
@@ -49,7 +62,14 @@ def scale_back(rates: Array, factor: float) -> None:
 
 @inline
 def tally(controls: Array, rates: Array, in_numbers: Array, annual: Array) -> None:
-    """Add up the fleets' deaths, landings and untaken targets, in weight."""
+    """Add up the fleets' deaths, landings and untaken targets, in weight.
+
+        dead      = sum(death rate x exposed weight)
+        landed    = sum(landing rate x exposed weight)
+        shortfall = sum(target - landings), over the fleets with a finite target
+
+    A shortfall in numbers is converted at the mean weight of the fleet's catch.
+    """
     dead = landed = shortfall = 0.0
     for fleet in range(len(rates)):
         weight = rates[fleet, EXPOSED_WEIGHT]

@@ -14,9 +14,15 @@ from operating_models.common.settings import (
     Settings,
     Year,
 )
-from operating_models.dynamics import trajectory as column
 from operating_models.dynamics.population import Population
-from operating_models.dynamics.trajectory import Trajectory, catch_controls, effort_controls
+from operating_models.dynamics.trajectory import (
+    DEAD,
+    DEATH_RATE,
+    SHORTFALL,
+    Trajectory,
+    catch_controls,
+    effort_controls,
+)
 
 RECENT_YEARS = 10
 P = TypeVar("P", bound=Population)
@@ -36,12 +42,29 @@ class Regime(Settings):
     limit stay; all (`true`, the default in format 1); or none (`false`)."""
 
 
-def regime_by_year(regime: Regime | None, years: Array) -> tuple[Array, Array]:
+class YearlyMultipliers(NamedTuple):
+    """A regime's multipliers, which are 1 before it starts."""
+
+    recruitment: Array  # (year,)
+    mortality: Array  # (year,)
+
+
+class RegimeShift(NamedTuple):
+    """A regime, in the terms of a model's `Environment`."""
+
+    offset: Array  # (year,) added to the deviations
+    scaling: Array  # (year,) multipliers of M, or of r in a production model
+
+
+def regime_by_year(regime: Regime | None, years: Array) -> YearlyMultipliers:
     """Each year's multipliers of recruitment and of mortality."""
     if regime is None:
-        return np.ones(len(years)), np.ones(len(years))
+        return YearlyMultipliers(np.ones(len(years)), np.ones(len(years)))
     shifted = years >= regime.year
-    return np.where(shifted, regime.recruitment, 1.0), np.where(shifted, regime.mortality, 1.0)
+    return YearlyMultipliers(
+        recruitment=np.where(shifted, regime.recruitment, 1.0),
+        mortality=np.where(shifted, regime.mortality, 1.0),
+    )
 
 
 def reference_rows(years: Array, removals: Array, span: list[int] | None) -> slice:
@@ -63,7 +86,7 @@ def fleet_pattern(path: Trajectory, rows: slice) -> Array:
     """Mean death rates (draw, fleet) over some rows of the history."""
     skipped = path.annual.shape[1] - path.fleets.shape[1]
     recent = path.fleets[:, rows.start - skipped : rows.stop - skipped]
-    pattern = recent[..., column.DEATH_RATE].mean(axis=1)
+    pattern = recent[..., DEATH_RATE].mean(axis=1)
     if not pattern.any(axis=1).all():
         raise InputError(
             "nothing was caught in the years that set the fleet pattern, so MSY is undefined; "
@@ -72,34 +95,46 @@ def fleet_pattern(path: Trajectory, rows: slice) -> Array:
     return pattern
 
 
-class Replay(NamedTuple, Generic[P]):
-    """Where a history leaves the stock, how it got there, and whether it was possible."""
+class Start(NamedTuple, Generic[P]):
+    """The stock in the first year of its history."""
 
     population: P
+    initial_f: Array  # (draw,) NaN in a production model
+    infeasibility: Array  # (draw,) the share of the initial catch that could not be taken
+
+
+class Replay(NamedTuple, Generic[P]):
+    """The result of running a stock through its history."""
+
+    population: P  # At the start of the year after the last catch.
     path: Trajectory
-    initial_f: Array
-    infeasibility: Array  # Summed shares of each year's catch that could not be taken.
+    initial_f: Array  # (draw,)
+    infeasibility: Array  # (draw,) summed shares of each year's catch that could not be taken
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class History(ABC):
-    """Everything about the past that is taken as known."""
+    """Everything about the past that is taken as known.
+
+    The rest are its `unknowns`: draws (draw,) by name. Each subclass lists its own, and a history
+    of effort also has `effort_scale`.
+    """
 
     years: Array
     fleets: tuple[str, ...]
     rows: slice  # The years that set the fleet pattern.
     removals: Array  # (year, fleet): dead catch, or relative effort.
-    in_numbers: Array
-    by_effort: bool = False
+    in_numbers: Array  # (fleet,): whether the fleet's catch is a number of fish.
+    by_effort: bool = False  # Whether `removals` is effort.
     regime: Regime | None = None
 
     @abstractmethod
-    def start(self, unknowns: dict[str, Array], deviation: Array) -> tuple[Any, Array, Array]:
-        """The first year's population, its initial F, and how infeasible that is."""
+    def start(self, unknowns: dict[str, Array], deviation: Array) -> Start[Any]:
+        """The stock in the first year, given that year's `deviation` (draw or 1,)."""
 
     @abstractmethod
-    def shift(self, years: Array) -> tuple[Array, Array]:
-        """The regime's addition to the deviations in these years, and its scaling."""
+    def shift(self, years: Array) -> RegimeShift:
+        """The effect of the regime in each of these years."""
 
     @abstractmethod
     def future_errors(self, unknowns: dict[str, Array], last: Array, scores: Array) -> Array:
@@ -115,20 +150,21 @@ class History(ABC):
         """
         scaling = np.ones(len(self.years))
         if self.regime:
-            offset, scaling = self.shift(np.append(self.years, self.years[-1] + 1))
-            deviations, scaling = deviations + offset, scaling[:-1]
-        population, initial_f, excess = self.start(unknowns, deviations[:, 0])
+            shift = self.shift(np.append(self.years, self.years[-1] + 1))
+            deviations, scaling = deviations + shift.offset, shift.scaling[:-1]
+        start = self.start(unknowns, deviations[:, 0])
         if self.by_effort:
             controls = effort_controls(unknowns["effort_scale"][:, None, None] * self.removals)
         else:
             controls = catch_controls(self.removals[None])
-        path = population.advance(
+        path = start.population.advance(
             controls,
             deviations[:, 1:],
             scaling,
             in_numbers=self.in_numbers,
             fleet_years=len(self.years) - self.rows.start if fleet_years is None else fleet_years,
         )
-        short = path.annual[..., column.SHORTFALL]
-        shares = short / np.maximum(short + path.annual[..., column.DEAD], 1e-300)
-        return Replay(population, path, initial_f, excess + shares.sum(axis=1))
+        short = path.annual[..., SHORTFALL]
+        shares = short / np.maximum(short + path.annual[..., DEAD], 1e-300)
+        infeasibility = start.infeasibility + shares.sum(axis=1)
+        return Replay(start.population, path, start.initial_f, infeasibility)

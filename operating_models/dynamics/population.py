@@ -7,13 +7,31 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 
 from operating_models.common.settings import Array
-from operating_models.dynamics import trajectory as column
-from operating_models.dynamics.trajectory import Trajectory, catch_controls, effort_controls
+from operating_models.dynamics.trajectory import (
+    BIOMASS,
+    DEAD,
+    EXPOSED_WEIGHT,
+    SB,
+    SPR,
+    Environment,
+    F,
+    Trajectory,
+    catch_controls,
+    effort_controls,
+)
 
 Basis = Literal["H", "F", "1-SPR"]
 Reference = Literal["msy", "unfished", "dynamic-unfished"]
-Multipliers = tuple[float, float]  # Of recruitment (or r) and of natural mortality.
-NO_REGIME = (1.0, 1.0)
+
+
+class Multipliers(NamedTuple):
+    """How a regime changes productivity."""
+
+    recruitment: float  # In a production model it multiplies r.
+    mortality: float
+
+
+NO_REGIME = Multipliers(recruitment=1.0, mortality=1.0)
 
 
 def _ratio(values: Array, reference: Array) -> Array:
@@ -26,12 +44,12 @@ def _ratio(values: Array, reference: Array) -> Array:
 def fishing_level(annual: Array, basis: Basis) -> Array:
     """H, F or 1-SPR (draw, year)."""
     if basis == "H":
-        return annual[..., column.DEAD] / np.maximum(annual[..., column.BIOMASS], 1e-300)
-    return annual[..., column.F] if basis == "F" else 1 - annual[..., column.SPR]
+        return annual[..., DEAD] / np.maximum(annual[..., BIOMASS], 1e-300)
+    return annual[..., F] if basis == "F" else 1 - annual[..., SPR]
 
 
 class ReferencePoints(NamedTuple):
-    """Equilibrium quantities for each draw. F is the largest total F at age."""
+    """Equilibrium quantities, each (draw,). F is the largest total F at age."""
 
     recent_f: Array  # The F of the fleet pattern that the others assume.
     msy: Array
@@ -51,11 +69,11 @@ class ReferencePoints(NamedTuple):
 
     def stock_ratio(self, annual: Array) -> Array:
         """SB/SBmsy (draw, year)."""
-        return _ratio(annual[..., column.SB], self.sbmsy)
+        return _ratio(annual[..., SB], self.sbmsy)
 
     def fishing_at_msy(self, basis: Basis) -> Array:
         """Hmsy, Fmsy or 1-SPRmsy."""
-        if basis == "1-SPR":  # A fishery that takes no females has none to be relative to.
+        if basis == "1-SPR":  # NaN if no females are caught, since 1-SPRmsy is then 0.
             return np.where(self.spr_msy < 1 - 1e-12, 1 - self.spr_msy, np.nan)
         return self.fmsy if basis == "F" else self.hmsy
 
@@ -70,8 +88,8 @@ class Population(ABC):
     `pattern` (draw, fleet) holds the recent death rates that reference points and forecasts assume.
     """
 
-    state: Array
-    past: tuple[tuple[Array, Array], ...]  # The deviations and scaling met so far.
+    state: Array  # Numbers (draw, cell), or biomass (draw,) in a production model.
+    past: tuple[Environment, ...]  # One for each call of `advance` so far.
     pattern: Array
     references: ReferencePoints
     # For the true stock, whose deaths may differ from its TAC: see `perfect_advice`.
@@ -129,16 +147,17 @@ class Population(ABC):
     def dynamic_unfished(self, *ahead: tuple[Array, Array]) -> Array:
         """Spawning output (draw, year) had there never been any fishing, from the first year on.
 
-        It runs to now, or on through the deviations and scaling of years `ahead`.
+        It runs to now, and then on through each `Environment` (deviations, scaling) in `ahead`.
         """
-        twin, met = self._never_fished(), (*self.past, *ahead)
-        if not met:
+        twin, periods = self._never_fished(), (*self.past, *map(Environment._make, ahead))
+        if not periods:
             return twin.spawning[:, None]
-        deviations = np.hstack([noise + np.zeros((len(self.state), 1)) for noise, _ in met])
+        every_draw = np.zeros((len(self.state), 1))
+        deviations = np.hstack([period.deviations + every_draw for period in periods])
         controls = effort_controls(np.zeros((1, deviations.shape[1], self.pattern.shape[1])))
-        scaling = np.concatenate([values for _, values in met])
+        scaling = np.concatenate([period.scaling for period in periods])
         path = twin.advance(controls, deviations, scaling, fleet_years=0)
-        return np.column_stack([path.annual[..., column.SB], twin.spawning])
+        return np.column_stack([path.annual[..., SB], twin.spawning])
 
     def status(self, reference: Reference) -> Array:
         """Stock size relative to its MSY, unfished or dynamic unfished level."""
@@ -155,12 +174,12 @@ class Population(ABC):
         return self.deaths_at(basis, level, relative=relative)
 
     def deaths_at(self, basis: Basis, level: Array, *, relative: bool = True) -> Array:
-        """The dead catch at that level. An estimate knows only the deaths that the data count."""
+        """The dead catch at that level. For an estimate, it is the deaths that the data count."""
         if basis == "H":
             return (
                 np.minimum(level * self.references.hmsy if relative else level, 1.0) * self.biomass
             )
-        return self.trial(self._rates(basis, level, relative)).annual[:, 0, column.DEAD]
+        return self.trial(self._rates(basis, level, relative)).annual[:, 0, DEAD]
 
     def effort_at(self, level: float) -> Array:
         """The multiple of the fleet pattern that gives a multiple of Fmsy."""
@@ -175,7 +194,7 @@ class Population(ABC):
         return self.advance(controls, deviation[:, None])
 
     def trial(self, rates: Array) -> Trajectory:
-        """What a year at the given fleet rates (draw, fleet) would bring, without moving."""
+        """Simulate a year at the given fleet rates (draw, fleet) on a copy of this population."""
         return self.copy().advance(effort_controls(rates[:, None]), np.zeros((1, 1)))
 
     def take(self, catch: Array | float, deviation: Array | float = 0.0) -> Trajectory:
@@ -183,7 +202,7 @@ class Population(ABC):
         shares = np.ones_like(self.pattern)
         if shares.shape[1] > 1:
             fleets = self.trial(self.pattern).fleets[:, 0]
-            shares = np.maximum(self.pattern * fleets[..., column.EXPOSED_WEIGHT], 1e-300)
+            shares = np.maximum(self.pattern * fleets[..., EXPOSED_WEIGHT], 1e-300)
             shares /= shares.sum(axis=1, keepdims=True)
         controls = catch_controls((shares * np.reshape(catch, (-1, 1)))[:, None])
         return self.advance(controls, np.array(deviation, dtype=float).reshape(-1, 1))

@@ -1,4 +1,4 @@
-"""From advice to what the fleets do. Sharks are bycatch, so a TAC need not stop the hooks."""
+"""From advice to what the fleets do. Sharks are bycatch, so fishing may go on past a TAC."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -22,7 +22,14 @@ from operating_models.common.settings import (
     by_name,
     require_known,
 )
-from operating_models.dynamics import trajectory as column
+from operating_models.dynamics.trajectory import (
+    CEILING,
+    CONTROL_COLUMNS,
+    FLOOR,
+    KEPT_SHARE,
+    LETHALITY,
+    TARGET,
+)
 
 Overshoot = Annotated[float, Field(ge=-1), NOT_PERCENT]
 
@@ -61,7 +68,7 @@ class ImplementationSettings(Settings):
         return any(fleet in own if isinstance(own, dict) else own is not None for own in given)
 
     def require_discard_mortality(self, reason: str, fleets: Iterable[str]) -> None:
-        """Refuse to assume that a fleet's discards live, which would flatter every procedure."""
+        """Refuse to assume that a fleet's discards live, which would favour every procedure."""
         for fleet in fleets:
             if not self.gives_discard_mortality(fleet):
                 raise InputError(
@@ -83,27 +90,34 @@ class Effort(NamedTuple):
 
 
 class ExactEffort(Effort):
-    """Effort that every fleet keeps to, whatever `[implementation]` says. No manager has it."""
+    """Effort that every fleet keeps to, whatever `[implementation]` says. It is an ideal."""
 
     __slots__ = ()
+
+
+class QuotaBasis(NamedTuple):
+    """What is needed to share a TAC among the fleets of one replicate."""
+
+    recent_catch: Array  # (fleet,) as recorded; it sets the default shares
+    tac_per_capture: Array  # (fleet,) how much of the TAC one unit of captures uses up
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ImplementationModel:
     """The implementation settings, as arrays by fleet."""
 
-    counts_reported: bool
+    counts_reported: bool  # Whether it is the reported catch that meets the TAC.
     exact_effort: bool
     warns_of_exact_effort: bool  # It is a default of format 1, and not the user's choice.
-    shares: Array | None
-    outside: Array
-    managed: Array
+    shares: Array | None  # Of the TAC; None for those of the recent catch.
+    outside: Array  # Whether the fleet ignores all advice.
+    managed: Array  # Whether a TAC limits the fleet.
     overshoot: Array
     sd: float
-    floor: Array
-    ceiling: Array
-    kept: Array
-    lethality: Array
+    floor: Array  # The least effort, as a multiple of recent effort.
+    ceiling: Array  # The most, likewise.
+    kept: Array  # The share of captures kept while the TAC does not bind.
+    lethality: Array  # The share of discards that die.
     lethality_is_given: Array
 
     @classmethod
@@ -156,59 +170,59 @@ class ImplementationModel:
         return self.kept + discards_reported * (self.killed - self.kept)
 
     def excess(self, scores: Array) -> Array:
-        """What each fleet does over what it is told (year, fleet), from standard normal scores."""
+        """Actual over advised catch or effort (year, fleet), from standard normal scores."""
         return (1 + self.overshoot) * np.exp(self.sd * scores - self.sd**2 / 2)
 
-    def per_unit_tac(self, effort: Array, recent: Array, counted: Array, excess: Array) -> Array:
-        """Controls (1, year, fleet, column) for a TAC of 1, given recent effort and recorded catch.
+    def per_unit_tac(self, effort: Array, quota: QuotaBasis, excess: Array) -> Array:
+        """Controls (1, year, fleet, column) for a TAC of 1, given recent `effort` (fleet,).
 
-        `counted` is how much of the TAC one unit of a fleet's captures uses up. A TAC counts what
-        the catch data count, since rules work from those data. Routine dead discards that are
-        reported therefore come out of it, and catch that is not reported comes on top.
+        A TAC counts what the catch data count, since rules work from those data. Routine dead
+        discards that are reported therefore come out of it, and unreported catch comes on top.
         """
-        shares = recent if self.shares is None else self.shares
-        shares = shares / (shares.sum() or 1.0) * self.kept / np.maximum(counted, 1e-300)
-        controls = np.empty((1, *excess.shape, 5))
-        controls[..., column.TARGET] = shares * excess
-        controls[..., column.FLOOR] = effort * np.where(self.managed, self.floor, 1.0)
+        shares = quota.recent_catch if self.shares is None else self.shares
+        counted = np.maximum(quota.tac_per_capture, 1e-300)
+        shares = shares / (shares.sum() or 1.0) * self.kept / counted
+        controls = np.empty((1, *excess.shape, CONTROL_COLUMNS))
+        controls[..., TARGET] = shares * excess
+        controls[..., FLOOR] = effort * np.where(self.managed, self.floor, 1.0)
         ceiling = np.where(np.isinf(self.ceiling), np.inf, np.minimum(self.ceiling, 1e300) * effort)
-        controls[..., column.CEILING] = np.where(self.managed, ceiling, effort)
-        controls[..., column.KEPT_SHARE] = self.kept
-        controls[..., column.LETHALITY] = self.lethality
+        controls[..., CEILING] = np.where(self.managed, ceiling, effort)
+        controls[..., KEPT_SHARE] = self.kept
+        controls[..., LETHALITY] = self.lethality
         return controls
 
     def under_tac(self, controls: Array, tac: float) -> Array:
         """Some years of `per_unit_tac` controls, scaled to a TAC."""
         controls = controls.copy()
-        target = controls[..., column.TARGET]
+        target = controls[..., TARGET]
         target *= tac
-        target += self._unlimited
+        target += self._unmanaged_target
         return controls
 
     @cached_property
-    def _unlimited(self) -> Array:
+    def _unmanaged_target(self) -> Array:
         return np.where(self.managed, 0.0, np.inf)
 
     def under_effort(
         self, controls: Array, effort: Array, advice: Effort, advised: Array, excess: Array
     ) -> Array:
-        """Those controls at the `advised` multiple (year, 1) of recent `effort`."""
+        """`per_unit_tac` controls, set to the `advised` multiple (year, 1) of recent `effort`."""
         controls = controls.copy()
         if self.exact_effort or isinstance(advice, ExactEffort):
             multiple = advised if advice.retain else np.maximum(advised, self.floor)
-            controls[..., column.TARGET] = np.inf if advice.retain else 0.0
+            controls[..., TARGET] = np.inf if advice.retain else 0.0
         else:
             intended = np.where(self.outside, 1.0, advised * excess)
             multiple = np.where(self.outside, 1.0, np.clip(intended, self.floor, self.ceiling))
-            controls[..., column.TARGET] = np.where(self.outside | advice.retain, np.inf, 0.0)
+            controls[..., TARGET] = np.where(self.outside | advice.retain, np.inf, 0.0)
             # As under a TAC, what a floor catches beyond the advice is discarded.
             allowed = np.minimum(intended, multiple) / np.maximum(multiple, 1e-300)
-            controls[..., column.KEPT_SHARE] *= allowed
-        controls[..., column.FLOOR] = controls[..., column.CEILING] = effort * multiple
+            controls[..., KEPT_SHARE] *= allowed
+        controls[..., FLOOR] = controls[..., CEILING] = effort * multiple
         return controls
 
     def would_depart_from(self, multiple: Array | float, *, retain: bool) -> bool:
-        """Whether the fleets would do other than exact control has them do."""
+        """Whether these settings would change the advised effort, were control not exact."""
         is_open = np.any(multiple > 0)
         return bool(
             (self.outside.any() and (not retain or np.any(multiple != 1)))

@@ -1,13 +1,14 @@
 """From the truth to the data: how catch is reported and how indices follow abundance."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
 from scipy.special import ndtr
 
 from operating_models.common.errors import InputError
+from operating_models.common.series import autocorrelated
 from operating_models.common.settings import (
     Array,
     Correlation,
@@ -19,13 +20,12 @@ from operating_models.common.settings import (
     require_known,
 )
 from operating_models.fishery.observations import Observations
-from operating_models.stock.recruitment import autocorrelated
 
 Power = Annotated[float, Field(gt=0, le=5)]
 Creep = Annotated[float, Field(ge=-0.5, le=0.5)]
 Reported = Annotated[float, Field(gt=0, le=10)]
 CURRENT_YEARS = 3  # An index with a value in this many last years is taken to continue.
-SE_YEARS = 5
+SE_YEARS = 5  # A simulated value is given the mean SE of this many last real ones.
 
 
 class ObservationSettings(Settings):
@@ -59,20 +59,29 @@ class ObservationSettings(Settings):
     """Share of dead discards that the catch data include, now and in the past, by fleet."""
 
 
+class Calibration(NamedTuple):
+    """How the real indices relate to one replicate's past. Each array is (index,)."""
+
+    log_q: Array  # An index with no real values is scaled to be 1 in the first year.
+    sd: Array
+    correlation: Array  # At lag 1.
+    last_residual: Array  # NaN if the index has no real values.
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ObservationModel:
     """The observation settings, as arrays over the years of history and projection."""
 
     real: Observations  # With an empty column for each simulated index.
-    sd: Array  # NaN: from the residuals.
-    correlation: Array
-    power: Array
+    sd: Array  # (index,); NaN where it is to come from the residuals.
+    correlation: Array  # (index,); likewise.
+    power: Array  # (index,): hyperstability.
     drift: Array  # (year, index) of log catchability.
     sampled: Array  # (year, index): whether a simulated value is due.
-    missing_probability: Array
+    missing_probability: Array  # (index,)
     catch_sd: float
-    reported_fraction: Array
-    discards_reported: Array
+    reported_fraction: Array  # (fleet,)
+    discards_reported: Array  # (fleet,)
 
     @classmethod
     def build(cls, settings: ObservationSettings, data: Observations, years: Array) -> Self:
@@ -154,36 +163,40 @@ class ObservationModel:
             se=self.assumed_se(),
         )
 
-    def calibrate(self, abundance: Array) -> Array:
-        """Rows of log q, SD, lag-1 correlation and last residual, by index.
-
-        They come from the residuals of the real indices about `abundance` (year, index).
-        """
+    def calibrate(self, abundance: Array) -> Calibration:
+        """Fit the real indices to `abundance` (year, index). A given SD or correlation stays."""
         from operating_models.common.series_kernel import summarise_residuals
 
         expected = self.power * np.log(np.maximum(abundance, 1e-300)) + self.drift[: len(abundance)]
-        out = np.array([-expected[0], self.sd, self.correlation, np.full(len(self.sd), np.nan)])
-        summarise_residuals(np.log(self.real.indices) - expected, out)
-        return out
+        calibration = Calibration(
+            log_q=-expected[0],
+            sd=self.sd.astype(float),
+            correlation=self.correlation.astype(float),
+            last_residual=np.full(len(self.sd), np.nan),
+        )
+        summarise_residuals(np.log(self.real.indices) - expected, *calibration)
+        return calibration
 
-    def offsets(self, calibration: Array, rng: np.random.Generator, *, resimulate: bool) -> Array:
+    def offsets(
+        self, calibration: Calibration, rng: np.random.Generator, *, resimulate: bool
+    ) -> Array:
         """log q + drift + error (year, index), NaN where no value is simulated.
 
         Errors carry on from the last real residual, so that the series does not jump. With
         `resimulate`, the real values are replaced too.
         """
-        log_q, sd, rho = calibration[:3]
-        last: Array | None = calibration[3]
+        last: Array | None = calibration.last_residual
         # Two scores for each year and index, drawn by year so that a longer run only adds to them.
         scores = rng.standard_normal((*self.sampled.shape, 2))
+        error_scores, missing_scores = scores[..., 0], scores[..., 1]
         sampled, real = self.sampled, np.full(self.sampled.shape, False)
         real[: len(self.real.years)] = np.isfinite(self.real.indices)
-        errors = scores[..., 0] * sd
+        errors = error_scores * calibration.sd
         if resimulate:
             sampled, last = sampled | real, None
         else:  # Years up to an index's last real value take no part in the recursion.
             errors[np.logical_or.accumulate(real[::-1])[::-1]] = np.nan
-        errors = autocorrelated(errors.T, rho, last).T
+        errors = autocorrelated(errors.T, calibration.correlation, last).T
         if self.missing_probability.any():
-            sampled = sampled & (ndtr(scores[..., 1]) >= self.missing_probability)
-        return np.where(sampled, log_q + self.drift + errors, np.nan)
+            sampled = sampled & (ndtr(missing_scores) >= self.missing_probability)
+        return np.where(sampled, calibration.log_q + self.drift + errors, np.nan)

@@ -2,11 +2,18 @@
 
 import hashlib
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from operating_models.common.settings import Array
+
+
+class IndexPositions(NamedTuple):
+    """Where the values are in `Observations.indices`."""
+
+    rows: Array  # (value,) years, counted from the first
+    columns: Array  # (value,) indices
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -80,13 +87,13 @@ class Observations:
         return ~np.isin(self.years, self.assumed_years)
 
     @property
-    def observed(self) -> tuple[Array, Array]:
+    def observed(self) -> IndexPositions:
         """Row and column of every index value, ordered by index and then by year."""
         columns, rows = np.nonzero(np.isfinite(self.indices).T)
-        return rows, columns
+        return IndexPositions(rows, columns)
 
     def without_variance(self, column: int, remedy: str) -> str:
-        """The refusal of an index that a model would have to match exactly."""
+        """The error message for an index with an SE of 0, which a model must match exactly."""
         seen = np.isfinite(self.indices[:, column])
         exact = self.years[seen & (self.se[:, column] == 0)]
         problem = f"index '{self.index_names[column]}' has no error variance"

@@ -1,13 +1,24 @@
 """The shape of the Pella-Tomlinson curve, and the limits that keep its dynamics finite."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
 from operating_models.common.settings import Array
 
-DEPLETION_FLOOR = 0.001
+DEPLETION_FLOOR = 0.001  # The least B/K, before process error.
 FOX_OFFSET = 1e-6  # m stays this far from 1, where the formula is 0/0 but its limit is smooth.
 MOST_HARVEST = 0.999
+
+
+class CurveParameters(NamedTuple):
+    """Each draw's production curve, in the form that the dynamics kernel takes."""
+
+    k: Array  # (draw,)
+    r: Array  # (draw,)
+    power: Array  # (draw,) m - 1, kept `FOX_OFFSET` from 0
+    plim: float  # The B/K below which production is reduced.
 
 
 def bmsy_k(m: Array | float) -> Array:

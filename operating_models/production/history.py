@@ -1,12 +1,11 @@
 """The fished past of a surplus production stock."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from operating_models.common.settings import Array
-from operating_models.dynamics.history import History, regime_by_year
+from operating_models.dynamics.history import History, RegimeShift, Start, regime_by_year
 from operating_models.production.population import ProductionPopulation
 
 
@@ -14,10 +13,10 @@ from operating_models.production.population import ProductionPopulation
 class ProductionHistory(History):
     """Its unknowns are `K`, `r`, `m`, `initial_depletion` and `process_sd`."""
 
-    indices: int
+    indices: int  # How many there are.
     plim: float = 0.0
 
-    def start(self, unknowns: dict[str, Array], deviation: Array) -> tuple[Any, Array, Array]:
+    def start(self, unknowns: dict[str, Array], deviation: Array) -> Start[ProductionPopulation]:
         k = unknowns["K"]
         population = ProductionPopulation(
             k,
@@ -29,10 +28,11 @@ class ProductionHistory(History):
             indices=self.indices,
             plim=self.plim,
         )
-        return population, np.full(len(k), np.nan), np.zeros(len(k))
+        return Start(population, initial_f=np.full(len(k), np.nan), infeasibility=np.zeros(len(k)))
 
-    def shift(self, years: Array) -> tuple[Array, Array]:
-        return np.zeros(len(years)), regime_by_year(self.regime, years)[0]
+    def shift(self, years: Array) -> RegimeShift:
+        multipliers = regime_by_year(self.regime, years)
+        return RegimeShift(offset=np.zeros(len(years)), scaling=multipliers.recruitment)
 
     def future_errors(self, unknowns: dict[str, Array], last: Array, scores: Array) -> Array:
         return scores * unknowns["process_sd"][:, None]

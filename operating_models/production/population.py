@@ -4,16 +4,17 @@ Below Plim, the production term is also multiplied by P/Plim.
 """
 
 from dataclasses import dataclass, field
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
 from operating_models.common.errors import InputError
 from operating_models.common.settings import Array
 from operating_models.dynamics.population import NO_REGIME, Multipliers, Population, ReferencePoints
-from operating_models.dynamics.trajectory import Trajectory
+from operating_models.dynamics.trajectory import Environment, Trajectory
 from operating_models.production.curve import (
     FOX_OFFSET,
+    CurveParameters,
     bmsy_k,
     rate_from_harvest,
 )
@@ -29,18 +30,19 @@ class ProductionPopulation(Population):
     process_sd: Array
     state: Array  # Biomass.
     first_deviation: Array | float = 0.0
-    past: tuple[tuple[Array, Array], ...] = ()
-    indices: int = 0
+    past: tuple[Any, ...] = ()  # Each is given as an `Environment`, or as a pair of its arrays.
+    indices: int = 0  # How many there are.
     plim: float = 0.0
     pattern: Array = field(init=False)
     references: ReferencePoints = field(init=False)
 
     def __post_init__(self) -> None:
         self.state = np.array(self.state, dtype=float)
+        self.past = tuple(map(Environment._make, self.past))
         self.set_references((self.r / self.m)[:, None])
 
     def set_references(self, pattern: Array, regime: Multipliers = NO_REGIME) -> None:
-        r = self.r * regime[0]
+        r = self.r * regime.recruitment
         hmsy, ratio = r / self.m, bmsy_k(self.m)
         power = np.where(np.abs(self.m - 1) < FOX_OFFSET, FOX_OFFSET, self.m - 1)
         # The harvest that holds the stock at a depletion; none holds it steady below Plim.
@@ -48,7 +50,8 @@ class ProductionPopulation(Population):
         crash = r * (1 - self.plim**power) / power if self.plim else r / power
         missing = np.full(len(self.k), np.nan)
         self.pattern = pattern
-        self._parameters = np.array([self.k, self.r, power, np.full(len(self.k), self.plim)])
+        k, base_r, power = np.array([self.k, self.r, power], dtype=float)
+        self._curve = CurveParameters(k, base_r, power, float(self.plim))
         self.references = ReferencePoints(
             recent_f=rate_from_harvest(pattern.sum(axis=1)),
             msy=hmsy * ratio * self.k,
@@ -84,9 +87,9 @@ class ProductionPopulation(Population):
         years, fleets = controls.shape[1:3]
         path = Trajectory.empty(len(self.k), years, fleet_years, fleets, self.indices)
         scaling = np.ones(years) if scaling is None else scaling
-        forcing = np.ascontiguousarray(controls), np.ascontiguousarray(deviations), scaling
-        simulate(self._parameters, self.state, forcing, tuple(path))
-        self.past = (*self.past, (deviations, scaling))
+        environment = Environment(np.ascontiguousarray(deviations), scaling)
+        simulate(self._curve, self.state, np.ascontiguousarray(controls), environment, path)
+        self.past = (*self.past, Environment(deviations, scaling))
         return path
 
     def _never_fished(self) -> Self:

@@ -12,7 +12,7 @@ from operating_models.common.errors import InputError, suggest
 from operating_models.common.settings import Array, Fraction, Settings, require_known
 from operating_models.stock.biology import Biology, Schedules
 from operating_models.stock.recruitment import Recruitment
-from operating_models.stock.selectivity import Selectivity
+from operating_models.stock.selectivity import Selectivity, Vulnerability
 
 CELL_BLOCK = 8  # Kernels work on this many cells at once, so arrays are padded to a multiple.
 SEASON_MEAN = -1.0  # The timing of an index that follows mean numbers over the year.
@@ -21,22 +21,22 @@ SEASON_MEAN = -1.0  # The timing of an index that follows mean numbers over the 
 class Stock(NamedTuple):
     """Biology and gear by cell, where cell = sex x ages + age. Numbers x kg give catch units."""
 
-    ages: int
+    ages: int  # How many there are, from 0 to the plus age.
     sex_share: Array  # (sex,) of recruits
-    mortality: Array
-    weight: Array  # At the start of the year.
-    spawning: Array
+    mortality: Array  # (cell,) M
+    weight: Array  # (cell,) at the start of the year
+    spawning: Array  # (cell,) the spawning output of one fish
     selectivity: Array  # (fleet, cell)
     catch_weight: Array  # (fleet, cell) selectivity times the weight of the fish selected
     peak_selectivity: Array  # (fleet,)
     index_weight: Array  # (index, cell) what one fish adds to an index
-    index_timing: Array
-    low_fecundity: bool
+    index_timing: Array  # (index,) the share of the year gone, or `SEASON_MEAN`
+    low_fecundity: bool  # Which stock-recruit curve; the other is Beverton-Holt.
     compensation: float  # Steepness, or z_frac.
-    beta: float
-    pups_per_spawner: float
+    beta: float  # The low-fecundity curve's shape.
+    pups_per_spawner: float  # For each unit of spawning output; infinite if not known.
     unfished_spawning: float  # Per recruit.
-    max_f: float
+    max_f: float  # The cap on total F at any age.
 
 
 class IndexGear(Settings):
@@ -96,8 +96,8 @@ def unfished_numbers(share: float, mortality: Array) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _build_stock(described: str, fleets: tuple[str, ...], indices: tuple[str, ...]) -> Stock:
-    settings = StockSettings.model_validate_json(described)
+def _build_stock(settings_json: str, fleets: tuple[str, ...], indices: tuple[str, ...]) -> Stock:
+    settings = StockSettings.model_validate_json(settings_json)
     life = Schedules(settings.biology)
     sexes, ages = range(len(life.sexes)), len(life.ages)
     female = settings.biology.female_fraction
@@ -109,29 +109,34 @@ def _build_stock(described: str, fleets: tuple[str, ...], indices: tuple[str, ..
         values[: len(by_sex) * ages] = np.concatenate(by_sex)
         return values
 
-    curves: dict[tuple[str, float], Array] = {}
+    curves: dict[tuple[str, float], Vulnerability] = {}
 
-    def gear(owner: str, named: str | None, time: float) -> Array:
-        """Rows of selectivity, and of selectivity times weight."""
+    def gear(owner: str, named: str | None, time: float) -> Vulnerability:
+        """The curve of a fleet or index, by cell."""
         name = settings.curve_name(owner, named)
         if (name, time) not in curves:
             try:
                 by_sex = [settings.selectivity[name].vulnerability(life, s, time) for s in sexes]
             except InputError as error:
                 raise InputError(f"selectivity.{name}: {error}") from None
-            curves[name, time] = np.array([cells(part) for part in zip(*by_sex, strict=True)])
-            if not curves[name, time][1].max() > 1e-12:
+            curves[name, time] = Vulnerability(
+                numbers=cells([own.numbers for own in by_sex]),
+                weight=cells([own.weight for own in by_sex]),
+            )
+            if not curves[name, time].weight.max() > 1e-12:
                 raise InputError(f"selectivity.{name} selects no fish; check its lengths' unit")
         return curves[name, time]
 
-    fishing = np.array([gear(name, settings.fleets.get(name), 0.5) for name in fleets])
+    fishing = [gear(name, settings.fleets.get(name), 0.5) for name in fleets]
+    selectivity = np.array([curve.numbers for curve in fishing])
     require_known(indices, list(settings.indices), "indices (give each index in the data its unit)")
     index_weight, timing = np.zeros((len(indices), size)), np.zeros(len(indices))
     for row, name in enumerate(indices):
         index = settings.indices[name]
         timing[row] = SEASON_MEAN if index.timing == "mean" else index.timing
         time = 0.5 if index.timing == "mean" else index.timing
-        index_weight[row] = gear(name, index.selectivity, time)[int(index.unit == "weight")]
+        curve = gear(name, index.selectivity, time)
+        index_weight[row] = curve.weight if index.unit == "weight" else curve.numbers
 
     mortality = [life.mortality(sex) for sex in life.sexes]
     spawning = life.spawning() * female / share[0]
@@ -142,9 +147,9 @@ def _build_stock(described: str, fleets: tuple[str, ...], indices: tuple[str, ..
         mortality=cells(mortality, padding=1.0),
         weight=cells([life.weight(sex) for sex in life.sexes]),
         spawning=cells([spawning]),
-        selectivity=fishing[:, 0].copy(),
-        catch_weight=fishing[:, 1].copy(),
-        peak_selectivity=fishing[:, 0].max(axis=1),
+        selectivity=selectivity,
+        catch_weight=np.array([curve.weight for curve in fishing]),
+        peak_selectivity=selectivity.max(axis=1),
         index_weight=index_weight,
         index_timing=timing,
         low_fecundity=recruitment.type == "low-fecundity",

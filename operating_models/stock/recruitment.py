@@ -1,10 +1,10 @@
-"""Stock-recruit settings, and autocorrelated lognormal noise."""
+"""The settings of the stock-recruit curve, and the deviations about it."""
 
 from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
+from operating_models.common.series import autocorrelated
 from operating_models.common.settings import Array, Correlation, LogSd, Positive, Settings
 
 
@@ -45,18 +45,3 @@ class Recruitment(Settings):
         bias = self.sd**2 / 2
         start = None if previous is None else previous + bias
         return autocorrelated(scores * self.sd, self.autocorrelation, start) - bias
-
-
-def autocorrelated(
-    noise: Array, correlation: float | Array, previous: float | Array | None = None
-) -> Array:
-    """An AR(1) series along the last axis with the same stationary SD as `noise`."""
-    if not np.count_nonzero(correlation):
-        return noise
-    from operating_models.common.series_kernel import autoregress
-
-    series = np.array(noise, dtype=float, order="C")
-    flat = series.reshape(-1, series.shape[-1])
-    zeros = np.zeros(len(flat))
-    autoregress(flat, zeros + correlation, zeros + (np.nan if previous is None else previous))
-    return series

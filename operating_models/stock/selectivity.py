@@ -1,7 +1,7 @@
 """Selectivity curves, and what a gear catches at each sex and age."""
 
 from abc import abstractmethod
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -13,6 +13,13 @@ from operating_models.stock.biology import Schedules, Sex
 LogWidth = Annotated[float, Field(ge=-100, le=100)]
 
 
+class Vulnerability(NamedTuple):
+    """What a gear catches of one fish, by age or by cell."""
+
+    numbers: Array  # Selectivity.
+    weight: Array  # Selectivity times the weight of the fish selected.
+
+
 class Curve(Settings):
     """A curve that both sexes share, up to a factor."""
 
@@ -22,14 +29,14 @@ class Curve(Settings):
     """Multiplies the curve for males."""
 
     @abstractmethod
-    def _vulnerability(self, life: Schedules, sex: Sex, time: float) -> tuple[Array, Array]:
-        """Selectivity at age, and selectivity times the weight of the fish selected."""
+    def _vulnerability(self, life: Schedules, sex: Sex, time: float) -> Vulnerability:
+        """The values at age, `time` into the year, before the sex's scale."""
 
-    def vulnerability(self, life: Schedules, sex: int, time: float) -> tuple[Array, Array]:
-        """For females (0) or males (1): selectivity at age, and that times selected weight."""
+    def vulnerability(self, life: Schedules, sex: int, time: float) -> Vulnerability:
+        """The values at age for females (0) or males (1), `time` into the year."""
         scale = (self.female_scale, self.male_scale)[sex]
         numbers, weight = self._vulnerability(life, life.sexes[sex], time)
-        return scale * numbers, scale * weight
+        return Vulnerability(scale * numbers, scale * weight)
 
 
 class LengthCurve(Curve):
@@ -39,9 +46,9 @@ class LengthCurve(Curve):
     def at_length(self, lengths: Array) -> Array:
         """Selectivity at the midpoints of equal length bins."""
 
-    def _vulnerability(self, life: Schedules, sex: Sex, time: float) -> tuple[Array, Array]:
+    def _vulnerability(self, life: Schedules, sex: Sex, time: float) -> Vulnerability:
         key, curve = life.length_key(sex, time), self.at_length(life.lengths)
-        return key @ curve, key @ (curve * life.weight_at_length(sex))
+        return Vulnerability(key @ curve, key @ (curve * life.weight_at_length(sex)))
 
 
 class DoubleNormal(LengthCurve):
@@ -113,12 +120,12 @@ class AtAge(Curve):
     weight: list[NonNegative] | None = None
     """Mean weight of the fish caught at each age. Default: the stock's at that time of year."""
 
-    def _vulnerability(self, life: Schedules, sex: Sex, time: float) -> tuple[Array, Array]:
+    def _vulnerability(self, life: Schedules, sex: Sex, time: float) -> Vulnerability:
         values = life.at_age(self.values, "values")
         weight = (
             life.weight(sex, time) if self.weight is None else life.at_age(self.weight, "weight")
         )
-        return values, values * weight
+        return Vulnerability(values, values * weight)
 
 
 SingleCurve = Annotated[DoubleNormal | Logistic | AtAge, Field(discriminator="type")]
@@ -133,7 +140,7 @@ class BySex(Settings):
     male: SingleCurve
     """The males' curve."""
 
-    def vulnerability(self, life: Schedules, sex: int, time: float) -> tuple[Array, Array]:
+    def vulnerability(self, life: Schedules, sex: int, time: float) -> Vulnerability:
         """See `Curve.vulnerability`."""
         return (self.female, self.male)[sex].vulnerability(life, sex, time)
 

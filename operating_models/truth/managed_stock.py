@@ -6,8 +6,8 @@ import numpy as np
 
 from operating_models.age_structured.history import AgeHistory
 from operating_models.common.settings import Array
-from operating_models.dynamics import trajectory as column
 from operating_models.dynamics.population import Population, ReferencePoints
+from operating_models.dynamics.trajectory import DEATH_RATE, F, Trajectory
 from operating_models.fishery.implementation import Effort, ExactEffort
 from operating_models.fishery.observations import Observations
 from operating_models.truth.perfect_advice import TacSolver
@@ -20,13 +20,13 @@ class ManagedStock:
     def __init__(self, replicate: Replicate) -> None:
         self.replicate, self.model = replicate, replicate.model
         self.population = replicate.population.copy()
-        self.elapsed = 0
-        self.annual = [replicate.past.annual[0]]
-        self.needed_truth = False  # Some advice was open only to a yardstick.
+        self.elapsed = 0  # Years managed so far.
+        self.annual = [replicate.past.annual[0]]  # (year, column): the past, then each advance.
+        self.needed_truth = False  # Some advice took knowledge or control that no manager has.
         self.bypassed_settings = False  # Exact effort, by default, overrode `[implementation]`.
         self.spared_discards = False  # A ban met a fleet whose discard mortality is not given.
         self._death_rates = [np.empty((0, len(replicate.effort)))]
-        self._unobserved: list[column.Trajectory] = []
+        self._unobserved: list[Trajectory] = []
         self._catch, self._indices = replicate.catch, replicate.indices
 
     @property
@@ -43,21 +43,18 @@ class ManagedStock:
             controls = self.model.implementation.under_tac(replicate.controls[:, rows], advice)
         path = self.population.advance(
             controls,
-            replicate.deviations[:, rows],
-            replicate.scaling[rows],
+            replicate.environment.deviations[:, rows],
+            replicate.environment.scaling[rows],
             in_numbers=self.model.quota_in_numbers,
         )
         self.annual.append(path.annual[0])
-        self._death_rates.append(path.fleets[0, ..., column.DEATH_RATE])
+        self._death_rates.append(path.fleets[0, ..., DEATH_RATE])
         self._unobserved.append(path)
         self.elapsed += path.annual.shape[1]
 
     def _effort_controls(self, advice: Effort, rows: slice) -> Array:
-        replicate, fleets, years = (
-            self.replicate,
-            self.model.implementation,
-            self.model.future[rows],
-        )
+        replicate, fleets = self.replicate, self.model.implementation
+        years = self.model.future[rows]
         advised = np.full((len(years), 1), float(advice.multiple))
         if advice.reference == "msy":
             stocks = map(replicate.true_references.population, years)
@@ -73,6 +70,7 @@ class ManagedStock:
         )
 
     def _mixes(self) -> Array:
+        """The fleets' death rates (year, fleet) in the years that have been managed."""
         rates, recent = np.concatenate(self._death_rates), self.replicate.population.pattern
         return self.replicate.true_references.mixes(rates, recent)
 
@@ -80,7 +78,7 @@ class ManagedStock:
         """The usual mix of fleets (1, fleet) in the years that have been managed."""
         history = self.model.history
         assert isinstance(history, AgeHistory)
-        mixes, fishing = self._mixes(), np.concatenate(self.annual[1:])[:, column.F]
+        mixes, fishing = self._mixes(), np.concatenate(self.annual[1:])[:, F]
         # At the cap on F, the mix is set by the cap and not by the procedure.
         below_cap = fishing < 0.999 * history.stock.max_f
         mixes = mixes[below_cap] if below_cap.any() else self.replicate.population.pattern
@@ -103,9 +101,9 @@ class ManagedStock:
         if replicate.follows_mix or not model.tac_is_dead_catch:
             twin.tac_solver = TacSolver(
                 fleets=model.implementation,
-                controls=replicate.obedient_controls,
+                controls=replicate.error_free_controls,
                 in_numbers=model.quota_in_numbers,
-                scaling=model.shift[1][[self.elapsed]],
+                scaling=model.shift.scaling[[self.elapsed]],
                 year=self.year,
                 true_references=replicate.true_references if replicate.follows_mix else None,
             )

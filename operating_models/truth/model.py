@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from operating_models.common.settings import Array
-from operating_models.dynamics.history import History
+from operating_models.dynamics.history import History, RegimeShift
 from operating_models.fishery.implementation import ImplementationModel
 from operating_models.fishery.observation_model import ObservationModel
 
@@ -56,6 +56,9 @@ class OperatingModel:
         )
 
     @cached_property
-    def shift(self) -> tuple[Array, Array]:
-        """The regime's deviations and scaling for the recruits that end each future year."""
-        return self.history.shift(self.future + 1)[0], self.history.shift(self.future)[1]
+    def shift(self) -> RegimeShift:
+        """The regime's effect on each future year, whose deviation acts on next year's recruits."""
+        return RegimeShift(
+            offset=self.history.shift(self.future + 1).offset,
+            scaling=self.history.shift(self.future).scaling,
+        )

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from operating_models.common.settings import Array
-from operating_models.dynamics import trajectory as column
 from operating_models.dynamics.population import Basis, Population, fishing_level
+from operating_models.dynamics.trajectory import DEATH_RATE
 from operating_models.fishery.implementation import ImplementationModel
 from operating_models.truth.references import TrueReferences
 
@@ -17,7 +17,7 @@ MOST_DOUBLINGS = 20
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TacSolver:
-    """Tries TACs on the true stock, with fleets that keep to their shares.
+    """Finds a TAC by trying values on the true stock, with fleets that keep to their shares.
 
     The deaths that count towards the level include those that the TAC does not: unreported catch
     and discards, an effort floor's discards, and the catch of fleets outside it.
@@ -25,15 +25,14 @@ class TacSolver:
 
     fleets: ImplementationModel
     controls: Array  # One year's, for a TAC of 1.
-    in_numbers: Array
-    scaling: Array
+    in_numbers: Array  # (fleet,)
+    scaling: Array  # (1,): the regime's multiplier of M or r in this year.
     year: int
-    true_references: (
-        TrueReferences | None
-    )  # Given if reference points follow the mix that a TAC produces.
+    # Given if reference points follow the mix of fleets that a TAC produces.
+    true_references: TrueReferences | None
 
     def __call__(self, population: Population, basis: Basis, level: Array, relative: bool) -> Array:
-        """The TAC for one draw; 0 if the level is passed even then."""
+        """The TAC for one draw; 0 if fishing passes the level even with a TAC of 0."""
         deaths = population.deaths_at(basis, level, relative=relative)
 
         @cache  # The root finder asks again for the ends of its bracket.
@@ -62,8 +61,6 @@ class TacSolver:
             return float(fishing_level(path.annual, basis)[0, 0])
         points = population.references
         if self.true_references:
-            mix = self.true_references.mixes(
-                path.fleets[0, ..., column.DEATH_RATE], population.pattern
-            )
+            mix = self.true_references.mixes(path.fleets[0, ..., DEATH_RATE], population.pattern)
             points = self.true_references.points(np.array([self.year]), mix)
         return float(points.fishing_ratio(path.annual, basis)[0, 0])

@@ -6,7 +6,7 @@ from operating_models.age_structured.population import AgePopulation
 from operating_models.common.errors import InputError
 from operating_models.common.settings import Array
 from operating_models.dynamics.history import Regime
-from operating_models.dynamics.population import Population, ReferencePoints
+from operating_models.dynamics.population import Multipliers, Population, ReferencePoints
 
 NO_FISHING = 1e-12  # A death rate below this says nothing about the mix of fleets.
 
@@ -19,12 +19,12 @@ class TrueReferences:
 
     def __init__(self, population: Population, pattern: Array, regime: Regime | None) -> None:
         population.set_references(pattern)
-        self._first, self._regime = population, regime
+        self._base, self._regime = population, regime
         self._shifted: Population | None = None
         self.regime_is_fatal = False  # The new regime has no MSY, so the old points stay.
         if regime and regime.shift_reference_points:
             shifted = population.copy()
-            shifted.set_references(pattern, (regime.recruitment, regime.mortality))
+            shifted.set_references(pattern, Multipliers(regime.recruitment, regime.mortality))
             if shifted.references.msy[0] > 0:
                 self._shifted = shifted
             elif regime.shift_reference_points == "fishing":
@@ -38,12 +38,12 @@ class TrueReferences:
     @property
     def depend_on_mix(self) -> bool:
         """Whether the fleets can differ in what they do to the stock."""
-        return isinstance(self._first, AgePopulation) and self._first.pattern.shape[1] > 1
+        return isinstance(self._base, AgePopulation) and self._base.pattern.shape[1] > 1
 
     def mixes(self, death_rates: Array, before: Array) -> Array:
         """Each year's mix (year, fleet). One that kills no female keeps the mix `before` it."""
-        assert isinstance(self._first, AgePopulation)
-        stock = self._first.stock
+        assert isinstance(self._base, AgePopulation)
+        stock = self._base.stock
         fished = death_rates @ stock.selectivity[:, : stock.ages].max(axis=1) > NO_FISHING
         if fished.all():
             return death_rates
@@ -55,7 +55,7 @@ class TrueReferences:
 
         `mixes` is one mix, or that of the year before the first and then one for each year.
         """
-        old = _for_mixes(self._first, mixes)
+        old = _for_mixes(self._base, mixes)
         if self._shifted is None or self._regime is None or years[-1] < self._regime.year:
             return old
         new = _for_mixes(self._shifted, mixes)
@@ -66,7 +66,7 @@ class TrueReferences:
     def population(self, year: int, mix: Array | None = None) -> Population:
         """A copy of the population that carries the reference points of a year."""
         shifted = self._shifted if self._regime and year >= self._regime.year else None
-        twin = (shifted or self._first).copy()
+        twin = (shifted or self._base).copy()
         twin.pattern = twin.pattern if mix is None else mix[None]
         twin.references = self.points(np.array([year]), None if mix is None else twin.pattern)
         return twin

@@ -1,4 +1,4 @@
-"""An operating model, and one replicate of it: a past, and a future's luck."""
+"""One replicate of an operating model: a simulated past, and the random numbers of its future."""
 
 from functools import cached_property
 
@@ -6,17 +6,52 @@ import numpy as np
 
 from operating_models.common.random_streams import stream
 from operating_models.common.settings import Array
-from operating_models.dynamics import trajectory as column
 from operating_models.dynamics.history import fleet_pattern
+from operating_models.dynamics.trajectory import (
+    CEILING,
+    DEATH_RATE,
+    EXPOSED_NUMBER,
+    EXPOSED_WEIGHT,
+    LANDING_RATE,
+    Environment,
+)
+from operating_models.fishery.implementation import QuotaBasis
 from operating_models.truth.model import OperatingModel
 from operating_models.truth.references import TrueReferences
 
 
 class Replicate:
-    """Everything that no procedure can change. Random numbers are keyed by purpose, drawn by year.
+    """The part of a simulation that is the same under every procedure.
+
+    It holds one past, and draws all the future's process, implementation and observation errors
+    in advance, so that procedures differ only through their advice. Each kind of error has its own
+    random stream, drawn year by year, so a longer run only adds to it.
 
     `draw` holds one row of the history's unknowns and of its `deviations`. With `resimulate`, real
     index values are replaced by simulated ones too.
+
+    Attributes
+    ----------
+    past : Trajectory
+        The history, as a single draw.
+    population : Population
+        The stock at the start of the first future year.
+    environment : Environment
+        The future's deviations, and its multipliers of M or r.
+    follows_mix : bool
+        Whether reference points change with each year's mix of fleets.
+    effort : (fleet,) array
+        Recent capture rates.
+    excess : (future year, fleet) array
+        Actual over advised catch or effort.
+    controls : (1, future year, fleet, column) array
+        What the fleets do under a TAC of 1.
+    offsets : (year, index) array
+        Log q plus error for each simulated index value, past and future; otherwise NaN.
+    reporting : (year, fleet) array
+        Reported over true catch, past and future.
+    catch, indices : (past year, fleet or index) arrays
+        The data that an assessor has before management starts.
     """
 
     def __init__(
@@ -29,24 +64,24 @@ class Replicate:
         resimulate: bool = False,
     ) -> None:
         self.model, self._keys = model, (seed, model.name, number)
-        history, observation_model, fleets, years = (
-            model.history,
-            model.observation_model,
-            model.implementation,
-            len(model.future),
-        )
-        past = len(history.years)
+        history, fleets = model.history, model.implementation
+        observation_model = model.observation_model
+        past, years = len(history.years), len(model.future)
 
+        # The first error belongs to the start of the first future year, where the history ends.
         noise = history.future_errors(
             draw, draw["deviations"][:, -1], self._scores("process", 1, years + 1)
         )
-        self.deviations, self.scaling = noise[:, 1:] + model.shift[0], model.shift[1]
+        scaling = model.shift.scaling
         if sd := model.mortality_sd:
-            self.scaling = self.scaling * np.exp(sd * self._scores("mortality", years) - sd**2 / 2)
+            scaling = scaling * np.exp(sd * self._scores("mortality", years) - sd**2 / 2)
+        self.environment = Environment(noise[:, 1:] + model.shift.offset, scaling)
+        self.deviations, self.scaling = self.environment
+
         deviations = np.concatenate([draw["deviations"], noise[:, :1]], axis=1)
-        self.population, self.past, self.initial_f, _ = history.replay(
-            draw, deviations, fleet_years=past
-        )
+        replay = history.replay(draw, deviations, fleet_years=past)
+        self.population, self.past = replay.population, replay.path
+        self.initial_f = replay.initial_f
         self.true_references = TrueReferences(
             self.population, fleet_pattern(self.past, history.rows), history.regime
         )
@@ -56,8 +91,8 @@ class Replicate:
         self.effort = self.population.pattern[0] / fleets.killed
         shape = (years, len(self.effort))
         scores = self._scores("implementation", *shape) if fleets.sd else np.zeros(shape)
-        self.excess, self._quota = fleets.excess(scores), self._quota_terms()
-        self.controls = fleets.per_unit_tac(self.effort, *self._quota, self.excess)
+        self.excess, self._quota = fleets.excess(scores), self._quota_basis()
+        self.controls = fleets.per_unit_tac(self.effort, self._quota, self.excess)
 
         self.calibration = observation_model.calibrate(self.past.abundance[0])
         self.offsets = observation_model.offsets(
@@ -66,37 +101,35 @@ class Replicate:
         self.reporting = observation_model.reported_fraction + np.zeros((past + years, 1))
         if sd := observation_model.catch_sd:
             self.reporting *= np.exp(sd * self._scores("catch", *self.reporting.shape) - sd**2 / 2)
-        self.catch, self.indices = self._past_data(resimulate)
+        self.catch, self.indices = self._past_catch(), self._past_indices(resimulate)
 
     def _scores(self, purpose: str, *shape: int) -> Array:
+        """Standard normal numbers from this replicate's stream for one purpose."""
         return stream(*self._keys, purpose).standard_normal(shape)
 
     def _recent_deaths(self, in_numbers: Array) -> Array:
-        """Each fleet's deaths in the reference years, in weight or as the data weigh a number."""
-        recent = self.past.fleets[0, self.model.history.rows]
-        exposed = recent[..., column.EXPOSED_WEIGHT]
-        if in_numbers.any():
-            weighed = (
-                recent[..., column.EXPOSED_NUMBER] * self.model.observation_model.real.mean_weight
-            )
-            exposed = np.where(in_numbers, weighed, exposed)
-        return (recent[..., column.DEATH_RATE] * exposed).sum(axis=0)
+        """Each fleet's dead weight in the reference years.
 
-    def _quota_terms(self) -> tuple[Array, Array]:
-        """Each fleet's recent recorded catch, and the TAC that a unit of its captures uses."""
-        model, fleets, observation_model = (
-            self.model,
-            self.model.implementation,
-            self.model.observation_model,
-        )
+        For fleets `in_numbers` it is their number of fish times the data's mean weight.
+        """
+        recent = self.past.fleets[0, self.model.history.rows]
+        exposed = recent[..., EXPOSED_WEIGHT]
+        if in_numbers.any():
+            weighed = recent[..., EXPOSED_NUMBER] * self.model.observation_model.real.mean_weight
+            exposed = np.where(in_numbers, weighed, exposed)
+        return (recent[..., DEATH_RATE] * exposed).sum(axis=0)
+
+    def _quota_basis(self) -> QuotaBasis:
+        model = self.model
+        fleets, observation_model = model.implementation, model.observation_model
         recorded = fleets.recorded(observation_model.discards_reported)
         recent = self._recent_deaths(model.quota_in_numbers) / fleets.killed * recorded
         if not fleets.counts_reported:
-            return recent, recorded
+            return QuotaBasis(recent, recorded)
         if model.history.by_effort:  # Its past reports are simulated too.
             recent = recent * observation_model.reported_fraction
         weight = np.where(model.quota_in_numbers, observation_model.real.mean_weight, 1.0)
-        return recent, recorded * observation_model.reported_fraction * weight
+        return QuotaBasis(recent, recorded * observation_model.reported_fraction * weight)
 
     @property
     def weighing_error(self) -> float:
@@ -107,36 +140,33 @@ class Replicate:
         return float(self._recent_deaths(in_data).sum() / self._recent_deaths(in_tac).sum())
 
     @cached_property
-    def obedient_controls(self) -> Array:
+    def error_free_controls(self) -> Array:
         """A year's controls for a TAC of 1, were each fleet to take exactly its share."""
         fleets = self.model.implementation
-        controls = fleets.per_unit_tac(self.effort, *self._quota, np.ones((1, len(self.effort))))
-        controls[..., fleets.managed, column.CEILING] = np.inf
+        controls = fleets.per_unit_tac(self.effort, self._quota, np.ones((1, len(self.effort))))
+        controls[..., fleets.managed, CEILING] = np.inf
         return controls
 
-    def _past_data(self, resimulate: bool) -> tuple[Array, Array]:
-        history, real = self.model.history, self.model.observation_model.real
-        past = slice(len(history.years))
-        catch = real.catch
-        if history.by_effort:
-            rates, fleets = self.past.fleets[0].copy(), self.model.implementation
-            rates[..., column.LANDING_RATE] *= fleets.kept / fleets.killed
-            catch = self.reported_catch(rates, past)
-        simulated = self.index_values(self.past.abundance[0], past)
-        return catch, simulated if resimulate else np.where(
-            np.isnan(real.indices), simulated, real.indices
-        )
+    def _past_catch(self) -> Array:
+        """The real catch, or the reports that a history of effort would have given."""
+        history, fleets = self.model.history, self.model.implementation
+        if not history.by_effort:
+            return self.model.observation_model.real.catch
+        rates = self.past.fleets[0].copy()
+        rates[..., LANDING_RATE] *= fleets.kept / fleets.killed
+        return self.reported_catch(rates, slice(len(history.years)))
+
+    def _past_indices(self, resimulate: bool) -> Array:
+        real = self.model.observation_model.real.indices
+        simulated = self.index_values(self.past.abundance[0], slice(len(self.model.history.years)))
+        return simulated if resimulate else np.where(np.isnan(real), simulated, real)
 
     def reported_catch(self, fleets: Array, rows: slice) -> Array:
         """What the fleets (year, fleet, column) report, each in its own unit."""
-        observation_model, landing = self.model.observation_model, fleets[..., column.LANDING_RATE]
-        rate = landing + observation_model.discards_reported * (
-            fleets[..., column.DEATH_RATE] - landing
-        )
+        observation_model, landing = self.model.observation_model, fleets[..., LANDING_RATE]
+        rate = landing + observation_model.discards_reported * (fleets[..., DEATH_RATE] - landing)
         in_numbers = self.model.history.in_numbers
-        exposed = np.where(
-            in_numbers, fleets[..., column.EXPOSED_NUMBER], fleets[..., column.EXPOSED_WEIGHT]
-        )
+        exposed = np.where(in_numbers, fleets[..., EXPOSED_NUMBER], fleets[..., EXPOSED_WEIGHT])
         return rate * exposed * self.reporting[rows]
 
     def index_values(self, abundance: Array, rows: slice) -> Array:

@@ -157,7 +157,7 @@ def test_projected_recruitment_follows_on_from_the_last_estimated_deviation():
     noise = {"operating_model.recruitment": {"steepness": 0.5, "sd": 0.3, "autocorrelation": 0.8}}
     _, data, aspm = simulated(noise, recruitment_deviations=True)
     population = aspm.fit(data, options(ess=1000)).population()
-    last, newest = population.past[-1][0][:, -2:].T
+    last, newest = population.past[-1].deviations[:, -2:].T
     following = population.process_errors(np.random.default_rng(1).normal(size=(len(last), 1)))[
         :, 0
     ]

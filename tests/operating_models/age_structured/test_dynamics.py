@@ -6,8 +6,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mse
-from operating_models.dynamics import trajectory as column
-from operating_models.dynamics.trajectory import catch_controls, effort_controls
+from operating_models.dynamics.trajectory import (
+    BIOMASS,
+    DEAD,
+    DEATH_RATE,
+    RECRUITS,
+    SB,
+    SPR,
+    catch_controls,
+    effort_controls,
+)
 from tests.helpers import BIOLOGY, LOW_FECUNDITY, production, replicate, run, shark, table
 
 curves = st.one_of(
@@ -42,13 +50,13 @@ def test_fishing_at_fmsy_settles_at_sbmsy_and_yields_msy(recruitment, mortality)
     population = stock(recruitment, mortality)
     points = population.references
     final = settle(population, points.fmsy)
-    assert final[column.SB] == pytest.approx(points.sbmsy[0], rel=1e-6)
-    assert final[column.DEAD] == pytest.approx(points.msy[0], rel=1e-6)
-    assert final[column.DEAD] / final[column.BIOMASS] == pytest.approx(points.hmsy[0], rel=1e-6)
-    spr = final[column.SPR]
+    assert final[SB] == pytest.approx(points.sbmsy[0], rel=1e-6)
+    assert final[DEAD] == pytest.approx(points.msy[0], rel=1e-6)
+    assert final[DEAD] / final[BIOMASS] == pytest.approx(points.hmsy[0], rel=1e-6)
+    spr = final[SPR]
     assert spr == pytest.approx(points.spr_msy[0], rel=1e-6)
     for factor in (0.98, 1.02):
-        assert settle(population, factor * points.fmsy)[column.DEAD] < points.msy[0]
+        assert settle(population, factor * points.fmsy)[DEAD] < points.msy[0]
 
 
 @given(curves)
@@ -61,9 +69,9 @@ def test_an_unfished_stock_stays_at_sb0(recruitment):
 def test_flim_halves_sbmsy_and_fcrash_destroys_the_stock(recruitment):
     population = stock(recruitment)
     points = population.references
-    assert settle(population, points.flim)[column.SB] == pytest.approx(points.sbmsy[0] / 2, 1e-4)
-    assert settle(population, 1.03 * points.fcrash, 9000)[column.SB] < 1e-4 * points.sb0[0]
-    assert settle(population, 0.97 * points.fcrash, 9000)[column.SB] > 5e-3 * points.sb0[0]
+    assert settle(population, points.flim)[SB] == pytest.approx(points.sbmsy[0] / 2, 1e-4)
+    assert settle(population, 1.03 * points.fcrash, 9000)[SB] < 1e-4 * points.sb0[0]
+    assert settle(population, 0.97 * points.fcrash, 9000)[SB] > 5e-3 * points.sb0[0]
 
 
 @given(st.floats(0, 3e4), st.floats(0, 400), st.floats(-1, 1))
@@ -75,7 +83,7 @@ def test_fish_are_conserved_and_the_catch_is_baranovs(weight, number, deviation)
         np.array([[deviation]]),
         in_numbers=np.array([False, True]),
     )
-    rates = path.fleets[0, 0, :, column.DEATH_RATE]
+    rates = path.fleets[0, 0, :, DEATH_RATE]
     z = life.mortality + rates @ life.selectivity
     mean = before * (1 - np.exp(-z)) / z
     caught, died = rates * (life.selectivity @ mean), life.mortality @ mean
@@ -140,7 +148,7 @@ def test_recruitment_deviations_are_unbiased_and_autocorrelated():
 def test_noise_in_mortality_is_unbiased_and_acts_on_survival():
     scenario = shark({"operating_model.mortality_sd": 0.3, "simulation.years": 300})
     draws = [replicate(scenario, n) for n in range(20)]
-    multipliers = np.array([draw.scaling for draw in draws])
+    multipliers = np.array([draw.environment.scaling for draw in draws])
     assert multipliers.mean() == pytest.approx(1, abs=0.016)
     assert np.log(multipliers).std() == pytest.approx(0.3, abs=0.012)
     population, before = draws[0].population, draws[0].population.state[0, 3]
@@ -204,5 +212,5 @@ def test_mature_biomass_is_the_weight_of_the_females_when_all_are_mature(maturit
     biology |= {"spawning_output": "mature-biomass"}
     truth = replicate(shark({"operating_model.biology": biology}))
     annual, newborn = truth.past.annual[0], truth.model.history.stock.weight[0]
-    older = annual[:, column.BIOMASS] - newborn * annual[:, column.RECRUITS]
-    np.testing.assert_allclose(annual[:, column.SB], older / 2)
+    older = annual[:, BIOMASS] - newborn * annual[:, RECRUITS]
+    np.testing.assert_allclose(annual[:, SB], older / 2)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import mse
-from operating_models.dynamics import trajectory as column
+from operating_models.dynamics.trajectory import DEAD, RECRUITS, SB
 from operating_models.stock.selectivity import DoubleNormal
 from tests.helpers import mako_as_run, replicate, shared, table
 
@@ -37,9 +37,9 @@ def test_mako_trajectory_matches_table_7(mako):
     printed = pd.read_csv(shared("papers/np_mako/published_table7_trajectory.csv"))
     annual = mako.past.annual[0]
     assert len(printed) == 42
-    np.testing.assert_allclose(annual[:, column.SB], printed.SA_thousand, rtol=0.005)
-    np.testing.assert_allclose(annual[:, column.RECRUITS], printed.recruits_thousand, rtol=0.005)
-    np.testing.assert_allclose(annual[:, column.DEAD], printed.catch_t, rtol=0.005)
+    np.testing.assert_allclose(annual[:, SB], printed.SA_thousand, rtol=0.005)
+    np.testing.assert_allclose(annual[:, RECRUITS], printed.recruits_thousand, rtol=0.005)
+    np.testing.assert_allclose(annual[:, DEAD], printed.catch_t, rtol=0.005)
 
 
 def test_bundled_mako_catch_is_table_2_plus_the_adjustments():
@@ -108,7 +108,5 @@ def southwest_replay():
 
 def test_low_fecundity_dynamics_match_stock_synthesis(southwest_replay):
     history, ours = southwest_replay
-    np.testing.assert_allclose(ours.past.annual[0, :, column.SB], history.SpawnBio, rtol=0.01)
-    np.testing.assert_allclose(
-        ours.past.annual[0, :, column.RECRUITS], history.Recruit_0, rtol=0.01
-    )
+    np.testing.assert_allclose(ours.past.annual[0, :, SB], history.SpawnBio, rtol=0.01)
+    np.testing.assert_allclose(ours.past.annual[0, :, RECRUITS], history.Recruit_0, rtol=0.01)

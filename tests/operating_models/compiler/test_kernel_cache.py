@@ -14,8 +14,25 @@ from tests.helpers import ROOT
 
 CODE = """
 import numpy as np
-from operating_models.stock.recruitment import autocorrelated
+from operating_models.common.series import autocorrelated
 print(autocorrelated(np.array([1.0, 0.0]), 0.5)[1])
+"""
+
+
+CALLER = """
+from operating_models.compiler.decorators import kernel
+from toy.shared.factor_kernel import factor
+
+@kernel
+def scale(x):
+    return factor() * x
+"""
+CALLED = """
+from operating_models.compiler.decorators import subroutine
+
+@subroutine
+def factor():
+    return {}
 """
 
 
@@ -47,6 +64,25 @@ def test_each_cpu_has_its_own_files_and_none_is_in_the_install(tmp_path):
     assert one.name == other.name and one.parent != other.parent
     for package in ("operating_models", "estimators"):
         assert not list((ROOT / package).rglob("*.nb[ic]"))
+
+
+def test_an_edit_in_one_folder_recompiles_a_kernel_that_calls_it_from_another(tmp_path):
+    for folder in ("toy", "toy/model", "toy/shared"):
+        Path(folder).mkdir()
+        Path(folder, "__init__.py").touch()
+    Path("toy/model/scale_kernel.py").write_text(CALLER)
+    code = "from toy.model.scale_kernel import scale; print(scale(1), len(scale.stats.cache_hits))"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+
+    def result_and_hits(factor):
+        Path("toy/shared/factor_kernel.py").write_text(CALLED.format(factor))
+        # Without -B, Python's own cache could miss an edit made within the same second.
+        printed = subprocess.check_output([sys.executable, "-B", "-c", code], env=environment)
+        return tuple(map(int, printed.split()))
+
+    assert result_and_hits(2) == (2, 0)
+    assert result_and_hits(2) == (2, 1)
+    assert result_and_hits(3) == (3, 0)
 
 
 @pytest.mark.parametrize("library", ["numba", "llvmlite", "np"])
