@@ -1,4 +1,4 @@
-"""`data.assumed_catch`: running the data on from the last catch to the newest index value."""
+"""`data.assumed_catch`: filling in the catch between its last year and the newest index value."""
 
 from dataclasses import replace
 from typing import Annotated, Any, Literal
@@ -13,7 +13,7 @@ from operating_models.common.settings import NonNegative
 from operating_models.fishery.observations import Observations
 
 MOST_YEARS = 20
-SHARE_YEARS = 3
+SHARE_YEARS = 3  # An assumed total is split among fleets as in this many recent years.
 
 
 def _form(value: Any) -> str:
@@ -32,7 +32,11 @@ AssumedCatch = Annotated[
 def years_to_assume(
     stated: AssumedCatch | None, last_catch: int, indices: list[Series], limit: int, least: int
 ) -> tuple[int, ...]:
-    """The years from the last catch to the newest index value or `least`, but not past `limit`."""
+    """The years after the last catch that need an assumed one.
+
+    They run to the newest index value, or to the year `least` if that is later, but never past the
+    year `limit`.
+    """
     if stated is None:
         return ()
     seen = [year for index in indices for year, value in index.values.items() if value > 0]
@@ -49,7 +53,7 @@ def years_to_assume(
             f"most {MOST_YEARS} years can be assumed. Check for a mistyped year, or set data.years"
         )
     elif isinstance(stated, list) and len(stated) != len(years):
-        # A list that outlived an update of the tables would otherwise slip by a year.
+        # After an update of the tables, an old list would otherwise be applied to the wrong years.
         raise InputError(
             f"data.assumed_catch lists {len(stated)}, but the years between the last catch and the "
             f"newest index value are {span(years)}. Give one total for each, or one number for all"
@@ -57,15 +61,15 @@ def years_to_assume(
     return years
 
 
-def run_on(data: Observations, stated: AssumedCatch | None, unit: str) -> Observations:
-    """The data with a catch in each of their assumed years, which is announced."""
+def with_assumed_catch(data: Observations, stated: AssumedCatch | None, unit: str) -> Observations:
+    """The data with a catch in each of their assumed years. A warning says what was assumed."""
     if not data.assumed_years:
         return data
     catch, recorded = data.catch.copy(), data.is_recorded
     if stated == "last":
         catch[~recorded] = catch[recorded][-1]
     else:
-        # Scaling each fleet in its own unit keeps its share of the weight. A closure has no shares.
+        # Each fleet keeps its recent share of the weight. Years with no catch are skipped.
         recent = np.flatnonzero(recorded & (data.total_catch > 0))[-SHARE_YEARS:]
         per_weight = catch[recent].sum(axis=0) / data.total_catch[recent].sum()
         catch[~recorded] = np.reshape(np.array(stated, dtype=float), (-1, 1)) * per_weight

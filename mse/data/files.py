@@ -1,13 +1,14 @@
 """The data files of a scenario: read once, and then held in memory."""
 
 import hashlib
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from mse.data.sheets.cells import frame_to_csv
 from mse.data.sheets.text import read_bytes
-from mse.data.tables.layout import open_layout
+from mse.data.tables.layout import Layout, open_layout
 from mse.data.tables.reader import TableReader
 from operating_models.common.table_settings import Table
 
@@ -18,11 +19,14 @@ class Files:
 
     folder: Path
     contents: dict[str, bytes] = field(default_factory=dict)
-    parsed: dict[Any, Any] = field(default_factory=dict)  # So that no file is parsed twice.
-    said: set[str] = field(default_factory=set)  # The statements of what was read, so far.
+    # Caches, so that no file is parsed twice. `Scenario` fills the last with each `DataAsRead`.
+    _layouts: dict[Hashable, Layout] = field(default_factory=dict)
+    _readers: dict[str, TableReader] = field(default_factory=dict)
+    readings: dict[Hashable, Any] = field(default_factory=dict)
+    logged: set[str] = field(default_factory=set)  # Statements of what was read, not to repeat.
 
     def content(self, name: str) -> bytes:
-        """A file's bytes. Backslashes work on every system, since scenarios travel."""
+        """A file's bytes. Backslashes in its name work on every system, as scenarios are shared."""
         if name not in self.contents:
             self.contents[name] = read_bytes(
                 self.folder / name.replace("\\", "/").replace("\0", "")
@@ -39,9 +43,14 @@ class Files:
     def reader(self, table: Table) -> TableReader:
         """A reader for a table."""
         key = table.model_dump_json()
-        if key not in self.parsed:
+        if key not in self._readers:
             sheet = table.file, table.sheet, table.encoding, table.year_column
-            if sheet not in self.parsed:
-                self.parsed[sheet] = open_layout(table, self.content(table.file))
-            self.parsed[key] = TableReader(table, self.parsed[sheet])
-        return self.parsed[key]
+            if sheet not in self._layouts:
+                self._layouts[sheet] = open_layout(table, self.content(table.file))
+            self._readers[key] = TableReader(table, self._layouts[sheet])
+        return self._readers[key]
+
+    def clear_caches(self) -> None:
+        """Forget what was parsed, after a change to `contents`."""
+        for cache in (self._layouts, self._readers, self.readings):
+            cache.clear()

@@ -39,17 +39,19 @@ def read_errors(settings: DataSettings, files: Files, indices: list[Series], yea
     assert index_table is not None
     _doubt_other_rows(index_table, source)
     errors_read = files.reader(source).read(kind, in_values=settings.errors_are_values)
-    paired = _pair(index_table, source, files, indices, errors_read, kind)
-    columns, tracking = [], []
+    paired = _pair_with_indices(index_table, source, files, indices, errors_read, kind)
+    columns, suspect = [], []
     for index, given, scale in zip(indices, paired, scales, strict=True):
         is_natural = scale == "natural"
-        column = np.array(_fill(index, _as_cvs(index, given) if is_natural else given, years, kind))
+        column = np.array(
+            _errors_by_year(index, _as_cvs(index, given) if is_natural else given, years, kind)
+        )
         columns.append(cv_to_sd(column) if is_natural or kind == "cv" else column)
         if scale is None and rise_together(index, given):
-            tracking.append(index.name)
-    if tracking:
+            suspect.append(index.name)
+    if suspect:
         doubt(
-            f"{source.file}: the {kind.upper()}s of {quoted(tracking)} rise and fall with the "
+            f"{source.file}: the {kind.upper()}s of {quoted(suspect)} rise and fall with the "
             f"index, as SEs on the natural scale do, but were used as they are. {NATURAL_SCALE}. "
             'If they are on the log scale, say so with "log"'
         )
@@ -57,7 +59,7 @@ def read_errors(settings: DataSettings, files: Files, indices: list[Series], yea
 
 
 def _scales(settings: DataSettings, files: Files, indices: list[Series]) -> list[str | None]:
-    """What the scenario says of each index's errors, if anything."""
+    """Each index's `se_scale`; None where the scenario gives none."""
     if not isinstance(settings.se_scale, dict):
         return [settings.se_scale] * len(indices)
     known = files.reader(settings.indices).names if settings.indices else []
@@ -68,8 +70,10 @@ def _scales(settings: DataSettings, files: Files, indices: list[Series]) -> list
 
 
 def _doubt_other_rows(indices: Table, errors: Table) -> None:
-    chosen = [(own.where, own.where_not, own.quarters) for own in (indices, errors)]
-    if errors.combine and chosen[0] != chosen[1]:
+    for_indices, for_errors = (
+        (own.where, own.where_not, own.quarters) for own in (indices, errors)
+    )
+    if errors.combine and for_indices != for_errors:
         doubt(
             f"{errors.file}: errors were averaged over rows that are not chosen as the indices' "
             "are. Give both tables the same where, where_not and quarters"
@@ -82,7 +86,7 @@ def _as_cvs(index: Series, errors: Series) -> Series:
     return replace(errors, values=cvs)
 
 
-def _pair(
+def _pair_with_indices(
     index_table: Table,
     table: Table,
     files: Files,
@@ -129,7 +133,8 @@ def _pair(
     )
 
 
-def _fill(index: Series, errors: Series, years: Array, kind: Quantity) -> list[float]:
+def _errors_by_year(index: Series, errors: Series, years: Array, kind: Quantity) -> list[float]:
+    """An index's checked errors in each of `years`, with their mean where none is given."""
     given = {year: errors.values[year] for year in index.values if year in errors.values}
     for year, value in given.items():
         if not 0 <= value <= MOST_SE:

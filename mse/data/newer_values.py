@@ -2,12 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 from mse.common.wording import span
 
+# Why values are not used: the catch ends earlier, `data.years` does, or a procedure has a data lag.
 Cause = Literal["catch", "data.years", "lag"]
 MOST_LISTED = 6
+
+
+class IndexValue(NamedTuple):
+    """An index in one year."""
+
+    year: int
+    value: float
 
 
 @dataclass(frozen=True)
@@ -16,14 +24,14 @@ class NewerValues:
 
     name: str
     values: dict[int, float]
-    last_used: tuple[int, float] | None  # Its year and value.
+    last_used: IndexValue | None
     cause: Cause
 
     @classmethod
     def after(cls, last: int, name: str, values: Mapping[int, float], cause: Cause) -> Self:
         """Split an index's values at the last year that is used."""
         ordered = sorted(values.items())
-        used = [(year, value) for year, value in ordered if year <= last]
+        used = [IndexValue(year, value) for year, value in ordered if year <= last]
         return cls(name, dict(ordered[len(used) :]), used[-1] if used else None, cause)
 
     def comparison(self) -> str:

@@ -1,4 +1,4 @@
-"""From the tables of `[data]` to observations, saying what was done to them on the way."""
+"""From the tables of `[data]` to observations, with a warning for each adjustment made."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -9,13 +9,13 @@ import numpy as np
 from estimators.weighting import LOESS_LEAST_VALUES, Weighting
 from mse.common import limits
 from mse.common.wording import quoted, span
-from mse.data.assumed_catch import run_on, years_to_assume
+from mse.data.assumed_catch import with_assumed_catch, years_to_assume
 from mse.data.files import Files
 from mse.data.index_errors import read_errors
 from mse.data.newer_values import NewerValues
 from mse.data.screening.doubts import doubt_catches, doubt_indices, doubt_names
 from mse.data.screening.labels import check_labels
-from mse.data.screening.statement import Statement, state
+from mse.data.screening.statement import TableStatement, describe_table
 from mse.data.screening.strays import without_strays
 from mse.data.screening.totals import without_totals
 from mse.data.screening.values import Role, by_year
@@ -28,13 +28,15 @@ from operating_models.common.settings import Array, by_name
 from operating_models.common.table_settings import Table
 from operating_models.fishery.observations import Observations
 
+ALL_YEARS = (0, 9999)  # In place of `data.years`, if that is not given.
+
 
 class DataAsRead(NamedTuple):
-    """The observations, the index values that are too new to be among them, and what was said."""
+    """The observations, and what the user should know about how they were read."""
 
     observations: Observations
-    newer: list[NewerValues]
-    statements: list[Statement]
+    newer: list[NewerValues]  # Index values that are later than the observations.
+    statements: list[TableStatement]  # One for each table.
     remarks: Remarks
 
 
@@ -45,11 +47,11 @@ def read_data(
     absolute: Iterable[str],
     until: int,
 ) -> DataAsRead:
-    """The observations; with `effort`, that stands in the place of the catch.
+    """Read and check the tables. If `effort` is given, it takes the place of the catch.
 
-    Headings take the spelling that the scenario uses for them, so that case does not matter.
-    `absolute` names the indices whose q has a prior.
-    An assumed catch runs at least to `until`, so that the cells of a grid end together.
+    `spellings` are the names that the scenario uses. A heading that differs from one only in case
+    takes that spelling. `absolute` names the indices whose q has a prior. An assumed catch runs at
+    least to the year `until`, so that the cells of a grid end together.
     """
     with recording() as remarks, np.errstate(over="ignore", invalid="ignore"):
         return _read_data(settings, files, set(spellings), set(map(fold, absolute)), until, remarks)
@@ -68,22 +70,22 @@ def _read_data(
     def names(series: list[Series]) -> tuple[str, ...]:
         return tuple(s.name if s.name in used else spelt.get(fold(s.name), s.name) for s in series)
 
-    # Names that the models' settings use, as against the headings that other tables are read by.
+    # Names that the models' settings mention, leaving out those that only choose a table's columns.
     tables = (settings.catch, settings.effort, settings.indices, settings.se, settings.cv)
     headings = [name for own in tables if isinstance(own, Table) for name in own.headings]
     mentioned = set(spelt) - set(map(fold, headings))
-    fleets, recorded = _fleets(settings, files, mentioned)
+    fleets, recorded = _read_fleets(settings, files, mentioned)
     listed = (
         _read_table(settings, settings.indices, "index", files, mentioned)
         if settings.indices
         else []
     )
-    last = settings.years[1] if settings.years else 9999
+    _, last = settings.years or ALL_YEARS
     assumed = years_to_assume(settings.assumed_catch, int(recorded[-1]), listed, last, until)
     years = np.arange(recorded[0], recorded[-1] + len(assumed) + 1)
     _warn_of_missing_ends(settings, fleets, years)
-    newer = [own for index in listed for own in _too_new(index, years, last)]
-    indices = _indices(settings, listed, years, newer)
+    newer = [own for index in listed for own in _newer_values(index, years, last)]
+    indices = _usable_indices(settings, listed, years, newer)
     doubt_indices(indices, years, absolute)
     values = by_year(indices, years)
     # An index that is in the file but not chosen may still have a weighting of its own.
@@ -92,7 +94,7 @@ def _read_data(
     weighting = settings.weighting.without(unused)
     errors = read_errors(settings, files, indices, years)
     se = weighting.apply(years, names(indices), values, errors)
-    _warn_of_idle_weighting(weighting, names(indices), values)
+    _warn_of_ineffective_weighting(weighting, names(indices), values)
     data = Observations(
         years=years,
         fleets=names(fleets),
@@ -103,12 +105,12 @@ def _read_data(
         se=np.where(np.isfinite(values), se, 0.0),
         assumed_years=assumed,
     )
-    data = run_on(data, settings.assumed_catch, settings.catch_unit)
+    data = with_assumed_catch(data, settings.assumed_catch, settings.catch_unit)
     return DataAsRead(data, newer, _statements(settings, files, fleets, indices), remarks)
 
 
-def _too_new(index: Series, years: Array, last: int) -> list[NewerValues]:
-    """Its values after the catch, and then those that `data.years` cuts off."""
+def _newer_values(index: Series, years: Array, last: int) -> list[NewerValues]:
+    """An index's values that are later than the catch, and those that `data.years` cuts off."""
     values = {year: value for year, value in index.values.items() if year >= years[0] and value > 0}
     within = {year: value for year, value in values.items() if year <= last}
     beyond = {year: value for year, value in values.items() if not years[-1] < year <= last}
@@ -119,7 +121,9 @@ def _too_new(index: Series, years: Array, last: int) -> list[NewerValues]:
     return [own for own in found if own.values]
 
 
-def _warn_of_idle_weighting(weighting: Weighting, names: tuple[str, ...], values: Array) -> None:
+def _warn_of_ineffective_weighting(
+    weighting: Weighting, names: tuple[str, ...], values: Array
+) -> None:
     if not names and weighting != Weighting():
         warn("data.weighting has no effect, as there are no data.indices. Remove it")
     smoothed = by_name(weighting.loess_floor, names, False, "data.weighting.loess_floor")
@@ -133,14 +137,14 @@ def _warn_of_idle_weighting(weighting: Weighting, names: tuple[str, ...], values
 
 def _statements(
     settings: DataSettings, files: Files, fleets: list[Series], indices: list[Series]
-) -> list[Statement]:
+) -> list[TableStatement]:
     tables: list[tuple[Table | None, list[Series], Role]] = [
         (settings.catch, fleets, "catch"),
         (settings.effort, fleets, "effort"),
         (settings.indices, indices, "index"),
     ]
     return [
-        state(files.reader(table), used, role, _read_elsewhere(settings, files, table))
+        describe_table(files.reader(table), used, role, _read_elsewhere(settings, files, table))
         for table, used, role in tables
         if table
     ]
@@ -175,14 +179,15 @@ def _read_table(
     return series
 
 
-def _fleets(
+def _read_fleets(
     settings: DataSettings, files: Files, mentioned: set[str]
 ) -> tuple[list[Series], Array]:
+    """The checked catch or effort of each fleet, and the years that they cover."""
     table = settings.catch or settings.effort
     assert table is not None
     what: Role = "catch" if settings.catch else "effort"
     fleets = _read_table(settings, table, what, files, mentioned)
-    first, last = settings.years or (0, 9999)
+    first, last = settings.years or ALL_YEARS
     known = {year for fleet in fleets for year in fleet.values if first <= year <= last}
     if len(known) < 2:
         raise InputError(f"{table.file}: there must be {what} in at least two of the years used")
@@ -212,7 +217,7 @@ def _fleets(
 
 
 def _warn_of_blanks(fleets: list[Series], years: set[int]) -> None:
-    """A long table has no rows for a fleet that was not fishing, so those are told together."""
+    """A long table has no rows for a fleet that was not fishing, so many such get one warning."""
     absent = [own.name for own in fleets if years - own.lines.keys()]
     if is_common := len(absent) > 3:
         remark(f"{fleets[0].file}: {quoted(absent, 8)} have no row in some years; taken as 0")
@@ -223,7 +228,7 @@ def _warn_of_blanks(fleets: list[Series], years: set[int]) -> None:
 
 def _warn_of_missing_ends(settings: DataSettings, fleets: list[Series], years: Array) -> None:
     what, used = "catch" if settings.catch else "effort", f"{years[0]} to {years[-1]} are used"
-    first, last = settings.years or (0, 9999)
+    first, last = settings.years or ALL_YEARS
     listed = {year for fleet in fleets for year in fleet.lines if first <= year <= last}
     if settings.years and (first < years[0] or last > years[-1]):
         remark(f"{fleets[0].file}: data.years is wider than the {what}, so {used}")
@@ -231,13 +236,14 @@ def _warn_of_missing_ends(settings: DataSettings, fleets: list[Series], years: A
         remark(f"{fleets[0].file}: no {what} in {span(blank)}, so {used}")
 
 
-def _indices(
+def _usable_indices(
     settings: DataSettings, indices: list[Series], years: Array, newer: list[NewerValues]
 ) -> list[Series]:
+    """The indices with only their positive values within `years`. Warns of what is left out."""
     if settings.indices is None:
         return []
     kept = []
-    first, last = settings.years or (0, 9999)
+    first, last = settings.years or ALL_YEARS
     for own in newer:
         if own.cause == "catch":
             warn(f"{settings.indices.file}: {own.explain()}")

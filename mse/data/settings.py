@@ -97,16 +97,18 @@ class DataSettings(Settings):
             return
         if read_different_rows(catch, indices):
             return
-        chosen = [[*(own.columns or ()), *as_list(own.value_column)] for own in (catch, indices)]
-        if not all(chosen):
+        of_catch, of_indices = (
+            [*(own.columns or ()), *as_list(own.value_column)] for own in (catch, indices)
+        )
+        if not (of_catch and of_indices):
             raise ValueError(
                 f"catch and indices are both in {catch.file}, so give each its columns"
             )
-        if catch.value_column and indices.value_column:  # Fleets may then have both.
-            values = [{*map(fold, as_list(own.value_column))} for own in (catch, indices)]
-            if not values[0] & values[1]:
+        if catch.value_column and indices.value_column:  # One name may have catch and an index.
+            catch_values = {*map(fold, as_list(catch.value_column))}
+            if catch_values.isdisjoint(map(fold, as_list(indices.value_column))):
                 return
             if catch.columns and indices.columns:
-                chosen = [catch.columns, indices.columns]
-        if both := {*map(fold, chosen[0])} & {*map(fold, chosen[1])}:
+                of_catch, of_indices = catch.columns, indices.columns
+        if both := {*map(fold, of_catch)} & {*map(fold, of_indices)}:
             raise ValueError(f"column '{min(both)}' cannot be both catch and an index")

@@ -25,10 +25,18 @@ def _label(fit: xr.DataTree, name: str) -> str:
     return layout.with_unit(LABELS.get(name, name), unit)
 
 
-def _rows(fit: xr.DataTree, table: str, column: str, name: str | None) -> tuple[str, pd.DataFrame]:
+def _chosen_rows(
+    fit: xr.DataTree, table: str, column: str, name: str | None
+) -> tuple[str, pd.DataFrame]:
+    """`name`, or by default the first value in a table's `column`, and the rows that have it."""
     rows = fit_table(fit, table)
     name = layout.pick(name, rows[column].unique(), column)
     return name, rows[rows[column] == name]
+
+
+def _rows(fit: xr.DataTree, table: str, column: str, name: str) -> pd.DataFrame:
+    _, rows = _chosen_rows(fit, table, column, name)
+    return rows
 
 
 def plot_history(fit: xr.DataTree, *, quantity: str = "b_bmsy", ax: Axes | None = None) -> Axes:
@@ -40,7 +48,7 @@ def plot_history(fit: xr.DataTree, *, quantity: str = "b_bmsy", ax: Axes | None 
     >>> plot_history(mse.assess("np-blue", diagnostics=False), quantity="biomass").get_ylabel()
     'Biomass (t)'
     """
-    _, rows = _rows(fit, "trajectory", "quantity", quantity)
+    rows = _rows(fit, "trajectory", "quantity", quantity)
     ax = layout.axes(ax, "Year", _label(fit, quantity))
     layout.band(ax, rows.year, rows.lower, rows.upper, 0.2)
     ax.plot(rows.year, rows["median"], color=BLUE, linewidth=1.8)
@@ -53,10 +61,10 @@ def plot_history(fit: xr.DataTree, *, quantity: str = "b_bmsy", ax: Axes | None 
 
 def plot_modes(fit: xr.DataTree, *, quantity: str = "b_bmsy", ax: Axes | None = None) -> Axes:
     """The median and 95% interval by year within each rival mode, for a fit that has several."""
-    _, rows = _rows(fit, "mode_trajectory", "quantity", quantity)
+    rows = _rows(fit, "mode_trajectory", "quantity", quantity)
     ax, lines, labels = layout.axes(ax, "Year", _label(fit, quantity)), [], []
     for n, mode in enumerate(fit_table(fit, "modes").itertuples()):
-        own, colour = rows[rows["mode"] == mode.mode], layout.SERIES[n % len(layout.SERIES)]
+        own, colour = rows[rows["mode"] == mode.mode], layout.series_colour(n)
         layout.band(ax, own.year, own.lower, own.upper, 0.2, colour)
         lines += ax.plot(own.year, own["median"], color=colour, linestyle=("-", "--", ":")[n % 3])
         labels.append(layout.text(f"{mode.mode} ({mode.probability:.0%})", 50))
@@ -118,9 +126,10 @@ def plot_status(fit: xr.DataTree, *, pooled: bool = False, ax: Axes | None = Non
             for own, path in zip(draws, (x, y), strict=True)
         ),
     )
+    stock, fishing = draws
     ax.plot(
-        draws[0][shown],
-        draws[1][shown],
+        stock[shown],
+        fishing[shown],
         linestyle="none",
         marker=".",
         markersize=3,
@@ -128,7 +137,7 @@ def plot_status(fit: xr.DataTree, *, pooled: bool = False, ax: Axes | None = Non
         color=BLUE,
         alpha=0.6,
     )
-    shares = np.bincount(quadrant(*draws), weights, len(QUADRANTS))
+    shares = np.bincount(quadrant(stock, fishing), weights, len(QUADRANTS))
     for name, share, colour in zip(QUADRANTS, shares, layout.QUADRANT_COLOURS, strict=True):
         marks[f"{name}: {share:.0%}"] = ax.plot(
             [], [], linestyle="none", marker="s", markersize=10, color=colour, alpha=0.6
@@ -139,7 +148,7 @@ def plot_status(fit: xr.DataTree, *, pooled: bool = False, ax: Axes | None = Non
 
 def plot_index_fit(fit: xr.DataTree, *, index: str | None = None, ax: Axes | None = None) -> Axes:
     """An index (default: the first), its fit, and its posterior predictive interval."""
-    name, rows = _rows(fit, "index_fit", "index", index)
+    name, rows = _chosen_rows(fit, "index_fit", "index", index)
     ax = layout.axes(ax, "Year", "Index (its own unit)", name)
     layout.band(ax, rows.year, rows.predictive_lower, rows.predictive_upper, 0.15)
     layout.band(ax, rows.year, rows.lower, rows.upper, 0.3)
@@ -154,7 +163,7 @@ def plot_index_fit(fit: xr.DataTree, *, index: str | None = None, ax: Axes | Non
 
 def plot_residuals(fit: xr.DataTree, *, index: str | None = None, ax: Axes | None = None) -> Axes:
     """An index's log residuals (default: the first index)."""
-    name, rows = _rows(fit, "index_fit", "index", index)
+    name, rows = _chosen_rows(fit, "index_fit", "index", index)
     ax = layout.axes(ax, "Year", "Log residual", name)
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.vlines(rows.year, 0, rows.residual, color=BLUE, linewidth=1)
@@ -173,7 +182,7 @@ def plot_prior_posterior(
 ) -> Axes:
     """A parameter's posterior and prior (default: the first), on a log scale if it is wide."""
     name, prior = _draws(fit, "prior", parameter)
-    posterior = _draws(fit, "posterior", name)[1]
+    _, posterior = _draws(fit, "posterior", name)
     low, high = np.quantile(posterior, [0.001, 0.999])
     start, end = np.clip(np.quantile(prior, [0.01, 0.99]), low / 4, high * 4)
     low, high = 0.98 * min(low, start), 1.02 * max(high, end)
@@ -207,7 +216,7 @@ def plot_trace(fit: xr.DataTree, *, parameter: str | None = None, ax: Axes | Non
         np.arange(0, draws.shape[1], -(-draws.shape[1] // TRACE_POINTS)),
     )
     for n, chain in enumerate(draws):
-        ax.plot(shown, chain[shown], color=layout.SERIES[n % 8], linewidth=0.4, alpha=0.7)
+        ax.plot(shown, chain[shown], color=layout.series_colour(n), linewidth=0.4, alpha=0.7)
     return ax
 
 
@@ -215,11 +224,9 @@ def plot_retrospective(
     fit: xr.DataTree, *, quantity: str = "b_bmsy", ax: Axes | None = None
 ) -> Axes:
     """The full fit, and each peel's median ending in a dot, with its forecast as a ring."""
-    _, peels = _rows(fit, "retrospective", "quantity", quantity)
-    full = _rows(fit, "trajectory", "quantity", quantity)[1].query(
-        f"year <= {fit.attrs['last_year']}"
-    )
-    rho = _rows(fit, "mohns_rho", "quantity", quantity)[1].iloc[0]
+    peels = _rows(fit, "retrospective", "quantity", quantity)
+    full = _rows(fit, "trajectory", "quantity", quantity).query(f"year <= {fit.attrs['last_year']}")
+    rho = _rows(fit, "mohns_rho", "quantity", quantity).iloc[0]
     forecast = f", forecast {rho.forecast_rho:.2f}" if "forecast_rho" in rho else ""
     ax = layout.axes(ax, "Year", _label(fit, quantity), f"Mohn's rho = {rho.rho:.2f}{forecast}")
     layout.band(ax, full.year, full.lower, full.upper, 0.15, GREY)
@@ -254,13 +261,13 @@ def plot_retrospective(
 
 def plot_hindcast(fit: xr.DataTree, *, index: str | None = None, ax: Axes | None = None) -> Axes:
     """An index's last years (default: the first tested), and its predictions a year ahead."""
-    name, rows = _rows(fit, "hindcast", "index", index)
-    seen = _rows(fit, "index_fit", "index", name)[1].query(f"year >= {rows.year.min() - 6}")
+    name, rows = _chosen_rows(fit, "hindcast", "index", index)
+    seen = _rows(fit, "index_fit", "index", name).query(f"year >= {rows.year.min() - 6}")
     ax = layout.axes(
         ax,
         "Year",
         "Index (its own unit)",
-        f"{name}: MASE = {_rows(fit, 'mase', 'index', name)[1].mase.iloc[0]:.2f}",
+        f"{name}: MASE = {_rows(fit, 'mase', 'index', name).mase.iloc[0]:.2f}",
     )
     ax.plot(seen.year, seen.observed, color="black", marker="o", markersize=3, linewidth=0.8)
     ax.plot(rows.year, rows.predicted, color=VERMILION, marker="D", markersize=5, linestyle="none")
@@ -276,7 +283,10 @@ def plot_profile(fit: xr.DataTree, *, ax: Axes | None = None) -> Axes:
         colour, marker = (
             ("black", "")
             if n == 0
-            else (layout.SERIES[(n - 1) % 8], layout.MARKERS[(n - 1 + n // 9) % 8])
+            else (
+                layout.series_colour(n - 1),
+                layout.MARKERS[(n - 1 + n // 9) % len(layout.MARKERS)],
+            )
         )
         lines[name] = ax.plot(
             rows.r0,

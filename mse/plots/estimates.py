@@ -20,8 +20,12 @@ def quantity_label(results: xr.Dataset, quantity: str) -> str:
     unit, measure = results.attrs["catch_unit"], results.attrs["fishing_measure"]
     # An estimator that has no SPR is judged on F instead.
     fishing = "fishing ratio" if measure == "1-SPR" else ANNUAL[FISHING_VARIABLE[measure]].long_name
-    labels = ("SB/SBmsy", fishing, f"MSY ({unit})", f"biomass ({unit})")
-    return labels[QUANTITIES.index(quantity)]
+    return {
+        "sb_sbmsy": "SB/SBmsy",
+        "fishing_ratio": fishing,
+        "msy": f"MSY ({unit})",
+        "biomass": f"biomass ({unit})",
+    }[quantity]
 
 
 def plot_estimates(
@@ -66,7 +70,7 @@ def plot_estimates(
     )
     top = 1.1 * np.quantile(points, 0.995) if points.any() else 1.0
     ax.axline((0, 0), slope=1, color="black", linewidth=0.8)
-    if quantity in QUANTITIES[:2]:
+    if quantity in ("sb_sbmsy", "fishing_ratio"):
         ax.axhline(1, color=GREY, linewidth=0.6, linestyle="--")
         ax.axvline(1, color=GREY, linewidth=0.6, linestyle="--")
     ax.set(xlim=(0, top), ylim=(0, top))
@@ -93,13 +97,10 @@ def plot_conditioning(
     own = results[["history_index", "history_fitted_index"]].sel(index=name)
     if om is not None:
         own = own.sel(om=[layout.pick(om, results.om.values, "operating model")])
-    own = own.isel(
-        om=np.flatnonzero(own.history_index.notnull().any(["replicate", "history_year"]).values)[
-            :MOST_LINES
-        ]
-    )
+    has_values = own.history_index.notnull().any(["replicate", "history_year"]).values
+    own = own.isel(om=np.flatnonzero(has_values)[:MOST_LINES])
     seen = np.flatnonzero(own.history_index.notnull().any(["om", "replicate"]).values)
-    layout.pick(name, [name] * len(seen), "past value of index")
+    layout.pick(name, [name] * len(seen), "past value of index")  # Raises if there is none.
     own = own.isel(history_year=slice(seen[0], seen[-1] + 1))
     ax, years, fitted = (
         layout.axes(ax, "Year", "Index (its own unit)", name),

@@ -15,13 +15,18 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from operating_models.common.errors import InputError, suggest
 from operating_models.common.settings import Array
 
-Drawer: TypeAlias = Callable[..., Axes]
+Drawer: TypeAlias = Callable[..., Axes]  # A plot function that is then called with `ax`.
 # Okabe and Ito's colours. The quadrants also differ in lightness, so they survive grey print.
 BLUE, VERMILION, GREY = "#0072b2", "#d55e00", "#555555"
 SERIES = (BLUE, VERMILION, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
 MARKERS = "osD^vP*X"
 QUADRANT_COLOURS = ("#009e73", "#f5ec72", "#e69f00", "#8f1d14")
 WIDTH = 10.0  # Inches.
+
+
+def series_colour(position: int) -> str:
+    """The colour of one of several lines. Colours repeat once all have been used."""
+    return SERIES[position % len(SERIES)]
 
 
 def text(value: object, width: int = 0, lines: int = 2) -> str:
@@ -40,7 +45,7 @@ def with_unit(name: str, unit: str) -> str:
 
 
 def pick(name: str | None, known: Iterable[Any], what: str) -> str:
-    """The named one, or the first."""
+    """`name` if it is among `known`, or the first of those if it is None. Otherwise an error."""
     names = [str(each) for each in known]
     if not names or (name is not None and name not in names):
         raise InputError(f"there is no {what} '{name or ''}' to plot. {suggest(name or '', names)}")
@@ -100,20 +105,21 @@ def side_legend(ax: Axes, handles: Sequence[Any], labels: Sequence[object]) -> N
 
 
 def numbered_points(ax: Axes, x: Array, y: Array, names: Sequence[object]) -> None:
-    """Points told apart by number, which works for any count and any eyesight."""
+    """Points labelled by number, so that any count can be told apart without colour."""
     ax.scatter(
         x, y, s=150, facecolor="white", edgecolor="black", linewidth=0.8, zorder=4, clip_on=False
     )
     span = np.array([np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())])
+    # Points that nearly coincide share one label, so that none is hidden.
     places: list[tuple[Array, list[int]]] = []
     for number, point in enumerate(np.column_stack([x, y]), start=1):
-        if np.isfinite(
-            point
-        ).all():  # Points that coincide share one label, so that none is hidden.
-            near = next(
-                (own for at, own in places if (np.abs(at - point) < 0.025 * span).all()), None
-            )
-            places.append((point, [number])) if near is None else near.append(number)
+        if not np.isfinite(point).all():
+            continue
+        near = next((own for at, own in places if (np.abs(at - point) < 0.025 * span).all()), None)
+        if near is None:
+            places.append((point, [number]))
+        else:
+            near.append(number)
     for point, own in places:
         box = (
             {"boxstyle": "round,pad=0.25", "facecolor": "white", "linewidth": 0.8}
@@ -170,7 +176,7 @@ def panels(drawers: Sequence[Drawer], columns: int, height: float, share: bool) 
             (height + 0.55 - below - above) / total,
         )
         drawn.append(draw(ax=figure.add_axes(box)))
-    if share:  # One runaway panel must not flatten the others.
+    if share:  # A panel far above the rest keeps its own scale, or it would flatten them.
         tops = np.array([ax.get_ylim()[1] for ax in drawn])
         ordinary = tops <= 4 * np.median(tops)
         for ax in itertools.compress(drawn, ordinary):

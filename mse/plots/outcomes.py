@@ -44,23 +44,25 @@ def plot_kobe(results: xr.Dataset, *, year: int | None = None, ax: Axes | None =
     year = int(layout.pick(None if year is None else str(year), results.year.values[::-1], "year"))
     ratios = results.sb_sbmsy, fishing_ratio(results)
     ax = layout.axes(ax, *(layout.text(own.attrs["long_name"]) for own in ratios))
-    x, y = (
+    x_quantiles, y_quantiles = (
         _quantiles(results, own.sel(year=year).values.swapaxes(1, 2), [0.5, 0.1, 0.9])
         for own in ratios
     )
     past_x, past_y = (
         _quantiles(results, results[f"history_{own.name}"].values, [0.5])[0] for own in ratios
     )
-    top = 1.08 * min(max(y.max(), past_y.max()), MOST_FISHING_SHOWN)
-    layout.kobe_background(ax, 1.08 * max(x.max(), past_x.max()), top)
-    if y[0].max() > top:
+    top = 1.08 * min(max(y_quantiles.max(), past_y.max()), MOST_FISHING_SHOWN)
+    layout.kobe_background(ax, 1.08 * max(x_quantiles.max(), past_x.max()), top)
+    x, x_low, x_high = x_quantiles
+    y, y_low, y_high = y_quantiles
+    if y.max() > top:
         ax.set_ylabel(f"{ax.get_ylabel()} (higher medians are drawn at the top)")
-    y = np.minimum(y, ax.get_ylim()[1])
+    y, y_low, y_high = np.minimum([y, y_low, y_high], ax.get_ylim()[1])
     ax.plot(past_x, past_y, color=GREY, linewidth=1, marker=".", markersize=3)
     ax.plot(past_x[-1], past_y[-1], color=GREY, marker="s", markersize=7)
-    ax.hlines(y[0], x[1], x[2], color="black", linewidth=0.7)
-    ax.vlines(x[0], y[1], y[2], color="black", linewidth=0.7)
-    layout.numbered_points(ax, x[0], y[0], results.procedure.values.tolist())
+    ax.hlines(y, x_low, x_high, color="black", linewidth=0.7)
+    ax.vlines(x, y_low, y_high, color="black", linewidth=0.7)
+    layout.numbered_points(ax, x, y, results.procedure.values.tolist())
     return ax
 
 

@@ -1,7 +1,7 @@
 """Figures that compare procedures, from `run`."""
 
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,8 @@ from mse.management.rules import HockeyStick
 from mse.plots import layout
 from mse.plots.layout import BLUE, GREY
 from mse.results.performance import comparison, ranking, standing, statistics
-from mse.scenario.statistics import Objective, Period
+from mse.results.performance.ranking import Criterion
+from mse.scenario.statistics import Objective
 from operating_models.common.errors import InputError
 from operating_models.common.settings import Array
 
@@ -23,19 +24,22 @@ STATUS_LABELS = {
 }
 
 
-def _judged(results: xr.Dataset, name: str) -> tuple[Period, Objective | None, str]:
-    """A statistic's period, objective and label. Its first objective, if any, sets the period."""
+class _Axis(NamedTuple):
+    """A statistic as the axis of a plot."""
+
+    criterion: Criterion
+    objective: Objective | None
+    label: str
+
+
+def _axis_for(results: xr.Dataset, name: str) -> _Axis:
+    """The statistic's first objective, if it has one, sets the period."""
     objective = next(
         (own for own in comparison.objectives_of(results).values() if own.statistic == name), None
     )
     period = statistics.whole_period(results, objective.years if objective else None)
-    return (
-        period,
-        objective,
-        layout.text(
-            f"{statistics.statistic_label(results, name)}, {statistics.period_label(period)}"
-        ),
-    )
+    label = f"{statistics.statistic_label(results, name)}, {statistics.period_label(period)}"
+    return _Axis(Criterion(name, period), objective, layout.text(label))
 
 
 def _bars(table: pd.DataFrame) -> Array:
@@ -58,35 +62,27 @@ def plot_trade_off(
         Names of statistics. Each is taken over its objective's years, or else all years.
     ax : matplotlib.axes.Axes, optional
     """
-    judged = [_judged(results, name) for name in (x, y)]
-    ax, values, bars = layout.axes(ax, judged[0][2], judged[1][2]), [], []
-    for name, (period, objective, _), line in zip(
-        (x, y), judged, (ax.axvline, ax.axhline), strict=True
-    ):
+    across, up = _axis_for(results, x), _axis_for(results, y)
+    ax, tables = layout.axes(ax, across.label, up.label), []
+    for axis, line in ((across, ax.axvline), (up, ax.axhline)):
+        name, period = axis.criterion
         statistic = statistics.named_statistic(results, name)
-        table = statistics.statistics_table(results, {name: statistic}, period)
-        values.append(table.value.to_numpy())
-        bars.append(_bars(table))
-        if objective:
-            line(objective.level, color=GREY, linestyle="--", linewidth=0.9)
-    unbeaten = ranking.frontier(
-        results, [ranking.Criterion(x, judged[0][0]), ranking.Criterion(y, judged[1][0])]
-    )
-    frontier = sorted(
-        (n for n in unbeaten if np.isfinite(values[0][n] + values[1][n])),
-        key=lambda n: values[0][n],
-    )
-    ax.plot(values[0][frontier], values[1][frontier], color=BLUE, linewidth=2, gid="frontier")
-    ax.errorbar(
-        values[0], values[1], bars[1], bars[0], linestyle="none", color="black", linewidth=0.7
-    )
+        tables.append(statistics.statistics_table(results, {name: statistic}, period))
+        if axis.objective:
+            line(axis.objective.level, color=GREY, linestyle="--", linewidth=0.9)
+    xs, ys = (table.value.to_numpy() for table in tables)
+    x_bars, y_bars = map(_bars, tables)
+    unbeaten = ranking.frontier(results, [across.criterion, up.criterion])
+    frontier = sorted((n for n in unbeaten if np.isfinite(xs[n] + ys[n])), key=lambda n: xs[n])
+    ax.plot(xs[frontier], ys[frontier], color=BLUE, linewidth=2, gid="frontier")
+    ax.errorbar(xs, ys, y_bars, x_bars, linestyle="none", color="black", linewidth=0.7)
     marks = np.select(
         [standing.untested(results), standing.yardsticks(results)],
         [" (not tested)", " (yardstick)"],
         "",
     )
     names = [f"{name}{mark}" for name, mark in zip(results.procedure.values, marks, strict=True)]
-    layout.numbered_points(ax, values[0], values[1], names)
+    layout.numbered_points(ax, xs, ys, names)
     return ax
 
 
@@ -152,8 +148,8 @@ def plot_by_axis(
     statistic : str
     ax : matplotlib.axes.Axes, optional
     """
-    period, objective, label = _judged(results, statistic)
-    table = comparison.axis_table(results, statistic, period)
+    criterion, objective, label = _axis_for(results, statistic)
+    table = comparison.axis_table(results, statistic, criterion.period)
     name = layout.pick(axis, table.axis.unique(), "axis")
     ax, handles = layout.axes(ax, label, "Procedure"), []
     levels = table[table.axis == name].groupby("level", sort=False)
@@ -161,8 +157,8 @@ def plot_by_axis(
     for n, (_, own) in enumerate(levels):
         offset = 0.6 * ((n + 0.5) / len(levels) - 0.5)
         style: dict[str, Any] = {
-            "color": layout.SERIES[n % 8],
-            "marker": layout.MARKERS[(n + n // 8) % 8],
+            "color": layout.series_colour(n),
+            "marker": layout.MARKERS[(n + n // len(layout.SERIES)) % len(layout.MARKERS)],
             "markersize": 4.5,
             "linewidth": 0.8,
         }

@@ -5,7 +5,8 @@ import json
 import pandas as pd
 
 from mse.analyses.advice.exceptional import OUTSIDE, POSSIBLE, VERDICT
-from mse.reports.page import Page, grid, number
+from mse.reports.formatting import number
+from mse.reports.page import Page, grid
 
 
 def build(advice: pd.DataFrame) -> Page:

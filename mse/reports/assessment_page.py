@@ -9,12 +9,19 @@ import xarray as xr
 from mse import plots
 from mse.analyses.assessment.tables import BOUNDS
 from mse.plots.layout import single
-from mse.reports.page import Page, Picture, grid, number, percent
+from mse.reports.formatting import number, percent
+from mse.reports.page import Page, Picture, grid
 from mse.reports.sections.diagnostic_verdict import diagnostic_verdict
-from mse.reports.sections.diagnostics import add_index_fits, add_refits, headed, up_to_date
-from mse.reports.sections.shared import MOST_PANELS, alert_of_failed_cells, pictures
+from mse.reports.sections.diagnostics import (
+    add_index_fits,
+    add_refits,
+    upgraded_tables,
+    with_headings,
+)
+from mse.reports.sections.failures import alert_of_failed_cells
+from mse.reports.sections.pictures import MOST_PANELS, pictures
 from mse.results.fits import LABELS, fit_table, flat_draws, table_names
-from mse.results.kobe import quadrant
+from mse.results.kobe import GREEN, quadrant
 from mse.results.stored_settings import settings_of
 from mse.results.variables import FISHING_VARIABLE
 
@@ -26,11 +33,12 @@ def build(fit: xr.DataTree) -> Page:
         attributes["title"],
         f"Assessment with {attributes['estimator']}, data to {attributes['last_year']}.",
     )
-    page.tables = up_to_date({name: fit_table(fit, name) for name in table_names(fit)})
+    page.tables = upgraded_tables({name: fit_table(fit, name) for name in table_names(fit)})
     if not attributes["converged"]:
         page.alerts.append(
             f"This fit has NOT converged: {attributes['problem']}. Do not use these results."
         )
+    # The names of the two Kobe ratios, such as b_bmsy and h_hmsy.
     status = [attributes["stock_variable"], FISHING_VARIABLE[attributes["fishing_measure"]]]
     page.add_cautions(attributes)
     _add_status(page, fit, status)
@@ -52,15 +60,17 @@ def _add_status(page: Page, fit: xr.DataTree, status: list[str]) -> None:
     attributes, summary = fit.attrs, page.tables["summary"]
     rows = summary.set_index("quantity")
 
-    def quoted(name: str) -> str:
+    def with_interval(name: str) -> str:
         return "{} is {} ({} to {})".format(LABELS[name], *map(number, rows.loc[name, BOUNDS]))
 
-    green = float((quadrant(*(np.ravel(fit["posterior"][name]) for name in status)) == 0).mean())
+    stock, fishing = status
+    quadrants = quadrant(np.ravel(fit["posterior"][stock]), np.ravel(fit["posterior"][fishing]))
+    green = float((quadrants == GREEN).mean())
     page.answer.append(
-        f"In {attributes['last_year']}, {quoted(status[0])} and {quoted(status[1])}, "
+        f"In {attributes['last_year']}, {with_interval(stock)} and {with_interval(fishing)}, "
         f"with 95% intervals. The probability of the green quadrant is {percent(green)}."
     )
-    page.answer.append(f"{quoted('msy')} {attributes['catch_unit']}.")
+    page.answer.append(f"{with_interval('msy')} {attributes['catch_unit']}.")
     if attributes["converged"] and np.isfinite(attributes["ess"]):
         chains = (
             f", R-hat is at most {attributes['rhat']:.3f} and {attributes['divergent']:.2%} of "
@@ -80,7 +90,7 @@ def _add_status(page: Page, fit: xr.DataTree, status: list[str]) -> None:
     page.add(
         "Estimates",
         grid(
-            headed(shown.dropna(axis=1, how="all")),
+            with_headings(shown.dropna(axis=1, how="all")),
             f"Status is in {attributes['last_year']}",
             brief=True,
         ),
@@ -202,11 +212,11 @@ def _add_parameters(page: Page, fit: xr.DataTree, status: list[str]) -> None:
         )
     if "priors" in page.tables:
         caption = "The priors that were used, from 4,000 draws. They leave out what the catch says."
-        page.add("Priors and chains", grid(headed(page.tables["priors"]), caption))
+        page.add("Priors and chains", grid(with_headings(page.tables["priors"]), caption))
     if "life_history" in page.tables:
         page.add(
             "Priors and chains",
-            grid(headed(page.tables["life_history"]), "What the life history implies"),
+            grid(with_headings(page.tables["life_history"]), "What the life history implies"),
         )
     if fit["posterior"].sizes["chain"] > 1:
         names = [name for name in ("K", "r", *status) if name in draws]

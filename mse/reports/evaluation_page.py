@@ -8,10 +8,14 @@ import xarray as xr
 
 from mse import plots
 from mse.plots.layout import single
-from mse.reports.page import Page, Picture, Text, grid, percent
-from mse.reports.sections import evaluation_tables as tables
-from mse.reports.sections import shared
+from mse.reports.formatting import percent
+from mse.reports.page import Page, Picture, Text, grid
+from mse.reports.sections.conditioning import add_conditioning
 from mse.reports.sections.evaluation_answer import answer
+from mse.reports.sections.evaluation_tables import add_objectives, add_performance
+from mse.reports.sections.failures import add_failures
+from mse.reports.sections.outcomes import add_matrices, add_outcomes
+from mse.reports.sections.pictures import pictures
 from mse.results.accuracy import accuracy, confusion
 from mse.results.performance import comparison, statistics
 from mse.results.stored_settings import settings_of
@@ -31,38 +35,16 @@ def build(results: xr.Dataset) -> Page:
     page.tables["performance"] = statistics.performance(results)
     card = page.tables["scorecard"] = comparison.scorecard(results)
     page.answer += answer(results, card)
-    tables.add_objectives(page, results, card)
-    shared.add_matrices(page, results)
-    shared.add_outcomes(page, results)
+    add_objectives(page, results, card)
+    add_matrices(page, results)
+    add_outcomes(page, results)
     _add_trade_offs(page, results)
-    tables.add_performance(page, results)
-    rules = [
-        name
-        for name, own in zip(
-            results.procedure.values, results.procedure_settings.values, strict=True
-        )
-        if json.loads(own)["rule"] == "hockey-stick"
-    ]
-    page.add(
-        "The rules",
-        *shared.pictures(
-            "rules",
-            "Fishing that each rule asks for, by estimated stock status.",
-            [partial(plots.plot_rule, results, procedure=name) for name in rules],
-        ),
-    )
-    described = [
-        ", ".join(f"{key} = {value}" for key, value in json.loads(own).items())
-        for own in results.procedure_settings.values
-    ]
-    page.add(
-        "The rules",
-        grid(pd.DataFrame({"Procedure": results.procedure.values, "Settings": described})),
-    )
+    add_performance(page, results)
+    _add_rules(page, results)
     _add_axes(page, results)
     _add_accuracy(page, results)
-    shared.add_failures(page, results, "The TAC then stayed as it was.")
-    shared.add_conditioning(page, results)
+    add_failures(page, results, "The TAC then stayed as it was.")
+    add_conditioning(page, results)
     page.add_settings(results.attrs, settings_of(results).description)
     return page
 
@@ -84,6 +66,32 @@ def _add_trade_offs(page: Page, results: xr.Dataset) -> None:
                     partial(single, plot),
                 ),
             )
+
+
+def _add_rules(page: Page, results: xr.Dataset) -> None:
+    rules = [
+        name
+        for name, own in zip(
+            results.procedure.values, results.procedure_settings.values, strict=True
+        )
+        if json.loads(own)["rule"] == "hockey-stick"
+    ]
+    page.add(
+        "The rules",
+        *pictures(
+            "rules",
+            "Fishing that each rule asks for, by estimated stock status.",
+            [partial(plots.plot_rule, results, procedure=name) for name in rules],
+        ),
+    )
+    described = [
+        ", ".join(f"{key} = {value}" for key, value in json.loads(own).items())
+        for own in results.procedure_settings.values
+    ]
+    page.add(
+        "The rules",
+        grid(pd.DataFrame({"Procedure": results.procedure.values, "Settings": described})),
+    )
 
 
 def _add_axes(page: Page, results: xr.Dataset) -> None:
@@ -123,7 +131,7 @@ def _add_accuracy(page: Page, results: xr.Dataset) -> None:
     )
     page.add(
         "Estimated against true status",
-        *shared.pictures("estimates", caption, drawers, share=True, height=2.6),
+        *pictures("estimates", caption, drawers, share=True, height=2.6),
     )
     status = table[table.quantity == "sb_sbmsy"]
     for column, caption in (

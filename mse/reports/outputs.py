@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMATS = ("png", "svg", "xlsx")
+# The CSV files that each command may write.
 TABLES = {
     "run": (
         "kobe iotc performance scorecard differences by_axis accuracy confusion failures "

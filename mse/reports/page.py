@@ -1,30 +1,31 @@
 """A report as plain data, which the HTML page and the terminal both show."""
 
 import json
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
 import pandas as pd
+
+from mse.reports.formatting import number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 NO_VALUE, NONE_OVERFISHED = "no value", "none start overfished"  # These stand in for numbers.
+MOST_ROWS = 60  # Of a table that may be long. Its CSV file has them all.
 MOST_DOUBTS = 5  # More than this about the data would push the answer off the page.
 
 
 @dataclass
 class TextTable:
-    """A table of text. `styles` gives each cell's CSS class; `brief` is for the terminal."""
+    """A table whose cells are ready to show."""
 
     caption: str
     header: list[str]
     rows: list[list[str]]
-    styles: list[list[str]]
-    brief: bool = False
+    styles: list[list[str]]  # The CSS classes of each cell.
+    brief: bool = False  # The terminal shows it too.
     kind: Literal["table"] = "table"
 
 
@@ -40,7 +41,7 @@ class Picture:
 
 @dataclass
 class Text:
-    """A paragraph, or preformatted text under a heading that folds it away."""
+    """A paragraph. With `folded`, it is preformatted text that opens from under that heading."""
 
     text: str
     folded: str = ""
@@ -101,53 +102,6 @@ class Page:
             Text(f"Seed {attributes['seed']}. {versions}."),
             Text(attributes["scenario"], "The scenario"),
         )
-
-
-def number(value: Any) -> str:
-    """A value for reading: three or four figures, and blank for NaN."""
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if not isinstance(value, float | np.floating):
-        return str(value)
-    if np.isnan(value):
-        return ""
-    size = abs(float(value))
-    if size >= 100:
-        return f"{value:,.0f}"
-    return f"{value:.3g}" if size < 0.01 or value == round(value) else f"{value:#.3g}"
-
-
-def percent(value: float, signed: bool = False) -> str:
-    """A share as a whole percentage."""
-    return "" if np.isnan(value) else f"{round(100 * value):{'+' if signed else ''}d}%"
-
-
-def with_error(value: float, error: float, level: float = np.nan) -> str:
-    """A value and its standard error, with the digits to tell it from a level that it is near."""
-    if np.isnan(value) or np.isnan(error):
-        return number(value)
-    if value == error == 0:
-        return "0"
-    is_fine = 1e-9 < error < 0.005
-    digits = 0 if abs(value) >= 100 else 1 if abs(value) >= 10 else 3 if is_fine else 2
-    while digits < 6 and round(value, digits) == level and abs(value - level) > 1e-9:
-        digits += 1
-    while 2 <= digits < 6 and error > 1e-6 and round(error, digits) == 0:
-        digits += 1
-    return f"{value:,.{digits}f} ± {error:,.{digits}f}"
-
-
-def bound(value: float, end: float) -> str:
-    """One end of a value's interval, rounded away from it."""
-    if end > value:
-        return f"< {math.ceil(1000 * end - 1e-6) / 1000:.3f}"
-    return f"> {math.floor(1000 * end + 1e-6) / 1000:.3f}"
-
-
-def with_bounds(value: float, lower: float, upper: float) -> str:
-    """A share, or a difference of two, with whichever ends of its interval differ from it."""
-    ends = [bound(value, end) for end in (lower, upper) if abs(end - value) > 1e-9]
-    return f"{value:z.2f} ({', '.join(ends)})"
 
 
 def grid(

@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.reports.page import Page, Text, grid, number, percent
-from mse.reports.sections import shared
+from mse.reports.formatting import number, percent
+from mse.reports.page import Page, Text, grid
+from mse.reports.sections.failures import alert_of_failed_cells
+from mse.reports.sections.outcomes import add_matrices, add_outcomes, shaded_matrix
 from mse.results.kobe import as_outcomes, kobe_table, model_weights, whole_percent
 from mse.results.monte_carlo import weighted_quantile
 from mse.results.stored_settings import settings_of
@@ -37,7 +39,7 @@ def build(results: xr.Dataset) -> Page:
 
 def _add_failed_cells(page: Page, results: xr.Dataset) -> None:
     problems = results.cell_problem.values.tolist() if "cell_problem" in results.coords else []
-    shared.alert_of_failed_cells(page, problems, results.attrs)
+    alert_of_failed_cells(page, problems, results.attrs)
     if any(problems):
         table = pd.DataFrame({"Cell": results.cell.values, "Problem": problems})
         page.add(
@@ -48,7 +50,7 @@ def _add_failed_cells(page: Page, results: xr.Dataset) -> None:
 
 def _add_projections(page: Page, results: xr.Dataset) -> None:
     last = int(results.year[-1])
-    shared.add_matrices(page, results, _rate_notes(results) + _process_error_notes(results))
+    add_matrices(page, results, _rate_notes(results) + _process_error_notes(results))
     final = page.tables["kobe"].query("year == @last")
     passing = final.strategy[whole_percent(final.p_green.to_numpy()) >= 60].tolist()
     page.answer.append(
@@ -69,7 +71,7 @@ def _add_projections(page: Page, results: xr.Dataset) -> None:
     )
     if "mode" in results.coords:
         _add_modes(page, results)
-    shared.add_outcomes(page, results)
+    add_outcomes(page, results)
     page.tables["projection"] = _medians(as_outcomes(results))
 
 
@@ -83,7 +85,7 @@ def _add_modes(page: Page, results: xr.Dataset) -> None:
             f"Probability (%) of the green quadrant under one mode alone: {label}, "
             f"whose probability is {percent(count / len(labels))}"
         )
-        page.add("Rival answers", shared.matrix(managed, "p_green", caption))
+        page.add("Rival answers", shaded_matrix(managed, "p_green", caption))
     page.tables["kobe_by_mode"] = pd.concat(tables, ignore_index=True)
 
 

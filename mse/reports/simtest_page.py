@@ -7,8 +7,11 @@ import xarray as xr
 
 from mse import plots
 from mse.plots.estimates import quantity_label
-from mse.reports.page import Page, Text, grid, percent
-from mse.reports.sections import shared
+from mse.reports.formatting import percent
+from mse.reports.page import MOST_ROWS, Page, Text, grid
+from mse.reports.sections.conditioning import add_conditioning
+from mse.reports.sections.failures import add_failures
+from mse.reports.sections.pictures import pictures
 from mse.results.accuracy import POOLED, accuracy, confusion
 from mse.results.kobe import QUADRANTS
 from mse.results.stored_settings import settings_of
@@ -51,9 +54,7 @@ def build(results: xr.Dataset) -> Page:
     ]
     page.add(
         "Errors",
-        *shared.pictures(
-            "estimates", "Estimates against the truth.", drawers, columns=4, height=2.0
-        ),
+        *pictures("estimates", "Estimates against the truth.", drawers, columns=4, height=2.0),
     )
     page.add(
         "Errors",
@@ -84,15 +85,15 @@ def build(results: xr.Dataset) -> Page:
         )
     each = table[(table.om != POOLED) & (table.quantity == "sb_sbmsy")]
     if len(each):
-        shown = _errors(results, each.groupby("estimator", sort=False).head(shared.MOST_ROWS)).drop(
+        shown = _errors(results, each.groupby("estimator", sort=False).head(MOST_ROWS)).drop(
             columns="Quantity"
         )
         page.add(
             "By operating model",
             grid(shown, "Stock status. simtest.csv has every quantity and model."),
         )
-    shared.add_failures(page, results, "They are left out of the errors.")
-    shared.add_conditioning(page, results)
+    add_failures(page, results, "They are left out of the errors.")
+    add_conditioning(page, results)
     page.add_settings(results.attrs, settings_of(results).description)
     return page
 

@@ -94,18 +94,18 @@ class Scenario:
             _series_names([own.get("q_priors") for own in self.settings.estimators.values()])
         )
         key = f"{data.model_dump_json()} {until}", spellings, absolute
-        if key not in self.files.parsed:
-            self.files.parsed[key] = read_data(data, self.files, spellings, absolute, until)
-            self._log_what_was_read(self.files.parsed[key])
-        reading: DataAsRead = self.files.parsed[key]
+        if key not in self.files.readings:
+            self.files.readings[key] = read_data(data, self.files, spellings, absolute, until)
+            self._log_what_was_read(self.files.readings[key])
+        reading: DataAsRead = self.files.readings[key]
         return reading
 
     def _log_what_was_read(self, reading: DataAsRead) -> None:
         """Log how each table was read, once. It is not a warning, as nothing need be wrong."""
         for text, is_guess, omits in reading.statements:
             # A grid cell leaves columns out on purpose, so that is not reported.
-            if (is_guess or (omits and self.base is None)) and text not in self.files.said:
-                self.files.said.add(text)
+            if (is_guess or (omits and self.base is None)) and text not in self.files.logged:
+                self.files.logged.add(text)
                 logging.getLogger("mse").warning("Read %s", text)
 
     @property

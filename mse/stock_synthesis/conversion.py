@@ -61,7 +61,7 @@ class Conversion:
 
     def scenario(self, **sections: Raw) -> Scenario:
         """The scenario so far, with any of its `sections` replaced."""
-        self.files.parsed.clear()
+        self.files.clear_caches()
         return Scenario(self.raw | sections, str(self.run.report.path), self.files)
 
     def replay(self, **sections: Raw) -> Replicate:

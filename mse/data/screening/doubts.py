@@ -11,18 +11,18 @@ from mse.common.wording import span
 from mse.data.screening.values import FEWEST_YEARS, Role, shared_values
 from mse.data.sheets.cells import fold
 from mse.data.sheets.headings import letters
-from mse.data.sheets.numbers import likely_codes
+from mse.data.sheets.numbers import likely_missing_codes
 from mse.data.sheets.remarks import doubt
 from mse.data.tables.series import Series
 from operating_models.common.settings import Array
 
-GAP = 10  # Values this many times beyond all the rest are doubted.
+OUTLIER_RATIO = 10  # Values this many times beyond all the rest are doubted.
 LEAST_MEAN_SE, MOST_MEAN_SE = 0.02, 1.5  # The range of a believable mean log SE.
 NATURAL_SCALE = 'SEs in the units of the index need data.se_scale = "natural"'
 
 
-def _far_off(values: dict[int, float], gap: float) -> list[int]:
-    """The years on the smaller side of the widest gap among the values, if it is wide enough."""
+def _outlying_years(values: dict[int, float], gap: float) -> list[int]:
+    """Split the sorted values at their largest ratio; if it reaches `gap`, the smaller group."""
     years = sorted((year for year, value in values.items() if value > 0), key=values.__getitem__)
     if len(years) < 4:
         return []
@@ -32,7 +32,7 @@ def _far_off(values: dict[int, float], gap: float) -> list[int]:
     return sorted(fewer) if steps.max() >= np.log(gap) else []
 
 
-def _if_code(value: float) -> str:
+def _missing_code_hint(value: float) -> str:
     return f"If it stands for no value, give the table missing = {value:g}"
 
 
@@ -46,24 +46,33 @@ def _doubt_values(where: str, values: dict[int, float], years: list[int], questi
 
 
 def doubt_catches(fleets: list[Series], years: Array) -> None:
-    """Fleets start and stop, and fisheries start small, so only a leap in the total is odd."""
+    """Warn of codes for missing values, and of outliers in the total catch.
+
+    Outliers in one fleet are normal, as fleets start and stop. So are a few very low totals, as
+    fisheries start small.
+    """
     total = {year: sum(own.values.get(year, 0) for own in fleets) for year in years.tolist()}
-    coded = [(own, found) for own in fleets if (found := likely_codes(own.values))]
+    coded = [(own, found) for own in fleets if (found := likely_missing_codes(own.values))]
     for own, found in coded:
-        _doubt_values(own.where(found[0]), own.values, found, _if_code(own.values[found[0]]))
-    far = _far_off(total, GAP)
+        _doubt_values(
+            own.where(found[0]), own.values, found, _missing_code_hint(own.values[found[0]])
+        )
+    far = _outlying_years(total, OUTLIER_RATIO)
     is_high = far and total[far[0]] > np.median([own for own in total.values() if own > 0])
-    if not coded and far and (is_high or len(_far_off(total, 10 * GAP)) > 2):
-        chief = max(fleets, key=lambda own: own.values.get(far[0], 0))
-        place = chief.where(far[0]) + ", in the total" * (len(fleets) > 1)
+    if not coded and far and (is_high or len(_outlying_years(total, 10 * OUTLIER_RATIO)) > 2):
+        largest = max(fleets, key=lambda own: own.values.get(far[0], 0))
+        place = largest.where(far[0]) + ", in the total" * (len(fleets) > 1)
         _doubt_values(place, total, far, "Is it a slip, or in another unit?")
 
 
 def doubt_indices(indices: list[Series], years: Array, absolute: Collection[str]) -> None:
-    """Look at the values that will be fitted. `absolute` names, folded, those with a prior on q."""
+    """Warn of outliers, single values and duplicates.
+
+    `absolute` has the folded names of the indices with a prior on q.
+    """
     for own in indices:
-        if far := likely_codes(own.values) or _far_off(own.values, GAP):
-            question = f"Is it in another unit? {_if_code(own.values[far[0]])}"
+        if far := likely_missing_codes(own.values) or _outlying_years(own.values, OUTLIER_RATIO):
+            question = f"Is it in another unit? {_missing_code_hint(own.values[far[0]])}"
             _doubt_values(own.where(far[0]), own.values, far, question)
         if len(own.values) == 1 and len(years) >= FEWEST_YEARS and fold(own.name) not in absolute:
             doubt(
@@ -72,8 +81,8 @@ def doubt_indices(indices: list[Series], years: Array, absolute: Collection[str]
                 "name misspelt?"
             )
     for first, second in combinations(indices, 2):
-        logs = np.log(shared_values(first, second))
-        if logs.shape[1] >= FEWEST_YEARS and np.std(logs[0] - logs[1]) < 0.02 * np.std(logs[0]):
+        one, other = np.log(shared_values(first, second))
+        if len(one) >= FEWEST_YEARS and np.std(one - other) < 0.02 * np.std(one):
             doubt(
                 f"{first.file}: '{first.name}' and '{second.name}' are the same but for their "
                 "scale, so one index counts twice. Choose with columns = [...]"
@@ -81,7 +90,7 @@ def doubt_indices(indices: list[Series], years: Array, absolute: Collection[str]
 
 
 def doubt_names(series: list[Series], role: Role) -> None:
-    """A slip in a long table's label splits a series in two."""
+    """Warn of names so alike that a typing slip may have split one series in two."""
     for first, second in combinations(series, 2):
         one, other = letters(first.name), letters(second.name)
         if re.findall(r"\d+", first.name) != re.findall(r"\d+", second.name):
@@ -101,7 +110,7 @@ def doubt_names(series: list[Series], role: Role) -> None:
 
 
 def doubt_errors(errors: Series, given: dict[int, float], kind: str) -> None:
-    """`given` has the SEs or CVs that will be used, in the years of the index."""
+    """Warn of SEs or CVs of zero, or with an unlikely mean. `given` has those in use, by year."""
     positive = [error for error in given.values() if error > 0]
     if not positive:  # The estimator must then supply a variance of its own, or refuse.
         return
@@ -119,11 +128,12 @@ def doubt_errors(errors: Series, given: dict[int, float], kind: str) -> None:
 
 
 def rise_together(index: Series, errors: Series) -> bool:
-    """A log SE seldom rises with its index. One on the natural scale rises in proportion."""
+    """Whether errors rise in proportion to their index, as SEs on the natural scale do."""
     values = shared_values(index, errors)
     logs = np.log(values[:, (values > 0).all(axis=0)])
     if logs.shape[1] < FEWEST_YEARS or np.std(logs, axis=1).min() < 0.05:
         return False
-    slope, correlation = np.polyfit(logs[0], logs[1], 1)[0], np.corrcoef(logs)[0, 1]
+    log_index, log_errors = logs
+    slope, correlation = np.polyfit(log_index, log_errors, 1)[0], np.corrcoef(logs)[0, 1]
     # A short series can be correlated by chance.
     return bool(slope > 0.6 and correlation > (0.75 if logs.shape[1] >= 2 * FEWEST_YEARS else 0.95))

@@ -1,4 +1,4 @@
-"""What a table's headings and labels say against the way that it is being read."""
+"""Headings and labels that contradict the way that a table is being read."""
 
 from itertools import pairwise
 
@@ -16,7 +16,7 @@ WEIGHTS = ("sel_bio", "kill_bio", "dead_bio")  # In Stock Synthesis's table of c
 
 
 def check_labels(reader: TableReader, role: Role, has_weights: bool) -> None:
-    """`has_weights` if the scenario says which fleets report numbers."""
+    """Raise or warn of each. `has_weights` says that the scenario gives `data.mean_weight`."""
     table = reader.table
     _check_value_headings(reader, role, has_weights)
     if table.combine == ("sum" if role == "index" else "mean") and reader.combined_over:
@@ -49,10 +49,10 @@ def _check_value_headings(reader: TableReader, role: Role, has_weights: bool) ->
 def _doubt_changing_label(
     reader: TableReader, position: int, role: Role, has_weights: bool
 ) -> None:
-    """Rows of different stocks, units or surveys need not share a year to be mixed up."""
+    """Warn if a label shows that different years are of different stocks, units or surveys."""
     layout = reader.layout
     place, kind = layout.place(position), kind_of(layout.header[position])
-    cells = [tidy(layout.rows[row][1][position]) for row in reader.rows]
+    cells = [tidy(layout.rows[row].cells[position]) for row in reader.rows]
     labels = {fold(cell): cell for cell in cells if not is_missing(cell)}
     if len(labels) < 2:
         return

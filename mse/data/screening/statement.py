@@ -14,18 +14,21 @@ from operating_models.common.table_settings import as_list
 VERBS = {"catch": "summed as catch", "effort": "taken as effort", "index": "fitted as indices"}
 
 
-class Statement(NamedTuple):
-    """One table in a sentence or two, and why the user should hear it without asking."""
+class TableStatement(NamedTuple):
+    """How one table was read. The user is shown it unasked if `is_guess` or `omits` is true."""
 
     text: str
     is_guess: bool  # The scenario left a choice among several columns to us.
     omits: bool  # Rows or columns of numbers were left out, or rows were combined.
 
 
-def state(
+def describe_table(
     reader: TableReader, used: list[Series], role: Role, elsewhere: Collection[str]
-) -> Statement:
-    """`elsewhere` has the folded headings of this table that other keys of `[data]` read."""
+) -> TableStatement:
+    """Say how a table was read.
+
+    `elsewhere` has the folded headings of this table that other keys of `[data]` read.
+    """
     table, layout, names = reader.table, reader.layout, [own.name for own in used]
     source = table.file + (f", sheet '{table.sheet}'" if table.sheet else "")
     parts = [f"{source}: {VERBS[role]}: {quoted(names)}"]
@@ -62,4 +65,4 @@ def state(
     if omitted := list(dict.fromkeys([*unused, *ignored])):
         parts.append(f"Not used: {quoted(omitted)}")
     is_guess = not table.columns and (len(names) > 1 or bool(omitted))
-    return Statement(". ".join(parts) + ".", is_guess, bool(omitted or combined or conditions))
+    return TableStatement(". ".join(parts) + ".", is_guess, bool(omitted or combined or conditions))

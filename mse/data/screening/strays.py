@@ -1,7 +1,7 @@
-"""Columns that were not asked for by name, and are plainly something other than the data.
+"""Stray columns: those that the scenario does not name, and that hold something other than data.
 
 A wrong guess either way changes the result. So a column is left out only when its heading and its
-values agree, one that is merely suspect stays in, and each of them gets a doubt.
+values agree that it is a stray. One that is merely suspect stays in. Both get a warning.
 """
 
 import re
@@ -14,9 +14,9 @@ from mse.common.wording import quoted
 from mse.data.screening.values import FEWEST_YEARS, Role, shared_values
 from mse.data.sheets.cells import fold
 from mse.data.sheets.headings import (
+    ANYWHERE,
     FILLERS,
     LABEL_KINDS,
-    SURE,
     Kind,
     hints_at_limit,
     is_only_total,
@@ -45,35 +45,39 @@ REMEDY = "Say which to read, with columns = [...]"
 def without_strays(series: list[Series], role: Role, mentioned: Collection[str]) -> list[Series]:
     """The series that belong. `mentioned` has the folded names that the scenario uses elsewhere."""
     verb = "fitted as an index" if role == "index" else f"summed as {role}"
-    limits = _limits(series, role)
-    plain: dict[str, str] = {}
-    suspect: dict[str, str] = {}
+    limits = _interval_limits(series, role)
+    strays: dict[str, str] = {}  # By name, what each looks like.
+    suspect: dict[str, str] = {}  # By name, why.
     for own in series:
         others = [other for other in series if other is not own]
         kind = _stray_kind(own, others, role)
-        is_plain = own.name in limits or (kind is not None and _is_plain(kind, own, others, role))
-        if is_plain and kind in (Kind.ERROR, Kind.INDEX):  # Its user must say where these go.
+        is_confirmed = own.name in limits or (
+            kind is not None and _is_confirmed(kind, own, others, role)
+        )
+        if is_confirmed and kind in (Kind.ERROR, Kind.INDEX):  # The user must say their role.
             keys = ", and name the errors with se_column or cv_column" * (role == "index")
             raise InputError(
                 f"{own.place}: this looks like another kind of data ({kind}). {REMEDY}{keys}"
             )
-        what = Kind.LIMIT if own.name in limits else kind if is_plain else _by_values(own, others)
+        what: str | None = kind if is_confirmed else _kind_from_values(own, others)
+        if own.name in limits:
+            what = Kind.LIMIT
         if what and fold(own.name) in mentioned:  # The scenario counts on it.
             suspect[own.name] = f"it looks like {what}"
         elif what:
-            plain[own.name] = what
+            strays[own.name] = what
         elif fold(own.name) in mentioned:
             continue
         elif kind and kind not in LABEL_KINDS and len(own.name) > 2:  # Not EE for Estonia.
             suspect[own.name] = f"its name suggests {kind}"
-        elif reason := _is_odd(own, others, role):
+        elif reason := _why_suspect(own, others, role):
             suspect[own.name] = reason
-    if len(plain) == len(series):
-        plain, suspect = {}, {name: f"it looks like {what}" for name, what in plain.items()}
+    if len(strays) == len(series):
+        strays, suspect = {}, {name: f"it looks like {what}" for name, what in strays.items()}
     kept = []
     for own in series:
-        if own.name in plain:
-            doubt(f"{own.place}: left out, since it looks like {plain[own.name]}. {REMEDY}")
+        if own.name in strays:
+            doubt(f"{own.place}: left out, since it looks like {strays[own.name]}. {REMEDY}")
         elif role != "index" and not own.values and fold(own.name) not in mentioned:
             remark(f"{own.place}: left out, since it is empty")
         else:
@@ -81,11 +85,12 @@ def without_strays(series: list[Series], role: Role, mentioned: Collection[str])
             if own.name in suspect:
                 doubt(f"{own.place}: this was {verb}, but {suspect[own.name]}. {REMEDY}")
     unknown = [own for own in kept if own.name not in suspect and fold(own.name) not in mentioned]
-    _doubt_company(kept, unknown, role, verb)
+    _doubt_columns_beside_data(kept, unknown, role, verb)
     return kept or series
 
 
 def _stray_kind(own: Series, others: list[Series], role: Role) -> Kind | None:
+    """The kind of stray that a column's heading suggests, if any."""
     name, beside = fold(own.name), {fold(other.name) for other in others}
     if name in ("ct", "bt") and not beside & {"ct", "bt"}:  # Chinese Taipei, or beam trawl.
         return None
@@ -98,8 +103,8 @@ def _stray_kind(own: Series, others: list[Series], role: Role) -> Kind | None:
     return kind if kind in STRAY_KINDS[role] else None
 
 
-def _is_plain(kind: Kind, own: Series, others: list[Series], role: Role) -> bool:
-    """Whether a column's values and company bear out its heading."""
+def _is_confirmed(kind: Kind, own: Series, others: list[Series], role: Role) -> bool:
+    """Whether a column's values and the other headings confirm that it is of this kind."""
     values = list(own.values.values())
     are_whole = all(value.is_integer() for value in values)
     rest = other_words(own.name, kind)
@@ -134,14 +139,14 @@ def _has_few_values(series: Series) -> bool:
 
 
 def _is_error_of(own: Series, others: list[Series]) -> bool:
-    """As "JPNCV" is of "JPN"."""
+    """Whether a heading is another one with se, cv or sd added, as "JPNCV" is "JPN"."""
     name = fold(own.name)
     return name[-2:] in ("se", "cv", "sd") and any(
         fold(other.name) == name[:-2] for other in others
     )
 
 
-def _by_values(own: Series, others: list[Series]) -> str:
+def _kind_from_values(own: Series, others: list[Series]) -> str:
     """What the values alone show a column to be, under any heading."""
     years = sorted(own.values)
     values = [own.values[year] for year in years]
@@ -160,8 +165,8 @@ def _by_values(own: Series, others: list[Series]) -> str:
     return ""
 
 
-def _is_odd(own: Series, others: list[Series], role: Role) -> str:
-    """Measurements change from year to year. Quotas and codes stay put."""
+def _why_suspect(own: Series, others: list[Series], role: Role) -> str:
+    """A reason if a column hardly changes while others do, as a quota or code would; else empty."""
 
     def changes(series: Series) -> float:
         values = [value for _, value in sorted(series.values.items()) if value]
@@ -177,8 +182,11 @@ def _is_odd(own: Series, others: list[Series], role: Role) -> str:
     return "it hardly ever changes, as a quota or a code would"
 
 
-def _limits(series: list[Series], role: Role) -> set[str]:
-    """Pairs that enclose a third series: by their headings, or else by lying evenly about it."""
+def _interval_limits(series: list[Series], role: Role) -> set[str]:
+    """The names of pairs of columns that look like the confidence limits of a third.
+
+    They must enclose it, and either be headed as limits or lie evenly about it.
+    """
     found: set[str] = set()
     for (n, first), (m, second) in combinations(enumerate(series), 2):
         are_named = all(
@@ -187,13 +195,13 @@ def _limits(series: list[Series], role: Role) -> set[str]:
         )
         if not (are_named or (role == "index" and m - n <= NEIGHBOURS)):
             continue
-        ends = np.array([first.calendar, second.calendar])
+        ends = np.array([first.at_year, second.at_year])
         seen = np.isfinite(ends).all(axis=0)
         if not seen.sum() == len(first.values) == len(second.values):
             continue
         low, high = np.sort(ends[:, seen], axis=0)
         for other in series if are_named else series[max(n - NEIGHBOURS, 0) : m + NEIGHBOURS]:
-            middle = other.calendar[seen]
+            middle = other.at_year[seen]
             is_third = other is not first and other is not second
             if (
                 is_third
@@ -230,29 +238,29 @@ def _is_headed_as(role: Role, series: Series) -> bool:
     """Whether a heading is just the word for the data, such as "Catch" or "CPUE"."""
     own = words(series.name) - FILLERS
     if role == "index":
-        return bool(own) and own <= SURE[Kind.INDEX]
+        return bool(own) and own <= ANYWHERE[Kind.INDEX]
     is_word = kind_of(series.name) is (Kind.CATCH if role == "catch" else Kind.EFFORT)
     return (is_word and series.name != "CT") or is_only_total(series.name)
 
 
-def _doubt_company(kept: list[Series], unknown: list[Series], role: Role, verb: str) -> None:
-    """Fleets are not called "Catch", so what stands beside that column is seldom another fleet."""
-    chiefs = [own for own in kept if _is_headed_as(role, own) and not is_only_total(own.name)]
-    if not chiefs:
+def _doubt_columns_beside_data(
+    kept: list[Series], unknown: list[Series], role: Role, verb: str
+) -> None:
+    """Warn of columns beside one headed just "Catch" or "CPUE": they are seldom more data."""
+    main = [own for own in kept if _is_headed_as(role, own) and not is_only_total(own.name)]
+    if not main:
         return
-    subject = words(chiefs[0].name) - FILLERS
+    subject = words(main[0].name) - FILLERS
     is_whole = bool(subject & {"catch", "catches"})  # Landings and discards are within it.
     rest = [
         own.name
         for own in unknown
-        if own is not chiefs[0]
-        and (
-            own not in chiefs or is_whole or role == "index" or words(own.name) - FILLERS == subject
-        )
+        if own is not main[0]
+        and (own not in main or is_whole or role == "index" or words(own.name) - FILLERS == subject)
         and not is_only_total(own.name)
     ]
     if rest:
         doubt(
-            f"{chiefs[0].file}: beside '{chiefs[0].name}', {quoted(rest, 8)} "
+            f"{main[0].file}: beside '{main[0].name}', {quoted(rest, 8)} "
             f"{'was' if len(rest) == 1 else 'were each'} also {verb}. Is that right? {REMEDY}"
         )

@@ -17,12 +17,12 @@ REMEDY = "Choose it or its parts, with columns = [...]"
 OTHER_UNITS = {1000.0: "kg and tonnes", 2204.62: "pounds and tonnes", 2.20462: "pounds and kg"}
 
 
-class Match(NamedTuple):
+class SumMatch(NamedTuple):
     """Other columns whose sum is a column's values, or nearly."""
 
     parts: str  # Their names, for a message.
-    are_all: bool
-    gap: Array  # By year.
+    are_all: bool  # The parts are all the other columns.
+    gap: Array  # (year,) the column's distance from their sum.
     is_exact: bool
     may_be_chance: bool  # Fleets that were split from one total by fixed shares can add up.
 
@@ -39,16 +39,19 @@ def without_totals(fleets: list[Series], years: Array, are_named: bool) -> list[
         others = [fleets[other] for other in rest]
         match = _best_match(fleets[n], values[:, n], others, values[:, rest], years)
         if match is None and not are_named:
-            _doubt_name(fleets[n], others)
-        elif match is not None and _leaves_out(fleets[n], match, years, are_named):
+            _doubt_column_called_total(fleets[n], others)
+        elif match is not None and _settle_match(fleets[n], match, years, are_named):
             kept.remove(n)
     if not are_named:
         _doubt_copies([fleets[n] for n in kept], values[:, kept])
     return [fleets[n] for n in kept]
 
 
-def _leaves_out(fleet: Series, match: Match, years: Array, are_named: bool) -> bool:
-    """Act on a match. Columns that the scenario lists are overruled only by a plain grand total."""
+def _settle_match(fleet: Series, match: SumMatch, years: Array, are_named: bool) -> bool:
+    """Raise or warn of a match, and return whether to leave the column out.
+
+    A column that the scenario lists is left out only if it is exactly the sum of all the others.
+    """
     if match.may_be_chance and (are_named or not (match.is_exact or match.are_all)):
         return False
     if match.is_exact and (match.are_all or not (are_named or match.may_be_chance)):
@@ -73,49 +76,53 @@ def _leaves_out(fleet: Series, match: Match, years: Array, are_named: bool) -> b
 
 def _best_match(
     fleet: Series, own: Array, others: list[Series], rest: Array, years: Array
-) -> Match | None:
-    is_called = may_be_total(fleet.name)
-    tolerance = (0.01 if is_called else 0.001) * own.max()
+) -> SumMatch | None:
+    """The columns of `rest` (year, fleet) that best add up to `own` (year,), if any do."""
+    is_called_total = may_be_total(fleet.name)
+    tolerance = (0.01 if is_called_total else 0.001) * own.max()
     filled, matches = np.isin(years, list(fleet.values)), []
     for parts in _possible_parts(own, rest):
         are_all = len(parts) == len(others)
         # A column of any name is a total if it is the sum of several series that vary.
-        is_telling = (np.ptp(rest[:, parts], axis=0) > 0).sum() > 1 and (
+        is_evidence = (np.ptp(rest[:, parts], axis=0) > 0).sum() > 1 and (
             are_all or np.count_nonzero(own) >= FEWEST_YEARS
         )
         gap = np.abs(own - rest[:, parts].sum(axis=1))
         is_exact = bool((gap <= tolerance).all())
-        is_near = _is_near(own[filled], gap[filled], tolerance, is_called, are_all)
-        if (is_called or is_telling) and (
+        is_near = _is_near(own[filled], gap[filled], tolerance, is_called_total, are_all)
+        if (is_called_total or is_evidence) and (
             is_exact or is_near or (are_all and is_only_total(fleet.name))
         ):
             names = "the others" if are_all else quoted((others[n].name for n in parts), 6)
-            may_be_chance = not is_called and are_proportional(rest[:, parts])
-            matches.append(Match(names, are_all, gap, is_exact, may_be_chance))
+            may_be_chance = not is_called_total and are_proportional(rest[:, parts])
+            matches.append(SumMatch(names, are_all, gap, is_exact, may_be_chance))
     return min(
         matches, key=lambda own: (not (own.is_exact and own.are_all), own.gap.sum()), default=None
     )
 
 
-def _doubt_name(fleet: Series, others: list[Series]) -> None:
-    """Among "Total LL" and "Total PS" the word means nothing. On one large column alone, it may."""
+def _doubt_column_called_total(fleet: Series, others: list[Series]) -> None:
+    """Warn if the largest column alone is called a total. "Total LL" beside "Total PS" is fine."""
     is_largest = sum(fleet.values.values()) > max(sum(own.values.values()) for own in others)
     if is_largest and is_total(fleet.name) and not any(is_total(own.name) for own in others):
         doubt(f"{fleet.place}: this was added to the others, but is called a total. {REMEDY}")
 
 
-def _is_near(own: Array, gap: Array, tolerance: float, says_total: bool, is_all: bool) -> bool:
+def _is_near(own: Array, gap: Array, tolerance: float, is_called_total: bool, is_all: bool) -> bool:
     """Whether a sum is right in most years, or close in all, as when a part has been revised."""
     gap, own = gap[own > 0], own[own > 0]
-    if len(own) < (2 if says_total else FEWEST_YEARS):
+    if len(own) < (2 if is_called_total else FEWEST_YEARS):
         return False
     is_mostly_right = (gap <= np.minimum(tolerance, 0.005 * own)).mean() >= 0.7
-    within = 0.1 if says_total else 0.03 if is_all else 0.0
+    within = 0.1 if is_called_total else 0.03 if is_all else 0.0
     return bool(is_mostly_right or (gap <= within * own).mean() >= 0.9)
 
 
 def _possible_parts(own: Array, rest: Array) -> Iterator[list[int]]:
-    """All the others; then the best run of neighbours; then those that least squares picks."""
+    """Sets of columns that may add up to `own`.
+
+    First all of them, then the best run of neighbours, then those that least squares picks.
+    """
     count = rest.shape[1]
     yield list(range(count))
     running = np.column_stack([np.zeros(len(own)), rest.cumsum(axis=1)])

@@ -15,13 +15,13 @@ FEWEST_YEARS = 6  # With fewer, a pattern in the values could well be chance.
 def by_year(series: Sequence[Series], years: Array) -> Array:
     """Values (year, series), with NaN where there is none."""
     return (
-        np.array([own.calendar[years] for own in series]).reshape(len(series), len(years)).T.copy()
+        np.array([own.at_year[years] for own in series]).reshape(len(series), len(years)).T.copy()
     )
 
 
 def shared_values(*series: Series) -> Array:
     """Values (series, year) in the years that all of them have."""
-    values = np.array([own.calendar for own in series])
+    values = np.array([own.at_year for own in series])
     return values[:, np.isfinite(values).all(axis=0)]
 
 

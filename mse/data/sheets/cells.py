@@ -13,7 +13,6 @@ from mse.data.sheets.headings import YEAR_NAMES
 from operating_models.common.errors import InputError
 
 Cell = str | float
-Row = tuple[int, list[Cell]]  # With the line number that a user would see.
 DELIMITERS = ("\t", ";", ",", "|", " ")
 EMPTY_LINE = r'[\t;,| "]*+'
 # Japanese and Chinese keyboards give full-width forms of the ASCII characters.
@@ -21,17 +20,24 @@ NARROW = {0xFF00 + n: 0x20 + n for n in range(1, 95)}
 TOO_LARGE = "Save the stock's own rows and columns as a smaller file"
 
 
+class Row(NamedTuple):
+    """One row of a file."""
+
+    line: int  # Its number, as a user would see it.
+    cells: list[Cell]
+
+
 class Sheet(NamedTuple):
-    """The rows that hold anything, with a text file's delimiter or what a workbook hides."""
+    """The rows of a file or worksheet that are not empty."""
 
     rows: list[Row]
-    delimiter: str = ""
+    delimiter: str = ""  # Empty for a workbook.
     hidden_columns: frozenset[int] = frozenset()  # Positions, from 0.
     hidden_rows: frozenset[int] = frozenset()  # Line numbers.
 
 
 def fold(name: object) -> str:
-    """A name with case and spacing taken out, for comparing."""
+    """A name with its case and spacing made uniform, for comparing: a "folded" name."""
     return tidy(name).translate(NARROW).casefold()
 
 
@@ -57,8 +63,8 @@ def require_size(name: str, rows: int = 0, cells: int = 0, columns: int = 0) -> 
     limits.require_within(cells, limits.TABLE_CELLS, f"{name}: cells", TOO_LARGE)
 
 
-def divisions(name: str, text: str) -> Iterator[Sheet]:
-    """The ways that text might divide into cells, for the caller to find a header in."""
+def candidate_sheets(name: str, text: str) -> Iterator[Sheet]:
+    """The text split by each delimiter that it contains. The caller picks one with a header."""
     require_size(name, cells=text.count("\n"))
     require_size(name, rows=sum(1 for _ in re.finditer(rf"(?m)^{EMPTY_LINE}[^\n]", text)))
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
@@ -74,12 +80,12 @@ def divisions(name: str, text: str) -> Iterator[Sheet]:
             reader = csv.reader(io.StringIO(source), delimiter=delimiter, skipinitialspace=True)
             for row in filter(any, reader):
                 require_size(name, columns=len(row))
-                rows.append((reader.line_num, [*map(_tidy_text, row)]))
+                rows.append(Row(reader.line_num, [*map(_tidy_text, row)]))
         except InputError:
             raise
         except (csv.Error, ValueError) as error:
             raise InputError(f"{name}: cannot be read as a table ({error})") from None
-        yield Sheet([(line, row) for line, row in rows if any(row)], delimiter)
+        yield Sheet([row for row in rows if any(row.cells)], delimiter)
 
 
 def frame_to_csv(frame: Any) -> bytes:

@@ -13,6 +13,7 @@ YEAR_NAMES = {
     *("year", "years", "yr", "yrs", "yy", "yyyy", "año", "años", "ano", "anio", "anno"),
     *("année", "années", "annee", "jahr", "年", "年度", "년", "연도", "год"),
 }
+FIRST_CJK = "\u2e80"  # Chinese, Japanese and Korean characters start here.
 
 
 class Kind(StrEnum):
@@ -37,6 +38,7 @@ class Kind(StrEnum):
     NOTES = "notes"
 
 
+# Columns of these kinds describe a row, and measure nothing.
 LABEL_KINDS = {Kind.CODE, Kind.STOCK, Kind.UNIT, Kind.PERIOD, Kind.USE}
 
 
@@ -46,12 +48,12 @@ def _plain(text: str) -> str:
     return unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", apart))
 
 
-def _set(listed: str) -> frozenset[str]:
+def _word_set(listed: str) -> frozenset[str]:
     return frozenset(_plain(listed).split())
 
 
 # These decide wherever they stand in a heading, as in "Agreed TAC" or "JPN_cv".
-SURE_WORDS = {
+ANYWHERE_WORDS = {
     Kind.ERROR: """se cv sd stderr stdev stddev sterr stderror logse selog logsd sdlog logcv
         error errors erreur erro deviation desviación desvio écart variance varianza
         standardfehler 標準誤差 標準偏差 変動係数 标准误 标准差 变异系数 표준오차""",
@@ -72,7 +74,7 @@ SURE_WORDS = {
         bemerkungen 備考 备注 비고 примечание""",
 }
 # These decide only when the heading has nothing else: "Area" is a code, "Area 4" may be a fleet.
-BARE_WORDS = {
+ALONE_WORDS = {
     Kind.ERROR: "std err sem sigma var ee rse pse",
     Kind.LIMIT: """lower upper low high lo hi lb ub min max minimum maximum inf sup inferior
         superior inférieur supérieur inférieure supérieure untere obere li ls ci ic bound borne""",
@@ -101,36 +103,37 @@ BARE_WORDS = {
         survey version 海区 海域 区域 漁法 コード 代码 코드 код район""",
     Kind.USE: "use used include included usar usado incluir utiliser inclure verwenden 使用",
 }
-SURE = {kind: _set(listed) for kind, listed in SURE_WORDS.items()}
-BARE = {kind: _set(listed) for kind, listed in BARE_WORDS.items()}
+ANYWHERE = {kind: _word_set(listed) for kind, listed in ANYWHERE_WORDS.items()}
+ALONE = {kind: _word_set(listed) for kind, listed in ALONE_WORDS.items()}
+# Words that may stand beside the `ALONE` words of a kind, as in "N hooks".
 COMPANIONS = {
     Kind.CODE: {"rec", "record"},
-    Kind.STOCK: BARE[Kind.CODE],
+    Kind.STOCK: ALONE[Kind.CODE],
     Kind.EFFORT: {"n"},
     Kind.GEAR: {"n"},
     Kind.SAMPLE: {"obs"},
 }
 # Units and small words, which change nothing.
-FILLERS = _set(
+FILLERS = _word_set(
     """t mt kg lbs tonnes tons ton toneladas tonnen thousand thousands million millions miles mil
     x s 000 1000 in en of de du des d the at sea no nr nb num number numbers número nombre name
     fishing pesca pêche mean ices fao log annual dead"""
 )
-LEVELS = _set("2 5 10 025 80 90 95 97 975 limit límite")  # As in "Lower 95% limit".
+LEVEL_WORDS = _word_set("2 5 10 025 80 90 95 97 975 limit límite")  # As in "Lower 95% limit".
 # With one of these, a word for quota or effort describes a fleet or a rate: "Non-quota boats".
-DESCRIBING = _set("non not over under outside without sin hors fora weighted adjusted")
-PER = _set("per por par")
-# These leave a quota a quota, and effort effort.
-QUALIFIERS = _set(
+DESCRIBING = _word_set("non not over under outside without sin hors fora weighted adjusted")
+PER = _word_set("per por par")
+# These do not change the kind of a heading: "Agreed TAC" is still a quota.
+QUALIFIERS = _word_set(
     """agreed total nominal national vessel kw year lbs ww standard standardised
     standardized estándar"""
 )
-TOTAL_WORDS = _set(
+TOTAL_WORDS = _word_set(
     """total totals tot ttl totale totales totaux totais totaal totalt subtotal subtotals sum suma
     somme soma summe gesamt insgesamt jumlah 合計 合计 総計 总计 總計
     小計 小计 計 합계 소계 всего итого"""
 )
-YEAR_WORDS = _set(" ".join(YEAR_NAMES))
+YEAR_WORDS = _word_set(" ".join(YEAR_NAMES))
 
 
 @lru_cache(maxsize=4096)
@@ -150,12 +153,12 @@ def letters(name: str) -> str:
     return re.sub(r"[\W_]", "", _plain(name))
 
 
-def _has(heading: str, listed: frozenset[str]) -> bool:
+def _has_word(heading: str, listed: frozenset[str]) -> bool:
     """Chinese, Japanese and Korean have no spaces, so their words are looked for within others."""
     own = words(heading)
-    unspaced = [word for word in own if word[0] >= "\u2e80"]
+    unspaced = [word for word in own if word[0] >= FIRST_CJK]
     return bool(own & listed) or any(
-        len(known) > 1 and known[0] >= "\u2e80" and known in word
+        len(known) > 1 and known[0] >= FIRST_CJK and known in word
         for word in unspaced
         for known in listed
     )
@@ -171,28 +174,30 @@ def kind_of(heading: str) -> Kind | None:
     own = words(heading) - FILLERS
     # A rate such as "kg/1000 hooks" is neither of these.
     rates = (Kind.EFFORT, Kind.GEAR) if "/" in heading or own & PER else ()
-    rest = own - LEVELS - BARE[Kind.CATCH] - SURE[Kind.INDEX]
-    is_standardised = rest == {"std"} and own & SURE[Kind.INDEX]
+    rest = own - LEVEL_WORDS - ALONE[Kind.CATCH] - ANYWHERE[Kind.INDEX]
+    is_standardised = rest == {"std"} and own & ANYWHERE[Kind.INDEX]
     for kind in (Kind.ERROR, Kind.LIMIT):
-        if _has(heading, SURE[kind]) or (rest and rest <= BARE[kind] and not is_standardised):
+        if _has_word(heading, ANYWHERE[kind]) or (
+            rest and rest <= ALONE[kind] and not is_standardised
+        ):
             return kind
-    if own & BARE[Kind.CATCH] and own & BARE[Kind.QUOTA]:
+    if own & ALONE[Kind.CATCH] and own & ALONE[Kind.QUOTA]:
         return Kind.QUOTA
-    for kind, listed in SURE.items():
+    for kind, listed in ANYWHERE.items():
         describes = kind is not Kind.INDEX and own & DESCRIBING
-        if _has(heading, listed) and not describes and kind not in rates:
+        if _has_word(heading, listed) and not describes and kind not in rates:
             return kind
-    for kind, listed in BARE.items():
+    for kind, listed in ALONE.items():
         if own & listed and own <= listed | COMPANIONS.get(kind, set()) and kind not in rates:
             return kind
-    return Kind.SHARE if "%" in heading and not words(heading) & LEVELS else None
+    return Kind.SHARE if "%" in heading and not words(heading) & LEVEL_WORDS else None
 
 
 def other_words(heading: str, kind: Kind) -> frozenset[str]:
     """The words of a heading beyond those for its kind: "JPN" in "JPN effort (days)"."""
-    known = SURE.get(kind, frozenset()) | BARE.get(kind, frozenset()) | BARE[Kind.CATCH]
-    rest = words(heading) - known - FILLERS - QUALIFIERS - PER - BARE[Kind.GEAR]
-    return frozenset(word for word in rest if word[0] < "\u2e80")
+    known = ANYWHERE.get(kind, frozenset()) | ALONE.get(kind, frozenset()) | ALONE[Kind.CATCH]
+    rest = words(heading) - known - FILLERS - QUALIFIERS - PER - ALONE[Kind.GEAR]
+    return frozenset(word for word in rest if word[0] < FIRST_CJK)
 
 
 def is_purely(heading: str, *kinds: Kind) -> bool:
@@ -204,12 +209,12 @@ def is_purely(heading: str, *kinds: Kind) -> bool:
 def hints_at_limit(heading: str) -> bool:
     """Whether a heading has any word for a limit, as "JPN lower", "L95" and "2.5%" have."""
     has_level = re.search(r"(?<!\d)(0?2[.,]?5|97[.,]?5|95|05)(?!\d)|\d ?%", heading)
-    return bool(has_level or words(heading) & (SURE[Kind.LIMIT] | BARE[Kind.LIMIT]))
+    return bool(has_level or words(heading) & (ANYWHERE[Kind.LIMIT] | ALONE[Kind.LIMIT]))
 
 
 def is_total(heading: str) -> bool:
     """Whether a heading has a word for a total, as in "Total LL"."""
-    return _has(heading, TOTAL_WORDS)
+    return _has_word(heading, TOTAL_WORDS)
 
 
 def is_only_total(heading: str) -> bool:
@@ -228,7 +233,7 @@ def is_unit(text: str) -> bool:
     return words(text) <= FILLERS | YEAR_WORDS | {"mm", "dd", "n", "fish", "hooks", "per"}
 
 
-def rank_as_years(heading: str) -> int:
-    """How much a heading suggests years: "YearC" most, then "Season", a blank, and the rest."""
+def year_heading_rank(heading: str) -> int:
+    """How much a heading suggests years: 3 for "YearC", 2 for "Season", 1 if blank, else 0."""
     clues = (words(heading) & YEAR_WORDS, kind_of(heading) is Kind.PERIOD, not heading)
     return max((3 - n for n, clue in enumerate(clues) if clue), default=0)

@@ -58,8 +58,11 @@ def year_readings(cell: Cell) -> dict[str, int]:
     }
 
 
-def likely_codes(values: Mapping[Key, float]) -> list[Key]:
-    """Where a value such as 999 is twice all the others, or keeps coming back as the highest."""
+def likely_missing_codes(values: Mapping[Key, float]) -> list[Key]:
+    """The keys of values such as 999 that probably stand for a missing value.
+
+    Such a value must be the highest, and either twice all the others or there more than twice.
+    """
     most = max(values.values(), default=0)
     rest = [value for value in values.values() if 0 < value < most]
     found = [key for key, value in values.items() if value == most]

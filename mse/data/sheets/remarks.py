@@ -1,4 +1,7 @@
-"""Warnings about a table, which are also kept so that a report can repeat them."""
+"""Warnings about a table, which are also recorded so that a report can repeat them.
+
+A *remark* is a routine adjustment. A *doubt* is something that could change the result.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,24 +10,24 @@ from contextvars import ContextVar
 from operating_models.common.errors import warn
 
 Remarks = dict[str, bool]  # Each message, and whether it is a doubt.
-_kept: ContextVar[Remarks | None] = ContextVar("remarks", default=None)
+_recorded: ContextVar[Remarks | None] = ContextVar("remarks", default=None)
 
 
 def remark(message: str) -> None:
     """Warn of a routine adjustment."""
-    keep({message: False})
+    record({message: False})
     warn(message)
 
 
 def doubt(message: str) -> None:
     """Warn of something that could change the result. A report shows these above its answer."""
-    keep({message: True})
+    record({message: True})
     warn(message)
 
 
-def keep(remarks: Remarks) -> None:
-    """Add to the remarks that are being recorded, if any are."""
-    if (kept := _kept.get()) is not None:
+def record(remarks: Remarks) -> None:
+    """Add to the remarks of the enclosing `recording` block, if there is one."""
+    if (kept := _recorded.get()) is not None:
         kept.update(remarks)
 
 
@@ -32,8 +35,8 @@ def keep(remarks: Remarks) -> None:
 def recording() -> Iterator[Remarks]:
     """Collect the remarks made within the block."""
     remarks: Remarks = {}
-    token = _kept.set(remarks)
+    token = _recorded.set(remarks)
     try:
         yield remarks
     finally:
-        _kept.reset(token)
+        _recorded.reset(token)

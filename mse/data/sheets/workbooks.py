@@ -6,15 +6,20 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import zip_longest
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 from xml.parsers import expat
 
 from mse.common import limits
 from mse.data.sheets.cells import TOO_LARGE, Cell, Row, Sheet, fold, require_size, tidy
 from operating_models.common.errors import InputError, suggest
 
-Page = TypeVar("Page")
+Worksheet = TypeVar("Worksheet")
 ZIP_MARK, XLS_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+class _Hidden(NamedTuple):
+    columns: frozenset[int]  # Positions, from 0.
+    rows: frozenset[int]  # Line numbers.
 
 
 def is_workbook(content: bytes) -> bool:
@@ -43,9 +48,12 @@ def read_workbook(name: str, content: bytes, sheet: str | None) -> Sheet:
         ) from None
 
 
-def _choose(
-    name: str, sheet: str | None, pages: Mapping[str, Page], has_values: Callable[[Page], bool]
-) -> Page:
+def _choose_worksheet(
+    name: str,
+    sheet: str | None,
+    pages: Mapping[str, Worksheet],
+    has_values: Callable[[Worksheet], bool],
+) -> Worksheet:
     if sheet is None:
         found = [page for page in pages.values() if has_values(page)]
     else:
@@ -62,14 +70,14 @@ def _cell(value: Any) -> Cell:
     return "" if value is None else tidy(value)
 
 
-def _filled(name: str, rows: Iterable[tuple[int, Iterable[Any]]]) -> list[Row]:
+def _filled_rows(name: str, rows: Iterable[tuple[int, Iterable[Any]]]) -> list[Row]:
     """The rows that hold anything, stopping as soon as there are too many."""
     kept, count = [], 0
     for line, values in rows:
         cells = [_cell(value) for value in values]
         count += len(cells) + 1
         if cells.count("") < len(cells):
-            kept.append((line, cells))
+            kept.append(Row(line, cells))
         require_size(name, len(kept), count)
     return kept
 
@@ -97,22 +105,23 @@ def _xlsx(name: str, content: bytes, sheet: str | None) -> Sheet:
 
     reader = opened(results=True)
     pages = {page.title: page for page in reader.wb.worksheets}
-    page = _choose(name, sheet, pages, lambda own: any(any(row) for row in own.values))
+    page = _choose_worksheet(name, sheet, pages, lambda own: any(any(row) for row in own.values))
     parts = {own.name: link.target for own, link in reader.parser.find_sheets()}
     xml = reader.archive.read(parts[page.title])
     require_size(name, rows=_count(rb"[/:](?:v|is)>\s*</(?:\w+:)?c>\s*</(?:\w+:)?row>", xml))
     require_size(name, cells=_count(rb"[<:]c[ >]", xml))
-    rows = _filled(name, enumerate(page.values, start=1))
+    rows = _filled_rows(name, enumerate(page.values, start=1))
     if re.search(rb"[<:]f[ >/]", xml):
         written = zip(page.values, opened(results=False).wb[page.title].values, strict=True)
         for line, (values, formulas) in enumerate(written, start=1):
             for position, (value, formula) in enumerate(zip_longest(values, formulas)):
                 if value is None and formula is not None and '""' not in str(formula):
                     raise _no_result(name, line, position)
-    return Sheet(rows, "", *_hidden_in_xlsx(xml))
+    hidden = _hidden_in_xlsx(xml)
+    return Sheet(rows, hidden_columns=hidden.columns, hidden_rows=hidden.rows)
 
 
-def _hidden_in_xlsx(xml: bytes) -> tuple[frozenset[int], frozenset[int]]:
+def _hidden_in_xlsx(xml: bytes) -> _Hidden:
     """Hidden columns and rows, which openpyxl does not give when it streams a sheet."""
     columns: set[int] = set()
     rows: set[int] = set()
@@ -134,7 +143,7 @@ def _hidden_in_xlsx(xml: bytes) -> tuple[frozenset[int], frozenset[int]]:
     parser = expat.ParserCreate()
     parser.StartElementHandler = note
     parser.Parse(xml, True)
-    return frozenset(columns), frozenset(rows)
+    return _Hidden(frozenset(columns), frozenset(rows))
 
 
 def _xls(name: str, content: bytes, sheet: str | None) -> Sheet:
@@ -155,9 +164,9 @@ def _xls(name: str, content: bytes, sheet: str | None) -> Sheet:
     def has_values(own: Any) -> bool:
         return any(any(own.row_values(n)) for n in range(own.nrows))
 
-    page = _choose(name, sheet, {own.name: own for own in book.sheets()}, has_values)
+    page = _choose_worksheet(name, sheet, {own.name: own for own in book.sheets()}, has_values)
     return Sheet(
-        _filled(name, ((n + 1, map(value, page.row(n))) for n in range(page.nrows))),
+        _filled_rows(name, ((n + 1, map(value, page.row(n))) for n in range(page.nrows))),
         hidden_columns=frozenset(n for n, own in page.colinfo_map.items() if own.hidden),
         hidden_rows=frozenset(n + 1 for n, own in page.rowinfo_map.items() if own.hidden),
     )
@@ -169,25 +178,30 @@ def _ods(name: str, content: bytes, sheet: str | None) -> Sheet:
     xml = zipfile.ZipFile(io.BytesIO(content)).read("content.xml")
     require_size(name, xml.count(b"<table:table-row"), xml.count(b"<table:table-cell"))
     pages = {page.name: page for page in Document(io.BytesIO(content)).body.tables}
-    page = _choose(name, sheet, pages, lambda own: bool(own.xpath("(.//@office:value-type)[1]")))
+    page = _choose_worksheet(
+        name, sheet, pages, lambda own: bool(own.xpath("(.//@office:value-type)[1]"))
+    )
     hidden_rows: set[int] = set()
 
     def rows() -> Iterator[tuple[int, list[Any]]]:
-        for lines, row in _runs(page, "descendant::table:table-row", "rows", start=1):
+        for lines, row in _with_positions(page, "descendant::table:table-row", "rows", start=1):
             values = _ods_values(name, lines.start, row)
             for line in lines if values else ():
                 if _is_hidden(row):
                     hidden_rows.add(line)
                 yield line, values
 
-    columns = _runs(page, "descendant::table:table-column", "columns")
+    columns = _with_positions(page, "descendant::table:table-column", "columns")
     hidden = {
         n for run, column in columns if _is_hidden(column) for n in run[: limits.TABLE_COLUMNS]
     }
-    return Sheet(_filled(name, rows()), "", frozenset(hidden), frozenset(hidden_rows))
+    filled = _filled_rows(name, rows())
+    return Sheet(filled, hidden_columns=frozenset(hidden), hidden_rows=frozenset(hidden_rows))
 
 
-def _runs(parent: Any, path: str, unit: str, start: int = 0) -> Iterator[tuple[range, Any]]:
+def _with_positions(
+    parent: Any, path: str, unit: str, start: int = 0
+) -> Iterator[tuple[range, Any]]:
     """Elements with their positions. One element can stand for a million empty rows."""
     for element in parent.get_elements(path):
         count = int(element.get_attribute_string(f"table:number-{unit}-repeated") or 1)
@@ -201,7 +215,9 @@ def _is_hidden(element: Any) -> bool:
 
 def _ods_values(name: str, line: int, row: Any) -> list[Any]:
     values: list[Any] = []
-    for positions, cell in _runs(row, "table:table-cell|table:covered-table-cell", "columns"):
+    for positions, cell in _with_positions(
+        row, "table:table-cell|table:covered-table-cell", "columns"
+    ):
         kind = cell.get_attribute_string("office:value-type")
         shown = " ".join(own.inner_text for own in cell.get_elements("text:p"))
         value: Any = shown or cell.get_attribute_string("office:string-value")

@@ -74,7 +74,7 @@ def _read_date(text: str) -> Time | None:
 
 
 def in_context(cells: list[Cell], times: list[Time]) -> list[Time]:
-    """Settle the forms that only the rest of the column can explain."""
+    """The times of a column, corrected where a cell is ambiguous by itself, as 1995.2 is."""
     forms = {time.form for time in times}
     if {"split", "date"} <= forms:  # Among other months, 2011-12 is December.
         return [_read_date(str(cell)) or time for cell, time in zip(cells, times, strict=True)]

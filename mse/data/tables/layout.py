@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import pairwise
 
-from mse.data.sheets.cells import Cell, Row, Sheet, divisions, fold, require_size, tidy
-from mse.data.sheets.headings import YEAR_NAMES, is_only_total, is_unit, rank_as_years
+from mse.data.sheets.cells import Cell, Row, Sheet, candidate_sheets, fold, require_size, tidy
+from mse.data.sheets.headings import YEAR_NAMES, is_only_total, is_unit, year_heading_rank
 from mse.data.sheets.numbers import interpretations, is_missing
 from mse.data.sheets.remarks import Remarks, doubt, recording, remark
 from mse.data.sheets.text import decode
@@ -31,7 +31,7 @@ class Layout:
     delimiter: str
     hidden_columns: frozenset[int] = frozenset()
     hidden_rows: frozenset[int] = frozenset()
-    remarks: Remarks = field(default_factory=dict)  # What was said on opening the file.
+    remarks: Remarks = field(default_factory=dict)  # The warnings from opening the file.
 
     def column(self, position: int) -> list[Cell]:
         """The cells of one column."""
@@ -92,12 +92,12 @@ def open_layout(table: Table, content: bytes) -> Layout:
                 f"{table.file}: this is not a workbook, so it has no sheet '{table.sheet}'"
             )
         else:
-            sheets = divisions(table.file, decode(content, table.file, table.encoding))
+            sheets = candidate_sheets(table.file, decode(content, table.file, table.encoding))
         return replace(_find_layout(table.file, sheets, table.year_column), remarks=remarks)
 
 
 def _find_layout(name: str, sheets: Iterable[Sheet], year_name: str | None) -> Layout:
-    """The first division of the file with a year heading, or else with something like one."""
+    """The table in the first of `sheets` with a year heading, or else with something like one."""
     names, tried = YEAR_NAMES if year_name is None else {fold(year_name)}, []
     for sheet in map(partial(_without_units, name), sheets):
         tried.append(sheet)
@@ -107,12 +107,12 @@ def _find_layout(name: str, sheets: Iterable[Sheet], year_name: str | None) -> L
     for sheet in tried:
         if found := _years_across(name, sheet) or (year_name is None and _years_down(name, sheet)):
             return found
-    for sheet in tried:  # What is wrong with its rows will be the most useful thing to say.
+    for sheet in tried:  # A year heading with no year below it: its rows will give a clear error.
         if headers := list(_named_headers(sheet, names)):
             return _lay_out(name, sheet, *headers[-1])
     for sheet in tried if year_name is None else ():
-        for start, row in _headers(sheet):
-            if dated := [n for n, cell in enumerate(row) if rank_as_years(tidy(cell)) > 1]:
+        for start, row in _possible_headers(sheet):
+            if dated := [n for n, cell in enumerate(row) if year_heading_rank(tidy(cell)) > 1]:
                 return _lay_out(name, sheet, start, dated[0])
     wanted = "a year column" if year_name is None else f"the column '{year_name}'"
     raise InputError(
@@ -123,44 +123,47 @@ def _find_layout(name: str, sheets: Iterable[Sheet], year_name: str | None) -> L
 
 def _without_units(name: str, sheet: Sheet) -> Sheet:
     """Leave out a row of units between the header and the first year."""
-    for n, row in _headers(sheet):
+    for n, row in _possible_headers(sheet):
         if not _has_year_below(sheet, n):
             continue
-        above = [tidy(cell) for cell in sheet.rows[n - 1][1]] if n else []
+        above = [tidy(cell) for cell in sheet.rows[n - 1].cells] if n else []
         units = [tidy(cell) for cell in row]
-        has_header = len(above) == len(row) and any(rank_as_years(own) > 1 for own in above)
+        has_header = len(above) == len(row) and any(year_heading_rank(own) > 1 for own in above)
         if not has_header or "" in above[1:] or not all(map(is_unit, units)):
             break
         distinct = {fold(own) for own in units[1:] if not is_missing(own)}
         say = doubt if len(distinct) > 1 else remark
         say(
-            f"{name}, row {sheet.rows[n][0]}: left out, as a row of units "
+            f"{name}, row {sheet.rows[n].line}: left out, as a row of units "
             f"({', '.join(units)}). Nothing was converted"
         )
         return sheet._replace(rows=[*sheet.rows[:n], *sheet.rows[n + 1 :]])
     return sheet
 
 
-def _headers(sheet: Sheet) -> Iterator[tuple[int, list[Cell]]]:
+def _possible_headers(sheet: Sheet) -> Iterator[tuple[int, list[Cell]]]:
+    """The position and cells of each row near the top that has more than one cell."""
     return ((n, row) for n, (_, row) in enumerate(sheet.rows[:TITLE_ROWS]) if len(row) > 1)
 
 
 def _named_headers(sheet: Sheet, names: set[str]) -> Iterator[tuple[int, int]]:
     """Rows in which a cell names the year and another is filled, with that cell's position."""
-    for start, row in _headers(sheet):
+    for start, row in _possible_headers(sheet):
         is_year = [fold(cell).lstrip("#_ ") in names for cell in row]
         if any(is_year) and sum(cell != "" for cell in row) > ("" not in names):
             yield start, is_year.index(True)
 
 
 def _has_year_below(sheet: Sheet, start: int) -> bool:
-    """Otherwise the row may be only a title."""
-    return any(map(read_time, sheet.rows[start + 1][1])) if start + 1 < len(sheet.rows) else False
+    """Whether the next row holds a year. If not, this one may be only a title."""
+    return (
+        any(map(read_time, sheet.rows[start + 1].cells)) if start + 1 < len(sheet.rows) else False
+    )
 
 
 def _years_down(name: str, sheet: Sheet) -> Layout | None:
     """A column of years under another heading, or none, in the first row with years below it."""
-    for start, header in _headers(sheet):
+    for start, header in _possible_headers(sheet):
         below = [row for _, row in sheet.rows[start + 1 :]] if _has_year_below(sheet, start) else []
         if not below or any(map(read_time, header[:1])):
             continue
@@ -168,7 +171,10 @@ def _years_down(name: str, sheet: Sheet) -> Layout | None:
             header = ["", *header]
         ranks = {}
         for n, heading in enumerate(header):
-            rank, cells = rank_as_years(tidy(heading)), [row[n] for row in below if n < len(row)]
+            rank, cells = (
+                year_heading_rank(tidy(heading)),
+                [row[n] for row in below if n < len(row)],
+            )
             if cells and read_time(cells[0]) and (rank > 1 or _run_like_years(cells)):
                 ranks[n] = rank
         if not ranks:
@@ -181,13 +187,13 @@ def _years_down(name: str, sheet: Sheet) -> Layout | None:
                 f"{name}, column '{tidy(header[year]) or year + 1}': taken as the year. "
                 "To be sure, set year_column"
             )
-        rows = [(sheet.rows[start][0], header), *sheet.rows[start + 1 :]]
+        rows = [Row(sheet.rows[start].line, header), *sheet.rows[start + 1 :]]
         return _lay_out(name, sheet._replace(rows=rows), 0, year)
     return None
 
 
 def _run_like_years(cells: Sequence[Cell]) -> bool:
-    """Catches can look like years, but they do not crowd into a run of recent ones."""
+    """Whether cells are recent years in close succession, which catches such as 1987 are not."""
     times = [*map(read_time, cells)]
     years = sorted({time.year for time in times if time})
     if len(years) < 2 or times.count(None) > len(times) / 2:
@@ -198,7 +204,7 @@ def _run_like_years(cells: Sequence[Cell]) -> bool:
 
 def _years_across(name: str, sheet: Sheet) -> Layout | None:
     """A table with a column for each year, turned into one with a row for each value."""
-    for start, header in _headers(sheet):
+    for start, header in _possible_headers(sheet):
         labels = [re.sub(r"^[Xx\[](\d{4})\]?$", r"\1", tidy(cell)) for cell in header]
         dated = [n for n, label in enumerate(labels) if read_time(label)]
         if not dated:
@@ -215,7 +221,7 @@ def _years_across(name: str, sheet: Sheet) -> Layout | None:
             remark(f"{name}: left out, as they are not years: columns {', '.join(others)}")
         require_size(name, rows=len(body) * len(dated))
         rows: list[Row] = [
-            (line, [*row[: dated[0]], labels[n], row[n]])
+            Row(line, [*row[: dated[0]], labels[n], row[n]])
             for line, row in body
             if not all(is_missing(row[n]) for n in dated)
             for n in dated
@@ -228,9 +234,10 @@ def _years_across(name: str, sheet: Sheet) -> Layout | None:
 
 
 def _lay_out(name: str, sheet: Sheet, start: int, year: int) -> Layout:
-    header = [tidy(cell) for cell in sheet.rows[start][1]]
+    """The table whose header is the row at position `start`, and whose years are column `year`."""
+    header = [tidy(cell) for cell in sheet.rows[start].cells]
     body = [
-        (line, row)
+        Row(line, row)
         for line, row in sheet.rows[start + 1 :]
         if not str(row[0]).startswith("#") or is_missing(row[0])
     ]
@@ -238,10 +245,12 @@ def _lay_out(name: str, sheet: Sheet, start: int, year: int) -> Layout:
         len(row) == len(header) + 1 and row[0] == str(n) for n, (_, row) in enumerate(body, start=1)
     ):  # R's write.table gives its row numbers no heading at all.
         header, year = ["", *header], year + 1
-    body = _without_footer(name, [own for own in body if not all(map(is_missing, own[1]))], year)
+    body = _without_footer(name, [own for own in body if not all(map(is_missing, own.cells))], year)
     rows = _padded(name, header, body, sheet.delimiter)
-    header += [""] * (len(rows[0][1]) - len(header))
-    return Layout(name, header, year, rows, *sheet[1:])
+    header += [""] * (len(rows[0].cells) - len(header))
+    return Layout(
+        name, header, year, rows, sheet.delimiter, sheet.hidden_columns, sheet.hidden_rows
+    )
 
 
 def _without_footer(name: str, rows: list[Row], year: int) -> list[Row]:
@@ -260,7 +269,7 @@ def _without_footer(name: str, rows: list[Row], year: int) -> list[Row]:
             what = "total" if is_total else "note"
             remark(f"{name}, row {line}: left out, as a {what} below the table")
         else:
-            kept.append((line, row))  # It is refused unless a filter leaves it out.
+            kept.append(Row(line, row))  # It is refused unless a filter leaves it out.
     return kept
 
 
@@ -285,5 +294,5 @@ def _padded(name: str, header: list[str], rows: list[Row], delimiter: str) -> li
     width = len(header) if delimiter else max(len(header), *(len(row) for _, row in rows))
     require_size(name, cells=width * len(rows))
     return [
-        (line, row if len(row) == width else [*row, *[""] * width][:width]) for line, row in rows
+        Row(line, row if len(row) == width else [*row, *[""] * width][:width]) for line, row in rows
     ]

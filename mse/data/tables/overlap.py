@@ -15,7 +15,7 @@ def read_different_rows(one: Table, other: Table) -> bool:
 
 def share_cells(one: Table, other: Table) -> bool:
     """Whether the two may take their values from the same cells."""
-    places = [
+    first, second = (
         (own.file, own.sheet, [*map(fold, as_list(own.value_column))]) for own in (one, other)
-    ]
-    return places[0] == places[1] and not read_different_rows(one, other)
+    )
+    return first == second and not read_different_rows(one, other)

@@ -61,7 +61,7 @@ class NumberParser:
         if marks or self.whole.delimiter == ";":
             raise InputError(f"{choice}. Say which, with {remedy}")
         is_unsure = self.whole.delimiter != "," or "," in str(cell)
-        if is_unsure and self._first_guess in ("", where):  # One cell speaks for the table.
+        if is_unsure and self._first_guess in ("", where):  # Warn of only the first such cell.
             self._first_guess = where
             doubt(f"{choice}; it was read as {values['.']:g}. To be sure, use {remedy}")
         return values["."]

@@ -6,11 +6,12 @@ from mse.common import limits
 from mse.common.wording import quoted, span
 from mse.data.sheets.cells import fold, tidy
 from mse.data.sheets.headings import LABEL_KINDS, Kind, kind_of
-from mse.data.sheets.numbers import interpretations, is_missing, likely_codes
-from mse.data.sheets.remarks import doubt, keep, recording, remark
+from mse.data.sheets.numbers import interpretations, is_missing, likely_missing_codes
+from mse.data.sheets.remarks import doubt, record, recording, remark
 from mse.data.tables.layout import Layout
 from mse.data.tables.parsing import NumberParser
 from mse.data.tables.repeats import (
+    GroupKey,
     Groups,
     check_combining,
     doubt_total_rows,
@@ -30,8 +31,9 @@ class TableReader:
     def __init__(self, table: Table, whole: Layout) -> None:
         self.table, self.file, self._whole = table, table.file, whole
         with recording() as self._remarks:
-            keep(whole.remarks)
-            self.layout, self._years, self._filters = choose_rows(table, whole)
+            record(whole.remarks)
+            chosen = choose_rows(table, whole)
+        self.layout, self._years, self._filters = chosen.layout, chosen.years, chosen.filters
         self.roles = find_roles(table, self.layout, self._filters)
         self._numbers = NumberParser(table, whole, self.layout)
 
@@ -107,7 +109,10 @@ class TableReader:
         return {position: reason for position, reason in reasons.items() if reason}
 
     def _why_not_data(self, position: int) -> str:
-        """A column such as "120 t" or "#REF!" is broken data, and is refused later."""
+        """The reason to skip a column; empty if there is none.
+
+        Cells such as "120 t" or "#REF!" are no reason. They are broken data, and are refused later.
+        """
         cells = [cell for cell in self.layout.column(position) if not is_missing(cell)]
         texts = [cell for cell in cells if isinstance(cell, str) and cell[0].isalpha()]
         kind = kind_of(self.layout.header[position])
@@ -137,7 +142,7 @@ class TableReader:
         groups: Groups = {}
         for row, year in enumerate(self._years):
             if (name := spelt.get(self._labels[row]) if self.roles.series else "") is not None:
-                groups.setdefault((name, year), []).append(row)
+                groups.setdefault(GroupKey(name, year), []).append(row)
         return groups
 
     @cached_property
@@ -149,7 +154,7 @@ class TableReader:
 
     def read(self, quantity: Quantity = "value", *, in_values: bool = False) -> list[Series]:
         """The chosen series, or their errors. `in_values` if `value_column` names the errors."""
-        keep(self._remarks)
+        record(self._remarks)
         is_long = self.roles.is_long or (quantity != "value" and self.own_errors)
         columns = (
             self.roles.columns_of("value" if in_values else quantity, self.layout)
@@ -210,19 +215,21 @@ class TableReader:
             doubt(f"{self.layout.place(position)}: it is hidden, but was read")
 
     def _parse(self, name: str, columns: list[int], quantity: Quantity) -> Series:
+        """One series from `columns`, with the rows of each year summed or averaged."""
         are_errors = quantity != "value"
         heading = " + ".join(map(self.layout.title, columns))
         has_own_heading = self.roles.series or (are_errors and self.own_errors)
         series = Series(self.file, name, heading=heading if has_own_heading else "")
         key = name if self.roles.series else ""
-        groups = {own: rows for own, rows in self._groups.items() if own[0] == key}
+        groups = {own: rows for own, rows in self._groups.items() if own.series == key}
         # Errors are averaged, as if those of one year were wholly correlated.
         is_mean = self.table.combine == "mean" or are_errors
         partial: list[int] = []
-        parts: dict[tuple[int, int], float] = {}  # The cells that are combined with others.
+        parts: dict[tuple[int, int], float] = {}  # Cells combined with others, by (row, column).
         for (_, year), rows in groups.items():
-            series.lines[year] = self.layout.rows[rows[0]][0]
-            if are_errors and len(rows) > 1 and self.own_errors:  # Those of the values averaged.
+            series.lines[year] = self.layout.rows[rows[0]].line
+            if are_errors and len(rows) > 1 and self.own_errors:
+                # Leave out the error of a value that is blank.
                 beside = self._value_columns
                 rows = [row for row in rows if not any(self._is_blank(row, n) for n in beside)]
             cells = {(row, n): self._number(row, n) for row in rows for n in columns}
@@ -244,7 +251,7 @@ class TableReader:
         return series
 
     def _check_parts(self, parts: dict[tuple[int, int], float]) -> None:
-        """A code for a missing value would vanish into a sum or a mean."""
+        """Look for codes such as -1 or 999, which would be hidden once summed or averaged."""
         remedy = "If it stands for no value, set missing = {:g}"
         for cell, value in parts.items():
             if not 0 <= value <= 1e100:
@@ -252,21 +259,21 @@ class TableReader:
                     f"{self._where(*cell)}: {value:g} is {'negative' if value < 0 else 'too large'}"
                     f", so it cannot be combined with other values. {remedy.format(value)}"
                 )
-        for cell in likely_codes(parts)[:1]:
+        for cell in likely_missing_codes(parts)[:1]:
             doubt(
                 f"{self._where(*cell)}: {parts[cell]:g} is far above the other values, and was "
                 f"combined with them. {remedy.format(parts[cell])}"
             )
 
     def _where(self, row: int, position: int) -> str:
-        return self.layout.place(position, self.layout.rows[row][0])
+        return self.layout.place(position, self.layout.rows[row].line)
 
     def _is_blank(self, row: int, position: int) -> bool:
-        cell = self.layout.rows[row][1][position]
+        cell = self.layout.rows[row].cells[position]
         return is_missing(cell) or any(is_match(cell, own) for own in as_list(self.table.missing))
 
     def _number(self, row: int, position: int) -> float | None:
         if self._is_blank(row, position):
             return None
-        cell = self.layout.rows[row][1][position]
+        cell = self.layout.rows[row].cells[position]
         return self._numbers.parse(position, cell, self._where(row, position))

@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from mse.common.wording import quoted, span
 from mse.data.sheets.cells import Cell, fold, tidy
@@ -20,8 +21,17 @@ from mse.data.sheets.remarks import doubt, remark
 from mse.data.tables.layout import Layout
 from operating_models.common.errors import InputError
 
-Groups = dict[tuple[str, int], list[int]]  # The positions of the rows of each series and year.
-UNLIKE = (Kind.STOCK, Kind.UNIT)  # Rows that differ in these do not add up.
+
+class GroupKey(NamedTuple):
+    """A series and a year."""
+
+    series: str  # Empty in a wide table, where all series share their rows.
+    year: int
+
+
+Groups = dict[GroupKey, list[int]]  # The positions of the rows in each group.
+NEVER_ADDED = (Kind.STOCK, Kind.UNIT)  # Rows that differ in these do not add up.
+# A row labelled as one of these is not a part of the year's total.
 NOT_PARTS = (Kind.QUOTA, Kind.EFFORT, Kind.BIOMASS, Kind.SHARE)
 
 
@@ -41,7 +51,7 @@ def varying_labels(layout: Layout, groups: Groups, values: list[int]) -> list[in
 
 
 def _holds_labels(layout: Layout, position: int, repeated: list[list[int]]) -> bool:
-    """Words, or a few whole numbers that tell a year's rows apart and come round again."""
+    """Whether a column holds labels: words, or a few whole numbers that recur, like quarters."""
     kind, cells = kind_of(layout.header[position]), layout.column(position)
     if position == layout.year_column:
         return True
@@ -78,7 +88,7 @@ def refuse_repeats(layout: Layout, groups: Groups, labels: list[int], series: li
         return
     (name, year), (first, second, *_) = repeat
     problem = (
-        f"{layout.file}, rows {layout.rows[first][0]} and {layout.rows[second][0]}: {year} is "
+        f"{layout.file}, rows {layout.rows[first].line} and {layout.rows[second].line}: {year} is "
         f"there twice{f' for series {name!r}' if name else ''}"
     )
     if not labels:
@@ -89,14 +99,14 @@ def refuse_repeats(layout: Layout, groups: Groups, labels: list[int], series: li
     columns = {position: layout.column(position) for position in labels}
     enough = [n for n, cells in columns.items() if _tells_apart(cells, groups.values())]
     # Adding up stocks is the worst mistake, so they are spoken of first.
-    stocks = [position for position in labels if kind_of(layout.header[position]) in UNLIKE]
-    chief = (stocks or enough or labels)[0]
-    others = [] if chief in enough else [layout.title(n) for n in labels if n != chief]
+    stocks = [position for position in labels if kind_of(layout.header[position]) in NEVER_ADDED]
+    main = (stocks or enough or labels)[0]
+    others = [] if main in enough else [layout.title(n) for n in labels if n != main]
     raise InputError(
-        f"{problem}, as the rows differ in column '{layout.title(chief)}' "
-        f"({quoted(dict.fromkeys(map(tidy, columns[chief])), 4)})"
+        f"{problem}, as the rows differ in column '{layout.title(main)}' "
+        f"({quoted(dict.fromkeys(map(tidy, columns[main])), 4)})"
         f"{f' and in {quoted(others, 8)}' if others else ''}. "
-        + _remedy(layout, chief, columns[chief][first], bool(others), series)
+        + _remedy(layout, main, columns[main][first], bool(others), series)
     )
 
 
@@ -111,7 +121,7 @@ def _remedy(
             "The data are by quarter or another part of the year, and the models are yearly. Set "
             f'combine = "sum" for catch or combine = "mean" for an index, or choose with {choose}'
         )
-    if kind_of(heading) in UNLIKE:
+    if kind_of(heading) in NEVER_ADDED:
         rest = ', and add up the rest with combine = "sum"' if has_others else ""
         return f"Choose one, or a list, with {choose}{rest}"
     headings = [layout.header[n] for n in series] + [heading] if series else heading
@@ -148,7 +158,7 @@ def check_combining(
                 f"{place}: {quoted(subtotals, 4)} was {verb} with the rest. If it is a subtotal, "
                 "leave it out with where_not"
             )
-        if kind_of(heading) in UNLIKE:
+        if kind_of(heading) in NEVER_ADDED:
             doubt(
                 f"{place}: rows for {quoted(names, 4)} were {verb} together. Say which are meant, "
                 "with where"
@@ -157,8 +167,9 @@ def check_combining(
     rows = (layout.rows[n] for own in groups.values() for n in own)
     pairs = [(seen.setdefault(tuple(row), line), line) for line, row in rows]
     if copies := [(first, line) for first, line in pairs if first != line]:
+        original, copy = copies[0]
         remark(
-            f"{layout.file}, rows {copies[0][0]} and {copies[0][1]}: these are the same in every "
+            f"{layout.file}, rows {original} and {copy}: these are the same in every "
             f"column, and both were {verb} ({len(copies)} such repeats in all)"
         )
 
@@ -181,15 +192,18 @@ def _check_periods(layout: Layout, groups: Groups, position: int, how: str) -> N
 
 
 def doubt_total_rows(layout: Layout, groups: Groups, values: dict[int, float]) -> None:
-    """In any language, a row that equals the rest of its group year after year is their total."""
+    """Warn of rows that equal the sum of the others in their group, whatever their label.
+
+    `values` are by the position of the row.
+    """
     totals, tested = [], 0
     for rows in groups.values():
         parts = sorted((values[n], n) for n in rows if n in values)
-        if len(parts) > 2 and parts[-3][0] > 0:
+        if sum(value > 0 for value, _ in parts) > 2:
             tested += 1
             (most, row), rest = parts[-1], sum(value for value, _ in parts[:-1])
             if abs(most - rest) <= 0.01 * most:
-                totals.append(layout.rows[row][0])
+                totals.append(layout.rows[row].line)
     if len(totals) >= max(3, 0.8 * tested):
         doubt(
             f"{layout.file}, row {totals[0]}: this equals the sum of the year's other rows, as one "

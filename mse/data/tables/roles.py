@@ -17,12 +17,12 @@ ERROR_NAMES: dict[str, Quantity] = {"se": "se", "cv": "cv", "selog": "se", "logs
 
 
 class Roles(NamedTuple):
-    """Positions of columns. In a wide table, each of the `others` may be a series."""
+    """The positions of a table's columns, by what they hold."""
 
-    series: list[int]
-    values: list[int]
+    series: list[int]  # In a long table, the columns that name each row's series.
+    values: list[int]  # In a long table, the columns of values, which are added up.
     errors: dict[Quantity, int]
-    others: list[int]
+    others: list[int]  # In a wide table, each of these may be a series.
 
     @property
     def is_long(self) -> bool:

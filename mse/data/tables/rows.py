@@ -1,6 +1,7 @@
 """Choosing the rows of a table, and giving each its year."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 from mse.common.wording import quoted
 from mse.data.sheets.cells import Cell, Row, fold, tidy
@@ -16,8 +17,16 @@ YES = {"1", "true", "t", "yes", "y", "si", "sí", "oui", "sim", "ja"}
 NO = {"0", "-1", "false", "f", "no", "n", "non", "não", "nein"}
 
 
-def choose_rows(table: Table, layout: Layout) -> tuple[Layout, list[int], set[int]]:
-    """The rows that the keys select, the year of each, and the columns whose labels were chosen."""
+class ChosenRows(NamedTuple):
+    """What is left of a table after `where`, `where_not`, `quarters` and any "use" flag."""
+
+    layout: Layout
+    years: list[int]  # Of each row.
+    filters: set[int]  # The columns whose labels were chosen by `where`, or that are such a flag.
+
+
+def choose_rows(table: Table, layout: Layout) -> ChosenRows:
+    """The rows that a table's settings select, and the year of each."""
     rows = layout.rows
     filters: set[int] = set()
     excluding: set[int] = set()
@@ -25,7 +34,7 @@ def choose_rows(table: Table, layout: Layout) -> tuple[Layout, list[int], set[in
         for heading, labels in (getattr(table, key) or {}).items():
             position = layout.find(heading, key)
             matching = _matching(layout, position, as_list(labels), key)
-            rows = [(line, row) for line, row in rows if (row[position] in matching) == wanted]
+            rows = [row for row in rows if (row.cells[position] in matching) == wanted]
             (filters if wanted else excluding).add(position)
     if not rows:
         raise InputError(f"{table.file}: no row meets all the conditions of where and where_not")
@@ -43,7 +52,8 @@ def choose_rows(table: Table, layout: Layout) -> tuple[Layout, list[int], set[in
             f"({len(set(hidden))} in all). To leave rows out, use where or where_not"
         )
     is_later = table.split_year == "last"
-    return chosen, [time.year + (is_later and time.form == "split") for time in times], filters
+    years = [time.year + (is_later and time.form == "split") for time in times]
+    return ChosenRows(chosen, years, filters)
 
 
 def is_match(cell: Cell, label: Label) -> bool:
@@ -86,7 +96,7 @@ def _is_use_flag(heading: str, position: int, rows: list[Row]) -> bool:
 
 def _in_use(layout: Layout, position: int, rows: list[Row]) -> list[Row]:
     place = layout.place(position)
-    kept = [(line, row) for line, row in rows if fold(row[position]) not in NO]
+    kept = [row for row in rows if fold(row.cells[position]) not in NO]
     if not kept:
         raise InputError(f"{place}: every row is marked as not for use. Choose rows with where")
     if unused := [line for line, row in rows if fold(row[position]) in NO]:
@@ -110,7 +120,7 @@ def _times(table: Table, layout: Layout) -> list[Time]:
     times = in_context(cells, times)
     first = {time.form: n for n, time in reversed(list(enumerate(times)))}
     for form, n in first.items():
-        place = f"{layout.place(layout.year_column, layout.rows[n][0])}: '{tidy(cells[n])}'"
+        place = f"{layout.place(layout.year_column, layout.rows[n].line)}: '{tidy(cells[n])}'"
         if form == "split" and not table.split_year:
             remedy = 'Say which year is meant, with split_year = "first" or "last"'
             if len(first) > 1:  # It may be a row that sums up two of the others.

@@ -15,17 +15,17 @@ Quantity = Literal["value", "se", "cv"]
 
 @dataclass
 class Series:
-    """One named series. `lines` has every year listed, with or without a value."""
+    """A fleet's catch, an index, or the errors of one."""
 
     file: str
     name: str
-    values: dict[int, float] = field(default_factory=dict)
-    lines: dict[int, int] = field(default_factory=dict)
-    heading: str = ""  # In a long table, that of the values.
+    values: dict[int, float] = field(default_factory=dict)  # By year.
+    lines: dict[int, int] = field(default_factory=dict)  # By year, even if its cell is blank.
+    heading: str = ""  # In a long table, the heading of the column of values.
 
     @cached_property
-    def calendar(self) -> Array:
-        """The values with each at the position of its year, and NaN elsewhere."""
+    def at_year(self) -> Array:
+        """The values as an array that is indexed by calendar year, with NaN where there is none."""
         values = np.full(LAST_YEAR + 1, np.nan)
         values[list(self.values)] = list(self.values.values())
         return values

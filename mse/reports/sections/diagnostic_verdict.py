@@ -1,11 +1,11 @@
-"""Which diagnostics a fit fails, in a few words. One that could not be made never passes."""
+"""A summary of which diagnostics a fit passes. One that could not be computed never passes."""
 
 from typing import Literal, NamedTuple
 
 import pandas as pd
 
 from estimators.diagnostics.fit_statistics import SIGNIFICANCE, runs_test_can_fail
-from mse.reports.page import number
+from mse.reports.formatting import number
 from mse.results.fits import LABELS, fails_sdnr
 
 RHO_RANGE = (-0.15, 0.2)
@@ -23,17 +23,17 @@ class DiagnosticResult(NamedTuple):
 
 
 def fails_runs_test(residuals: pd.DataFrame) -> pd.Series:
-    """For each index."""
+    """Whether each index fails the runs test. A missing p-value counts as a failure."""
     return ~(residuals.runs_p >= SIGNIFICANCE)
 
 
 def fails_rho(rho: pd.Series) -> pd.Series:
-    """For each quantity that has a rho."""
+    """Whether each quantity's rho is outside `RHO_RANGE`. A missing one does not fail."""
     return rho.notna() & ~rho.between(*RHO_RANGE)
 
 
 def fails_mase(mase: pd.DataFrame) -> pd.Series:
-    """For each index that was predicted."""
+    """Whether each index was predicted no better than by repeating its last value."""
     return ~(mase.mase < 1)
 
 

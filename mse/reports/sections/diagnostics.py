@@ -9,10 +9,17 @@ from mse import plots
 from mse.analyses.assessment import refits
 from mse.analyses.assessment.tables import residual_table
 from mse.plots.layout import single
-from mse.reports.page import Page, Picture, Text, grid, number
-from mse.reports.sections import diagnostic_verdict as checks
+from mse.reports.formatting import number
+from mse.reports.page import Page, Picture, Text, grid
+from mse.reports.sections.diagnostic_verdict import (
+    RHO_RANGE,
+    RHOS,
+    fails_mase,
+    fails_rho,
+    fails_runs_test,
+)
 from mse.reports.sections.notes import Note
-from mse.reports.sections.shared import MOST_PANELS, pictures
+from mse.reports.sections.pictures import MOST_PANELS, pictures
 from mse.results.fits import fails_sdnr
 
 HEADINGS = {
@@ -22,14 +29,14 @@ HEADINGS = {
 }  # fmt: skip
 
 
-def headed(table: pd.DataFrame) -> pd.DataFrame:
+def with_headings(table: pd.DataFrame) -> pd.DataFrame:
     """The table with headings for reading."""
     return table.rename(
         columns=lambda name: HEADINGS.get(name, name.replace("_", " ").capitalize())
     )
 
 
-def up_to_date(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+def upgraded_tables(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     """The tables, with statistics worked out again where release 1.0.0 stored them.
 
     Its SDNR was centred, its runs test and MASE could be NaN, and it had no joint MASE.
@@ -42,8 +49,8 @@ def up_to_date(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _marks(failed: dict[str, pd.Series]) -> pd.DataFrame:
-    return headed(pd.DataFrame(failed)).map(lambda bad: "fail" if bad else "")
+def _fail_styles(failed: dict[str, pd.Series]) -> pd.DataFrame:
+    return with_headings(pd.DataFrame(failed)).map(lambda bad: "fail" if bad else "")
 
 
 def add_index_fits(page: Page, fit: xr.DataTree) -> None:
@@ -81,11 +88,11 @@ def add_index_fits(page: Page, fit: xr.DataTree) -> None:
             "so it may be further from the truth than its intervals suggest. Raise fixed_sd, or "
             "allow more process error or recruitment deviations."
         )
-    flags = _marks({"sdnr": too_wide, "runs_p": checks.fails_runs_test(table)})
+    flags = _fail_styles({"sdnr": too_wide, "runs_p": fails_runs_test(table)})
     page.add(
         "Fit to the indices",
         grid(
-            headed(table.drop(columns="degrees_of_freedom")),
+            with_headings(table.drop(columns="degrees_of_freedom")),
             "Marked: residuals larger than their SEs imply, or with too few runs (p < 0.05)",
             brief=True,
             styles=flags,
@@ -109,7 +116,9 @@ def add_refits(page: Page, fit: xr.DataTree, status: list[str]) -> None:
     if "failed_refits" in tables:
         page.add(
             "Retrospective and hindcast",
-            grid(headed(tables["failed_refits"]), "Refits that failed, and are left out below"),
+            grid(
+                with_headings(tables["failed_refits"]), "Refits that failed, and are left out below"
+            ),
         )
     if "retrospective" in tables:
         drawers = [
@@ -128,13 +137,11 @@ def add_refits(page: Page, fit: xr.DataTree, status: list[str]) -> None:
         page.add(
             "Retrospective and hindcast",
             grid(
-                headed(rho),
+                with_headings(rho),
                 "Mohn's rho, and the same for each peel's forecast a year ahead. For long-lived "
-                "stocks, {:g} to {:g} is commonly accepted.".format(*checks.RHO_RANGE),
+                "stocks, {:g} to {:g} is commonly accepted.".format(*RHO_RANGE),
                 brief=True,
-                styles=_marks(
-                    {name: checks.fails_rho(rho[name]) for name in checks.RHOS if name in rho}
-                ),
+                styles=_fail_styles({name: fails_rho(rho[name]) for name in RHOS if name in rho}),
             ),
         )
     if "hindcast" in tables:
@@ -153,11 +160,11 @@ def add_refits(page: Page, fit: xr.DataTree, status: list[str]) -> None:
         page.add(
             "Retrospective and hindcast",
             grid(
-                headed(tables["mase"].drop(columns="joint_mase")),
+                with_headings(tables["mase"].drop(columns="joint_mase")),
                 "MASE. Below 1, the model predicts better than repeating the last value. "
                 f"Over all indices, the joint MASE is {number(tables['mase'].joint_mase[0])}.",
                 brief=True,
-                styles=_marks({"mase": checks.fails_mase(tables["mase"])}),
+                styles=_fail_styles({"mase": fails_mase(tables["mase"])}),
             ),
         )
     page.add("Retrospective and hindcast", *_kept_catch(tables, fit.attrs["last_year"]))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.reports.page import number, percent, with_error
+from mse.reports.formatting import number, percent, with_error
 from mse.results.failures import commonest_failures
 from mse.results.kobe import model_weights
 from mse.results.monte_carlo import PairedDifferences
@@ -36,8 +36,8 @@ def _listed(names: Iterable[str]) -> str:
     return "; ".join(names)
 
 
-def _qualified(rows: pd.DataFrame) -> list[str]:
-    """Names, each with its share of fallbacks if that is material."""
+def _names_with_fallbacks(rows: pd.DataFrame) -> list[str]:
+    """Procedures' names, each with its share of cycles that fell back if that is material."""
     return [
         name + f" (fell back in {percent(share)} of cycles)" * (share >= MATERIAL_FALLBACKS)
         for name, share in zip(rows.procedure, rows.fell_back, strict=True)
@@ -64,11 +64,12 @@ def _verdict(results: xr.Dataset, candidates: pd.DataFrame) -> Iterator[str]:
         yield "No candidate procedure was tested, so there is none to choose."
         return
     if not comparison.objectives_of(results):
-        yield f"The scenario sets no objectives. Candidates: {_listed(_qualified(candidates))}."
+        names = _listed(_names_with_fallbacks(candidates))
+        yield f"The scenario sets no objectives. Candidates: {names}."
     elif len(passing):
         yield (
             f"Procedures that meet every objective ({len(passing)} of {len(candidates)}): "
-            f"{_listed(_qualified(passing))}."
+            f"{_listed(_names_with_fallbacks(passing))}."
         )
     else:
         yield "No candidate procedure meets every objective."
@@ -81,26 +82,29 @@ def _verdict(results: xr.Dataset, candidates: pd.DataFrame) -> Iterator[str]:
     elif len(passing):
         ranked = passing.sort_values("landings", ascending=False, kind="stable")
         unit = results.attrs["catch_unit"]
-        yield " ".join([_lead(ranked, gaps, unit), *_cost(ranked, candidates, gaps, unit)])
+        yield " ".join(
+            [_most_landings(ranked, gaps, unit), *_cost_in_landings(ranked, candidates, gaps, unit)]
+        )
 
 
-def _gap(gaps: PairedDifferences, a: int, b: int, unit: str) -> str:
+def _difference_text(gaps: PairedDifferences, a: int, b: int, unit: str) -> str:
     return f"{with_error(abs(gaps.difference[a, b]), gaps.error[a, b])} {unit}"
 
 
-def _lead(ranked: pd.DataFrame, gaps: PairedDifferences, unit: str) -> str:
+def _most_landings(ranked: pd.DataFrame, gaps: PairedDifferences, unit: str) -> str:
     """Which of the passing candidates lands the most. Rows keep the scorecard's index."""
     tied, (best, *others) = ranked[ranked.lands_most], ranked.index
     name, amount = ranked.procedure[best], f"{number(ranked.landings[best])} {unit} a year"
     if not others:
         return f"{name} lands a median of {amount}."
     if len(tied) == 1:
+        second = others[0]
         return (
             f"{name} lands the most of these {len(ranked)}: a median of {amount}, "
-            f"{_gap(gaps, best, others[0], unit)} more than {ranked.procedure[others[0]]}."
+            f"{_difference_text(gaps, best, second, unit)} more than {ranked.procedure[second]}."
         )
     trailing = [
-        f"{tied.procedure[n]} ({_gap(gaps, best, n, unit)} less)"
+        f"{tied.procedure[n]} ({_difference_text(gaps, best, n, unit)} less)"
         if gaps.difference[best, n] > 1e-9 * tied.landings[best]
         else f"{tied.procedure[n]} (the same)"
         for n in tied.index[1:]
@@ -111,25 +115,25 @@ def _lead(ranked: pd.DataFrame, gaps: PairedDifferences, unit: str) -> str:
     )
 
 
-def _cost(
+def _cost_in_landings(
     ranked: pd.DataFrame, candidates: pd.DataFrame, gaps: PairedDifferences, unit: str
 ) -> Iterator[str]:
     """What meeting the objectives costs in landings."""
     best, failing = ranked.index[0], candidates[~candidates.meets_all]
     higher = failing.landings[failing.landings > ranked.landings[best]]
-    really = higher[gaps.is_significant[best, higher.index]]
-    if len(really):
-        most = really.idxmax()
+    clearly_higher = higher[gaps.is_significant[best, higher.index]]
+    if len(clearly_higher):
+        most = clearly_higher.idxmax()
         yield (
-            f"{ranked.procedure[best]} lands {_gap(gaps, most, best, unit)} "
-            f"({1 - ranked.landings[best] / really[most]:.1%}) less than "
+            f"{ranked.procedure[best]} lands {_difference_text(gaps, most, best, unit)} "
+            f"({1 - ranked.landings[best] / clearly_higher[most]:.1%}) less than "
             f"{failing.procedure[most]}, which does not meet the objectives."
         )
     elif len(higher):
         most = higher.idxmax()
         yield (
             f"{failing.procedure[most]}, which does not meet the objectives, lands "
-            f"{_gap(gaps, most, best, unit)} more, which is a tie."
+            f"{_difference_text(gaps, most, best, unit)} more, which is a tie."
         )
     elif len(failing):
         yield "No other candidate lands more."
@@ -150,7 +154,7 @@ def _declines(results: xr.Dataset, passing: pd.DataFrame) -> Iterator[str]:
 
 
 def _close_calls(results: xr.Dataset, candidates: pd.DataFrame) -> Iterator[str]:
-    """Candidates that chance could have moved to the other side: none that surely fails."""
+    """Candidates whose verdict is within Monte Carlo error, unless they clearly fail elsewhere."""
     objectives, calls = comparison.objectives_of(results), []
     for _, row in candidates.iterrows():
         close = [name for name in objectives if row[f"{name}_close"]]

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.reports.page import NO_VALUE, NONE_OVERFISHED, Page, bound, grid, with_bounds, with_error
+from mse.reports.formatting import bound, with_bounds, with_error
+from mse.reports.page import NO_VALUE, NONE_OVERFISHED, Page, grid
 from mse.reports.sections.notes import Note
 from mse.results.performance import comparison, statistics
 from mse.results.performance.horizon import final_period
@@ -15,18 +16,22 @@ from mse.results.performance.statistics import FIGURES, period_label, statistic_
 from mse.results.stored_settings import settings_of
 from mse.scenario.statistics import SUPERSEDED, Objective, Statistic
 
-COLUMNS = 6
+STATISTICS_PER_TABLE = 6
 ERRORS = "± Monte Carlo standard error, or (95% bounds) on a share where replicates agree"
 
 
 def _cell(statistic: Statistic, row: Any, level: float = np.nan) -> str:
-    """A row's figures. Replicates that agree give a share no error, but do not make it certain."""
+    """A value with its error. A probability on which all replicates agree gets bounds instead.
+
+    `row` has the fields of `Figures`, and `level` is that of an objective.
+    """
     if np.isnan(row.value):
         return NONE_OVERFISHED if statistic.among and statistic.variable == "sb_sbmsy" else NO_VALUE
     if statistic.is_share and not row.se > 1e-9 and row.upper - row.lower > 1e-9:
         return with_bounds(row.value, row.lower, row.upper)
     text = with_error(row.value, row.se, level)
-    if statistic.is_share and row.lower <= level <= row.upper:  # It can reach past two errors.
+    if statistic.is_share and row.lower <= level <= row.upper:
+        # The interval can be wider than two standard errors, so show the end past the level.
         text += f" ({bound(row.value, row.upper if level >= row.value else row.lower)})"
     return text
 
@@ -37,7 +42,7 @@ def _column(results: xr.Dataset, name: str, years: list[int] | None = None) -> l
     return [_cell(statistic, row) for row in table.itertuples()]
 
 
-def _wording(results: xr.Dataset, objective: Objective) -> str:
+def _objective_heading(results: xr.Dataset, objective: Objective) -> str:
     return (
         f"{statistic_label(results, objective.statistic)}, "
         f"{period_label(whole_period(results, objective.years))}, "
@@ -52,7 +57,7 @@ def add_objectives(page: Page, results: xr.Dataset, card: pd.DataFrame) -> None:
     for name, objective in objectives.items():
         statistic = statistics.named_statistic(results, objective.statistic)
         own = pd.DataFrame({part: card[f"{name}_{part}"] for part in FIGURES})
-        met, heading = card[f"{name}_met"], _wording(results, objective)
+        met, heading = card[f"{name}_met"], _objective_heading(results, objective)
         words = np.select([card.untested, met], ["not tested", "pass"], "FAIL")
         table[heading] = [
             f"{_cell(statistic, row, objective.level)} {word}{'?' * close}"
@@ -82,7 +87,7 @@ def add_objectives(page: Page, results: xr.Dataset, card: pd.DataFrame) -> None:
 
 
 def _note_risk_at_start(page: Page, results: xr.Dataset) -> None:
-    """SB is counted before the year's fishing, so the first year's is no procedure's doing."""
+    """Note any replicates that start below the limit, which no procedure could prevent."""
     limit, period = settings_of(results).simulation.limit, whole_period(results)
     below = Statistic(variable="sb_sbmsy", below=limit, over_years="first")
     least = min(found.value for found in statistics.measure_procedures(results, below, period))
@@ -95,7 +100,7 @@ def _note_risk_at_start(page: Page, results: xr.Dataset) -> None:
 
 
 def _shown_statistics(results: xr.Dataset) -> list[str]:
-    """Those that can be computed, less any with a successor that the scenario does not ask for."""
+    """The statistics that can be computed, less superseded ones that the scenario never names."""
     settings = settings_of(results)
     known = [
         name
@@ -111,8 +116,8 @@ def add_performance(page: Page, results: xr.Dataset) -> None:
     """Every statistic over all years, and differences from the first procedure."""
     names, procedures = _shown_statistics(results), results.procedure.values
     caption = f"{period_label(whole_period(results))}, {ERRORS}. performance.csv has each decade."
-    for start in range(0, len(names), COLUMNS):
-        own = names[start : start + COLUMNS]
+    for start in range(0, len(names), STATISTICS_PER_TABLE):
+        own = names[start : start + STATISTICS_PER_TABLE]
         table = pd.DataFrame(
             zip(procedures, *(_column(results, name) for name in own), strict=True),
             columns=["Procedure", *(statistic_label(results, name) for name in own)],
