@@ -70,13 +70,10 @@ def run(
     >>> results.sb_sbmsy.dims
     ('om', 'procedure', 'replicate', 'year')
     """
-    scenario, (names, own) = (
-        open_scenario(scenario, seed, replicates),
-        names_and_objects(procedures),
-    )
-    experiment, plan = plan_run(
-        scenario, ProcedureBuilder(Plugins.load(plugins), procedures=own), names
-    )
+    scenario = open_scenario(scenario, seed, replicates)
+    names, objects = names_and_objects(procedures)
+    builder = ProcedureBuilder(Plugins.load(plugins), procedures=objects)
+    experiment, plan = plan_run(scenario, builder, names)
     identity = plan.identity | {"command": "run"}
     with (
         Executor(workers, scheduler) as executor,

@@ -4,13 +4,10 @@ from typing import Any
 
 import xarray as xr
 
-from mse.analyses.evaluation.batches import EstimatorTest, Subject
-from mse.analyses.evaluation.experiment import Experiment
-from mse.analyses.evaluation.labels import label
+from mse.analyses.evaluation.labels import label_simtest
+from mse.analyses.evaluation.planning import plan_simtest
 from mse.assembly.plugins import Paths, Plugins
 from mse.assembly.procedures import ProcedureBuilder
-from mse.audit.findings import report
-from mse.audit.sections import audit_simtest
 from mse.commands.common import (
     Estimators,
     keep_earlier_results,
@@ -20,9 +17,8 @@ from mse.commands.common import (
 )
 from mse.execution.cluster import Executor
 from mse.reports import outputs
-from mse.scenario.loading import Scenario, ScenarioLike
+from mse.scenario.loading import ScenarioLike
 from mse.storage.folder import Out, claim
-from operating_models.common.errors import InputError
 
 
 def simtest(
@@ -60,39 +56,18 @@ def simtest(
     >>> simtest("swp-blue", estimators="aspm", replicates=1).estimate.dims
     ('om', 'estimator', 'replicate', 'quantity')
     """
-    scenario, (names, own) = (
-        open_scenario(scenario, seed, replicates),
-        names_and_objects(estimators),
-    )
-    builder, settings = ProcedureBuilder(Plugins.load(plugins), estimators=own), scenario.settings
-    chosen, test = builder.estimator_names(scenario, names), settings.simtest
-    if test.years > settings.simulation.years:
-        raise InputError(f"{scenario.source}: simtest.years is more than simulation.years")
-    report(scenario, audit_simtest(scenario))
-
-    def build(variant: Scenario) -> dict[str, Subject]:
-        return {
-            name: EstimatorTest(builder.estimator(variant, name), test.effort, test.years)
-            for name in chosen
-        }
-
-    experiment = Experiment(scenario)
-    plan = experiment.prepare(build, range(settings.simulation.replicates))
+    scenario = open_scenario(scenario, seed, replicates)
+    names, objects = names_and_objects(estimators)
+    builder = ProcedureBuilder(Plugins.load(plugins), estimators=objects)
+    experiment, plan = plan_simtest(scenario, builder, names)
     identity = plan.identity | {"command": "simtest"}
     with (
         Executor(workers, scheduler) as executor,
         claim(out, identity, outputs.NAMES["simtest"], overwrite) as folder,
     ):
         keep_earlier_results(folder, plan, "simtest", "estimator")
-        results = (
-            experiment.run(plan, executor, folder, progress)
-            .drop_dims("year")
-            .drop_vars("recommended_tac")
-        )
+        results = label_simtest(experiment.run(plan, executor, folder, progress), scenario)
         executor.close()
-        results = label(
-            results.isel(cycle=0, drop=True).rename(procedure="estimator"), scenario, "simtest"
-        )
         warn_of_fallbacks(results)
         if folder:
             with folder.saving(results):

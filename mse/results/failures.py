@@ -3,7 +3,7 @@
 import json
 import logging
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,14 +14,22 @@ from mse.results.cycles import as_cycles
 from operating_models.common.settings import Array
 
 
+class _Traceback(NamedTuple):
+    """It sorts by operating model, and then by replicate."""
+
+    model: int
+    replicate: int
+    text: str
+
+
 class Blames:
-    """Gathers them from batches, with the same outcome in whatever order those come."""
+    """Gathers the place and traceback of failures. The order of batches makes no difference."""
 
     KEYS = ("fallback_reason", "failure_place", "traceback")
 
     def __init__(self) -> None:
         self._places: dict[str, dict[str, str]] = {}  # By procedure, and then by reason.
-        self._tracebacks: dict[str, tuple[int, int, str]] = {}  # After its model and replicate.
+        self._tracebacks: dict[str, _Traceback] = {}  # Each procedure's first.
 
     def add(self, name: str, model: int, rows: list[int], arrays: dict[str, Array]) -> None:
         """Take the `KEYS` of one procedure, which have a row for each of some replicates."""
@@ -32,14 +40,14 @@ class Blames:
                 known[reason] = min(place, known.get(reason, place))
         for row, text in zip(rows, tracebacks, strict=True):
             if text:
-                found = model, row, text
+                found = _Traceback(model, row, text)
                 self._tracebacks[name] = min(found, self._tracebacks.get(name, found))
 
     def attributes(self) -> dict[str, str]:
         """Each as JSON by procedure, and only if there is any."""
-        tables: dict[str, dict[str, Any]] = {
+        tables: dict[str, Mapping[str, object]] = {
             "failure_places": self._places,
-            "tracebacks": {name: found[-1] for name, found in self._tracebacks.items()},
+            "tracebacks": {name: found.text for name, found in self._tracebacks.items()},
         }
         return {key: json.dumps(own, sort_keys=True) for key, own in tables.items() if own}
 

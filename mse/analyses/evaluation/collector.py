@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 
 from mse.analyses.evaluation.batches import Batch
+from mse.analyses.evaluation.variables import SHARED, VARIABLES
 from mse.common import limits
 from mse.results.failures import Blames
 from mse.results.grid_cells import cell_coordinates
-from mse.results.variables import QUANTITIES, VARIABLES, Variable
+from mse.results.variables import QUANTITIES
 from mse.scenario.grid import Cell
 from operating_models.common.settings import Array
 
@@ -21,17 +22,17 @@ class ResultShape:
     """The extent of an experiment's results."""
 
     cells: list[Cell]
-    cycles: dict[str, range]
+    cycles: dict[str, range]  # When each subject's cycles start, in years into the projection.
     replicates: range
-    history: Array
-    future: Array
+    history: Array  # The years of data.
+    future: Array  # The projected years.
     indices: list[str] = field(default_factory=list)
 
     def add_indices(self, names: Iterable[str]) -> None:
         """Cells may use different indices; results have them all."""
         self.indices += [name for name in names if name not in self.indices]
 
-    def of(self, variable: Variable) -> dict[str, int]:
+    def of(self, name: str) -> dict[str, int]:
         """A variable's dimensions and their sizes."""
         sizes = {
             "om": len(self.cells),
@@ -43,14 +44,12 @@ class ResultShape:
             "index": len(self.indices),
             "quantity": len(QUANTITIES),
         }
-        return {
-            dim: sizes[dim]
-            for dim in ("om", *["procedure"] * variable.by_procedure, "replicate", *variable.dims)
-        }
+        leading = ("om", "replicate") if name in SHARED else ("om", "procedure", "replicate")
+        return {dim: sizes[dim] for dim in (*leading, *VARIABLES[name].dims)}
 
     def require_memory(self) -> None:
         """Refuse results too large to hold, before allocating them."""
-        values = sum(math.prod(self.of(variable).values()) for variable in VARIABLES.values())
+        values = sum(math.prod(self.of(name).values()) for name in VARIABLES)
         limits.require_memory(values, "Use fewer replicates or procedures, or set grid.sample")
 
 
@@ -69,7 +68,7 @@ class Collector:
 
     def _array(self, name: str) -> Array:
         if name not in self._arrays:
-            self._arrays[name] = np.full(tuple(self.shape.of(VARIABLES[name]).values()), np.nan)
+            self._arrays[name] = np.full(tuple(self.shape.of(name).values()), np.nan)
         return self._arrays[name]
 
     def add(self, batch: Batch) -> None:
@@ -82,36 +81,49 @@ class Collector:
             return
         model, names = self._models[batch.model], list(self.shape.cycles)
         columns = [self.shape.indices.index(name) for name in batch.index_names]
-        groups: list[tuple[tuple[int, ...], dict[str, Array]]] = [((model,), batch.shared)]
-        for name in set(names) & set(batch.subjects):
-            arrays = dict(batch.subjects[name])
-            self._blames.add(name, model, rows, {key: arrays[key][wanted] for key in Blames.KEYS})
+        for name, values in batch.shared.items():
+            self._place(name, self._array(name)[model], values[wanted], rows, columns)
+        for subject in set(names) & set(batch.subjects):
+            position = names.index(subject)
+            arrays = {name: values[wanted] for name, values in batch.subjects[subject].items()}
+            self._blames.add(subject, model, rows, arrays)
             del arrays["failure_place"], arrays["traceback"]
-            groups.append(((model, names.index(name)), arrays))
-            self.done[model, names.index(name), rows] = True
-        for where, arrays in groups:
+            arrays["fallback_reason"] = self._reason_codes(arrays["fallback_reason"])
             for name, values in arrays.items():
-                if name == "fallback_reason":
-                    codes = [
-                        self._reasons.setdefault(text, len(self._reasons))
-                        for text in values[wanted].ravel().tolist()
-                    ]
-                    self._array(name)[where][rows, : values.shape[1]] = np.reshape(
-                        codes, values[wanted].shape
-                    )
-                elif "index" in VARIABLES[name].dims:
-                    self._array(name)[where][np.ix_(rows, range(values.shape[1]), columns)] = (
-                        values[wanted]
-                    )
-                else:
-                    self._array(name)[where][(rows, *map(slice, values.shape[1:]))] = values[wanted]
+                self._place(name, self._array(name)[model, position], values, rows, columns)
+            self.done[model, position, rows] = True
+
+    def _reason_codes(self, reasons: Array) -> Array:
+        known = self._reasons
+        codes = [known.setdefault(text, len(known)) for text in reasons.ravel().tolist()]
+        return np.reshape(codes, reasons.shape)
+
+    @staticmethod
+    def _place(
+        name: str, target: Array, values: Array, rows: list[int], index_columns: list[int]
+    ) -> None:
+        """Write some replicates. A subject may have fewer cycles, and a cell fewer indices."""
+        dims = VARIABLES[name].dims
+        if values.ndim != target.ndim or any(
+            size != full and dim not in ("cycle", "index")
+            for dim, size, full in zip(dims, values.shape[1:], target.shape[1:], strict=True)
+        ):  # Numpy would spread the values, or leave gaps, without a word.
+            raise ValueError(
+                f"the output variable '{name}' has dimensions {dims}, of shape "
+                f"{target.shape[1:]}, but its value has shape {values.shape[1:]}"
+            )
+        places = [
+            index_columns if dim == "index" else range(size)
+            for dim, size in zip(dims, values.shape[1:], strict=True)
+        ]
+        target[np.ix_(rows, *places)] = values
 
     def finish(self) -> xr.Dataset:
         """The Dataset, without the units and attributes that a scenario supplies."""
         shape, reasons = self.shape, sorted(self._reasons)
         # Codes were given in order of arrival; sorting makes them the same in every run.
         recode = np.array([reasons.index(text) for text in self._reasons], dtype=np.int32)
-        arrays = {
+        arrays = {  # Those by cycle are always there, if only as NaN where nothing was fitted.
             name: self._array(name)
             for name in VARIABLES
             if name in self._arrays or VARIABLES[name].dims[:1] == ("cycle",)
@@ -119,11 +131,7 @@ class Collector:
         arrays["fallback_reason"] = recode[np.nan_to_num(arrays["fallback_reason"]).astype(int)]
         arrays["retried"] = arrays["retried"] == 1
         variables = {
-            name: (
-                tuple(shape.of(VARIABLES[name])),
-                values,
-                {"long_name": VARIABLES[name].long_name, "units": VARIABLES[name].units},
-            )
+            name: (tuple(shape.of(name)), values, VARIABLES[name].label._asdict())
             for name, values in arrays.items()
         }
         cycle_years = np.full((len(shape.cycles), arrays["ess"].shape[-1]), np.nan)

@@ -15,7 +15,7 @@ from mse.results.provenance import stamp
 from mse.scenario.loading import Scenario
 
 
-def label(results: xr.Dataset, scenario: Scenario, command: str) -> xr.Dataset:
+def _label(results: xr.Dataset, scenario: Scenario, command: str) -> xr.Dataset:
     """Add the attributes that statistics and reports rely on."""
     grid = scenario.settings.grid
     cells = math.prod(len(axis.resolved()) for axis in grid.axes.values())
@@ -27,7 +27,7 @@ def label(results: xr.Dataset, scenario: Scenario, command: str) -> xr.Dataset:
 
 def label_run(results: xr.Dataset, scenario: Scenario, plan: ExperimentPlan) -> xr.Dataset:
     """Add attributes, each procedure's settings, and the Kobe probabilities."""
-    results = label(results, scenario, "run")
+    results = _label(results, scenario, "run")
     described = [
         describe_procedure(own) for own in plan.subjects.values() if isinstance(own, Procedure)
     ]
@@ -38,6 +38,12 @@ def label_run(results: xr.Dataset, scenario: Scenario, plan: ExperimentPlan) -> 
     )
     results["kobe_probability"] = kobe_probability(results)
     return results
+
+
+def label_simtest(results: xr.Dataset, scenario: Scenario) -> xr.Dataset:
+    """Keep each estimator's one assessment, drop what belongs to management, and add attributes."""
+    results = results.drop_dims("year").drop_vars("recommended_tac").isel(cycle=0, drop=True)
+    return _label(results.rename(procedure="estimator"), scenario, "simtest")
 
 
 def describe_procedure(procedure: Procedure) -> str:
