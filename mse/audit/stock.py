@@ -73,7 +73,7 @@ def unused_curves(settings: AgeModelSettings, data: Observations) -> list[str]:
 
 
 def audit_aspm(aspm: object, scenario: Scenario, name: str, data: Observations) -> Findings:
-    """Ignored settings of an ASPM, given all the data that it will see. None for other types."""
+    """Ignored settings of an estimator if it is an ASPM, given all the data that it will see."""
     if not isinstance(aspm, ASPM):
         return
     where, own = f"estimators.{name}", scenario.settings.estimators.get(name)
