@@ -21,6 +21,17 @@ class Timed(NamedTuple):
     seconds: float
 
 
+class CaseArrays(NamedTuple):
+    """The data, under their names in the JAGS model. Positions are counted from 0."""
+
+    reported: Array  # (year,) catch
+    quiet: Array  # (year + 1,) 1 before process error starts, and then 0.
+    year: Array  # (value,) the position of each index value's year.
+    series: Array  # (value,) the position of its index.
+    observed: Array  # (value,)
+    known: Array  # (value,) the part of its variance that is not estimated.
+
+
 @dataclass(frozen=True)
 class Case:
     """A scenario's estimator `spm` and its data."""
@@ -52,18 +63,18 @@ class Case:
         }
 
     @property
-    def arrays(self) -> dict[str, Array]:
-        """The data, with one row for each index value and positions counted from 0."""
+    def arrays(self) -> CaseArrays:
+        """The data as plain arrays."""
         data, (years, series) = self.data, self.data.observed
         first = years.min() if self.spm.process_start == "first-index" else 0
-        return {
-            "reported": data.total_catch,
-            "quiet": 1.0 * (np.arange(len(data.years) + 1) < first),
-            "year": years,
-            "series": series,
-            "index": data.indices[years, series],
-            "known": data.se[years, series] ** 2 + self.spm.fixed_sd**2,
-        }
+        return CaseArrays(
+            reported=data.total_catch,
+            quiet=1.0 * (np.arange(len(data.years) + 1) < first),
+            year=years,
+            series=series,
+            observed=data.indices[years, series],
+            known=data.se[years, series] ** 2 + self.spm.fixed_sd**2,
+        )
 
 
 def quantities(k: Array, r: Array, m: Array, depletion: Array, catch: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Is the reported ESS honest? Compare it with the spread of estimates over independent seeds.
+"""The reported ESS, beside the ESS that the spread of estimates over independent seeds implies.
 
 Usage: python -m benchmarks.effective_size [SCENARIO:ESTIMATOR ...]
 """
@@ -11,6 +11,7 @@ from scipy import stats
 
 import mse
 from estimators import FitOptions
+from estimators.protocol import LAST_CATCH_YEAR
 from mse.assembly.procedures import ProcedureBuilder
 
 SEEDS = 200
@@ -24,8 +25,8 @@ def measure(source: str, name: str) -> dict[str, float]:
     for seed in range(SEEDS):
         options = FitOptions(rng=np.random.default_rng(seed), ess=400, max_rhat=1.05)
         fit = estimator.fit(scenario.data, options)
-        hmsy, status = fit.msy / fit.bmsy, (fit.stock_ratio[:, -2], fit.fishing_ratio("H")[:, -1])
-        draws.append(np.array([fit.bmsy, hmsy, *status]))
+        status = fit.stock_ratio[:, LAST_CATCH_YEAR], fit.fishing_ratio("H")[:, -1]
+        draws.append(np.array([fit.bmsy, fit.msy / fit.bmsy, *status]))
         reported.append(fit.convergence.ess)
     # On the scale of ranks in all the draws together, every quantity is uniform.
     pooled = np.hstack(draws)
@@ -33,15 +34,15 @@ def measure(source: str, name: str) -> dict[str, float]:
     ranks = stats.rankdata(pooled, axis=1) / pooled.shape[1]
     fits = np.split(ranks, np.cumsum([own.shape[1] for own in draws])[:-1], axis=1)
 
-    def seen(estimates: list[np.ndarray], variance: float) -> float:
+    def implied_ess(estimates: list[np.ndarray], variance: float) -> float:
         return float(variance / np.var(estimates, axis=0, ddof=1).max())
 
     return {
         "reported": float(stats.hmean(reported)),
-        "mean rank": seen([own.mean(axis=1) for own in fits], 1 / 12),
-        "median": seen([(own < 0.5).mean(axis=1) for own in fits], 0.25),
-        "2.5%": seen([(own < 0.025).mean(axis=1) for own in fits], 0.025 * 0.975),
-        "97.5%": seen([(own < 0.975).mean(axis=1) for own in fits], 0.025 * 0.975),
+        "mean rank": implied_ess([own.mean(axis=1) for own in fits], 1 / 12),
+        "median": implied_ess([(own < 0.5).mean(axis=1) for own in fits], 0.25),
+        "2.5%": implied_ess([(own < 0.025).mean(axis=1) for own in fits], 0.025 * 0.975),
+        "97.5%": implied_ess([(own < 0.975).mean(axis=1) for own in fits], 0.025 * 0.975),
     }
 
 

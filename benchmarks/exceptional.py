@@ -97,17 +97,17 @@ def measure(stock: str) -> None:
     def shares(values: Array, digits: int) -> str:
         return ", ".join(f"{own:.{digits}%}" for own in values)
 
-    columns, sound = np.array(HORIZONS) - 1, simulate({}, NULL_TRIALS)
-    fired = alarms(runs, sound, NULL_TRIALS)
+    columns, unchanged = np.array(HORIZONS) - 1, simulate({}, NULL_TRIALS)
+    fired = alarms(runs, unchanged, NULL_TRIALS)
     print(f"{stock}, {pool.sizes['om']} x {case.replicates} replicates, after {HORIZONS} years")
     print(f"  false alarms: {shares(fired.mean(axis=0)[columns], 1)}")
     print(f"  in any of {max(HORIZONS)} yearly checks: {fired.any(axis=1).mean():.1%}")
     for name, regime in COLLAPSES.items():
         regime = regime | {"year": int(pool.year[0]), "shift_reference_points": False}
-        fallen = simulate({"operating_model.regime": regime}, COLLAPSE_TRIALS)
-        paired = sound.isel(replicate=slice(fallen.sizes["replicate"]))
-        power = alarms(runs, fallen, COLLAPSE_TRIALS).mean(axis=0)[columns]
-        loss = (1 - biomass(fallen) / biomass(paired))[columns]
+        collapsed = simulate({"operating_model.regime": regime}, COLLAPSE_TRIALS)
+        paired = unchanged.isel(replicate=slice(collapsed.sizes["replicate"]))
+        power = alarms(runs, collapsed, COLLAPSE_TRIALS).mean(axis=0)[columns]
+        loss = (1 - biomass(collapsed) / biomass(paired))[columns]
         print(f"  {name}: power {shares(power, 0)}; biomass lost {shares(loss, 0)}", flush=True)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from benchmarks.case import Case, Timed, quantities
 
 CHAINS, THIN = 2, 5
+WATCHED = 5  # The length of `watched` in the model.
 MODEL = """
 model {{
   {priors}
@@ -28,8 +29,8 @@ model {{
     P[t] ~ dlnorm(expected[t], ifelse(quiet[t], 10000, pow(process, -2 * power)))
     zero[t] ~ dnorm(log(P[t]) - max(min(log(P[t]), log(high)), log(low)), 1000)
   }}
-  for (i in 1:length(index)) {{
-    index[i] ~ dlnorm(log(q[series[i]] * K * P[year[i]]), 1 / (known[i] + extra[series[i]]))
+  for (i in 1:length(observed)) {{
+    observed[i] ~ dlnorm(log(q[series[i]] * K * P[year[i]]), 1 / (known[i] + extra[series[i]]))
   }}
   watched <- c(K, r, m, P[years], C[years])
 }}
@@ -65,11 +66,11 @@ def _write_inputs(case: Case, folder: Path, seed: int) -> None:
         catch=noisy if spm.catch_sd else "C[t] <- reported[t]",
     )
     (folder / "model.bug").write_text(model)
-    data = arrays | {
-        "year": arrays["year"] + 1,
-        "series": arrays["series"] + 1,
-        "zero": 0 * arrays["quiet"],
-        "years": len(arrays["reported"]),
+    data = arrays._asdict() | {
+        "year": arrays.year + 1,
+        "series": arrays.series + 1,
+        "zero": 0 * arrays.quiet,
+        "years": len(arrays.reported),
         "indices": indices,
         "power": spm.process_power,
         "low": spm.depletion_bounds[0],
@@ -77,11 +78,16 @@ def _write_inputs(case: Case, folder: Path, seed: int) -> None:
     }
     (folder / "data.R").write_text(_dump(data))
     for chain in range(CHAINS):
-        k = (8 + 4 * chain) * arrays["reported"].max()
+        k = (8 + 4 * chain) * arrays.reported.max()
         q = np.nanmean(case.data.indices, axis=0) / (0.6 * k)
-        start = {"K": k, "q": q, "P": 0 * arrays["quiet"] + 0.6, ".RNG.seed": CHAINS * seed + chain}
+        start = {"K": k, "q": q, "P": 0 * arrays.quiet + 0.6, ".RNG.seed": CHAINS * seed + chain}
         generator = '".RNG.name" <- "base::Mersenne-Twister"\n'
         (folder / f"start{chain + 1}.R").write_text(_dump(start) + generator)
+
+
+def _children_seconds() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def sample(case: Case, seed: int, iterations: int) -> Timed:
@@ -101,11 +107,11 @@ def sample(case: Case, seed: int, iterations: int) -> Timed:
         folder = Path(name)
         _write_inputs(case, folder, seed)
         (folder / "script").write_text("\n".join(script) + "\n")
-        before = sum(os.times()[2:4])
+        before = _children_seconds()
         done = subprocess.run(["jags", "script"], cwd=folder, capture_output=True, text=True)
-        seconds = sum(os.times()[2:4]) - before
+        seconds = _children_seconds() - before
         files = sorted(folder.glob("CODAchain*.txt"))
         if done.returncode or len(files) != CHAINS:
             raise SystemExit(f"JAGS failed:\n{done.stdout}{done.stderr}")
-        draws = np.stack([np.loadtxt(file)[:, 1].reshape(5, -1) for file in files], axis=1)
+        draws = np.stack([np.loadtxt(file)[:, 1].reshape(WATCHED, -1) for file in files], axis=1)
     return Timed(quantities(*draws), seconds)

@@ -20,10 +20,8 @@ WORK = {"spm-h": (1, 30), "aspm-f": (1, 30), "index-ratio": (200, 9), "constant-
 def measure(name: str, size: int, count: int) -> str:
     """One line of figures."""
     scenario = mse.load_scenario("np-blue")
-    unconditioned, procedure = (
-        build_model(scenario),
-        ProcedureBuilder().build_procedures(scenario, [name]),
-    )
+    unconditioned = build_model(scenario)
+    procedure = ProcedureBuilder().build_procedures(scenario, [name])
     draws, seconds, ess = condition(unconditioned, 1, range(size * (count + 1))), [], []
     for first in range(0, size * (count + 1), size):
         numbers = list(range(first, first + size))

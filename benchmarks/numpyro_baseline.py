@@ -37,23 +37,23 @@ def _model(case: Case) -> None:
     spm, data, indices = case.spm, case.arrays, len(case.data.index_names)
     k, r, m, psi, process = (_parameter(*item) for item in case.parameters.items())
     extra = _parameter("extra", spm.extra_variance or 0.0, (indices,))
-    catch = data["reported"]
+    catch = data.reported
     if spm.catch_sd:
         catch = numpyro.sample("catch", dist.LogNormal(np.log(catch), spm.catch_sd))
 
-    states = _flat("states", data["quiet"].shape)
+    states = _flat("states", data.quiet.shape)
     p = jnp.exp(states[:-1])
     following = jnp.maximum(p + r / (m - 1) * p * (1 - p ** (m - 1)) - catch / k, 0.001)
-    sd = jnp.where(data["quiet"], 0.01, process**spm.process_power)
+    sd = jnp.where(data.quiet, 0.01, process**spm.process_power)
     outside = states - jnp.clip(states, *np.log(spm.depletion_bounds))
     density = dist.Normal(jnp.log(jnp.append(psi, following)), sd).log_prob(states)
     numpyro.factor("process equation", (density - 500 * outside**2).sum())
 
     log_qk = _flat("log_qk", (indices,))
     numpyro.factor("uniform q", (log_qk - jnp.log(k)).sum())
-    expected = log_qk[data["series"]] + states[data["year"]]
-    spread = jnp.sqrt(data["known"] + extra[data["series"]])
-    numpyro.sample("index", dist.Normal(expected, spread), obs=np.log(data["index"]))
+    expected = log_qk[data.series] + states[data.year]
+    spread = jnp.sqrt(data.known + extra[data.series])
+    numpyro.sample("index", dist.Normal(expected, spread), obs=np.log(data.observed))
     numpyro.deterministic("watched", jnp.array([k, r, m, p[-1], catch[-1]]))
 
 

@@ -13,6 +13,7 @@ from arviz_stats.base import array_stats
 from benchmarks import jags_baseline, numpyro_baseline
 from benchmarks.case import QUANTITIES, Case, Timed
 from estimators import FitOptions
+from estimators.protocol import LAST_CATCH_YEAR
 
 JAGS_ITERATIONS = 200_000
 NUMPYRO_DRAWS = 15_000
@@ -26,8 +27,8 @@ def ours(case: Case, seed: int) -> Timed:
     fit = case.spm.fit(case.data, FitOptions(rng=np.random.default_rng(seed)))
     seconds = time.process_time() - before
     assert fit.convergence.converged and fit.convergence.ess >= 4000
-    parameters, status = fit.parameters, (fit.stock_ratio[:, -2], fit.fishing_ratio("H")[:, -1])
-    draws = np.array([parameters["K"], parameters["r"], *status])
+    status = fit.stock_ratio[:, LAST_CATCH_YEAR], fit.fishing_ratio("H")[:, -1]
+    draws = np.array([fit.parameters["K"], fit.parameters["r"], *status])
     return Timed(draws.reshape(len(draws), fit.chains, -1), seconds)
 
 

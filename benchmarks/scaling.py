@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,27 +16,34 @@ import numpy as np
 RUN = "import mse; print(mse.run({}, workers=1).nbytes / 2**20, 'MB of results')"
 
 
-def timed(*words: str) -> tuple[float, float]:
-    """Seconds and peak megabytes."""
+class Cost(NamedTuple):
+    """Wall time and peak memory."""
+
+    seconds: float
+    megabytes: float
+
+
+def timed(*words: str) -> Cost:
+    """Run Python with these arguments."""
     with tempfile.TemporaryDirectory() as folder:
         before, output = time.perf_counter(), None if "-c" in words else subprocess.DEVNULL
         process = subprocess.Popen([sys.executable, *words], cwd=folder, stdout=output)
         _, status, usage = os.wait4(process.pid, 0)
         assert status == 0, words
-        return time.perf_counter() - before, usage.ru_maxrss / 1024
+        return Cost(time.perf_counter() - before, usage.ru_maxrss / 1024)
 
 
 def start() -> None:
     """Short commands, after a first call that compiles."""
     for words in (["--help"], ["assess", "np-blue", "--quiet"]):
-        seconds = [timed("-m", "mse", *words)[0] for _ in range(6)][1:]
+        seconds = [timed("-m", "mse", *words).seconds for _ in range(6)][1:]
         print(f"mse {' '.join(words)}: {np.median(seconds):.2f} s")
 
 
 def workers() -> None:
     """The same run, report included, on one worker and on two."""
     words = ["-m", "mse", "run", "np-blue", "--procedure=spm-h", "--replicates=200", "--quiet"]
-    one, two = (timed(*words, f"--workers={count}")[0] for count in (1, 2))
+    one, two = (timed(*words, f"--workers={count}").seconds for count in (1, 2))
     print(f"1 worker: {one:.0f} s; 2 workers: {two:.0f} s; {one / two:.2f} x")
 
 

@@ -21,7 +21,8 @@ MortalityMethod = Literal[
     "lorenzen",
     "chen-watanabe",
 ]
-OLDEST = 300
+METHODS_THAT_USE_WEIGHT = {"peterson-wroblewski", "lorenzen"}
+OLDEST = 300  # The last age in a life table, whatever the longevity.
 
 
 class LifeHistory(Settings):
@@ -60,9 +61,7 @@ class LifeHistory(Settings):
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
         self._require_one("litter_size", "litter_line")
-        if isinstance(self.mortality, list) and {"peterson-wroblewski", "lorenzen"} & {
-            *self.mortality
-        }:
+        if isinstance(self.mortality, list) and METHODS_THAT_USE_WEIGHT & set(self.mortality):
             self._require_one("weight_a")
             self._require_one("weight_b")
         return self
@@ -167,8 +166,12 @@ def demography(life: LifeHistory, *, seed: int = 0) -> Demography:
 
 
 def _solve(daughters: Array, ages: Array, drawn: int) -> Demography:
+    """Solve for r, given the daughters (draw, age) that a newborn female can expect at each age.
+
+    `drawn` counts the draws before those that cannot replace themselves were left out.
+    """
     r = np.zeros(len(daughters))
-    for _ in range(30):  # Newton's method on a convex function, from the side where it is safe.
+    for _ in range(30):  # Newton's method on a convex function: from below it cannot overshoot.
         terms = daughters * np.exp(-r[:, None] * ages)
         generation = terms @ ages / terms.sum(axis=1)
         r += np.log(terms.sum(axis=1)) / generation

@@ -1,6 +1,6 @@
-"""Importing this names a user's file that would be imported in place of `operating_models`.
+"""On import, raise a clear error if a user's file hides the package `operating_models`.
 
-It serves scripts that import `estimators` before `mse`, whose `namesakes` makes the full check.
+This covers scripts that import `estimators` before `mse`. `mse.namesakes` makes the full check.
 """
 
 from importlib.util import find_spec

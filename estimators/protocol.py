@@ -40,7 +40,7 @@ class FitOptions:
         True when a first attempt on these data has failed.
     tail_error : float, optional
         Relative Monte Carlo error to aim for at the ends of the 95% interval of the stock's scale.
-        It is a wish: missing it is no failure.
+        A fit that misses it still counts as converged.
     """
 
     rng: np.random.Generator
@@ -80,13 +80,13 @@ class Details:
     Index values are in the order of `Observations.observed`.
     """
 
-    parameters: dict[str, Array] = field(default_factory=dict)
-    prior_draws: dict[str, Array] = field(default_factory=dict)
+    parameters: dict[str, Array] = field(default_factory=dict)  # (draw,) by name
+    prior_draws: dict[str, Array] = field(default_factory=dict)  # Any number of each, by name
     log_q: Array | None = None  # (draw, index)
     log_abundance: Array | None = None  # (draw, year, index), which q scales
     index_sd: Array | None = None  # (draw, index value)
     deviations: Array | None = None  # (draw, year) of process error or recruitment
-    diverged: Array | None = None
+    diverged: Array | None = None  # (draw,) whether its MCMC transition diverged
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -95,7 +95,7 @@ class Mode:
 
     label: str  # What sets it apart, such as "following JPN".
     probability: float
-    draws: Array  # Whether each draw belongs to it.
+    draws: Array  # (draw,) whether each draw belongs to it.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

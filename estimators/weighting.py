@@ -25,7 +25,7 @@ class Weighting(Settings):
         """These settings less the entries for some indices."""
         tables = {key: value for key, value in self if isinstance(value, dict)}
         kept = {
-            key: {n: v for n, v in table.items() if n not in unused}
+            key: {name: value for name, value in table.items() if name not in unused}
             for key, table in tables.items()
         }
         return self.model_copy(update=kept)
@@ -57,5 +57,6 @@ def loess_rmse(x: Array, y: Array) -> float:
         distance = np.abs(x - centre)
         root = np.clip(1 - (distance / np.sort(distance)[neighbours - 1]) ** 3, 0, None) ** 1.5
         design = np.vander(x - centre, 3) * root[:, None]
-        residuals.append(value - np.linalg.lstsq(design, y * root)[0][-1])
+        coefficients, *_ = np.linalg.lstsq(design, y * root)
+        residuals.append(value - coefficients[-1])  # The last is the intercept.
     return float(np.sqrt(np.mean(np.square(residuals))))

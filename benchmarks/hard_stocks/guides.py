@@ -35,26 +35,32 @@ inlined = numba.njit(cache=True, error_model="numpy", inline="always")
 class Guides(NamedTuple):
     """Every array starts with an axis of two: a guide begun healthy, and one begun depleted."""
 
-    path: Array
-    catch_score: Array
-    slope: Array  # Expected x = slope x' + intercept + catch_slope score, from last year's x'.
+    path: Array  # (2, state) the x that the dynamics are linearised about.
+    catch_score: Array  # (2, state) likewise, the standardised error in last year's catch.
+    # Expected x = slope x' + intercept + catch_slope score, from last year's x'. All (2, state).
+    slope: Array
     intercept: Array
     catch_slope: Array
-    curvature: Array
-    pull: Array
-    coupling: Array
-    level_mean: Array
-    level_root: Array  # The lower Cholesky factor of the levels' precision.
+    curvature: Array  # (2, state)
+    pull: Array  # (2, state)
+    coupling: Array  # (2, state, q group)
+    level_mean: Array  # (2, q group)
+    level_root: Array  # (2, q group, q group) the lower Cholesky factor of the levels' precision.
 
 
 @compiled
 def empty_guides(states: int, groups: int) -> Guides:
-    rows = np.zeros((7, 2, states))
     return Guides(
-        *(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6]),
-        np.zeros((2, states, groups)),
-        np.zeros((2, groups)),
-        np.zeros((2, groups, groups)),
+        path=np.zeros((2, states)),
+        catch_score=np.zeros((2, states)),
+        slope=np.zeros((2, states)),
+        intercept=np.zeros((2, states)),
+        catch_slope=np.zeros((2, states)),
+        curvature=np.zeros((2, states)),
+        pull=np.zeros((2, states)),
+        coupling=np.zeros((2, states, groups)),
+        level_mean=np.zeros((2, groups)),
+        level_root=np.zeros((2, groups, groups)),
     )
 
 
@@ -83,7 +89,7 @@ def _linearise(data: DataSettings, theta: Array, guides: Guides, g: int) -> None
             taken *= np.exp(data.catch_sd * score)
         room = room_to_grow(now, x, m)
         left = now + r * now * room - taken
-        anchor = max(left, 0.6 * following)  # A path on its way to the answer may overdraw.
+        anchor = max(left, 0.6 * following)  # An unfinished path may not cover the catch.
         slope = now * (1 + r * (m * room - 1)) / anchor
         catch_slope = -data.catch_sd * taken / anchor
         expected = np.log(anchor) + left / anchor - 1
@@ -107,9 +113,11 @@ def _filter_backwards(
         more_curvature, more_pull = _wall(guides.path[g, t], LOW, HIGH, sd)
         curvature, pull = curvature + more_curvature, pull + more_pull
         if t == data.status_year:
-            more_curvature, more_pull = _wall(guides.path[g, t], data.status[2], data.status[3], sd)
-            curvature += more_curvature + data.status[0]
-            pull += more_pull + data.status[1]
+            more_curvature, more_pull = _wall(
+                guides.path[g, t], data.status.low, data.status.high, sd
+            )
+            curvature += more_curvature + data.status.precision
+            pull += more_pull + data.status.linear
         for i in range(data.year_starts[t], data.year_starts[t + 1]):
             a, weight = data.q_group[i], weights[i]
             curvature += weight
@@ -174,7 +182,7 @@ def _move_path(data: DataSettings, theta: Array, guides: Guides, g: int, share: 
 
 @compiled
 def build_guides(data: DataSettings, theta: Array, weights: Array, guides: Guides) -> int:
-    """Refine both guides, since one set of parameters can allow two stories; count the usable."""
+    """Refine both guides, as the parameters may allow two histories; return how many are usable."""
     states, start = len(data.catch) + 1, np.log(theta[START])
     for g, end in enumerate((np.log(0.8), np.log(0.1))):
         for t in range(states):

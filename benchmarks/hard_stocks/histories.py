@@ -102,8 +102,8 @@ def _simulate(
         history[STATE, t], history[PROCESS_SCORE, t] = x, score
         density += _soft_limits(x, LOW, HIGH)
         if t == data.status_year:
-            density += x * (data.status[1] - 0.5 * data.status[0] * x)
-            density += _soft_limits(x, data.status[2], data.status[3])
+            density += x * (data.status.linear - 0.5 * data.status.precision * x)
+            density += _soft_limits(x, data.status.low, data.status.high)
     return density
 
 

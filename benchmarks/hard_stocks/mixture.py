@@ -12,8 +12,8 @@ DEGREES = 7.0
 
 class Component(NamedTuple):
     share: float
-    centre: Array
-    root: Array  # The Cholesky factor of the scale matrix.
+    centre: Array  # (dimension,)
+    root: Array  # (dimension, dimension) the Cholesky factor of the scale matrix.
 
 
 Mixture = list[Component]

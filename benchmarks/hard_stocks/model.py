@@ -20,24 +20,33 @@ COVERED = {
     *("shared_variance", "depletion_prior", "prior_only"),
 }
 BOUNDS = (0.02, 1.3)
-Prior = dict[str, Any]
+Prior = dict[str, Any]  # As written in a scenario file.
+
+
+class StatusPrior(NamedTuple):
+    """A prior on x = log B/K, whose log density is linear x - precision x^2 / 2."""
+
+    precision: float
+    linear: float
+    low: float  # The soft limits of x.
+    high: float
 
 
 class DataSettings(NamedTuple):
     """What the compiled code needs. Index values are sorted by year."""
 
-    catch: Array
+    catch: Array  # (year,)
     catch_sd: float
-    quiet_years: int
-    year_starts: Array  # Each state's first index value.
-    log_index: Array
-    known_variance: Array
-    variance_column: Array
-    q_group: Array
+    quiet_years: int  # Those before process error starts.
+    year_starts: Array  # (state + 1,) each state's first index value.
+    log_index: Array  # (value,)
+    known_variance: Array  # (value,)
+    variance_column: Array  # (value,) the parameter that is its extra variance.
+    q_group: Array  # (value,) which catchability it has.
     q_groups: int
     q_tilt: float  # A uniform q has density exp(log q) in log q.
     status_year: int  # The state with a depletion prior, or -1.
-    status: Array  # That prior in log B/K: precision, linear term, and soft limits.
+    status: StatusPrior
 
 
 def log_limits(prior: Prior) -> Array:
@@ -97,11 +106,14 @@ def _group_numbers(count: int, shared: list[list[str]], columns: Array) -> Array
     return np.unique(labels[columns], return_inverse=True)[1]
 
 
-def _status_terms(prior: Prior) -> Array:
+def _status_prior(prior: Prior) -> StatusPrior:
     if prior["dist"] == "lognormal":
         precision = prior["sd_log"] ** -2
-        return np.array([precision, precision * np.log(prior["median"]), *log_limits(prior)])
-    return np.array([0.0, {"uniform": 1.0, "log-uniform": 0.0}[prior["dist"]], *log_limits(prior)])
+        linear = precision * float(np.log(prior["median"]))
+    else:
+        precision, linear = 0.0, {"uniform": 1.0, "log-uniform": 0.0}[prior["dist"]]
+    low, high = log_limits(prior).tolist()
+    return StatusPrior(precision, linear, low, high)
 
 
 class Model:
@@ -131,7 +143,7 @@ class Model:
             q_groups=len(set(q_group)),
             q_tilt=float(settings.get("q") == "uniform"),
             status_year=int(status["year"] - stock.years[0]) if status else -1,
-            status=_status_terms(status["prior"]) if status else np.zeros(4),
+            status=_status_prior(status["prior"]) if status else StatusPrior(0.0, 0.0, 0.0, 0.0),
         )
         self.priors = [
             settings["K"],
@@ -180,5 +192,6 @@ class Model:
             grid = np.linspace(-14, 25 if column == K else 2 if column < PROCESS else 0, 8000)
             chance = np.exp(log_prior(self.priors[column], grid))
             points[:, place] = rng.choice(grid, count, p=chance / chance.sum())
-        points[:, K] = np.arcsinh(np.abs(points[:, K] - self._parameters(points)[1]) / self.blur)
+        _, brink = self._parameters(points)
+        points[:, K] = np.arcsinh(np.abs(points[:, K] - brink) / self.blur)
         return points

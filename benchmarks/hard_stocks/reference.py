@@ -33,9 +33,14 @@ class Answer(NamedTuple):
 
 
 class Draws(NamedTuple):
-    points: Array
-    parameters: Array
+    points: Array  # (point, free parameter)
+    parameters: Array  # (point, parameter)
     log_weights: Array  # (point, status)
+
+
+class Stratum(NamedTuple):
+    points: Array  # (point, free parameter)
+    log_weights: Array  # (point,)
 
 
 def _joined(batches: list[Draws]) -> Draws:
@@ -53,7 +58,7 @@ def _sample(model: Model, proposal: Mixture, count: int, rng: Generator) -> Draw
     )
 
 
-def _defence(model: Model, rng: Generator) -> Mixture:
+def _wide_proposal(model: Model, rng: Generator) -> Mixture:
     """A proposal as wide as the priors, with as much again near the brink."""
     points = model.rough_prior_points(2000, rng)
     centre, sd = points.mean(axis=0), points.std(axis=0)
@@ -71,34 +76,34 @@ def _flattened(log_weights: Array, size: float) -> Array:
     return weights
 
 
-def _strata(model: Model, draws: Draws) -> list[tuple[Array, Array]]:
-    """The points and log weights of each stratum that has been reached."""
+def _strata(model: Model, draws: Draws) -> list[Stratum]:
+    """Each stratum that the draws have reached."""
     if sum(column >= EXTRA for column in model.free) > 1:
-        story = draws.parameters[:, EXTRA:].argmin(axis=1)
+        labels = draws.parameters[:, EXTRA:].argmin(axis=1)
     else:
-        story = model.blur * np.sinh(draws.points[:, K]) < 0.1  # Near the brink, or not.
+        labels = model.blur * np.sinh(draws.points[:, K]) < 0.1  # Near the brink, or not.
     members = [
-        (column, (story == label) & (column > -1e5))
-        for label in np.unique(story)
+        (column, (labels == label) & (column > -1e5))
+        for label in np.unique(labels)
         for column in draws.log_weights.T
     ]
-    return [(draws.points[own], column[own]) for column, own in members if own.any()]
+    return [Stratum(draws.points[own], column[own]) for column, own in members if own.any()]
 
 
 def search(model: Model, effort: int, rng: Generator) -> Mixture:
     """A proposal that covers every mode that matters."""
-    defence = _defence(model, rng)
-    batches = [_sample(model, defence, 3 * effort * ROUND_DRAWS, rng)]
+    wide = _wide_proposal(model, rng)
+    batches = [_sample(model, wide, 3 * effort * ROUND_DRAWS, rng)]
     size = 12 * len(model.free) * effort**0.5
     for progress in np.linspace(0, 1, ROUNDS + 1):
         strata = _strata(model, _joined(batches[-4:]))
-        masses = np.array([logsumexp(log_weights) for _, log_weights in strata])
+        masses = np.array([logsumexp(stratum.log_weights) for stratum in strata])
         behind = masses.max() - masses
         # Even shares at first; later by mass, but a stratum that might catch up keeps some.
         shares = np.exp(-0.5 * progress**2 * behind) + 0.3 / (1 + progress * behind / 5) ** 2
-        proposal = mixture.scaled(defence, 0.05 * shares.sum())
-        for (points, log_weights), share in zip(strata, shares, strict=True):
-            fitted = mixture.fit(points, _flattened(log_weights, size), rng)
+        proposal = mixture.scaled(wide, 0.05 * shares.sum())
+        for stratum, share in zip(strata, shares, strict=True):
+            fitted = mixture.fit(stratum.points, _flattened(stratum.log_weights, size), rng)
             proposal += mixture.scaled(fitted, share)
         if progress < 1:
             batches.append(_sample(model, proposal, effort * ROUND_DRAWS, rng))

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -25,7 +25,7 @@ from benchmarks.hard_stocks.simulation import (
 
 
 def two_trends(rng: Generator, **changes: Any) -> Stock:
-    """One index falls with the stock, and another rises. Neither story wins outright."""
+    """One index falls with the stock, and another rises. Neither is much the more credible."""
     truth = history(rng, lowest=rng.uniform(0.12, 0.35))
     first = int(rng.integers(4, len(truth.catch) // 3))
     sd, rising = rng.uniform(0.05, 0.11), trend(truth, rng.uniform(0.005, 0.025))
@@ -206,28 +206,40 @@ def ordinary(rng: Generator) -> Stock:
     return assessed(rng, truth, indices, 0.1, q=str(rng.choice(["uniform", "log-uniform"])))
 
 
-# Each kind's maker, and how many of it are in the benchmark.
-KINDS: dict[str, tuple[Callable[[Generator], Stock], int]] = {
-    "two-trends": (two_trends, 80),
-    "many-indices": (many_indices, 30),
-    "catch-only": (catch_only, 15),
-    "catch-and-status": (catch_and_status, 15),
-    "collapsed": (collapsed, 25),
-    "fast": (fast, 20),
-    "no-process-error": (no_process_error, 25),
-    "small-process-error": (small_process_error, 25),
-    "unbounded-variance": (unbounded_variance, 20),
-    "bottleneck": (bottleneck, 20),
-    "uninformative": (uninformative, 20),
-    "shape": (shape, 20),
-    "misreported": (misreported, 10),
-    "already-fished": (already_fished, 10),
-    "ordinary": (ordinary, 15),
+class Kind(NamedTuple):
+    """How to invent one kind of stock, and how many of it are in the benchmark."""
+
+    make: Callable[[Generator], Stock]
+    stocks: int
+
+
+class Key(NamedTuple):
+    """Which invented stock."""
+
+    kind: str
+    number: int
+
+
+KINDS = {
+    "two-trends": Kind(two_trends, 80),
+    "many-indices": Kind(many_indices, 30),
+    "catch-only": Kind(catch_only, 15),
+    "catch-and-status": Kind(catch_and_status, 15),
+    "collapsed": Kind(collapsed, 25),
+    "fast": Kind(fast, 20),
+    "no-process-error": Kind(no_process_error, 25),
+    "small-process-error": Kind(small_process_error, 25),
+    "unbounded-variance": Kind(unbounded_variance, 20),
+    "bottleneck": Kind(bottleneck, 20),
+    "uninformative": Kind(uninformative, 20),
+    "shape": Kind(shape, 20),
+    "misreported": Kind(misreported, 10),
+    "already-fished": Kind(already_fished, 10),
+    "ordinary": Kind(ordinary, 15),
 }
-STOCKS = [(kind, number) for kind, (_, count) in KINDS.items() for number in range(count)]
+STOCKS = [Key(name, number) for name, kind in KINDS.items() for number in range(kind.stocks)]
 
 
 def stock(kind: str, number: int) -> Stock:
     """One invented stock."""
-    make, _ = KINDS[kind]
-    return make(np.random.default_rng([zlib.crc32(kind.encode()), number]))
+    return KINDS[kind].make(np.random.default_rng([zlib.crc32(kind.encode()), number]))

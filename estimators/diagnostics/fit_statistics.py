@@ -14,11 +14,11 @@ SIGNIFICANCE = 0.05
 
 
 class IndexFit(NamedTuple):
-    """Log index values and their expectation and SD (draw, value), in `observed` order."""
+    """The indices and their fit on the log scale, in the order of `Observations.observed`."""
 
-    observed: Array
-    expected: Array
-    sd: Array
+    observed: Array  # (value,)
+    expected: Array  # (draw, value)
+    sd: Array  # (draw, value)
     log_q: Array | None = None  # (draw, value)
 
     @classmethod
@@ -59,7 +59,7 @@ class IndexFit(NamedTuple):
 
 
 def sdnr(standardised: Array, q_share: float = 1.0) -> float:
-    """The SD of standardised residuals about zero, so that an offset counts as a miss.
+    """The SD of normalised residuals (SDNR), taken about zero so that an offset raises it.
 
     It is NaN for a single value with its own q, which is fitted exactly whatever the model. A
     residual that is not a number makes it infinite, so that it fails.
@@ -153,7 +153,7 @@ def information_criteria(fit: IndexFit) -> dict[str, float]:
         "loo": -2 * elpd.sum(),
         "loo_se": 2 * math.sqrt(len(elpd) * elpd.var()),
         "p_loo": p_loo.sum(),
-        "pareto_k_above_0.7": (~(pareto_k <= 0.7)).sum(),  # NaN is no sign of a safe value.
+        "pareto_k_above_0.7": (~(pareto_k <= 0.7)).sum(),  # NaN counts as too high.
         "dic": -2 * (at_mean - p_dic),
         "p_dic": p_dic,
     }

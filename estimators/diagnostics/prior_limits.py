@@ -6,7 +6,8 @@ from operating_models.common.priors import Distribution
 from operating_models.common.settings import Array
 
 NEAR = 0.1  # A draw is at a limit if it is within this share of the 95% interval's width of it.
-# A flat posterior has 10% of its draws there, and half of a normal distribution has 17%.
+# The least share of the draws there that is reported. A flat posterior has 10% of its draws there,
+# and half of a normal distribution has 17%.
 PRESSED = 0.12
 PUSHED = 1.5  # The data must put this many times as much there as the prior does.
 

@@ -20,6 +20,7 @@ class SPM(ProductionModelSettings):
 
     Examples
     --------
+    >>> import numpy as np
     >>> index = [1.0, 0.9, 0.85, 0.7, 0.72, 0.6]
     >>> data = Observations.from_arrays(range(2000, 2006), catch=[90] * 6, indices=index, se=0.1)
     >>> spm = SPM(r=0.2, K={"dist": "lognormal", "median": 1000, "cv": 0.5}, process_sd=0.05)

@@ -73,17 +73,15 @@ def sample_modes(posterior: SpmPosterior, peaks: list[Peak], options: FitOptions
         # Redraw the borders around what the chains found, and try once more.
         peaks = [_as_sampled(chains) for chains in by_region]
     joined = _join(posterior, by_region, weights, options.rng)
-    return replace(
-        joined, convergence=_check_joined(posterior, joined, by_region, weights, options)
-    )
+    convergence = _check_joined(posterior, joined, by_region, weights, options)
+    return replace(joined, convergence=convergence)
 
 
 def _unconverged(by_region: list[Chains], weights: Weights) -> list[Chains]:
     """The regions that have not converged, and might matter."""
     unconverged = []
-    for chains, probability, error in zip(
-        by_region, weights.probability, weights.log_error, strict=True
-    ):
+    for n, chains in enumerate(by_region):
+        probability, error = weights.probability[n], weights.log_error[n]
         state = chains.sample.convergence
         # Chains that are stuck have seen little of their region, and put its mass far too low.
         is_stuck = not (state.rhat < 1.1 and error < 0.5)
@@ -106,9 +104,8 @@ def _converge(by_region: list[Chains], options: FitOptions) -> Weights:
             return weights
         # Half of the variance that is allowed goes to the draws, and half to the weights.
         from_weights = weights.variances * (weights.variances > 0).sum()
-        factors = (2.2 * aim * np.maximum(_draw_variances(by_region, weights), from_weights)).clip(
-            1, 4
-        )
+        variances = np.maximum(_draw_variances(by_region, weights), from_weights)
+        factors = (2.2 * aim * variances).clip(1, 4)
         for chains, factor in zip(by_region, factors, strict=True):
             if factor > 1:
                 chains.extend(max(factor, 1.3))
@@ -155,9 +152,8 @@ def _join(
             source[chain, taken] = starts[number] + chain * length + evenly
 
     def pooled(name: str) -> Array:
-        return np.concatenate([getattr(chains.sample, name) for chains in by_region])[
-            source.ravel()
-        ]
+        everything = np.concatenate([getattr(chains.sample, name) for chains in by_region])
+        return everything[source.ravel()]
 
     return SpmDraws(
         log_parameters=pooled("log_parameters"),
@@ -209,13 +205,10 @@ def _check_joined(
     """Check the joined draws. Joining can hide a failure, so check regions and weights too."""
     whole, ess = check_convergence(posterior, joined, options.max_rhat), _ess(by_region, weights)
     whole = replace(whole, ess=min(whole.ess, ess))
+    modes = f"the posterior's {len(by_region)} modes"
     if failed := _unconverged(by_region, weights):
         own = failed[0].sample.convergence
-        return replace(
-            own, problem=f"in one of the posterior's {len(by_region)} modes, {own.problem}"
-        )
+        return replace(own, problem=f"in one of {modes}, {own.problem}")
     if ess < LEAST_ESS or weights.mismatch > MOST_MISMATCH:
-        return replace(
-            whole, problem=f"the posterior's {len(by_region)} modes could not be weighed"
-        )
+        return replace(whole, problem=f"{modes} could not be weighed")
     return whole

@@ -82,16 +82,14 @@ def _paths(posterior: SpmPosterior, trends: int, count: int, rng: np.random.Gene
             share = taken / (taken.max() or 1.0)
             own[:] = np.log((1 - share) * np.exp(initial) + share * np.exp(lowest * depth**1.3))
             continue
-        chosen = (
-            posterior.index_of_value == np.unique(posterior.index_of_value)[trend - FIRST_INDEX]
-        )
-        observed = posterior.year_of_value[chosen]
-        values = np.log(posterior.data.indices[observed, posterior.index_of_value[chosen]])
+        index = np.unique(posterior.index_of_value)[trend - FIRST_INDEX]
+        observed = posterior.year_of_value[posterior.index_of_value == index]
+        values = np.log(posterior.data.indices[observed, index])
         nearness = np.exp(-0.5 * ((observed[:, None] - observed) / SMOOTHING_YEARS) ** 2)
         smooth = nearness @ values / nearness.sum(axis=1)
         own[:] = np.interp(years, observed, smooth - smooth.max()) - 2.3 * depth**1.5
-        own[:, : observed[0]] += (initial - own[:, [0]]) * np.linspace(
-            1, 0, observed[0], endpoint=False
-        )
+        # Before the index, lead in from the initial depletion. After it, drift at random.
+        lead_in = np.linspace(1, 0, observed[0], endpoint=False)
+        own[:, : observed[0]] += (initial - own[:, [0]]) * lead_in
         own += np.maximum(years - observed[-1], 0) * rng.normal(0, 0.04, (len(own), 1))
     return paths.clip(lowest, min(model.log_bounds.high, 0.2))

@@ -3,6 +3,7 @@
 import arviz
 import numpy as np
 import pytest
+from scipy import signal
 
 from estimators.sampling.convergence import check, ess_and_rhat
 
@@ -25,3 +26,13 @@ def test_each_fault_is_named():
     assert "effective sample size" in check(draws[..., :50], calm, 2).problem
     assert "1.0% of transitions" in check(draws, np.arange(2000) < 20, 1.01).problem
     assert "did not move" in check(0 * draws, calm, 1.01).problem
+
+
+def test_the_convergence_check_catches_each_kind_of_failure():
+    draws, calm = np.random.default_rng(1).standard_normal((1, 4, 1000)), np.zeros(4000)
+    assert check(draws, calm, 1.01).converged
+    assert "R-hat" in check(draws + 0.3 * np.arange(4)[:, None], calm, 1.01).problem
+    sticky = signal.lfilter([1], [1, -0.95], draws)
+    assert "effective sample size" in check(sticky, calm, 2).problem
+    assert "diverged" in check(draws, np.arange(4000) < 40, 1.01).problem
+    assert "did not move" in check(0 * draws + 1, calm, 1.01).problem

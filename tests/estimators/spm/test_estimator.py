@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import signal, stats
+from scipy import stats
 
 import mse
 from estimators import SPM, FitError
-from estimators.sampling import convergence
 from operating_models import Observations
 from tests.estimators.spm import calibration
 from tests.helpers import lognormal, options
@@ -115,13 +114,3 @@ def test_an_index_without_any_variance_is_refused():
     exact = Observations.from_arrays([1, 2], catch=[1, 1], indices=[1, 1], se=0)
     with pytest.raises(mse.InputError, match="no error variance"):
         SPM(r=0.2, K=lognormal(100, 1), process_sd=0.1).check(exact)
-
-
-def test_the_convergence_check_catches_each_kind_of_failure():
-    draws, calm = np.random.default_rng(1).standard_normal((1, 4, 1000)), np.zeros(4000)
-    assert convergence.check(draws, calm, 1.01).converged
-    assert "R-hat" in convergence.check(draws + 0.3 * np.arange(4)[:, None], calm, 1.01).problem
-    sticky = signal.lfilter([1], [1, -0.95], draws)
-    assert "effective sample size" in convergence.check(sticky, calm, 2).problem
-    assert "diverged" in convergence.check(draws, np.arange(4000) < 40, 1.01).problem
-    assert "did not move" in convergence.check(0 * draws + 1, calm, 1.01).problem
