@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from mse.analyses.assessment.planning import checked_assessment
+from mse.analyses.assessment.planning import checked_inputs
 from mse.analyses.evaluation.experiment import Experiment
 from mse.analyses.evaluation.planning import plan_run
 from mse.analyses.tuning.problem import check_tuning
@@ -43,13 +43,13 @@ def check(scenario: ScenarioLike, *, plugins: Paths = ()) -> dict[str, pd.DataFr
         contents["estimators"] = ", ".join(settings.estimators)
     for name in settings.estimators:
         if settings.data and settings.data.indices:
-            cells = checked_assessment(scenario, builder, name).cells
+            cells = checked_inputs(scenario, builder, name).cells
             if len(cells) > 1:
                 contents[f"sensitivity runs of {name}"] = str(len(cells))
         elif settings.operating_model or not settings.data:
             builder.estimator(scenario, name)
         else:
-            checked_assessment(scenario, builder, name)
+            checked_inputs(scenario, builder, name)
     if settings.procedures:
         names = builder.procedure_names(scenario)
         procedures = builder.build_procedures(scenario, names)

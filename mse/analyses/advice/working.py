@@ -6,13 +6,8 @@ import numpy as np
 
 from estimators.diagnostics.fit_statistics import IndexFit
 from estimators.protocol import Estimate
-from mse.analyses.assessment.tables import (
-    default_basis,
-    index_tables,
-    median_and_limits,
-    stock_name,
-    trajectories,
-)
+from mse.analyses.assessment.draws import default_basis, median_and_limits, stock_name, trajectories
+from mse.analyses.assessment.tables import index_tables
 from mse.common.blame import with_place
 from mse.management.procedure import Decision
 from mse.results.fits import LABELS, fails_sdnr

@@ -1,1 +1,1 @@
-"""Fitting an estimator to the real data, and describing and testing the fit."""
+"""Fitting an estimator to the real data, and describing and testing the fit. See `analysis`."""

@@ -1,20 +1,18 @@
-"""The rival modes of one fit, each summed up by itself."""
-
-from typing import Any
+"""Separate summaries of each mode, for a posterior that has more than one."""
 
 import numpy as np
 import pandas as pd
 
 from estimators.protocol import Estimate, Mode
-from mse.analyses.assessment.tables import (
-    BOUNDS,
+from mse.analyses.assessment.draws import (
+    Status,
     interval_columns,
     median_and_limits,
     scalars,
     stock_name,
     trajectories,
 )
-from mse.results.kobe import quadrant
+from mse.analyses.assessment.tables import BOUNDS
 from mse.results.variables import FISHING_VARIABLE
 from operating_models.common.random_streams import stream
 from operating_models.common.settings import Array
@@ -22,7 +20,7 @@ from operating_models.dynamics.population import Basis
 
 
 def mode_labels(estimate: Estimate) -> Array:
-    """The label of each draw's mode; empty text for a draw that is in none that matters."""
+    """The label of each draw's mode; empty for a draw outside the modes that are reported."""
     labels = np.full(len(estimate.msy), "", dtype=object)
     for mode in estimate.modes():
         labels[mode.draws] = mode.label
@@ -33,10 +31,10 @@ def mode_tables(estimate: Estimate, modes: list[Mode], basis: Basis) -> dict[str
     """`modes`, with a row for each, and `mode_trajectory`."""
     draws = scalars(estimate, estimate.details(stream(0, "modes")))
     status = stock_name(estimate), FISHING_VARIABLE[basis]
-    green = quadrant(*(draws[name] for name in status)) == 0
+    green = Status(*(draws[name] for name in status)).is_green()
     rows, paths = [], []
     for mode in modes:
-        row: dict[str, Any] = {"mode": mode.label, "probability": mode.probability}
+        row: dict[str, str | float] = {"mode": mode.label, "probability": mode.probability}
         for name in (own for own in ("K", "r", "msy", *status) if own in draws):
             row |= interval_columns(name, draws[name][mode.draws])
         rows.append(row | {"p_green": green[mode.draws].mean()})

@@ -1,9 +1,10 @@
 """The estimator and data of each fit that an assessment makes, checked before any fitting."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 from estimators.protocol import Estimator
+from mse.analyses.assessment.fitting import PlannedFit
 from mse.assembly.plugins import Paths, Plugins
 from mse.assembly.procedures import ProcedureBuilder
 from mse.audit.findings import Audit, report
@@ -17,50 +18,98 @@ from operating_models.common.errors import InputError
 from operating_models.fishery.observations import Observations
 
 
-@dataclass(frozen=True)
-class AssessmentPlan:
-    """One estimator on the real data, as written and in each cell of the grid."""
+class FitInputs(NamedTuple):
+    """An estimator, and the data that it is to be fitted to."""
 
-    name: str
     estimator: Estimator
     data: Observations
+
+    def fingerprint(self) -> str:
+        """Equal for inputs that would give the same fit."""
+        return fingerprint(self.estimator, self.data.digest())
+
+
+class AssessmentInputs(NamedTuple):
+    """The checked inputs of one estimator's fits."""
+
+    written: FitInputs  # Of the scenario as written, with no cell's changes.
     cells: list[Cell]
-    variants: list[tuple[Estimator, Observations]]
+    by_cell: list[FitInputs]
+
+
+@dataclass(frozen=True)
+class AssessmentPlan:
+    """The fits of one estimator: to the scenario as written, and in each cell of the grid."""
+
+    scenario: Scenario
+    estimator_name: str
+    written_fit: PlannedFit
+    cells: list[Cell]  # A single cell with no changes if there is no grid.
+    cell_fits: list[PlannedFit]  # One for each cell. It may be the same as `written_fit`.
 
     @property
     def has_grid(self) -> bool:
         """Whether any axis or robustness test touches this assessment."""
         return any(cell.changes or cell.levels for cell in self.cells)
 
-    def identity(self, scenario: Scenario, command: str, *options: Any) -> dict[str, str]:
-        """What makes one command's output differ from another's."""
+    @property
+    def last_year(self) -> int:
+        """The last year of the data."""
+        return int(self.written_fit.data.years[-1])
+
+    def identity(self, command: str, *options: object) -> dict[str, str]:
+        """Fingerprints by which an output folder tells this work from any other."""
+        settings, written = self.scenario.settings, self.written_fit
         cells = [(cell.name, cell.weight) for cell in self.cells]
-        estimators = [fingerprint(own) for own, _ in self.variants]
+        estimators = [fingerprint(fit.estimator) for fit in self.cell_fits]
         return {
             "command": command,
-            "seed": str(scenario.settings.seed),
-            "data": fingerprint(self.data.digest(), [data.digest() for _, data in self.variants]),
+            "seed": str(settings.seed),
+            "data": fingerprint(
+                written.data.digest(), [fit.data.digest() for fit in self.cell_fits]
+            ),
             "scenario": fingerprint(
-                self.name, self.estimator, cells, estimators, scenario.settings.name, *options
+                self.estimator_name, written.estimator, cells, estimators, settings.name, *options
             ),
         }
 
 
-def prepare_assessment(
-    scenario: Scenario, estimator: str | Estimator | None, plugins: Paths, grid: bool = True
+def plan_assessment(
+    scenario: Scenario, estimator: str | Estimator | None, plugins: Paths
 ) -> AssessmentPlan:
-    """Build and check the estimator and data of every cell, before any fitting."""
+    """Plan the fits of the named estimator, of the user's own, or else of the scenario's first."""
     if estimator is None or isinstance(estimator, str):
         builder = ProcedureBuilder(Plugins.load(plugins))
         name = builder.estimator_names(scenario, estimator)[0]
     else:
         name = type(estimator).__name__
         builder = ProcedureBuilder(estimators={name: estimator})
-    return checked_assessment(scenario, builder, name, grid)
+    written, cells, by_cell = checked_inputs(scenario, builder, name)
+    seed, measure = scenario.settings.seed, scenario.settings.assessment.fishing_measure
+    if measure == "1-SPR" and not getattr(written.estimator, "age_structured", False):
+        raise InputError(
+            f"{scenario.source}: assessment.fishing_measure: "
+            "1-SPR needs an age-structured estimator"
+        )
+    written_fit, unchanged = (
+        PlannedFit(written.estimator, written.data, seed, measure),
+        written.fingerprint(),
+    )
+    cell_fits = [
+        PlannedFit(
+            own.estimator,
+            own.data,
+            seed,
+            measure,
+            as_written=not cell.changes or own.fingerprint() == unchanged,
+        )
+        for cell, own in zip(cells, by_cell, strict=True)
+    ]
+    return AssessmentPlan(scenario, name, written_fit, cells, cell_fits)
 
 
 def check_estimator(estimator: Estimator, scenario: Scenario, name: str) -> None:
-    """Refuse an estimator that cannot be fitted to the real data, and doubt its units."""
+    """Refuse an estimator that cannot be fitted to the real data, and warn of unlikely units."""
     data = scenario.data
     try:
         if hasattr(estimator, "check"):
@@ -70,30 +119,29 @@ def check_estimator(estimator: Estimator, scenario: Scenario, name: str) -> None
     warn_of_units(estimator, scenario, f"estimators.{name}")
 
 
-def checked_assessment(
-    scenario: Scenario, builder: ProcedureBuilder, name: str, grid: bool = True
-) -> AssessmentPlan:
-    """See `prepare_assessment`."""
+def checked_inputs(scenario: Scenario, builder: ProcedureBuilder, name: str) -> AssessmentInputs:
+    """Build and check the named estimator and its data, as written and in every cell."""
     audit = Audit(scenario.source)
 
-    def checked(variant: Scenario) -> tuple[Estimator, Observations]:
+    def checked(variant: Scenario) -> FitInputs:
         data, made = variant.data, builder.estimator(variant, name)
         check_estimator(made, variant, name)
         audit.add(variant, audit_aspm(made, variant, name, data))
-        return made, data
+        return FitInputs(made, data)
 
     written = checked(scenario)
     report(scenario, [*audit_life_history(scenario), *audit_interim(scenario)])
-    report(scenario, audit_grid(scenario) if grid else ())
-    table = scenario.settings.estimators.get(name, {})
-    prefixes = [
-        "data",
-        f"estimators.{name}",
-        *["life_history"] * ("life-history" in table.values()),
-    ]
-    if "life-history" in repr(scenario.raw.get("grid")):
-        prefixes.append("life_history")
-    cells = scenario.settings.grid.cells(scenario.settings.seed, prefixes if grid else ())
-    variants = [checked(scenario.in_cell(cell)) for cell in cells]
+    report(scenario, audit_grid(scenario))
+    cells = scenario.settings.grid.cells(scenario.settings.seed, _sections_used(scenario, name))
+    by_cell = [checked(scenario.in_cell(cell)) for cell in cells]
     audit.warn()
-    return AssessmentPlan(name, *written, cells, variants)
+    return AssessmentInputs(written, cells, by_cell)
+
+
+def _sections_used(scenario: Scenario, name: str) -> list[str]:
+    """The sections of the scenario that a grid must change to alter this estimator's fit."""
+    sections = ["data", f"estimators.{name}"]
+    table = scenario.settings.estimators.get(name, {})
+    if "life-history" in table.values() or "life-history" in repr(scenario.raw.get("grid")):
+        sections.append("life_history")
+    return sections

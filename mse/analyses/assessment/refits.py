@@ -1,13 +1,15 @@
 """Diagnostics that fit the model again: retrospective peels and hindcasts."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 import pandas as pd
 
 from estimators.aspm.estimator import ASPM, AspmEstimate
-from estimators.protocol import Estimate, Estimator, FitError, FitOptions
-from mse.analyses.assessment.tables import trajectories
+from estimators.protocol import Estimate, Estimator
+from mse.analyses.assessment.draws import trajectories
+from mse.analyses.assessment.fitting import fit_once
 from mse.common.blame import describe, place_of, with_place
 from mse.common.faults import is_plugin, stop_if_fault
 from mse.results.variables import FISHING_VARIABLE
@@ -17,25 +19,51 @@ from operating_models.dynamics.trajectory import catch_controls
 from operating_models.fishery.observations import Observations
 
 REFIT_ESS = 1000
-Rows = list[dict[str, Any]]
+REFIT_MAX_RHAT = 1.02
 
 
-def fit_once(estimator: Estimator, data: Observations, seed: int, **aims: Any) -> Estimate:
-    """A fit outside the loop, to the `aims` of `FitOptions`. If it is unconverged, it says so."""
-    key = data.digest()
-    for retry in (False, True):
-        options = FitOptions(rng=stream(seed, "assess", key, retry), retry=retry, **aims)
-        estimate = estimator.fit(data, options)
-        if not isinstance(estimate, Estimate):
-            raise FitError(f"fit returned {type(estimate).__name__}, not an Estimate")
-        if estimate.convergence.converged:
-            break
-    return estimate
+class TableRows(NamedTuple):
+    """What one diagnostic adds to one of the assessment's tables."""
+
+    table: str
+    rows: Sequence[Mapping[str, object]]
 
 
-def _attempt(estimator: Estimator, data: Observations, seed: int) -> Estimate | str:
+class RetrospectiveRow(TypedDict):
+    """One quantity in one year of one peel."""
+
+    quantity: str
+    peel: int  # Years removed.
+    year: int
+    median: float
+    forecast: float  # The median for the next year; NaN except in the peel's last year.
+    last_catch_year: int
+
+
+class HindcastRow(TypedDict):
+    """One index value, and its prediction by a fit that did not see it."""
+
+    index: str
+    peel: int
+    year: int
+    observed: float
+    predicted: float
+    naive: float  # The index's latest earlier value.
+    last_catch_year: int
+
+
+class FailedRefitRow(TypedDict):
+    """A peel or hindcast that raised an error or did not converge."""
+
+    analysis: str
+    peel: int
+    reason: str
+
+
+def _refit(estimator: Estimator, data: Observations, seed: int) -> Estimate | str:
+    """A converged estimate, or the reason that there is none."""
     try:
-        estimate = fit_once(estimator, data, seed, ess=REFIT_ESS, max_rhat=1.02)
+        estimate = fit_once(estimator, data, seed, ess=REFIT_ESS, max_rhat=REFIT_MAX_RHAT)
     except Exception as error:  # A peel can leave too little to fit. The reason is reported.
         stop_if_fault(error, in_plugin=is_plugin(estimator, "fit"))
         return with_place(describe(error), place_of(error))
@@ -46,27 +74,30 @@ def _attempt(estimator: Estimator, data: Observations, seed: int) -> Estimate | 
     )
 
 
-def _cut(estimator: Estimator, data: Observations, catch_to: int, indices_to: int) -> Observations:
+def _truncated(
+    estimator: Estimator, data: Observations, catch_to: int, indices_to: int
+) -> Observations:
     """The data to these years, but with all the catch that the priors on status need."""
     needed = getattr(estimator, "last_catch_needed", None) or catch_to
     return data.until(max(catch_to, needed)).without_indices_after(indices_to)
 
 
-def peel(estimator: Estimator, data: Observations, seed: int, years: int) -> tuple[str, Rows]:
+def peel(estimator: Estimator, data: Observations, seed: int, years: int) -> TableRows:
     """Median trajectories with the last calendar years removed.
 
     Each ends in the peel's own year, whose row also holds the forecast for the next.
     """
     last = int(data.years[-1]) - years
-    kept = _cut(estimator, data, last, last)
-    estimate = _attempt(estimator, kept, seed)
+    kept = _truncated(estimator, data, last, last)
+    estimate = _refit(estimator, kept, seed)
     if isinstance(estimate, str):
-        return "failed_refits", [{"analysis": "retrospective", "peel": years, "reason": estimate}]
+        failure = FailedRefitRow(analysis="retrospective", peel=years, reason=estimate)
+        return TableRows("failed_refits", [failure])
     series, count = trajectories(estimate), len(data.years) - years
     ahead = {name: values[:, count] for name, values in series.items() if values.shape[1] > count}
     if kept.years[-1] == last:
         ahead |= _fishing_ahead(estimate, data, count)
-    return "retrospective", [
+    rows: list[RetrospectiveRow] = [
         {
             "quantity": name,
             "peel": years,
@@ -78,6 +109,7 @@ def peel(estimator: Estimator, data: Observations, seed: int, years: int) -> tup
         for name, values in series.items()
         for year, median in zip(data.years[:count], np.median(values, axis=0), strict=False)
     ]
+    return TableRows("retrospective", rows)
 
 
 def _fishing_ahead(estimate: Estimate, data: Observations, row: int) -> dict[str, Array]:
@@ -123,11 +155,11 @@ def mohns_rho(retrospective: pd.DataFrame, trajectory: pd.DataFrame) -> pd.DataF
     )
 
 
-def hindcast(estimator: Estimator, data: Observations, seed: int, years: int) -> tuple[str, Rows]:
+def hindcast(estimator: Estimator, data: Observations, seed: int, years: int) -> TableRows:
     """Predict a year's index values from the earlier ones and the catch to that year.
 
-    Later catches are left out too, unless a prior needs them: that the stock survived them would
-    be news from the future.
+    Later catches are left out too, unless a prior needs them: that the stock survived them is
+    information that a real forecast would not have.
     """
     row = len(data.years) - years
     testable = [
@@ -136,16 +168,17 @@ def hindcast(estimator: Estimator, data: Observations, seed: int, years: int) ->
         if np.isfinite(own[row]) and np.isfinite(own[:row]).any()
     ]
     if not testable:
-        return "hindcast", []
+        return TableRows("hindcast", [])
     year = int(data.years[row])
-    kept = _cut(estimator, data, year, year - 1)
-    estimate = _attempt(estimator, kept, seed)
+    kept = _truncated(estimator, data, year, year - 1)
+    estimate = _refit(estimator, kept, seed)
     if isinstance(estimate, str):
-        return "failed_refits", [{"analysis": "hindcast", "peel": years, "reason": estimate}]
+        failure = FailedRefitRow(analysis="hindcast", peel=years, reason=estimate)
+        return TableRows("failed_refits", [failure])
     details = estimate.details(stream(seed, "hindcast", years))
     if details.log_q is None or details.log_abundance is None:
-        return "hindcast", []
-    return "hindcast", [
+        return TableRows("hindcast", [])
+    rows: list[HindcastRow] = [
         {
             "index": data.index_names[n],
             "peel": years,
@@ -159,6 +192,7 @@ def hindcast(estimator: Estimator, data: Observations, seed: int, years: int) ->
         }
         for n in testable
     ]
+    return TableRows("hindcast", rows)
 
 
 def mase(hindcasts: pd.DataFrame) -> pd.DataFrame:
@@ -174,7 +208,7 @@ def mase(hindcasts: pd.DataFrame) -> pd.DataFrame:
         )
         if naive > 0 and np.isfinite(model):
             return float(model / naive)
-        # Nothing beats an index that never changes, and a missing prediction beats nothing.
+        # The index never changes or a prediction is missing, so no skill can be shown.
         return 1.0 if model == naive else np.inf
 
     return pd.DataFrame(

@@ -1,1 +1,1 @@
-"""Moving an assessment's draws forward under fixed strategies."""
+"""Moving an assessment's draws forward under fixed strategies. See `analysis`."""

@@ -1,21 +1,57 @@
 """The cells' projections as one labelled Dataset."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
-from mse.analyses.projection.cells import Projected
+from mse.analyses.assessment.grid import pooling_weights
+from mse.analyses.projection.cells import CellOutcome, CellProjection, cell_problem, projected_only
+from mse.analyses.projection.planning import ProjectionPlan
 from mse.analyses.projection.process_error import Autocorrelation
+from mse.results.grid_cells import cell_coordinates
 from mse.results.kobe import QUADRANTS, kobe_probability
+from mse.results.provenance import stamp
 from mse.results.variables import ANNUAL
 from operating_models.common.errors import InputError
 from operating_models.common.settings import Array
 
 
-def gather(cells: list[Projected | str], coordinates: dict[str, Any], last: int) -> xr.Dataset:
-    """The draws of every cell. One whose fit raised an error has NaN."""
-    fitted = [cell for cell in cells if isinstance(cell, Projected)]
+def projection_dataset(plan: ProjectionPlan, cells: list[CellOutcome]) -> xr.Dataset:
+    """The draws of every cell, with their coordinates and provenance."""
+    assessment, fitted = plan.assessment, projected_only(cells)
+    basis = fitted[0].basis if fitted else assessment.written_fit.measure or "H"
+    draws = _gather(cells, _coordinates(plan, cells), assessment.last_year)
+    results = stamp(draws, assessment.scenario, "project", basis)
+    results.attrs |= {
+        "estimator": assessment.estimator_name,
+        "first_year": plan.first_strategy_year,
+    }
+    return results
+
+
+def _coordinates(plan: ProjectionPlan, cells: list[CellOutcome]) -> dict[str, object]:
+    assessment, fitted = plan.assessment, projected_only(cells)
+    of_cells = cell_coordinates(assessment.cells, "cell")
+    coordinates: dict[str, object] = {
+        **of_cells,
+        "strategy": [each.name for each in plan.strategies],
+        "year": plan.years,
+    }
+    if assessment.has_grid:
+        problems = [cell_problem(cell) for cell in cells]
+        of_cells["weight"].values = pooling_weights(assessment.cells, problems)
+        label = {"long_name": "Why the cell has lost its weight; empty if it has converged"}
+        coordinates["cell_problem"] = xr.Variable("cell", problems, label)
+    if plan.settings.process_autocorrelation is not None:
+        coordinates |= _autocorrelation_coordinates(cells)
+    if not assessment.has_grid and any(fitted[0].modes):
+        label = {"long_name": "The rival mode of the posterior that the draw is from"}
+        coordinates["mode"] = xr.Variable("draw", fitted[0].modes, label)
+    return coordinates
+
+
+def _gather(cells: list[CellOutcome], coordinates: dict[str, object], last_year: int) -> xr.Dataset:
+    """A cell whose fit raised an error has NaN. The past covers the years that all cells share."""
+    fitted = projected_only(cells)
     if not fitted:
         return xr.Dataset(coords=coordinates)
     if len({(cell.basis, cell.stock_label) for cell in fitted}) > 1:
@@ -27,7 +63,7 @@ def gather(cells: list[Projected | str], coordinates: dict[str, Any], last: int)
     def labelled(name: str, dims: tuple[str, ...], values: list[Array]) -> xr.Variable:
         long_name = first.stock_label if name == "sb_sbmsy" else ANNUAL[name].long_name
         filled = np.full((len(cells), *values[0].shape), np.nan)
-        filled[[isinstance(cell, Projected) for cell in cells]] = values
+        filled[[isinstance(cell, CellProjection) for cell in cells]] = values
         return xr.Variable(dims, filled, {"long_name": long_name, "units": ANNUAL[name].units})
 
     future = {
@@ -42,18 +78,16 @@ def gather(cells: list[Projected | str], coordinates: dict[str, Any], last: int)
         )
         for name in first.past
     }
-    coordinates = coordinates | {"history_year": last + 1 + np.arange(-shared, 0)}
+    coordinates = coordinates | {"history_year": last_year + 1 + np.arange(-shared, 0)}
     return xr.Dataset(future | past, coordinates)
 
 
-def autocorrelation_coordinates(cells: list[Projected | str]) -> dict[str, xr.Variable]:
+def _autocorrelation_coordinates(cells: list[CellOutcome]) -> dict[str, xr.Variable]:
     """Each cell's autocorrelation of process errors; NaN where there is none."""
-    used, within, _ = zip(
-        *(Autocorrelation() if isinstance(cell, str) else cell.autocorrelation for cell in cells),
-        strict=True,
-    )
+    found = [Autocorrelation() if isinstance(cell, str) else cell.autocorrelation for cell in cells]
+    used, within = [own.used for own in found], [own.within_draws for own in found]
     return {
-        name: xr.Variable("cell", list(values), {"long_name": long_name, "units": "1"})
+        name: xr.Variable("cell", values, {"long_name": long_name, "units": "1"})
         for name, values, long_name in (
             ("process_autocorrelation", used, "Lag-1 correlation of future process errors"),
             ("autocorrelation_within_draws", within, "That of past ones, within single draws"),

@@ -14,18 +14,22 @@ from operating_models.stock.recruitment import autocorrelated
 
 KEY = "projection.process_autocorrelation"
 LEAST_DEVIATIONS = 8
-MOST_CORRELATION = 0.9  # Of an estimate: nearer 1, the last deviation would never fade.
+MOST_CORRELATION = 0.9  # Caps an estimate. Nearer 1, the last deviation would never fade.
 
 
 class Autocorrelation(NamedTuple):
-    """The correlation that was used, or why none was.
-
-    `within_draws` goes with an estimate: it is the correlation within single posterior draws.
-    """
+    """The lag-1 correlation of a projection's process errors, or why it has none."""
 
     used: float = np.nan
-    within_draws: float = np.nan
-    not_applied: str = ""
+    within_draws: float = np.nan  # That within single posterior draws; only if `used` is estimated.
+    not_applied: str = ""  # Why a correlation that was asked for has no effect.
+
+
+class ProcessErrors(NamedTuple):
+    """The process errors of the projected years."""
+
+    deviations: Array  # (draw, year)
+    autocorrelation: Autocorrelation
 
 
 def future_errors(
@@ -34,8 +38,8 @@ def future_errors(
     asked: float | Literal["estimate"] | None,
     estimator: Estimator,
     data: Observations,
-) -> tuple[Array, Autocorrelation]:
-    """Deviations (draw, year) from standard normal scores. This may change `start`'s biomass.
+) -> ProcessErrors:
+    """Deviations from standard normal `scores` (draw, year). This may change `start`'s biomass.
 
     The fit drew its deviations independently after the last that the data inform. They serve here
     as the innovations of the series from then on, so a correlation of 0 changes nothing. Biomass
@@ -43,15 +47,15 @@ def future_errors(
     """
     errors = start.process_errors(scores)
     if asked is None:
-        return errors, Autocorrelation()
+        return ProcessErrors(errors, Autocorrelation())
     if not isinstance(start, ProductionPopulation):
         reason = (
             "this model has its own deviations. For an age-structured one, set the estimator's "
             "recruitment.autocorrelation"
         )
-        return errors, Autocorrelation(not_applied=reason)
+        return ProcessErrors(errors, Autocorrelation(not_applied=reason))
     if not start.process_sd.any():
-        return errors, Autocorrelation(not_applied="the fit has no process error")
+        return ProcessErrors(errors, Autocorrelation(not_applied="the fit has no process error"))
 
     past = _past_deviations(start, len(data.years))
     first, last = _informed_rows(estimator, data)
@@ -60,12 +64,12 @@ def future_errors(
     else:
         found = Autocorrelation(asked)
     if past is None:
-        return autocorrelated(errors, found.used), found
+        return ProcessErrors(autocorrelated(errors, found.used), found)
     uninformed = past[:, last + 1 :]
     series = autocorrelated(np.hstack([uninformed, errors]), found.used, past[:, last])
     if count := uninformed.shape[1]:
         start.state = start.state * np.exp(series[:, count - 1] - uninformed[:, -1])
-    return series[:, count:], found
+    return ProcessErrors(series[:, count:], found)
 
 
 def _past_deviations(population: ProductionPopulation, years: int) -> Array | None:
@@ -78,7 +82,8 @@ def _past_deviations(population: ProductionPopulation, years: int) -> Array | No
 
 def _informed_rows(estimator: Estimator, data: Observations) -> tuple[int, int]:
     """The first deviation that indices inform, and the last that they or a prior on status do."""
-    rows = [] if getattr(estimator, "prior_only", False) else data.observed[0].tolist()
+    index_rows, _ = data.observed
+    rows = [] if getattr(estimator, "prior_only", False) else index_rows.tolist()
     needed = getattr(estimator, "last_catch_needed", None)
     # A prior on biomass is at the start of the year after the catch that it needs.
     year = getattr(estimator, "last_status_year", needed and needed + 1)

@@ -22,13 +22,13 @@ class Strategy(NamedTuple):
 
     name: str
     kind: Literal["catch", "catch multiple", "H", "F", "msy", "median msy"]
-    amount: float
+    amount: float  # The catch, or else the multiple.
 
 
-def reference_rows(plan: ProjectionSettings, data: Observations) -> Array:
-    """Which years "recent" means."""
+def reference_rows(settings: ProjectionSettings, data: Observations) -> Array:
+    """Whether each year of the data is a reference year; by default the last three recorded."""
     recorded = data.years[data.is_recorded]
-    first, last = plan.reference_years or (recorded[-REFERENCE_YEARS:][0], recorded[-1])
+    first, last = settings.reference_years or (recorded[-REFERENCE_YEARS:][0], recorded[-1])
     if first < data.years[0] or last > data.years[-1]:
         raise InputError(
             f"projection.reference_years must lie within {data.years[0]} to {data.years[-1]}"
@@ -36,36 +36,37 @@ def reference_rows(plan: ProjectionSettings, data: Observations) -> Array:
     return (data.years >= first) & (data.years <= last)
 
 
-def reference_catch(plan: ProjectionSettings, data: Observations) -> float:
+def reference_catch(settings: ProjectionSettings, data: Observations) -> float:
     """The mean catch in the reference years."""
-    return float(data.total_catch[reference_rows(plan, data)].mean())
+    return float(data.total_catch[reference_rows(settings, data)].mean())
 
 
-def interim_catches(plan: ProjectionSettings, data: Observations) -> list[float]:
+def interim_catches(settings: ProjectionSettings, data: Observations) -> list[float]:
     """The catch in each year between the data and the strategy."""
-    if isinstance(plan.interim_catch, list):
-        return plan.interim_catch
-    return [reference_catch(plan, data) if plan.interim_catch is None else plan.interim_catch] * (
-        plan.interim_years or 0
-    )
+    catch = settings.interim_catch
+    if isinstance(catch, list):
+        return catch
+    if catch is None:
+        catch = reference_catch(settings, data)
+    return [catch] * (settings.interim_years or 0)
 
 
-def strategies_of(plan: ProjectionSettings, data: Observations, unit: str) -> list[Strategy]:
-    """The rows of the matrix."""
-    reference = reference_catch(plan, data)
+def strategies_of(settings: ProjectionSettings, data: Observations, unit: str) -> list[Strategy]:
+    """Every strategy that the settings list, which are the rows of the Kobe II matrix."""
+    reference = reference_catch(settings, data)
     rates = [
-        *(Strategy(f"{value:g} x recent H", "H", value) for value in plan.h_multiples),
-        *(Strategy(f"{value:g} x recent F", "F", value) for value in plan.f_multiples),
-        *(Strategy(f"{value:g} x MSY rate", "msy", value) for value in plan.msy_multiples),
+        *(Strategy(f"{value:g} x recent H", "H", value) for value in settings.h_multiples),
+        *(Strategy(f"{value:g} x recent F", "F", value) for value in settings.f_multiples),
+        *(Strategy(f"{value:g} x MSY rate", "msy", value) for value in settings.msy_multiples),
         *(
             Strategy(f"{value:g} x median MSY rate", "median msy", value)
-            for value in plan.median_msy_multiples
+            for value in settings.median_msy_multiples
         ),
     ]
-    multiples = plan.catch_multiples or ([] if rates or plan.catches else DEFAULT_MULTIPLES)
+    multiples = settings.catch_multiples or ([] if rates or settings.catches else DEFAULT_MULTIPLES)
     rounded = float(f"{reference:.6g}")
     strategies = [
-        *(Strategy(f"{value:.10g} {unit}", "catch", value) for value in plan.catches),
+        *(Strategy(f"{value:.10g} {unit}", "catch", value) for value in settings.catches),
         *(
             Strategy(
                 f"{value:g} x catch ({float(f'{value * rounded:.4g}'):.10g} {unit})",
@@ -88,26 +89,29 @@ def msy_rates(population: Population, basis: Basis) -> Array:
     return {"H": points.hmsy, "F": points.fmsy, "1-SPR": 1 - points.spr_msy}[basis]
 
 
-def stepper(
+def yearly_step(
     strategy: Strategy,
     estimate: Estimate,
-    plan: ProjectionSettings,
+    settings: ProjectionSettings,
     basis: Basis,
     median_level: Array,
 ) -> Callable[[Population, Array], Array]:
     """A function that moves a population on one year under the strategy.
 
-    `median_level` is the median MSY rate as a multiple of each draw's own.
+    It takes the year's process errors (draw,), and returns that year's annual quantities.
+    `median_level` (draw,) is the median MSY rate as a multiple of each draw's own.
     """
     if strategy.kind in ("catch", "catch multiple"):
         catch = strategy.amount * (
-            1.0 if strategy.kind == "catch" else reference_catch(plan, estimate.data)
+            1.0 if strategy.kind == "catch" else reference_catch(settings, estimate.data)
         )
         return lambda population, error: population.take(catch, error).annual
-    level, own = np.full(len(estimate.msy), strategy.amount), basis
+    level, measure = np.full(len(estimate.msy), strategy.amount), basis
     if strategy.kind == "median msy":
         level *= median_level
     elif strategy.kind in ("H", "F"):
-        own = "H" if strategy.kind == "H" else "F"
-        level *= estimate.fishing_ratio(own)[:, reference_rows(plan, estimate.data)].mean(axis=1)
-    return lambda population, error: population.fish_at(own, level, error).annual
+        measure = "H" if strategy.kind == "H" else "F"
+        level *= estimate.fishing_ratio(measure)[:, reference_rows(settings, estimate.data)].mean(
+            axis=1
+        )
+    return lambda population, error: population.fish_at(measure, level, error).annual

@@ -1,0 +1,117 @@
+"""One fit as `fit.nc` holds it: draws in the groups that ArviZ expects, and summary tables."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from estimators.diagnostics.fit_statistics import IndexFit
+from estimators.protocol import Estimate
+from mse.analyses.assessment.draws import scalars, trajectories
+from mse.analyses.assessment.tables import (
+    criteria_table,
+    index_tables,
+    prior_table,
+    summary_table,
+    trajectory_table,
+)
+from mse.results.fits import IN_CATCH_UNITS, LABELS
+from operating_models.common.settings import Array
+
+THINNED_DRAWS = 4000  # About this many draws make the tables on the fit to the indices.
+FEWEST_CRITERIA_DRAWS = 100
+
+
+class FitDescription(NamedTuple):
+    """The parts of `fit.nc` that come from the main fit, each by its name there."""
+
+    groups: dict[str, xr.Dataset]
+    tables: dict[str, pd.DataFrame]
+
+
+def describe_fit(estimate: Estimate, rng: np.random.Generator, catch_unit: str) -> FitDescription:
+    """Every group and table that the estimate has the details for."""
+    details, chains = estimate.details(rng), estimate.chains
+    draws = scalars(estimate, details)
+    tables = {
+        "summary": summary_table(estimate, draws),
+        "trajectory": trajectory_table(estimate, details),
+    }
+    groups = {"posterior": _posterior_group(estimate, draws, catch_unit)}
+    if details.prior_draws:
+        groups["prior"] = _scalar_group(details.prior_draws, chains=1)
+        tables["priors"] = prior_table(details.prior_draws)
+    if details.diverged is not None:
+        groups["sample_stats"] = _scalar_group({"diverging": details.diverged}, chains)
+    if fit := IndexFit.of(estimate.data, details):
+        predicted = fit.expected + fit.sd * rng.standard_normal(fit.expected.shape)
+        thin = slice(None, None, max(len(predicted) // THINNED_DRAWS, 1))
+        thinned = fit.thinned(thin)
+        tables |= index_tables(estimate, thinned, predicted[thin])
+        if len(predicted) >= FEWEST_CRITERIA_DRAWS:
+            tables["criteria"] = criteria_table(thinned)
+        groups |= _index_groups(fit, predicted, tables["index_fit"], groups["posterior"])
+    return FitDescription(groups, tables)
+
+
+def _posterior_group(estimate: Estimate, draws: dict[str, Array], catch_unit: str) -> xr.Dataset:
+    """The scalars, and each trajectory as `<name>_by_year`."""
+    years = np.append(estimate.data.years, estimate.data.years[-1] + 1)
+    posterior = _scalar_group(draws, estimate.chains).assign_coords(year=years)
+    for name, values in trajectories(estimate).items():
+        padded = np.pad(values, ((0, 0), (0, len(years) - values.shape[1])), constant_values=np.nan)
+        posterior[f"{name}_by_year"] = ("chain", "draw", "year"), _by_chain(padded, estimate.chains)
+    for key, variable in posterior.data_vars.items():
+        stem = str(key).removesuffix("_by_year")
+        variable.attrs = {
+            "long_name": LABELS.get(stem, stem),
+            "units": catch_unit if stem in IN_CATCH_UNITS else "1",
+        }
+    return posterior
+
+
+def _index_groups(
+    fit: IndexFit, predicted: Array, index_fit: pd.DataFrame, posterior: xr.Dataset
+) -> dict[str, xr.Dataset]:
+    """The log index values, with their likelihood and their predictions in each draw."""
+    labels = {
+        f"observation_{key}": ("observation", np.array(index_fit[key].tolist()))
+        for key in ("index", "year")
+    }
+    coordinates = labels | {"chain": posterior.chain, "draw": posterior.draw}
+
+    def group(values: Array) -> xr.Dataset:
+        by_chain = _by_chain(values, posterior.sizes["chain"])
+        return xr.Dataset({"log_index": (("chain", "draw", "observation"), by_chain)}, coordinates)
+
+    return {
+        "observed_data": xr.Dataset({"log_index": ("observation", fit.observed)}, labels),
+        "log_likelihood": group(fit.log_likelihood()),
+        "posterior_predictive": group(predicted),
+    }
+
+
+def _by_chain(values: Array, chains: int) -> Array:
+    """From (draw, n) to (chain, draw, n), in single precision."""
+    return values.reshape(chains, -1, values.shape[-1]).astype(np.float32)
+
+
+def _scalar_group(draws: dict[str, Array], chains: int) -> xr.Dataset:
+    """Scalars as variables, with those named like `q[JPN]` gathered along a dimension."""
+    count = len(next(iter(draws.values()), []))
+    group = xr.Dataset(coords={"chain": np.arange(chains), "draw": np.arange(count // chains)})
+    gathered: dict[str, dict[str, Array]] = {}
+    for name, values in draws.items():
+        if "[" in name:
+            stem, member = name.split("[", 1)
+            gathered.setdefault(stem, {})[member[:-1]] = values.reshape(chains, -1)
+        else:
+            group[name] = ("chain", "draw"), values.reshape(chains, -1)
+    for stem, members in gathered.items():
+        group[stem] = xr.DataArray(
+            np.stack(list(members.values()), axis=-1),
+            dims=("chain", "draw", f"{stem}_index"),
+            coords={f"{stem}_index": list(members)},
+        )
+    return group

@@ -1,0 +1,74 @@
+"""Which diagnostics an assessment runs, and the tables that their results make."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from estimators.aspm.diagnostics import jitter, r0_profile
+from estimators.aspm.estimator import AspmEstimate
+from estimators.aspm.posterior import AspmPosterior
+from estimators.protocol import Estimate
+from mse.analyses.assessment.fitting import PlannedFit
+from mse.analyses.assessment.refits import TableRows, hindcast, mase, mohns_rho, peel
+from mse.analyses.assessment.verdict import warn_of_fit
+from mse.scenario.schema import AssessmentSettings
+from operating_models.common.errors import warn
+from operating_models.common.random_streams import stream
+from operating_models.common.settings import Array
+
+FEWEST_YEARS_LEFT = 3  # By the longest peel.
+
+
+def diagnostic_tasks(
+    planned: PlannedFit, estimate: Estimate, settings: AssessmentSettings
+) -> list[Callable[[], TableRows]]:
+    """The peels and hindcasts, and for an ASPM that estimates R0 its profile and jitters."""
+    peels = range(1, min(settings.peels, len(planned.data.years) - FEWEST_YEARS_LEFT) + 1)
+    given = settings.model_fields_set
+    if "peels" in given and len(peels) < settings.peels:
+        warn(f"assessment.peels is {settings.peels}, but the data allow only {len(peels)}")
+    if "jitters" in given and settings.jitters and not isinstance(estimate, AspmEstimate):
+        warn("assessment.jitters has no effect, as only the ASPM has jittered starts")
+    tasks: list[Callable[[], TableRows]] = [
+        partial(refit, planned.estimator, planned.data, planned.seed, years)
+        for refit in (peel, hindcast)
+        for years in peels
+    ]
+    if isinstance(estimate, AspmEstimate) and np.ptp(estimate.final.r0) > 0:
+        tasks.append(partial(_profile, estimate.posterior, estimate.final.r0))
+        tasks.append(partial(_jitters, estimate.posterior, settings.jitters, planned.seed))
+    return tasks
+
+
+def _profile(posterior: AspmPosterior, r0: Array) -> TableRows:
+    return TableRows("profile", r0_profile(posterior, r0).to_dict("records"))
+
+
+def _jitters(posterior: AspmPosterior, count: int, seed: int) -> TableRows:
+    return TableRows(
+        "jitter", [jitter(posterior, n + 1, stream(seed, "jitter", n)) for n in range(count)]
+    )
+
+
+def diagnostic_tables(
+    results: Iterable[TableRows], trajectory: pd.DataFrame
+) -> dict[str, pd.DataFrame]:
+    """The tasks' tables, with Mohn's rho and MASE. `trajectory` is the full fit's table."""
+    rows_by_table: dict[str, list[Mapping[str, object]]] = defaultdict(list)
+    for result in results:
+        rows_by_table[result.table] += result.rows
+    tables = {name: pd.DataFrame(rows) for name, rows in rows_by_table.items() if rows}
+    if "retrospective" in tables:
+        tables["mohns_rho"] = mohns_rho(tables["retrospective"], trajectory)
+    if "hindcast" in tables:
+        tables["mase"] = mase(tables["hindcast"])
+    if "failed_refits" in tables:
+        warn_of_fit(
+            f"{len(tables['failed_refits'])} diagnostic refits failed, "
+            "and are left out of Mohn's rho and MASE; the first: "
+            + ", ".join(map(str, tables["failed_refits"].iloc[0]))
+        )
+    return tables

@@ -1,0 +1,67 @@
+"""The fits, strategies and years of a projection, checked before any fitting."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators.protocol import Estimator
+from mse.analyses.assessment.planning import AssessmentPlan, plan_assessment
+from mse.analyses.projection.strategies import Strategy, interim_catches, strategies_of
+from mse.assembly.plugins import Paths
+from mse.common import limits
+from mse.scenario.loading import Scenario
+from mse.scenario.schema import ProjectionSettings
+from operating_models.common.errors import InputError
+from operating_models.common.settings import Array
+
+DRAWS = 4000
+GRID_DRAWS = 1000  # For each cell.
+MOST_VARIABLES = 7  # Stock status, three measures of fishing, biomass, catch and shortfall.
+
+
+@dataclass(frozen=True)
+class ProjectionPlan:
+    """Everything that `project` is to compute."""
+
+    assessment: AssessmentPlan
+    strategies: list[Strategy]
+    draws: int  # How many are stored for each cell and strategy.
+    years: Array  # Every projected year, from the one after the data.
+    first_strategy_year: int  # Earlier years take the interim catch.
+
+    @property
+    def settings(self) -> ProjectionSettings:
+        """The scenario's `[projection]`."""
+        return self.assessment.scenario.settings.projection
+
+    def identity(self) -> dict[str, str]:
+        """Fingerprints by which an output folder tells this work from any other."""
+        return self.assessment.identity(
+            "project", self.settings, self.assessment.written_fit.measure
+        )
+
+
+def plan_projection(
+    scenario: Scenario, estimator: str | Estimator | None, plugins: Paths
+) -> ProjectionPlan:
+    """Plan the assessment and its projection, and refuse one that would not fit in memory."""
+    assessment = plan_assessment(scenario, estimator, plugins)
+    settings, data, last = (
+        scenario.settings.projection,
+        assessment.written_fit.data,
+        assessment.last_year,
+    )
+    if any(fit.data.years[-1] != last for fit in assessment.cell_fits):
+        raise InputError(
+            f"{scenario.source}: to be pooled, the grid's cells must end in the same year"
+        )
+    interim_years = len(interim_catches(settings, data))
+    unit = scenario.settings.data.catch_unit if scenario.settings.data else ""
+    strategies = strategies_of(settings, data, unit)
+    draws = GRID_DRAWS if assessment.has_grid else DRAWS
+    years = last + 1 + np.arange(interim_years + settings.years)
+    limits.require_memory(
+        MOST_VARIABLES * len(assessment.cells) * len(strategies) * draws * len(years),
+        "Use fewer strategies or cells",
+    )
+    return ProjectionPlan(assessment, strategies, draws, years, last + 1 + interim_years)
