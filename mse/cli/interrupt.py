@@ -22,7 +22,7 @@ SHOW_CURSOR = "\x1b[?25h"  # A progress bar hides it.
 @contextmanager
 def enforced() -> Iterator[None]:
     """Within this, the process ends at most `GRACE_SECONDS` after Ctrl-C."""
-    if threading.current_thread() is not threading.main_thread():  # Signals are not ours then.
+    if threading.current_thread() is not threading.main_thread():  # Only it can handle signals.
         yield
         return
     command = [sys.executable, "-I", "-S", __file__, str(os.getpid())]
@@ -48,6 +48,7 @@ def _kill(pid: int) -> None:
 
 
 def _guard(pid: int) -> None:
+    """Read signal numbers from stdin, and kill the command if it outlasts a Ctrl-C."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # On Windows, waiting on a pipe hangs a process that loads numpy meanwhile. This loads nothing.
     while numbers := os.read(0, 64):

@@ -24,17 +24,17 @@ STYLES = {
 
 def _console() -> Console:
     console = Console(highlight=False, markup=False, emoji=False)
-    if not console.is_terminal:  # A file or a pipe has no width, and must lose nothing.
+    if not console.is_terminal:  # A file or a pipe has no width, and nothing may be cut off.
         console.width = 10_000
     return console
 
 
 def say(message: str) -> None:
-    """One paragraph."""
+    """Print one paragraph."""
     _console().print(without_escapes(message), soft_wrap=True)
 
 
-def show_grid(block: TextTable) -> None:
+def _show_table(block: TextTable) -> None:
     """One table. Headings wrap before numbers do."""
     table = Table(
         box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1), safe_box=True
@@ -76,7 +76,7 @@ def show_page(page: Page) -> None:
         say(line)
     for block in page.blocks:
         if isinstance(block, TextTable) and block.brief:
-            show_grid(block)
+            _show_table(block)
         elif isinstance(block, Note):
             say(f"\n{block.text}")
 
@@ -85,14 +85,12 @@ def show_tables(tables: Mapping[str, pd.DataFrame], *, exact: bool = False) -> N
     """DataFrames under their captions; with `exact`, to ten figures."""
     for caption, table in tables.items():
         if exact:
-            table = table.map(
-                lambda value: (
-                    value
-                    if not isinstance(value, float)
-                    else ""
-                    if pd.isna(value)
-                    else f"{value:.10g}"
-                )
-            )
+            table = table.map(_ten_figures)
         if len(table):
-            show_grid(grid(table, caption))
+            _show_table(grid(table, caption))
+
+
+def _ten_figures(value: object) -> object:
+    if not isinstance(value, float):
+        return value
+    return "" if pd.isna(value) else f"{value:.10g}"

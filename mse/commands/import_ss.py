@@ -10,12 +10,12 @@ from mse.stock_synthesis.conversion import Conversion
 from mse.stock_synthesis.report_file import ReportFile, numbers
 from mse.stock_synthesis.run import SynthesisRun
 from mse.storage.fingerprint import fingerprint
-from mse.storage.folder import Out, claim
+from mse.storage.folder import Folder, Out, claim
 from mse.storage.spreadsheets import csv_bytes
 from operating_models.common.errors import InputError, warn
-from operating_models.dynamics import trajectory as column
+from operating_models.dynamics import trajectory
 
-AGREEMENT = 0.01
+AGREEMENT = 0.01  # The largest relative difference in spawning output that passes.
 
 
 def import_ss(
@@ -42,10 +42,26 @@ def import_ss(
     >>> import_ss("base-case", out="my-stock").difference.abs().max() < 0.01  # doctest: +SKIP
     True
     """
-    report = ReportFile.open(Path(directory))
+    conversion = _convert(ReportFile.open(Path(directory)))
+    comparison = _compare_spawning_output(conversion)
+    files = conversion.files.contents | {
+        FILE_NAME: conversion.scenario().to_toml().encode(),
+        "comparison.csv": csv_bytes(comparison),
+    }
+    identity = {"command": "import-ss", "scenario": fingerprint(files)}
+    with claim(out, identity, files, overwrite) as folder:
+        if folder:
+            if not overwrite:
+                _refuse_edited(folder, files)
+            for name, content in files.items():
+                folder.write(name, content)
+    return comparison
+
+
+def _convert(report: ReportFile) -> Conversion:
+    """Read and convert a run. A table that cannot be parsed is bad input."""
     try:
-        run = SynthesisRun(report)
-        conversion = Conversion(run)
+        return Conversion(SynthesisRun(report))
     except InputError:
         raise
     except (AttributeError, LookupError, ValueError) as error:
@@ -53,7 +69,13 @@ def import_ss(
             f"{report.path}: a table is cut short or laid out in a way that is not known "
             f"({type(error).__name__}: {error})"
         ) from error
-    theirs, ours = numbers(run.history.spawnbio), conversion.replay().past.annual[0, :, column.SB]
+
+
+def _compare_spawning_output(conversion: Conversion) -> pd.DataFrame:
+    """Replay the run in the imported model, and warn if the two differ."""
+    run = conversion.run
+    theirs = numbers(run.history.spawnbio)
+    ours = conversion.replay().past.annual[0, :, trajectory.SB]
     comparison = pd.DataFrame(
         {
             "year": run.years,
@@ -67,21 +89,11 @@ def import_ss(
             f"the replay differs from the run by up to {worst:.1%}, "
             "so the run has something that was not imported. Do not rely on it"
         )
-    files = conversion.files.contents | {
-        FILE_NAME: conversion.scenario().to_toml().encode(),
-        "comparison.csv": csv_bytes(comparison),
-    }
-    with claim(
-        out, {"command": "import-ss", "scenario": fingerprint(files)}, files, overwrite
-    ) as folder:
-        for name, content in files.items() if folder and not overwrite else ():
-            if (
-                folder
-                and (folder.path / name).exists()
-                and (folder.path / name).read_bytes() != content
-            ):
-                raise folder.refuse(f"a {name} that has been edited")
-        for name, content in files.items():
-            if folder:
-                folder.write(name, content)
     return comparison
+
+
+def _refuse_edited(folder: Folder, files: dict[str, bytes]) -> None:
+    for name, content in files.items():
+        path = folder.path / name
+        if path.exists() and path.read_bytes() != content:
+            raise folder.refuse(f"a {name} that has been edited")

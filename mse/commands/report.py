@@ -1,6 +1,6 @@
 """`mse report`: rebuild tables and report from stored results."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -48,21 +48,27 @@ def report(
     formats = [formats] if isinstance(formats, str) else formats
     for name in set(formats) - set(outputs.FORMATS):
         raise InputError(f"'{name}' is not a format. {suggest(name, outputs.FORMATS)}")
-    home = None
+    source = None
     if isinstance(results, str | PathLike):
-        home = Path(results) if Path(results).is_dir() else Path(results).parent
+        source = Path(results) if Path(results).is_dir() else Path(results).parent
         results = open_results(results)
-    target = home if out is None else Path(out)
+    target = source if out is None else Path(out)
     if target is None:
         raise InputError("say where to write the report, with out")
     page = outputs.page_of(results)
     with locked(target):
         folder = read_manifest(target) or Folder(target, {"command": "report"})
-        at_home = home is not None and target.resolve() == home.resolve()
-        if not overwrite and not folder.identity:
-            raise folder.refuse("a manifest that is damaged, from a newer release, or not ours")
-        for name in () if overwrite else outputs.file_names(page, formats):
-            if (target / name).exists() and not (at_home and name in folder.files):
-                raise folder.refuse(f"a file {name} from somewhere else")
+        holds_results = source is not None and target.resolve() == source.resolve()
+        if not overwrite:
+            _refuse_foreign_files(folder, outputs.file_names(page, formats), holds_results)
         outputs.save_page(page, folder, formats)
     return page.tables
+
+
+def _refuse_foreign_files(folder: Folder, names: Iterable[str], holds_results: bool) -> None:
+    """Only the folder that holds these results may have its own earlier files replaced."""
+    if not folder.identity:
+        raise folder.refuse("a manifest that is damaged, from a newer release, or not ours")
+    for name in names:
+        if (folder.path / name).exists() and not (holds_results and name in folder.files):
+            raise folder.refuse(f"a file {name} from somewhere else")
