@@ -1,43 +1,19 @@
 """`mse advise`: the next TAC from one procedure on the real data."""
 
-import json
-import warnings
-from dataclasses import replace
 from os import PathLike
 
-import numpy as np
 import pandas as pd
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
-from estimators.protocol import FitWarning
-from mse.analyses.advice.alerts import alert_rows, assumption_rows
-from mse.analyses.advice.exceptional import (
-    INCONCLUSIVE,
-    OUTSIDE,
-    check_rate,
-    compare_with_simulation,
-)
-from mse.analyses.advice.new_data import assumed_in
-from mse.analyses.advice.working import COLUMNS, decision_rows, failure
-from mse.analyses.assessment.planning import check_estimator
-from mse.analyses.evaluation.labels import describe_procedure
-from mse.assembly.plugins import Paths, Plugins
-from mse.assembly.procedures import ProcedureBuilder
-from mse.audit.commands import audit_advice
+from mse.analyses.advice.analysis import give_advice
+from mse.analyses.advice.exceptional import check_rate
+from mse.analyses.advice.planning import plan_advice
+from mse.assembly.plugins import Paths
 from mse.commands.common import open_scenario
-from mse.management.assessment import Assessor
-from mse.management.procedure import PERFECT, Decision, ManagementState, Procedure
-from mse.management.rules import ConstantCatch, ConstantF, IndexTarget
+from mse.management.procedure import Procedure
 from mse.reports import outputs
-from mse.results.provenance import provenance
-from mse.scenario.loading import Scenario, ScenarioLike
-from mse.storage.fingerprint import fingerprint
+from mse.scenario.loading import ScenarioLike
 from mse.storage.folder import Out, claim
-from mse.storage.netcdf import open_results
-from operating_models.common.errors import InputError, warn
-from operating_models.fishery.implementation import Effort
-from operating_models.fishery.observations import Observations
 
 
 def advise(
@@ -87,144 +63,18 @@ def advise(
     ['TAC for 2017 to 2019']
     """
     check_rate(false_alarm_rate)
-    scenario = open_scenario(scenario, seed)
-    data, (name, chosen) = scenario.data, _procedure(scenario, procedure, plugins)
-    latest = int(data.years[-1]) + 1 + chosen.data_lag
-    year = latest if year is None else year
-    if not latest - len(data.years) + 1 < year <= latest:
-        raise InputError(
-            f"with data to {data.years[-1]} and a data lag of {chosen.data_lag}, "
-            f"the year must be at most {latest}, and leave two years of data"
-            + "".join(f". {own.explain()}" for own in scenario.newer_values[:1] if year > latest)
-        )
-    audit_advice(scenario, name, chosen, year)
-    if current_tac is not None and not 0 <= current_tac < np.inf:
-        raise InputError(f"the current TAC must be a number of 0 or more, not {current_tac}")
-    earlier = (
-        results if results is None or isinstance(results, xr.Dataset) else open_results(results)
+    plan = plan_advice(
+        open_scenario(scenario, seed),
+        procedure,
+        plugins,
+        year=year,
+        current_tac=current_tac,
+        results=results,
+        false_alarm_rate=false_alarm_rate,
     )
-    checks = (
-        [] if earlier is None else compare_with_simulation(data, earlier, name, false_alarm_rate)
-    )
-    first = year if earlier is None else min(int(earlier.year[0]), year)
-    if earlier is None:
-        _warn_of_moving_baseline(chosen, current_tac)
-    elif earlier.procedure_settings.sel(procedure=name) != describe_procedure(chosen):
-        warn(f"'{name}' had other settings in the earlier run, so its ranges may not apply")
-    # The procedure began from the catches that were on record when it was tested.
-    unknown = (*data.assumed_years, *(() if earlier is None else assumed_in(earlier)))
-    management = ManagementState(
-        first_year=first,
-        initial_tac=chosen.starting_tac(replace(data, assumed_years=unknown), first),
-        observe=lambda: data,
-        assessor=Assessor(scenario.settings.seed),
-    )
-    current, source = _tac_in_force(chosen, data, current_tac, year, first)
-    management.tacs.update(dict.fromkeys(range(year - 1 - chosen.data_lag, year), current))
-    alerts = alert_rows(scenario, chosen, year, first)
-    identity = {
-        "command": "advise",
-        "seed": str(scenario.settings.seed),
-        "data": data.digest(),
-        "scenario": fingerprint(name, chosen, year, first, current, checks),
-    }
-    with claim(out, identity, ("advice.csv", "report.html"), overwrite) as folder:
-        with threadpool_limits(1):
-            decision = chosen.decide(year, management)
-        if isinstance(decision.advice, Effort) and decision.advice.reference == "msy":
-            raise InputError(
-                f"procedure '{name}' advises effort as a multiple of Fmsy, which only a simulation "
-                "knows, so it cannot give real advice. Have its rule return a TAC, or a multiple "
-                "of recent effort"
-            )
-        rows = [
-            {"section": "before", "step": "TAC in force", "value": current, "note": source},
-            {"section": "procedure", "step": "procedure", "note": name},
-        ]
-        rows += assumption_rows(data.until(year - 1 - chosen.data_lag))
-        rows += decision_rows(decision, year, chosen.interval) + alerts + checks
-        advice = (
-            pd.DataFrame(rows, columns=COLUMNS)
-            .astype(dict.fromkeys(COLUMNS[2:5], float))
-            .fillna({"note": ""})
-        )
-        advice.attrs = provenance(scenario, "advise", "F") | {
-            "procedure": name,
-            "converged": int(not decision.fallback),
-        }
-        if decision.blame.traceback:
-            advice.attrs["tracebacks"] = json.dumps({name: decision.blame.traceback})
-        _warn_of_findings(advice, decision)
+    with claim(out, plan.identity(), ("advice.csv", "report.html"), overwrite) as folder:
+        advice = give_advice(plan)
         if folder:
             with folder.saving(advice):
                 outputs.save_page(outputs.page_of(advice), folder)
     return advice
-
-
-def _warn_of_findings(advice: pd.DataFrame, decision: Decision) -> None:
-    if decision.fallback:
-        message = f"the procedure failed, so the TAC stays as it was: {failure(decision)}"
-        warnings.warn(message, FitWarning, stacklevel=3)
-    for caution in advice.note[advice.section == "caution"]:
-        warnings.warn(caution, FitWarning, stacklevel=3)
-    if flagged := advice.step[advice.note == OUTSIDE].tolist():
-        warn(f"possible exceptional circumstances: {'; '.join(flagged)}")
-    for note in advice.note[advice.section == "verdict"]:
-        if note.startswith(INCONCLUSIVE):
-            warn(f"the check for exceptional circumstances is {note}")
-
-
-def _tac_in_force(
-    procedure: Procedure, data: Observations, given: float | None, year: int, first: int
-) -> tuple[float, str]:
-    """The TAC that the rule and its limits start from, and where that figure came from."""
-    recent = procedure.model_copy(update={"initial_tac": None}).starting_tac(data, year)
-    if given is not None:
-        if given and recent and not 0.01 < given / recent < 100:
-            warn(f"the current TAC is {given:g} and recent catch is {recent:.0f}. Check its unit")
-        return given, "given"
-    if procedure.initial_tac is not None and year < first + procedure.interval:
-        return procedure.initial_tac, "initial_tac"
-    if year >= first + procedure.interval:
-        warn(
-            f"the procedure began in {first}, but the TAC now in force was not given, so the mean "
-            "of the last three catches stands in for it. Give --current-tac"
-        )
-    return recent, f"mean of the last three {'recorded ' * bool(data.assumed_years)}catches"
-
-
-def _warn_of_moving_baseline(procedure: Procedure, current_tac: float | None) -> None:
-    """In the loop these baselines are set once; here they would follow the latest data."""
-    rule = procedure.rule
-    if isinstance(rule, IndexTarget) and rule.reference_end is None:
-        warn(
-            "the index target is set from the latest data. "
-            "If the procedure began earlier, give its reference_end"
-        )
-    unanchored = isinstance(rule, ConstantCatch) and rule.catch is None
-    if unanchored and procedure.initial_tac is None and current_tac is not None:
-        warn(
-            "the constant catch is set from the latest catches. "
-            "If the procedure began earlier, give its catch or initial_tac"
-        )
-
-
-def _procedure(
-    scenario: Scenario, given: str | Procedure | None, plugins: Paths
-) -> tuple[str, Procedure]:
-    if isinstance(given, Procedure):
-        name, chosen = type(given.rule).__name__, given
-    else:
-        builder = ProcedureBuilder(Plugins.load(plugins))
-        name, *others = builder.procedure_names(scenario, given)
-        if given and others:
-            raise InputError(f"'{given}' is a family. Choose one of: {'; '.join([name, *others])}")
-        chosen = builder.build_procedures(scenario, [name])[name]
-    if chosen.estimator == PERFECT or isinstance(chosen.rule, ConstantF):
-        raise InputError(
-            f"procedure '{name}' needs the true stock, so it cannot give real advice. "
-            "Choose another"
-        )
-    if chosen.estimator is not None:
-        check_estimator(chosen.estimator, scenario, name)
-    return name, chosen

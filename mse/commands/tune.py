@@ -1,31 +1,30 @@
 """`mse tune`: solve one parameter of a procedure for an objective."""
 
 import tempfile
-import warnings
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import pandas as pd
 
-from estimators.protocol import FitWarning
-from mse.analyses.evaluation.experiment import Experiment
-from mse.analyses.evaluation.planning import plan_run
-from mse.analyses.tuning.precision import Precision
-from mse.analyses.tuning.problem import Problem, with_aim
+from mse.analyses.tuning.objectives import with_aim
+from mse.analyses.tuning.planning import plan_tuning
 from mse.analyses.tuning.refusals import Unsolved
-from mse.analyses.tuning.solver import Answer, Solver
-from mse.analyses.tuning.summary import floor_note, summary, trial_table
+from mse.analyses.tuning.solver import Solver
+from mse.analyses.tuning.summary import trial_table, warn_of_limits
 from mse.analyses.tuning.trials import Trials
+from mse.analyses.tuning.tuned_scenario import tuned_scenario
 from mse.assembly.plugins import Paths, Plugins
 from mse.assembly.procedures import ProcedureBuilder
 from mse.commands.common import open_scenario, warn_of_fallbacks
 from mse.execution.cluster import Executor
-from mse.scenario.loading import Scenario, ScenarioLike
+from mse.scenario.loading import ScenarioLike
 from mse.scenario.writing import write_scenario
-from mse.storage.fingerprint import fingerprint
-from mse.storage.folder import Out, claim
+from mse.storage.folder import Folder, Out, claim
 from mse.storage.spreadsheets import csv_bytes
+
+SCENARIO_FILE = "tuned.toml"
+TRIALS_FILE = "tuning.csv"
 
 
 class TuningError(RuntimeError):
@@ -112,80 +111,39 @@ def tune(
     scenario = written.changed(
         {f"tuning.{key}": value for key, value in options.items() if value is not None}
     )
-    problem = Problem(
+    plan = plan_tuning(
         with_aim(scenario, objective, level, years), ProcedureBuilder(Plugins.load(plugins))
     )
-    identity, experiment = _checked_identity(problem), Experiment(problem.scenario)
-    experiment.cells = [cell for cell in experiment.cells if cell.weight]  # The rest never count.
-    with ExitStack() as stack:
-        executor = stack.enter_context(Executor(workers, scheduler))
-        # Rounds reuse each other's batches, so these need a folder even if the user wants none.
-        place = out
-        if place is None:
-            place = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-        folder = stack.enter_context(
-            claim(place, identity, ("tuned.toml", "tuning.csv"), overwrite)
-        )
-        assert folder is not None
-        trials = Trials(problem, experiment, executor, folder, progress)
+    with (
+        Executor(workers, scheduler) as executor,
+        _claim_or_temporary(out, plan.identity, overwrite) as folder,
+    ):
+        trials = Trials(plan.problem, plan.experiment, executor, folder, progress)
         try:
             answer = Solver(trials).solve()
         except Unsolved as reason:
             table = trial_table(trials, None)
-            (folder.path / "tuned.toml").unlink(missing_ok=True)  # From a laxer attempt.
+            (folder.path / SCENARIO_FILE).unlink(missing_ok=True)  # From a less precise attempt.
             with folder.saving(table):
-                folder.write("tuning.csv", csv_bytes(table))
+                folder.write(TRIALS_FILE, csv_bytes(table))
             raise TuningError(str(reason), table) from None
-        table, tuned = trial_table(trials, answer), answer.tuned
-        table.attrs["summary"] = summary(problem, answer)
-        warn_of_fallbacks(trials.results(tuned.value, tuned.replicates))
-        _warn_of_limits(problem, answer)
+        table = trial_table(trials, answer)
+        warn_of_fallbacks(trials.results(answer.tuned.value, answer.tuned.replicates))
+        warn_of_limits(plan.problem, answer)
         if out is not None:
-            adopted = problem.tuned(tuned.value, len(tuned.replicates))
+            tuned = tuned_scenario(plan.problem, answer.tuned, written)
             with folder.saving(table):
-                folder.write("tuning.csv", csv_bytes(table))
-                write_scenario(_with_search_of(written, adopted), folder, "tuned.toml")
+                folder.write(TRIALS_FILE, csv_bytes(table))
+                write_scenario(tuned, folder, SCENARIO_FILE)
     return table
 
 
-def _with_search_of(written: Scenario, adopted: Scenario) -> Scenario:
-    """A parameter or bounds given for one procedure must not bind the next to be tuned."""
-    own, search = written.raw.get("tuning", {}), ("parameter", "bounds")
-    table = {key: value for key, value in adopted.raw["tuning"].items() if key not in search}
-    return adopted.changed({"tuning": table | {key: own[key] for key in search if key in own}})
-
-
-def _checked_identity(problem: Problem) -> dict[str, str]:
-    """Check a run at each bound, and say what makes this question differ from another."""
-    settings = problem.scenario.settings
-    required = {
-        name: problem.objectives[name].model_dump(exclude_none=True) for name in problem.required
-    }
-    plans = [
-        plan_run(
-            problem.at(value).changed({"objectives": required}), problem.builder, problem.family
-        )[1]
-        for value in problem.bounds
-    ]
-    question = fingerprint(
-        plans[0].identity,
-        [plan.fingerprints for plan in plans],
-        required,
-        [settings.all_statistics[own["statistic"]] for own in required.values()],
-        # Asking for more precision, or allowing more replicates, goes on from the saved work.
-        settings.tuning.model_dump(exclude={"precision", "max_replicates"}),
-        settings.simulation.model_dump(exclude={"replicates"}),
-    )
-    return plans[0].identity | {"command": "tune", "scenario": question}
-
-
-def _warn_of_limits(problem: Problem, answer: Answer) -> None:
-    reading = answer.tuned.readings[answer.binding]
-    if reading.margin > Precision.of(problem, answer.binding).tolerance:
-        message = (
-            f"{problem.objectives[answer.binding].statistic} jumps past the level by more than "
-            f"the tolerance, to {reading.value:.4g}. The tuned value is on the side that passes"
-        )
-        warnings.warn(message, FitWarning, stacklevel=3)
-    if message := floor_note(problem, answer, times=2):
-        warnings.warn(message, FitWarning, stacklevel=3)
+@contextmanager
+def _claim_or_temporary(out: Out, identity: dict[str, str], overwrite: bool) -> Iterator[Folder]:
+    """Rounds reuse each other's batches, so they need a folder even if the user wants none."""
+    with ExitStack() as stack:
+        if out is None:
+            out = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+        folder = stack.enter_context(claim(out, identity, (SCENARIO_FILE, TRIALS_FILE), overwrite))
+        assert folder is not None
+        yield folder

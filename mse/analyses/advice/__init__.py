@@ -1,1 +1,1 @@
-"""The next TAC from the real data, its working, and the test for exceptional circumstances."""
+"""The next TAC from real data, and the test for exceptional circumstances. See `analysis`."""

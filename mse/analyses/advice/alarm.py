@@ -17,6 +17,7 @@ CLOSURE_TOLERANCE = 0.01  # Of past catch, since 5% of a closed fishery's is not
 INDEX_TOLERANCE = 0.01  # For rounding, where an index is simulated with no error.
 INDEX_OFFSET = 0.01  # Of its mean, added before logs so that a crashed replicate stays in scale.
 ALL_INDICES = "all indices"
+LARGEST_LOG = 700  # Its exponential is still finite.
 
 
 class Comparison(NamedTuple):
@@ -38,16 +39,22 @@ class AlarmOutcome:
     least_fall: float = np.nan  # The least share by which all indices must be low to be outside.
 
 
-class _Quantity(NamedTuple):
+class _TestedMean(NamedTuple):
+    """A quantity to test: one new value, or a weighted mean of several."""
+
     series: str
     label: str
-    shares: Array  # Of each new value in this weighted mean.
+    shares: Array  # (value,) The weight of each new value.
 
 
 def judge(
     values: Sequence[NewValue], weights: Array, past_catch: float, rate: float
 ) -> AlarmOutcome:
-    """Test all the values together, with catch on its own scale and indices in logs."""
+    """Test all the values together, with catch on its own scale and indices in logs.
+
+    `weights` are those of the replicates, and `rate` is the chance of a false alarm.
+    """
+    # (replicate + 1, value), with the real data as the last row.
     rows = np.array([np.append(own.simulated, own.real) for own in values]).T
     is_catch = np.array([own.series == CATCH for own in values])
     offsets = INDEX_OFFSET * np.nanmean(rows[:, ~is_catch], axis=0)
@@ -56,27 +63,27 @@ def judge(
     weights = with_real_data(weights)
     centre, spread = moments(rows, weights)
 
-    quantities = list(_quantities(values, spread))
+    quantities = list(_tested_means(values, spread))
     shares = np.array([own.shares for own in quantities]).T
-    lumpy = np.array([own.series == CATCH for own in quantities])
-    tolerance = np.where(lumpy, _catch_tolerance(centre @ shares, past_catch), INDEX_TOLERANCE)
+    of_catch = np.array([own.series == CATCH for own in quantities])
+    tolerance = np.where(of_catch, _catch_tolerance(centre @ shares, past_catch), INDEX_TOLERANCE)
     means = rows @ shares
-    test = envelope(means, weights, tolerance, lumpy, rate)
+    test = envelope(means, weights, tolerance, of_catch, rate)
 
     def finding(position: int) -> Comparison:
         own, middle, reach = quantities[position], test.centre[position], test.reach[position]
         figures = np.array([means[-1, position], middle - reach, middle + reach])
         if own.series == ALL_INDICES:
-            figures = np.exp(np.minimum(figures - middle, 700))
+            figures = np.exp(np.minimum(figures - middle, LARGEST_LOG))
         elif own.series != CATCH:
             offset = np.exp(np.log(offsets) @ own.shares[~is_catch])
-            figures = np.exp(np.minimum(figures, 700)) - offset
+            figures = np.exp(np.minimum(figures, LARGEST_LOG)) - offset
         value, lower, upper = np.maximum(figures, 0).tolist()
         value = values[position].real if position < len(values) else value
         return Comparison(own.label, value, lower, upper, bool(test.outside[position]))
 
-    shown = [*range(len(values)), *_telling_means(quantities, test.scores, test.outside, values)]
-    least = 1 - np.exp(-test.reach[~lumpy].min()) if not lumpy.all() else np.nan
+    shown = [*range(len(values)), *_means_to_report(quantities, test.scores, test.outside, values)]
+    least = 1 - np.exp(-test.reach[~of_catch].min()) if not of_catch.all() else np.nan
     return AlarmOutcome([finding(position) for position in shown], test.p_value, least)
 
 
@@ -100,13 +107,13 @@ def _catch_tolerance(catch: Array, past_catch: float) -> Array:
     return np.maximum(CATCH_TOLERANCE * catch, max(CLOSURE_TOLERANCE * past_catch, 1e-9))
 
 
-def _quantities(values: Sequence[NewValue], spread: Array) -> Iterator[_Quantity]:
+def _tested_means(values: Sequence[NewValue], spread: Array) -> Iterator[_TestedMean]:
     """Each value; then the means, from each year to the last, of each series and of all indices."""
     series, years = np.array([own.series for own in values]), np.array([own.year for own in values])
     for own, shares in zip(values, np.eye(len(values)), strict=True):
-        yield _Quantity(own.series, own.label, shares)
+        yield _TestedMean(own.series, own.label, shares)
     groups = {name: 1.0 * (series == name) for name in dict.fromkeys(series.tolist())}
-    if len(groups.keys() - {CATCH}) > 1:  # A noisy index must not drown a precise one.
+    if len(groups.keys() - {CATCH}) > 1:  # Weigh the indices by their precision.
         groups[ALL_INDICES] = (series != CATCH) / np.maximum(spread, INDEX_TOLERANCE) ** 2
     for name, members in groups.items():
         last = years[members > 0].max()
@@ -115,19 +122,19 @@ def _quantities(values: Sequence[NewValue], spread: Array) -> Iterator[_Quantity
             if np.count_nonzero(shares) > 1:
                 span = f"from {first} to {last}" if first < last else f"in {last}"
                 unit = ", relative to the simulations" * (name == ALL_INDICES)
-                yield _Quantity(name, f"mean of {name} {span}{unit}", shares / shares.sum())
+                yield _TestedMean(name, f"mean of {name} {span}{unit}", shares / shares.sum())
 
 
-def _telling_means(
-    quantities: Sequence[_Quantity], scores: Array, outside: Array, values: Sequence[NewValue]
+def _means_to_report(
+    quantities: Sequence[_TestedMean], scores: Array, outside: Array, values: Sequence[NewValue]
 ) -> list[int]:
     """For each series with no value outside, the position of the mean that is furthest outside."""
-    told = {own.series for own, out in zip(values, outside, strict=False) if out}
-    if told - {CATCH}:
-        told.add(ALL_INDICES)
+    reported = {own.series for own, out in zip(values, outside, strict=False) if out}
+    if reported - {CATCH}:
+        reported.add(ALL_INDICES)
     positions = []
     for position in np.argsort(-scores).tolist():
-        if outside[position] and quantities[position].series not in told:
-            told.add(quantities[position].series)
+        if outside[position] and quantities[position].series not in reported:
+            reported.add(quantities[position].series)
             positions.append(position)
     return sorted(positions)

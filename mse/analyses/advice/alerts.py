@@ -1,9 +1,8 @@
 """The rows of `advice.csv` that say what a TAC assumes, and what new data it leaves out."""
 
-from typing import Any
-
 import numpy as np
 
+from mse.analyses.advice.rows import AdviceRow
 from mse.common.wording import span
 from mse.data.assumed_catch import assumed_totals
 from mse.data.newer_values import NewerValues
@@ -14,10 +13,8 @@ from mse.scenario.loading import Scenario
 from operating_models.common.errors import warn
 from operating_models.fishery.observations import Observations
 
-Row = dict[str, Any]
 
-
-def assumption_rows(data: Observations) -> list[Row]:
+def assumption_rows(data: Observations) -> list[AdviceRow]:
     """A row for each assumed catch in the data that the procedure saw."""
     note = "data.assumed_catch, not a record"
     return [
@@ -26,39 +23,42 @@ def assumption_rows(data: Observations) -> list[Row]:
     ]
 
 
-def alert_rows(scenario: Scenario, procedure: Procedure, year: int, first: int) -> list[Row]:
-    """What the TAC for `year` leaves out. Each is a warning too."""
+def alert_rows(
+    scenario: Scenario, procedure: Procedure, year: int, first_year: int
+) -> list[AdviceRow]:
+    """What the TAC for `year` leaves out. Each is given as a warning too."""
     data, last = scenario.data, year - 1 - procedure.data_lag
-    rows = [row for own in _behind_the_lag(data, procedure, year) for row in _rows(*own)]
+    rows = _too_new_for_lag(data, procedure, year)
     if lagged := [own for own in data.assumed_years if own > last]:
         note = (
             f"data.assumed_catch is not used for {span(lagged)}: the data lag ends the data in "
             f"{last}, and the TAC in force stands for later catches"
         )
         rows.append(_alert("assumed catch is not used", note))
-    rows += _outrun(data.until(last), procedure, year, first)
+    rows += _dropped_by_rule(data.until(last), procedure, year, first_year)
     for note in dict.fromkeys(row["note"] for row in rows):
         warn(note)
-    # Reading the data warned of those that have no catch, and data.years is the user's own choice.
-    return rows + [row for own in scenario.newer_values for row in _rows(own, own.explain())]
+    # These need no warning here. Values later than the catch had one when the data were read,
+    # and those after data.years were left out on purpose.
+    return rows + [
+        row for own in scenario.newer_values for row in _unused_value_rows(own, own.explain())
+    ]
 
 
-def _alert(step: str, note: str, value: float = np.nan) -> Row:
+def _alert(step: str, note: str, value: float = np.nan) -> AdviceRow:
     return {"section": "alert", "step": step, "value": value, "note": note}
 
 
-def _rows(newer: NewerValues, note: str) -> list[Row]:
+def _unused_value_rows(newer: NewerValues, note: str) -> list[AdviceRow]:
     return [
         _alert(f"index {newer.name} in {year} is not used", note, value)
         for year, value in newer.values.items()
     ]
 
 
-def _behind_the_lag(
-    data: Observations, procedure: Procedure, year: int
-) -> list[tuple[NewerValues, str]]:
+def _too_new_for_lag(data: Observations, procedure: Procedure, year: int) -> list[AdviceRow]:
     """The index values that were read, but are too new for a TAC that starts in `year`."""
-    lag, found = procedure.data_lag, []
+    lag, rows = procedure.data_lag, []
     reason = f"a TAC for {year} with data_lag = {lag} uses data to {year - 1 - lag}"
     for name, column in zip(data.index_names, data.indices.T, strict=True):
         seen = np.isfinite(column)
@@ -69,27 +69,29 @@ def _behind_the_lag(
             remedy = f"give --year {newest + 1 + lag}"
             if newest < year:
                 remedy += f", or use a procedure tested with data_lag = {year - 1 - newest}"
-            found.append((newer, newer.explain(reason, remedy)))
-    return found
+            rows += _unused_value_rows(newer, newer.explain(reason, remedy))
+    return rows
 
 
-def _outrun(data: Observations, procedure: Procedure, year: int, first: int) -> list[Row]:
+def _dropped_by_rule(
+    data: Observations, procedure: Procedure, year: int, first_year: int
+) -> list[AdviceRow]:
     """The indices that an index rule drops because the assumed years move its window past them."""
-    rule, ahead = procedure.rule, len(data.assumed_years)
-    if not isinstance(rule, IndexRule) or not ahead:
+    rule, assumed_count = procedure.rule, len(data.assumed_years)
+    if not isinstance(rule, IndexRule) or not assumed_count:
         return []
 
-    def signals(back: int) -> dict[str, float]:
+    def signals(years_back: int) -> dict[str, float]:
         situation = Situation(
-            year=year - back,
-            first_year=min(first, year - back),
+            year=year - years_back,
+            first_year=min(first_year, year - years_back),
             previous_tac=0.0,
             initial_tac=0.0,
-            observe=lambda: data.until(int(data.years[-1]) - back),
+            observe=lambda: data.until(int(data.years[-1]) - years_back),
         )
         return rule.log_signals(situation)
 
-    before = signals(ahead)
+    before = signals(assumed_count)
     return [
         _alert(
             f"index {name} is not used",

@@ -2,7 +2,6 @@
 
 import math
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,8 +13,9 @@ from mse.analyses.advice.alarm import (
     judge,
     judge_exact_catches,
 )
-from mse.analyses.advice.envelope import FEWEST, replicates_needed
+from mse.analyses.advice.envelope import FEWEST_REPLICATES, replicates_needed
 from mse.analyses.advice.new_data import CATCH, NewValue, assumed_in, new_values, replicate_weights
+from mse.analyses.advice.rows import AdviceRow
 from operating_models.common.errors import InputError
 from operating_models.fishery.observations import Observations
 
@@ -26,9 +26,7 @@ TOO_FEW = "too few replicates to judge"
 VERDICT = "exceptional circumstances"
 POSSIBLE = "possible"
 INCONCLUSIVE = "inconclusive"
-BLIND = 0.9  # A test that would miss this fall in every index cannot give an all clear.
-
-Row = dict[str, Any]
+LARGEST_UNSEEN_FALL = 0.9  # A test that would miss this fall in all indices is inconclusive.
 
 
 def check_rate(rate: float) -> None:
@@ -41,12 +39,12 @@ def check_rate(rate: float) -> None:
 
 def compare_with_simulation(
     data: Observations, results: xr.Dataset, procedure: str, rate: float = 0.05
-) -> list[Row]:
+) -> list[AdviceRow]:
     """A `check` row for each new catch and index value, then the `verdict` rows on them all."""
     check_rate(rate)
     values, weights = new_values(data, results, procedure), replicate_weights(results)
-    obstacles = {own.label: _obstacle(own) for own in values}
-    tested = [own for own in values if not obstacles[own.label]]
+    reasons = {own.label: _why_untested(own) for own in values}
+    tested = [own for own in values if not reasons[own.label]]
     effective, needed = 1 / float(weights @ weights), replicates_needed(rate)
     past_catch = float(results.history_catch.mean())
     if tested and effective >= needed:
@@ -55,10 +53,10 @@ def compare_with_simulation(
         outcome = judge_exact_catches(tested, past_catch)
 
     found = {own.label: _check_row(own) for own in outcome.findings}
-    rows = _against_assumption(data, results)
+    rows = _formerly_assumed_rows(data, results)
     for own in values:
-        obstacle = obstacles[own.label]
-        rows.append(_unchecked(own, obstacle) if obstacle else found.pop(own.label))
+        reason = reasons[own.label]
+        rows.append(_untested_row(own, reason) if reason else found.pop(own.label))
     shortage = ""
     if effective < needed:
         count = results.sizes["replicate"]
@@ -68,7 +66,7 @@ def compare_with_simulation(
             f"and has {count}"
         )
     alarm, note = _verdict(outcome, rate, shortage)
-    unchecked = [own for own in values if obstacles[own.label] not in ("", ASSUMED)]
+    unchecked = [own for own in values if reasons[own.label] not in ("", ASSUMED)]
     if tested and (count := sum(bool(np.isfinite(own.real)) for own in unchecked)):
         note += f". The run cannot check {count} of the new values"
     figures = {
@@ -80,7 +78,7 @@ def compare_with_simulation(
     return [
         *rows,
         *found.values(),
-        *({"section": "verdict", "step": step, "value": own} for step, own in figures.items()),
+        *(AdviceRow(section="verdict", step=step, value=own) for step, own in figures.items()),
         {"section": "verdict", "step": VERDICT, "value": alarm, "note": note},
     ]
 
@@ -103,10 +101,10 @@ def _verdict(outcome: AlarmOutcome, rate: float, shortage: str) -> tuple[float, 
         return 1.0, note + also
     if unjudged:
         return np.nan, f"{INCONCLUSIVE}: {shortage}"
-    if outcome.least_fall > BLIND:
+    if outcome.least_fall > LARGEST_UNSEEN_FALL:
         return np.nan, (
             f"{INCONCLUSIVE}: the simulations vary so much that, {basis}, "
-            f"a fall of {_percent(BLIND)} in every index would not be flagged"
+            f"a fall of {_percent(LARGEST_UNSEEN_FALL)} in every index would not be flagged"
         )
     if np.isnan(outcome.least_fall):
         return 0.0, f"none found in the catch, {basis}. No index value was checked{also}"
@@ -120,7 +118,7 @@ def _percent(share: float) -> str:
     return f"{100 * share:g}%"
 
 
-def _obstacle(value: NewValue) -> str:
+def _why_untested(value: NewValue) -> str:
     """Why a value takes no part in the test, if it does not."""
     simulated = int(np.isfinite(value.simulated).sum())
     if value.assumed:
@@ -129,10 +127,10 @@ def _obstacle(value: NewValue) -> str:
         return "not simulated"
     if np.isnan(value.real):
         return "simulated, but not observed"
-    return TOO_FEW if simulated < FEWEST <= len(value.simulated) else ""
+    return TOO_FEW if simulated < FEWEST_REPLICATES <= len(value.simulated) else ""
 
 
-def _check_row(finding: Comparison) -> Row:
+def _check_row(finding: Comparison) -> AdviceRow:
     return {
         "section": "check",
         "step": finding.label,
@@ -143,22 +141,24 @@ def _check_row(finding: Comparison) -> Row:
     }
 
 
-def _unchecked(value: NewValue, note: str) -> Row:
+def _untested_row(value: NewValue, note: str) -> AdviceRow:
     """A value outside the test, with the least and the most that was simulated."""
     low, high = np.fmin.reduce(value.simulated), np.fmax.reduce(value.simulated)
-    return _check_row(Comparison(value.label, value.real, low, high, None)) | {"note": note}
+    row = _check_row(Comparison(value.label, value.real, low, high, None))
+    row["note"] = note
+    return row
 
 
-def _against_assumption(data: Observations, results: xr.Dataset) -> list[Row]:
+def _formerly_assumed_rows(data: Observations, results: xr.Dataset) -> list[AdviceRow]:
     """A row for each catch that the run had to assume, and that has since been recorded."""
-    then = assumed_in(results)
+    assumed = assumed_in(results)
     return [
         {
             "section": "check",
             "step": f"catch in {year}",
             "value": catch,
-            "note": f"the earlier run assumed {then[year]:.6g}",
+            "note": f"the earlier run assumed {assumed[year]:.6g}",
         }
         for year, catch in zip(data.years.tolist(), data.total_catch, strict=True)
-        if year in then and year not in data.assumed_years
+        if year in assumed and year not in data.assumed_years
     ]

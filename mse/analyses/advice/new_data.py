@@ -69,8 +69,8 @@ def new_values(data: Observations, results: xr.Dataset, procedure: str) -> list[
                 before = own.history_index.sel(index=name).reindex(history_year=data.years)
                 index = index * _rescaling(name, values, _by_replicate(before))[:, None]
         found += [
-            NewValue(f"index {name}", *value)
-            for value in zip(years, values[new], index.T, strict=True)
+            NewValue(f"index {name}", year, real, simulated)
+            for year, real, simulated in zip(years, values[new], index.T, strict=True)
         ]
     return [own for own in found if np.isfinite(own.real) or np.isfinite(own.simulated).any()]
 
@@ -82,6 +82,7 @@ def assumed_in(results: xr.Dataset) -> dict[int, float]:
 
 
 def _by_replicate(values: xr.DataArray) -> Array:
+    """As (replicate, year), with the replicates of all operating models end to end."""
     return values.transpose("om", "replicate", ...).values.reshape(-1, values.shape[-1])
 
 

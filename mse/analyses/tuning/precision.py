@@ -1,17 +1,22 @@
-"""How precise the answer must be, and how many replicates that takes."""
+"""How precise the answer must be, and how many replicates that takes.
+
+A statistic's standard error has two parts: se^2 = noise^2 + floor^2. More replicates reduce the
+noise. They do not reduce the floor, which comes from a limited pool of fitted histories or from
+using only a sample of the grid.
+"""
 
 import math
 from dataclasses import dataclass, replace
 from typing import Self
 
-from mse.analyses.tuning.problem import Problem
+from mse.analyses.tuning.problem import TuningProblem
 from mse.analyses.tuning.trials import ObjectiveValue
 from mse.management.procedure import PERFECT
 
-FEWEST = 30  # Fewer replicates may agree by chance, and so claim an error that is far too small.
+FEWEST_REPLICATES = 30  # Fewer may agree by chance, and so claim far too small an error.
 FITTED_PRECISION = 0.02  # A fit in every cycle makes a replicate some hundred times as costly.
-WORST_BY_DEFAULT = 0.1
-HIGH_FLOOR = 0.75  # Nearer the target than this, making up for a floor takes too many replicates.
+DEFAULT_LIMIT = 0.1
+HIGH_FLOOR = 0.75  # Of the target. Making up for a higher floor would take too many replicates.
 
 
 @dataclass(frozen=True)
@@ -21,11 +26,11 @@ class Precision:
     tolerance: float  # By how much it may be passed.
     target: float  # The standard error that replicates are added for.
     limit: float  # The largest that is accepted, where a floor puts the target out of reach.
-    fewest: float = FEWEST
+    fewest: float = FEWEST_REPLICATES  # Effective replicates.
 
     @classmethod
-    def of(cls, problem: Problem, name: str) -> Self:
-        """The less that the user has asked, the more leeway there is for a floor."""
+    def of(cls, problem: TuningProblem, name: str) -> Self:
+        """From `[tuning]`. The limit is strictest if `precision` is set, and laxest by default."""
         asked, scale = problem.scenario.settings.tuning, problem.scale(name)
         if asked.precision is not None:
             target = limit = asked.precision
@@ -33,11 +38,11 @@ class Precision:
             target, limit = asked.tolerance, 2 * asked.tolerance
         else:
             is_fitted = problem.procedure.estimator not in (None, PERFECT)
-            target, limit = FITTED_PRECISION if is_fitted else asked.tolerance, WORST_BY_DEFAULT
+            target, limit = FITTED_PRECISION if is_fitted else asked.tolerance, DEFAULT_LIMIT
         own = cls(scale * min(asked.tolerance, target), scale * target, scale * limit)
         if problem.is_share(name):
             # One replicate must not be enough to carry a share right across the tolerance.
-            return replace(own, fewest=max(FEWEST, 1 / own.tolerance))
+            return replace(own, fewest=max(FEWEST_REPLICATES, 1 / own.tolerance))
         return own
 
     def noise_allowed(self, reading: ObjectiveValue) -> float:
@@ -48,7 +53,7 @@ class Precision:
             return min(room, self.target)
         return math.sqrt(self.target**2 - floor**2)
 
-    def shortfall(self, reading: ObjectiveValue) -> float:
+    def replicate_factor(self, reading: ObjectiveValue) -> float:
         """How many times as many replicates are needed. At most 1 means that there are enough."""
         if not reading.counted:
             return math.inf
@@ -56,7 +61,7 @@ class Precision:
         for_error = (reading.noise / allowed) ** 2 if allowed else math.inf
         return max(for_error, self.fewest / reading.counted - 1e-9)
 
-    def is_barred(self, reading: ObjectiveValue) -> bool:
-        """Whether the floor, which is itself an estimate, is plainly above the limit."""
+    def floor_exceeds_limit(self, reading: ObjectiveValue) -> bool:
+        """Whether the floor, which is itself an estimate, is clearly above the limit."""
         doubt = 1 if reading.noise < reading.floor / 2 else 1.5
-        return reading.counted >= FEWEST and reading.floor > doubt * self.limit
+        return reading.counted >= FEWEST_REPLICATES and reading.floor > doubt * self.limit

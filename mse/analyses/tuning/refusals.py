@@ -2,8 +2,8 @@
 
 import math
 
-from mse.analyses.tuning.precision import FEWEST, Precision
-from mse.analyses.tuning.problem import Problem
+from mse.analyses.tuning.precision import FEWEST_REPLICATES, Precision
+from mse.analyses.tuning.problem import TuningProblem
 from mse.analyses.tuning.trials import ObjectiveValue, Trial
 from operating_models.common.errors import InputError
 
@@ -12,7 +12,7 @@ class Unsolved(Exception):
     """The solver's message, to which the command adds the table of trials."""
 
 
-def _place(problem: Problem, trial: Trial) -> str:
+def _setting(problem: TuningProblem, trial: Trial) -> str:
     return f"{problem.parameter} = {trial.value:g}"
 
 
@@ -26,15 +26,15 @@ def floor_and_remedy(trial: Trial, name: str) -> str:
     return f"Replicates cannot remove the {trial.readings[name].floor:.2g} that comes from {source}"
 
 
-def untested(problem: Problem, trial: Trial) -> Unsolved:
-    """The procedure did not really run."""
+def untested(problem: TuningProblem, trial: Trial) -> Unsolved:
+    """The procedure failed in too many cycles to have been tested."""
     return Unsolved(
-        f"'{problem.family}' fails too often to be tuned. At {_place(problem, trial)} it left the "
-        f"TAC unchanged after a failure in {trial.failure}"
+        f"'{problem.family}' fails too often to be tuned. At {_setting(problem, trial)} it left "
+        f"the TAC unchanged after a failure in {trial.failure}"
     )
 
 
-def undefined(problem: Problem, name: str, reading: ObjectiveValue) -> InputError:
+def undefined(problem: TuningProblem, name: str, reading: ObjectiveValue) -> InputError:
     """The statistic has no value in any trial."""
     return InputError(
         f"'{problem.objectives[name].statistic}' has no value for this procedure in "
@@ -43,12 +43,12 @@ def undefined(problem: Problem, name: str, reading: ObjectiveValue) -> InputErro
 
 
 def out_of_reach(
-    problem: Problem, trial: Trial, binding: str | None, unmet: str | None
+    problem: TuningProblem, trial: Trial, binding: str | None, unmet: str | None
 ) -> Unsolved:
-    """No value is on the edge of meeting all that is required."""
+    """No value within the bounds only just meets the aim and the constraints."""
     name, (low, high) = unmet or problem.aim, problem.bounds
     objective, value = problem.objectives[name], trial.readings[name].value
-    nearest = f"the nearest is {value:.4g}, at {_place(problem, trial)}"
+    nearest = f"the nearest is {value:.4g}, at {_setting(problem, trial)}"
     span = f"{problem.parameter} from {low:g} to {high:g}"
     if unmet is None:
         return Unsolved(
@@ -58,7 +58,7 @@ def out_of_reach(
     if binding:
         return Unsolved(
             f"the objectives cannot all be met: where {problem.describe(binding)} is just met, at "
-            f"{_place(problem, trial)}, {problem.describe(unmet)} fails with {value:.4g}. "
+            f"{_setting(problem, trial)}, {problem.describe(unmet)} fails with {value:.4g}. "
             "Relax one of them, or change the procedure"
         )
     miss = f"{objective.statistic} does not get to {objective.level:g} for {span}; {nearest}"
@@ -73,31 +73,33 @@ def out_of_reach(
     )
 
 
-def imprecise(problem: Problem, trial: Trial, name: str, asked: Precision, most: int) -> Unsolved:
+def imprecise(
+    problem: TuningProblem, trial: Trial, name: str, asked: Precision, most: int
+) -> Unsolved:
     """The answer cannot be made precise enough."""
     reading, count = trial.readings[name], len(trial.replicates)
-    needed = count * asked.shortfall(reading)
+    needed = count * asked.replicate_factor(reading)
     advice = [floor_and_remedy(trial, name)] if reading.floor > asked.target / 2 else []
     if math.isfinite(needed):
         advice.append(
             f"That takes about {math.ceil(needed):,} replicates for each operating model, and "
             f"max_replicates is {most:,}; raise it"
         )
-    if reading.counted < FEWEST:
+    if reading.counted < FEWEST_REPLICATES:
         advice.append("An error from so few replicates cannot be trusted")
     looser = "precision" if most * reading.counted / count >= asked.fewest else "tolerance"
     return Unsolved(
         f"the answer cannot be made as precise as asked. With {count:,} replicates, "
-        f"{_place(problem, trial)} gives {problem.objectives[name].statistic} = "
+        f"{_setting(problem, trial)} gives {problem.objectives[name].statistic} = "
         f"{reading.value:.4g} with a standard error of {reading.se:.2g}, where {asked.target:g} "
         f"is asked. {'. '.join(advice)}. Or accept less, with a larger value of {looser}"
     )
 
 
-def contradicted(problem: Problem, tuned: Trial, fresh: Trial, name: str) -> Unsolved:
+def contradicted(problem: TuningProblem, tuned: Trial, fresh: Trial, name: str) -> Unsolved:
     """The confirmation disagrees, and no more replicates are allowed."""
     return Unsolved(
-        f"fresh replicates do not confirm the tuning: {_place(problem, tuned)} was tuned to give "
+        f"fresh replicates do not confirm the tuning: {_setting(problem, tuned)} was tuned to give "
         f"{tuned.readings[name].value:.4g} for {problem.describe(name)}, and they give "
         f"{fresh.readings[name].value:.4g}. Raise max_replicates from {len(tuned.replicates):,}"
     )

@@ -11,24 +11,24 @@ from typing import NamedTuple
 from scipy.special import stdtrit
 
 from mse.analyses.tuning import refusals
-from mse.analyses.tuning.precision import FEWEST, Precision
-from mse.analyses.tuning.search import Search, slope_at, where_changed, within
+from mse.analyses.tuning.precision import FEWEST_REPLICATES, Precision
+from mse.analyses.tuning.search import Bounds, Search, rounded_within, slope_at, where_changed
 from mse.analyses.tuning.trials import Trial, Trials
 
 FIRST_RUNS = 40  # Runs are replicates times operating models.
 MOST_RUNS = 20_000
 LARGEST_GROWTH = 8
-SPARE = 1.15  # The need is an estimate, and falling just short of it would cost a round.
-PLAIN = 4  # Standard errors by which a miss is beyond doubt.
+SAFETY_FACTOR = 1.15  # The need is an estimate, and falling just short would cost a round.
+CLEAR_MISS = 4  # Standard errors by which a miss is beyond doubt.
 
 
 class Answer(NamedTuple):
     """A tuned value that has been confirmed."""
 
     tuned: Trial
-    fresh: Trial
+    fresh: Trial  # The same value, on replicates that the search did not use.
     binding: str  # The objective that is only just met.
-    interval: tuple[float, float]
+    interval: Bounds  # 95%, of the parameter. An end that lies beyond a bound is infinite.
 
 
 class RoundOutcome(NamedTuple):
@@ -51,12 +51,13 @@ class Solver:
         settings, self.models = problem.scenario.settings, len(self.trials.experiment.cells)
         given = settings.simulation.replicates
         default = max(math.ceil(MOST_RUNS / self.models), given, 2)
+        # The most and the least replicates for each operating model that the answer may rest on.
         self.most = settings.tuning.max_replicates or default
         self.least = min(given, self.most)
         self.slopes: dict[str, float] = {}  # Of each margin, from the latest round that shows one.
 
     def solve(self) -> Answer:
-        """The answer; raises `Unsolved` as soon as it is plain that there is none."""
+        """The answer; raises `Unsolved` as soon as it is clear that there is none."""
         count, outcome = min(max(math.ceil(FIRST_RUNS / self.models), 2), self.most), None
         while True:
             self.trials.experiment.foreseen = range(max(4 * count, MOST_RUNS // self.models))
@@ -65,7 +66,7 @@ class Solver:
             if trial.failure:
                 raise refusals.untested(self.problem, trial)
             if binding is None or unmet:
-                count = self._count_to_be_sure(outcome)
+                count = self._count_after_miss(outcome)
                 continue
             self._note_slopes(trial)
             if (more := self._count_for_precision(trial, binding)) > count:
@@ -81,6 +82,7 @@ class Solver:
             count = min(2 * count, self.most)  # The fresh replicates join the others.
 
     def _search(self, name: str, replicates: range) -> Search:
+        """The search for a value at which one objective passes by no more than its tolerance."""
         asked, goal = self.asked[name], self.asked[name].tolerance / 2
 
         def is_solution(value: float) -> bool:
@@ -88,7 +90,10 @@ class Solver:
             if 0 <= reading.margin <= asked.tolerance:
                 return True
             # A round that is too noisy to be the last need not be solved closely.
-            return asked.shortfall(reading) > 1 and abs(reading.margin - goal) < reading.noise / 2
+            return (
+                asked.replicate_factor(reading) > 1
+                and abs(reading.margin - goal) < reading.noise / 2
+            )
 
         return Search(
             lambda value: self.trials.at(value, replicates).readings[name].margin,
@@ -105,11 +110,13 @@ class Solver:
             binding = earlier.binding
             slope = self.slopes.get(binding, 0.0)
             if slope and slope * self.slopes.get(aim, 0.0) >= 0:  # Else it pulls against the aim.
-                value = self._search(binding, replicates).near(earlier.trial.value, slope)
+                value = self._search(binding, replicates).from_guess(earlier.trial.value, slope)
         if value is None:
-            binding, value = aim, self._search(aim, replicates).across()
+            binding, value = aim, self._search(aim, replicates).over_bounds()
         if value is None:
-            trial = min(trials.on(replicates), key=lambda own: abs(own.readings[aim].margin))
+            trial = min(
+                trials.with_replicates(replicates), key=lambda own: abs(own.readings[aim].margin)
+            )
             if trial.readings[aim].margin < 0:
                 return RoundOutcome(trial, None, aim)
             binding, value = None, trial.value
@@ -121,99 +128,121 @@ class Solver:
                 return RoundOutcome(trial, binding)
             if again := [name for name in failing if name in solved]:
                 return RoundOutcome(trial, binding, again[0])
-            binding, tried = failing[0], trials.on(replicates)
-            # Where all else passes is the place to look first.
+            binding, tried = failing[0], trials.with_replicates(replicates)
+            # Look first among the values at which the objectives solved so far pass.
             others = [name for name in solved if name]
             safe = [t.value for t in tried if all(t.readings[n].margin >= 0 for n in others)]
-            value = self._search(binding, replicates).beside(value, safe)
+            value = self._search(binding, replicates).nearest_crossing(value, safe)
             if value is None:
-                best = max(trials.on(replicates), key=lambda own: own.readings[failing[0]].margin)
+                best = max(
+                    trials.with_replicates(replicates),
+                    key=lambda own: own.readings[failing[0]].margin,
+                )
                 return RoundOutcome(best, None, binding)
             solved.append(binding)
 
     def _note_slopes(self, tuned: Trial) -> None:
+        """Record how each margin changes with the parameter, for the next round's search."""
         for name, asked in self.asked.items():
-            curve = {t.value: t.readings[name].margin for t in self.trials.on(tuned.replicates)}
+            curve = {
+                t.value: t.readings[name].margin
+                for t in self.trials.with_replicates(tuned.replicates)
+            }
             rise = max(tuned.readings[name].noise, asked.tolerance)
             if slope := slope_at(tuned.value, curve, rise):
                 self.slopes[name] = slope
 
-    def _count_to_be_sure(self, outcome: RoundOutcome) -> int:
-        """More replicates for a round that found no answer, unless its miss is no accident."""
+    def _count_after_miss(self, outcome: RoundOutcome) -> int:
+        """More replicates for a round that found no answer. Raises if chance cannot explain it."""
         trial, binding, unmet = outcome
-        names = [name for name in (unmet or self.problem.aim, binding) if name]
-        reading, count = trial.readings[names[0]], len(trial.replicates)
+        missed = unmet or self.problem.aim
+        names = [name for name in (missed, binding) if name]
+        reading, count = trial.readings[missed], len(trial.replicates)
         if math.isnan(reading.value):
             more = min(LARGEST_GROWTH * count, self.most)  # It may have one in rare replicates.
-            if not self.trials.at(trial.value, range(more)).readings[names[0]].counted:
-                raise refusals.undefined(self.problem, names[0], reading)
+            if not self.trials.at(trial.value, range(more)).readings[missed].counted:
+                raise refusals.undefined(self.problem, missed, reading)
             return more
-        shortfall = max(self.asked[name].shortfall(trial.readings[name]) for name in names)
-        # The binding objective's error moves the place at which the other one was read.
-        is_placed = binding is None or self._is_plain_conflict(trial, binding, names[0])
-        doubt = max(reading.noise, self.problem.scale(names[0]) / reading.counted)
-        is_plain = is_placed and reading.counted >= FEWEST and abs(reading.margin) > PLAIN * doubt
-        is_settled = shortfall <= 1 or self.asked[names[0]].is_barred(reading)
-        if is_plain or is_settled or count == self.most:
+        factor = max(self.asked[name].replicate_factor(trial.readings[name]) for name in names)
+        # The binding objective's error shifts the value at which the other one was measured.
+        value_is_sure = binding is None or self._is_clear_conflict(trial, binding, missed)
+        doubt = max(reading.noise, self.problem.scale(missed) / reading.counted)
+        is_clear = (
+            value_is_sure
+            and reading.counted >= FEWEST_REPLICATES
+            and abs(reading.margin) > CLEAR_MISS * doubt
+        )
+        is_settled = factor <= 1 or self.asked[missed].floor_exceeds_limit(reading)
+        if is_clear or is_settled or count == self.most:
             raise refusals.out_of_reach(self.problem, trial, binding, unmet)
         return min(4 * count, self.most)
 
-    def _is_plain_conflict(self, trial: Trial, binding: str, unmet: str) -> bool:
-        """Whether the binding objective plainly fails wherever the other one was seen to pass."""
-        passing = [t for t in self.trials.on(trial.replicates) if t.readings[unmet].margin >= 0]
+    def _is_clear_conflict(self, trial: Trial, binding: str, unmet: str) -> bool:
+        """Whether the binding objective clearly fails wherever the other one was seen to pass."""
+        passing = [
+            t
+            for t in self.trials.with_replicates(trial.replicates)
+            if t.readings[unmet].margin >= 0
+        ]
         readings = [own.readings[binding] for own in passing]
-        return not any(own.margin >= -PLAIN * own.noise for own in readings)
+        return not any(own.margin >= -CLEAR_MISS * own.noise for own in readings)
 
-    def _in_play(self, trial: Trial, binding: str) -> list[str]:
+    def _nearly_binding(self, trial: Trial, binding: str) -> list[str]:
         """The binding objective, and any other so near its level that it might be."""
         near = [n for n in self.asked if trial.readings[n].margin < 2 * trial.readings[n].noise]
         return list(dict.fromkeys([binding, *near]))
 
     def _count_for_precision(self, trial: Trial, binding: str) -> int:
         """The next round's replicates, which are this round's if they are enough."""
-        count, names = len(trial.replicates), self._in_play(trial, binding)
-        name = max(names, key=lambda own: self.asked[own].shortfall(trial.readings[own]))
+        count, names = len(trial.replicates), self._nearly_binding(trial, binding)
+        name = max(names, key=lambda own: self.asked[own].replicate_factor(trial.readings[own]))
         asked, reading = self.asked[name], trial.readings[name]
-        needed = count * asked.shortfall(reading)
+        needed = count * asked.replicate_factor(reading)
         if needed <= count >= self.least:
             return count
-        is_hopeless = reading.counted >= FEWEST and 2 * self.most < needed < math.inf
-        if asked.is_barred(reading) or is_hopeless or count == self.most:
+        is_hopeless = reading.counted >= FEWEST_REPLICATES and 2 * self.most < needed < math.inf
+        if asked.floor_exceeds_limit(reading) or is_hopeless or count == self.most:
             raise refusals.imprecise(self.problem, trial, name, asked, self.most)
         if math.isinf(needed):  # The floor may yet prove lower.
             return min(4 * count, self.most)
-        wanted = min(max(math.ceil(SPARE * needed), self.least), self.most)
+        wanted = min(max(math.ceil(SAFETY_FACTOR * needed), self.least), self.most)
         if wanted <= LARGEST_GROWTH * count:
             return wanted
         return min(LARGEST_GROWTH * count, wanted // 4)
 
     def _contradicted(self, tuned: Trial, fresh: Trial, binding: str) -> str | None:
-        """An objective that fresh replicates put further out than chance would."""
+        """An objective on which the fresh replicates disagree by more than chance, if any."""
         for name, asked in self.asked.items():
             own, new = tuned.readings[name], fresh.readings[name]
-            # They share the pools and the grid, so the floor is no excuse for a difference.
+            # Both use the same histories and grid, so the error floor cannot explain a difference.
             chance = 2 * math.hypot(own.noise, new.noise) + 1e-9 * self.problem.scale(name)
             highest = max(own.margin, asked.tolerance) if name == binding else math.inf
             if not -chance <= new.margin <= highest + chance:
                 return name
         return None
 
-    def _interval(self, tuned: Trial, binding: str) -> tuple[float, float]:
+    def _interval(self, tuned: Trial, binding: str) -> Bounds:
         """The values at which the level lies within the 95% interval of the statistic."""
         if not (slope := self.slopes.get(binding)):
-            return -math.inf, math.inf
-        alike = [n for n in self._in_play(tuned, binding) if self.slopes.get(n, 0.0) * slope > 0]
-        lows, highs = zip(*(self._ends(tuned, name) for name in alike), strict=True)
+            return Bounds(-math.inf, math.inf)
+        alike = [
+            n for n in self._nearly_binding(tuned, binding) if self.slopes.get(n, 0.0) * slope > 0
+        ]
+        lows, highs = zip(*(self._interval_of(tuned, name) for name in alike), strict=True)
         strictest = max if slope > 0 else min
-        return min(strictest(lows), tuned.value), max(strictest(highs), tuned.value)
+        return Bounds(min(strictest(lows), tuned.value), max(strictest(highs), tuned.value))
 
-    def _ends(self, tuned: Trial, name: str) -> list[float]:
-        """The curve's shape needs fewer replicates than its height, as trials share their luck."""
+    def _interval_of(self, tuned: Trial, name: str) -> Bounds:
+        """The interval that one objective gives.
+
+        Trials share their random numbers, so differences between them are precise. The shape of
+        the curve can therefore be traced with fewer replicates than its height needed.
+        """
         reading, count, bounds = tuned.readings[name], len(tuned.replicates), self.problem.bounds
         units = self.models * (1 if tuned.sampled_grid and self.models > 1 else count)
         reach = float(stdtrit(units - 1, 0.975)) * reading.se
         if self.problem.is_share(name) and min(reading.value, 1 - reading.value) < 1e-9:
-            reach = 3 / reading.counted  # What no replicate met may still be this likely.
+            reach = 3 / reading.counted  # The rule of three, for an event that was never seen.
         some = range(min(max(count // 3, math.ceil(4 * FIRST_RUNS / self.models), 2), count))
         ends = (
             where_changed(
@@ -225,4 +254,6 @@ class Solver:
             )
             for side in (-1, 1)
         )
-        return sorted(within(end, bounds) if math.isfinite(end) else end for end in ends)
+        return Bounds(
+            *sorted(rounded_within(end, bounds) if math.isfinite(end) else end for end in ends)
+        )

@@ -1,59 +1,89 @@
 """The table of trials, and the answer in words."""
 
 import math
-from typing import Any
+import warnings
+from typing import Literal, TypedDict
 
 import pandas as pd
 
+from estimators.protocol import FitWarning
 from mse.analyses.tuning.precision import Precision
-from mse.analyses.tuning.problem import Problem
+from mse.analyses.tuning.problem import TuningProblem
 from mse.analyses.tuning.refusals import floor_and_remedy
 from mse.analyses.tuning.solver import Answer
 from mse.analyses.tuning.trials import ObjectiveValue, Trial, Trials
 
+Stage = Literal["search", "unconfirmed", "tuned", "confirmation"]
+
+
+class TrialRow(TypedDict):
+    """The columns of `tuning.csv` that come before those of each objective."""
+
+    stage: Stage
+    procedure: str
+    parameter: str
+    value: float  # Of the parameter.
+    statistic: str  # This and the next five describe the aim.
+    period: str
+    level: float
+    tolerance: float
+    achieved: float
+    se: float
+    replicates: int
+    lower: float  # This and the next two are blank except in the rows of the answer.
+    upper: float
+    binding: str
+    yardstick: bool
+
 
 def trial_table(trials: Trials, answer: Answer | None) -> pd.DataFrame:
-    """A row for each trial, which ends with the answer and its confirmation if there is one."""
+    """A row for each trial. An answer adds two rows, and its sentences as `attrs["summary"]`."""
     problem, fresh = trials.problem, answer.fresh if answer else None
     rows = [
         _row(problem, trial, "unconfirmed" if trial.replicates.start else "search")
         for trial in trials.done.values()
         if trial is not fresh
     ]
-    if answer:
-        found = {"lower": answer.interval[0], "upper": answer.interval[1]}
-        rows += [
-            _row(problem, trial, stage) | found | {"binding": answer.binding}
-            for stage, trial in (("tuned", answer.tuned), ("confirmation", answer.fresh))
-        ]
-    return pd.DataFrame(rows)
+    if answer is None:
+        return pd.DataFrame(rows)
+    rows.append(_row(problem, answer.tuned, "tuned", answer))
+    rows.append(_row(problem, answer.fresh, "confirmation", answer))
+    table = pd.DataFrame(rows)
+    table.attrs["summary"] = summary(problem, answer)
+    return table
 
 
-def _row(problem: Problem, trial: Trial, stage: str) -> dict[str, Any]:
+def _row(
+    problem: TuningProblem, trial: Trial, stage: Stage, answer: Answer | None = None
+) -> dict[str, object]:
+    """A `TrialRow`, then three columns named for each objective."""
     aim, reading = problem.objectives[problem.aim], trial.readings[problem.aim]
-    row = {
-        "stage": stage,
-        "procedure": problem.family,
-        "parameter": problem.parameter,
-        "value": trial.value,
-        "statistic": aim.statistic,
-        "period": reading.period,
-        "level": aim.level,
-        "tolerance": Precision.of(problem, problem.aim).tolerance,
-        "achieved": reading.value,
-        "se": reading.se,
-        "replicates": len(trial.replicates),
-        "lower": math.nan,
-        "upper": math.nan,
-        "binding": "",
-        "yardstick": trial.yardstick,
-    }
+    lower, upper = answer.interval if answer else (math.nan, math.nan)
+    row = dict(
+        TrialRow(
+            stage=stage,
+            procedure=problem.family,
+            parameter=problem.parameter,
+            value=trial.value,
+            statistic=aim.statistic,
+            period=reading.period,
+            level=aim.level,
+            tolerance=Precision.of(problem, problem.aim).tolerance,
+            achieved=reading.value,
+            se=reading.se,
+            replicates=len(trial.replicates),
+            lower=lower,
+            upper=upper,
+            binding=answer.binding if answer else "",
+            yardstick=trial.yardstick,
+        )
+    )
     for name, own in trial.readings.items():
         row |= {f"{name}_value": own.value, f"{name}_se": own.se, f"{name}_met": own.margin >= 0}
     return row
 
 
-def summary(problem: Problem, answer: Answer) -> list[str]:
+def summary(problem: TuningProblem, answer: Answer) -> list[str]:
     """Sentences on the value, on every objective there, and on what limits its use."""
     tuned, binding = answer.tuned, answer.binding
     low, high = (
@@ -70,7 +100,7 @@ def summary(problem: Problem, answer: Answer) -> list[str]:
         lines.append(f"Constraint '{binding}' binds: it sets the value, and not '{problem.aim}'.")
     names = dict.fromkeys([*problem.required, *problem.objectives])
     lines += [_verdict(problem, answer, name) for name in names]
-    if shortcoming := floor_note(problem, answer):
+    if shortcoming := _floor_note(problem, answer):
         lines.append(f"Note that {shortcoming}.")
     if tuned.yardstick:
         lines.append(
@@ -88,9 +118,9 @@ def _figure(reading: ObjectiveValue) -> str:
     return f"{reading.value:.4g} ± {reading.se:.2g}"
 
 
-def _verdict(problem: Problem, answer: Answer, name: str) -> str:
+def _verdict(problem: TuningProblem, answer: Answer, name: str) -> str:
     own, fresh = answer.tuned.readings[name], answer.fresh.readings[name]
-    is_constraint = name in problem.required[1:]
+    is_constraint = name in problem.required and name != problem.aim
     subject = f"{'Constraint' if is_constraint else 'Objective'} {problem.describe(name)}"
     if math.isnan(own.value):
         reason = f"has no value in {own.period}" if own.period else "lies outside the projection"
@@ -106,8 +136,8 @@ def _verdict(problem: Problem, answer: Answer, name: str) -> str:
     return line + " Make it a constraint to enforce it." * (own.margin < 0)
 
 
-def floor_note(problem: Problem, answer: Answer, times: float = 1) -> str:
-    """What to say if a floor kept the error above so many times its target."""
+def _floor_note(problem: TuningProblem, answer: Answer, times: float = 1) -> str:
+    """What to say if the error floor kept the standard error above `times` its target."""
     error = answer.tuned.readings[answer.binding].se
     target = Precision.of(problem, answer.binding).target
     if error <= times * target:
@@ -116,3 +146,16 @@ def floor_note(problem: Problem, answer: Answer, times: float = 1) -> str:
         f"the standard error of '{answer.binding}' is {error:.2g}, and not {target:g}. "
         f"{floor_and_remedy(answer.tuned, answer.binding)}"
     )
+
+
+def warn_of_limits(problem: TuningProblem, answer: Answer) -> None:
+    """Warn the caller of `tune` if the answer is less exact than was asked."""
+    reading = answer.tuned.readings[answer.binding]
+    if reading.margin > Precision.of(problem, answer.binding).tolerance:
+        message = (
+            f"{problem.objectives[answer.binding].statistic} jumps past the level by more than "
+            f"the tolerance, to {reading.value:.4g}. The tuned value is on the side that passes"
+        )
+        warnings.warn(message, FitWarning, stacklevel=3)
+    if message := _floor_note(problem, answer, times=2):
+        warnings.warn(message, FitWarning, stacklevel=3)

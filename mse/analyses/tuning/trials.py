@@ -9,7 +9,7 @@ import xarray as xr
 
 from mse.analyses.evaluation.experiment import Experiment
 from mse.analyses.evaluation.labels import label_run
-from mse.analyses.tuning.problem import Problem
+from mse.analyses.tuning.problem import TuningProblem
 from mse.execution.cluster import Executor
 from mse.results.failures import commonest_failures, failures, log_tracebacks
 from mse.results.monte_carlo import Design
@@ -28,7 +28,7 @@ class ObjectiveValue(NamedTuple):
     margin: float = -math.inf  # By how much it passes. An objective with no value does not.
     se: float = math.nan
     noise: float = math.nan  # The part of `se` that more replicates remove.
-    counted: float = 0.0  # Replicates that have a value, as if all had the same weight.
+    counted: float = 0.0  # The effective number of replicates that have a value.
     interval: tuple[float, float] = (math.nan, math.nan)  # 95%, with a bound on a share of 0 or 1.
 
     @property
@@ -41,19 +41,19 @@ class ObjectiveValue(NamedTuple):
 class Trial:
     """The procedure at one value, on some replicates of each operating model."""
 
-    value: float
+    value: float  # Of the parameter.
     replicates: range
-    readings: dict[str, ObjectiveValue]
-    yardstick: bool = False
-    sampled_grid: bool = False
+    readings: dict[str, ObjectiveValue]  # By the objective's name.
+    yardstick: bool = False  # Whether the procedure is one that no manager could adopt.
+    sampled_grid: bool = False  # Whether the operating models are only a sample of the grid.
     failure: str = ""  # Why it fell back, if it did so too often to have been tested.
 
 
 @dataclass
 class Trials:
-    """The record of trials. Through the folder, none repeats the replicates of another."""
+    """Runs trials and keeps them. The folder holds their batches, so none is simulated twice."""
 
-    problem: Problem
+    problem: TuningProblem
     experiment: Experiment
     executor: Executor
     folder: Folder
@@ -61,7 +61,7 @@ class Trials:
     done: dict[tuple[float, range], Trial] = field(default_factory=dict)
 
     def results(self, value: float, replicates: range) -> xr.Dataset:
-        """As from `run`."""
+        """The closed-loop results at one value, as `run` would give them."""
         problem, family = self.problem, self.problem.family
         name = f"{family} ({problem.parameter}={value!r})"
         plan = self.experiment.prepare(
@@ -82,7 +82,7 @@ class Trials:
                 value,
                 replicates,
                 {
-                    name: _read(results, own, statistics[own.statistic])
+                    name: _measure_objective(results, own, statistics[own.statistic])
                     for name, own in self.problem.objectives.items()
                 },
                 yardstick=bool(yardsticks(results)[0]),
@@ -91,8 +91,8 @@ class Trials:
             )
         return self.done[value, replicates]
 
-    def on(self, replicates: range) -> list[Trial]:
-        """The trials so far that met just these replicates."""
+    def with_replicates(self, replicates: range) -> list[Trial]:
+        """The trials so far that ran on exactly these replicates."""
         return [trial for trial in self.done.values() if trial.replicates == replicates]
 
 
@@ -102,7 +102,9 @@ def _commonest_failure(results: xr.Dataset) -> str:
     return f"{failures(results).share.sum():.0%} of its cycles; mostly: {reason}"
 
 
-def _read(results: xr.Dataset, objective: Objective, statistic: Statistic) -> ObjectiveValue:
+def _measure_objective(
+    results: xr.Dataset, objective: Objective, statistic: Statistic
+) -> ObjectiveValue:
     try:
         period = whole_period(results, objective.years)
     except InputError:  # Its years are not projected, which only matters if it must be met.

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from mse.analyses.tuning.problem import Problem, with_aim
+from mse.analyses.tuning.objectives import with_aim
+from mse.analyses.tuning.problem import TuningProblem
 from mse.analyses.tuning.refusals import Unsolved
 from mse.analyses.tuning.solver import Solver
 from mse.analyses.tuning.trials import ObjectiveValue, Trial, Trials
@@ -22,7 +23,7 @@ class Thresholds(Trials):
     def __init__(self, seed, level=0.6, **tuning):
         scenario = with_aim(production({"tuning": tuning}), None, level, None)
         model = SimpleNamespace(cells=[None])
-        super().__init__(Problem(scenario, ProcedureBuilder()), model, None, None, False)
+        super().__init__(TuningProblem(scenario, ProcedureBuilder()), model, None, None, False)
         self.level, self.draws = level, TRUE.rvs(40_000, random_state=seed)
 
     def at(self, value, replicates):

@@ -1,0 +1,177 @@
+"""The procedure, year and starting point of a piece of advice, checked before any fitting."""
+
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from mse.analyses.advice.alerts import alert_rows
+from mse.analyses.advice.exceptional import compare_with_simulation
+from mse.analyses.advice.new_data import assumed_in
+from mse.analyses.advice.rows import AdviceRow
+from mse.analyses.assessment.planning import check_estimator
+from mse.analyses.evaluation.labels import describe_procedure
+from mse.assembly.plugins import Paths, Plugins
+from mse.assembly.procedures import ProcedureBuilder
+from mse.audit.commands import audit_advice
+from mse.management.procedure import PERFECT, Procedure
+from mse.management.rules import ConstantCatch, ConstantF, IndexTarget
+from mse.scenario.loading import Scenario
+from mse.storage.fingerprint import fingerprint
+from mse.storage.netcdf import open_results
+from operating_models.common.errors import InputError, warn
+from operating_models.fishery.observations import Observations
+
+
+class TacInForce(NamedTuple):
+    """The TAC that the rule and its limits start from."""
+
+    value: float
+    source: str  # Where the figure came from, in words.
+
+
+@dataclass(frozen=True)
+class AdvicePlan:
+    """All that is known before the procedure is applied."""
+
+    scenario: Scenario
+    name: str
+    procedure: Procedure
+    year: int  # The first year of the new TAC.
+    first_year: int  # The year in which the procedure began.
+    initial_tac: float  # The TAC that it began from.
+    in_force: TacInForce
+    alerts: list[AdviceRow]
+    checks: list[AdviceRow]  # For exceptional circumstances; empty without an earlier run.
+
+    def identity(self) -> dict[str, str]:
+        """Fingerprints by which an output folder tells this advice from any other."""
+        return {
+            "command": "advise",
+            "seed": str(self.scenario.settings.seed),
+            "data": self.scenario.data.digest(),
+            "scenario": fingerprint(
+                self.name,
+                self.procedure,
+                self.year,
+                self.first_year,
+                self.in_force.value,
+                self.checks,
+            ),
+        }
+
+
+def plan_advice(
+    scenario: Scenario,
+    procedure: str | Procedure | None,
+    plugins: Paths,
+    *,
+    year: int | None,
+    current_tac: float | None,
+    results: xr.Dataset | str | PathLike[str] | None,
+    false_alarm_rate: float,
+) -> AdvicePlan:
+    """Check the arguments of `advise`, and compare the new data with any earlier run."""
+    data = scenario.data
+    name, chosen = _chosen_procedure(scenario, procedure, plugins)
+    year = _advice_year(scenario, chosen, year)
+    audit_advice(scenario, name, chosen, year)
+    if current_tac is not None and not 0 <= current_tac < np.inf:
+        raise InputError(f"the current TAC must be a number of 0 or more, not {current_tac}")
+    if results is None:
+        checks, first_year, assumed_years = [], year, data.assumed_years
+        _warn_of_moving_baseline(chosen, current_tac)
+    else:
+        earlier = results if isinstance(results, xr.Dataset) else open_results(results)
+        checks = compare_with_simulation(data, earlier, name, false_alarm_rate)
+        first_year = min(int(earlier.year[0]), year)
+        if earlier.procedure_settings.sel(procedure=name) != describe_procedure(chosen):
+            warn(f"'{name}' had other settings in the earlier run, so its ranges may not apply")
+        # The procedure began from the catches that were on record when it was tested.
+        assumed_years = (*data.assumed_years, *assumed_in(earlier))
+    return AdvicePlan(
+        scenario=scenario,
+        name=name,
+        procedure=chosen,
+        year=year,
+        first_year=first_year,
+        initial_tac=chosen.starting_tac(replace(data, assumed_years=assumed_years), first_year),
+        in_force=_tac_in_force(chosen, data, current_tac, year, first_year),
+        alerts=alert_rows(scenario, chosen, year, first_year),
+        checks=checks,
+    )
+
+
+def _chosen_procedure(
+    scenario: Scenario, given: str | Procedure | None, plugins: Paths
+) -> tuple[str, Procedure]:
+    """The procedure and its name. It must be one that can work without the true stock."""
+    if isinstance(given, Procedure):
+        name, chosen = type(given.rule).__name__, given
+    else:
+        builder = ProcedureBuilder(Plugins.load(plugins))
+        name, *others = builder.procedure_names(scenario, given)
+        if given and others:
+            raise InputError(f"'{given}' is a family. Choose one of: {'; '.join([name, *others])}")
+        chosen = builder.build_procedures(scenario, [name])[name]
+    if chosen.estimator == PERFECT or isinstance(chosen.rule, ConstantF):
+        raise InputError(
+            f"procedure '{name}' needs the true stock, so it cannot give real advice. "
+            "Choose another"
+        )
+    if chosen.estimator is not None:
+        check_estimator(chosen.estimator, scenario, name)
+    return name, chosen
+
+
+def _advice_year(scenario: Scenario, procedure: Procedure, asked: int | None) -> int:
+    """The year asked for, or else the earliest whose TAC uses all the data."""
+    years = scenario.data.years
+    latest = int(years[-1]) + 1 + procedure.data_lag
+    year = latest if asked is None else asked
+    if not latest - len(years) + 1 < year <= latest:
+        raise InputError(
+            f"with data to {years[-1]} and a data lag of {procedure.data_lag}, "
+            f"the year must be at most {latest}, and leave two years of data"
+            + "".join(f". {own.explain()}" for own in scenario.newer_values[:1] if year > latest)
+        )
+    return year
+
+
+def _tac_in_force(
+    procedure: Procedure, data: Observations, given: float | None, year: int, first_year: int
+) -> TacInForce:
+    """The TAC that was given; else `initial_tac` in the first cycle; else recent catch."""
+    recent = procedure.model_copy(update={"initial_tac": None}).starting_tac(data, year)
+    if given is not None:
+        if given and recent and not 0.01 < given / recent < 100:
+            warn(f"the current TAC is {given:g} and recent catch is {recent:.0f}. Check its unit")
+        return TacInForce(given, "given")
+    if procedure.initial_tac is not None and year < first_year + procedure.interval:
+        return TacInForce(procedure.initial_tac, "initial_tac")
+    if year >= first_year + procedure.interval:
+        warn(
+            f"the procedure began in {first_year}, but the TAC now in force was not given, so "
+            "the mean of the last three catches stands in for it. Give --current-tac"
+        )
+    return TacInForce(
+        recent, f"mean of the last three {'recorded ' * bool(data.assumed_years)}catches"
+    )
+
+
+def _warn_of_moving_baseline(procedure: Procedure, current_tac: float | None) -> None:
+    """In the loop these baselines are set once; here they would follow the latest data."""
+    rule = procedure.rule
+    if isinstance(rule, IndexTarget) and rule.reference_end is None:
+        warn(
+            "the index target is set from the latest data. "
+            "If the procedure began earlier, give its reference_end"
+        )
+    unanchored = isinstance(rule, ConstantCatch) and rule.catch is None
+    if unanchored and procedure.initial_tac is None and current_tac is not None:
+        warn(
+            "the constant catch is set from the latest catches. "
+            "If the procedure began earlier, give its catch or initial_tac"
+        )

@@ -1,0 +1,1 @@
+"""Validating a whole scenario without computing, and showing what was read."""
