@@ -2,9 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
+from scipy.optimize import minimize
 
-from estimators.aspm.posterior import AspmPosterior
+from estimators.aspm.grid import optimise
+from estimators.aspm.posterior import DEVIATION_SCORES, AspmPosterior
 from operating_models.common.priors import quantile
 from operating_models.common.settings import Array
 
@@ -17,17 +18,17 @@ def r0_profile(posterior: AspmPosterior, draws: Array) -> pd.DataFrame:
     log_r0 = np.linspace(low - 0.15 * (high - low), high + 0.15 * (high - low), PROFILE_POINTS)
     scores = np.zeros((PROFILE_POINTS + 1, posterior.size))
     for n in range(PROFILE_POINTS - 1, -1, -1):  # Downhill, each from its neighbour's optimum.
-        scores[n] = posterior.optimise(log_r0[[n]], scores[[n + 1]]).scores[0]
+        scores[n] = optimise(posterior, log_r0[[n]], scores[[n + 1]]).scores[0]
     scores = scores[:-1]
-    seen = posterior.evaluate(log_r0, scores)
-    parts = {"total": seen.cost} | {
+    fits = posterior.evaluate(log_r0, scores)
+    parts = {"total": fits.cost} | {
         posterior.data.index_names[index]: 0.5
-        * (seen.index_residuals[:, posterior.columns == index] ** 2).sum(axis=1)
+        * (fits.index_residuals[:, posterior.columns == index] ** 2).sum(axis=1)
         for index in np.unique(posterior.columns)
     }
     if posterior.estimate_deviations:
-        parts["recruitment deviations"] = 0.5 * (seen.scores[:, 1:] ** 2).sum(axis=1)
-    feasible = seen.replay.infeasibility == 0
+        parts["recruitment deviations"] = 0.5 * (fits.scores[:, DEVIATION_SCORES] ** 2).sum(axis=1)
+    feasible = fits.replay.infeasibility == 0
     rows = [
         (name, r0, value - values[feasible].min())
         for name, values in parts.items()
@@ -47,15 +48,14 @@ def jitter(posterior: AspmPosterior, start: int, rng: np.random.Generator) -> di
 
     def objective(point: Array) -> tuple[float, Array]:
         points = point + step * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
-        cost = posterior.evaluate(points[:, 0], points[:, 1:]).cost - posterior.log_prior(
-            points[:, 0]
-        )
-        # The logarithm tames the cliff where the catch cannot be taken, and moves no optimum.
+        log_r0, scores = points[:, 0], points[:, 1:]
+        cost = posterior.evaluate(log_r0, scores).cost - posterior.log_prior(log_r0)
+        # arcsinh flattens the cliff where the catch cannot be taken, and moves no optimum.
         cost = np.arcsinh(cost / 100) * 100
         return cost[0], (cost[1 : size + 1] - cost[size + 1 :]) / (2 * step)
 
     point = np.append(first, rng.standard_normal(posterior.size))
-    found = optimize.minimize(objective, point, jac=True, method="L-BFGS-B", bounds=bounds)
+    found = minimize(objective, point, jac=True, method="L-BFGS-B", bounds=bounds)
     return {
         "start": start,
         "initial_r0": float(np.exp(first)),

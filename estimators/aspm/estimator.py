@@ -6,8 +6,9 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
+from estimators.aspm.draws import AspmDraws
 from estimators.aspm.posterior import AspmPosterior, limits_reached
-from estimators.aspm.sampling import AspmDraws, sample
+from estimators.aspm.sampling import sample
 from estimators.protocol import Details, Estimate, FitOptions
 from operating_models.age_structured.history import AgeHistory
 from operating_models.age_structured.population import AgePopulation
@@ -110,8 +111,8 @@ class AspmEstimate(Estimate):
 
     posterior: AspmPosterior
     sample: AspmDraws
-    final: AgePopulation
-    annual: Array
+    final: AgePopulation  # At the start of the year after the last catch.
+    annual: Array  # (draw, year, column), as in a `Trajectory`.
 
     @property
     def catch(self) -> Array:

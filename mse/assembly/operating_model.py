@@ -1,7 +1,7 @@
 """Building an operating model from a scenario."""
 
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from operating_models.age_structured.history import AgeHistory
 from operating_models.common.errors import InputError, warn
 from operating_models.common.priors import support
 from operating_models.common.settings import Array, require_known
-from operating_models.dynamics.history import History, reference_rows
+from operating_models.dynamics.history import History, Regime, reference_rows
 from operating_models.fishery.implementation import ImplementationModel
 from operating_models.fishery.observation_model import ObservationModel
 from operating_models.fishery.observations import Observations
@@ -20,6 +20,23 @@ from operating_models.production.history import ProductionHistory
 from operating_models.stock.at_age import build_stock
 from operating_models.truth.model import OperatingModel
 from operating_models.truth.settings import AgeStructured, ModelSettings
+
+
+class _HistoryFields(TypedDict):
+    """The arguments that are the same for both kinds of `History`."""
+
+    years: Array
+    fleets: tuple[str, ...]
+    rows: slice
+    by_effort: bool
+    regime: Regime | None
+
+
+class _GivenDeviations(NamedTuple):
+    """The recruitment deviations of `operating_model.deviations`; None if there is no table."""
+
+    age_multipliers: Array | None  # (age,) of the first year's numbers, from earlier births
+    by_year: Array | None  # (year,) log multipliers
 
 
 def build_model(scenario: Scenario, name: str = "base") -> UnconditionedModel:
@@ -33,17 +50,15 @@ def build_model(scenario: Scenario, name: str = "base") -> UnconditionedModel:
 
 
 def _build(scenario: Scenario, name: str, data: Observations) -> UnconditionedModel:
-    everything, settings = scenario.settings, scenario.settings.operating_model
-    assert settings is not None and everything.data is not None
-    by_effort = everything.data.effort is not None
-    future = data.years[-1] + 1 + np.arange(everything.simulation.years)
+    sections, settings = scenario.settings, scenario.settings.operating_model
+    assert settings is not None and sections.data is not None
+    by_effort = sections.data.effort is not None
+    future = data.years[-1] + 1 + np.arange(sections.simulation.years)
     observation_model = ObservationModel.build(
-        everything.observation, data, np.append(data.years, future)
+        sections.observation, data, np.append(data.years, future)
     )
     control_chosen = is_written(scenario.raw, "implementation.effort_control")
-    implementation = ImplementationModel.build(
-        everything.implementation, data.fleets, control_chosen
-    )
+    implementation = ImplementationModel.build(sections.implementation, data.fleets, control_chosen)
     removals = data.catch * _catch_multipliers(settings, data.years)[:, None]
     if not by_effort:  # Add the dead discards that the recorded catch leaves out.
         recorded = implementation.recorded(observation_model.discards_reported)
@@ -61,13 +76,13 @@ def _build(scenario: Scenario, name: str, data: Observations) -> UnconditionedMo
         raise InputError(
             f"operating_model.reference_years must lie within {data.years[0]} to {data.years[-1]}"
         )
-    shared: dict[str, Any] = {
-        "years": data.years,
-        "fleets": data.fleets,
-        "rows": reference_rows(data.years, removals, span),
-        "by_effort": by_effort,
-        "regime": settings.regime,
-    }
+    shared = _HistoryFields(
+        years=data.years,
+        fleets=data.fleets,
+        rows=reference_rows(data.years, removals, span),
+        by_effort=by_effort,
+        regime=settings.regime,
+    )
     indices, deviations = observation_model.real.index_names, None
     history: History
     if isinstance(settings, AgeStructured):
@@ -76,17 +91,18 @@ def _build(scenario: Scenario, name: str, data: Observations) -> UnconditionedMo
             stock = build_stock(settings, data.fleets, indices)
         except InputError as error:
             raise InputError(f"operating_model: {error}") from None
-        early, deviations = _given_deviations(scenario, settings, data.years, stock.ages)
+        given = _given_deviations(scenario, settings, data.years, stock.ages)
+        deviations = given.by_year
         history = AgeHistory(
             settings=settings,
             stock=stock,
-            early=early,
+            early=given.age_multipliers,
             removals=removals,
             in_numbers=data.in_numbers,
             **shared,
         )
     else:
-        if everything.simulation.fishing_measure == "1-SPR":
+        if sections.simulation.fishing_measure == "1-SPR":
             raise InputError(
                 "a production model has no SPR; set simulation.fishing_measure to F or H"
             )
@@ -138,10 +154,9 @@ def _catch_multipliers(settings: ModelSettings, years: Array) -> Array:
 
 def _given_deviations(
     scenario: Scenario, settings: AgeStructured, years: Array, ages: int
-) -> tuple[Array | None, Array | None]:
-    """Multipliers of the first year's numbers at age, and each year's log multiplier."""
+) -> _GivenDeviations:
     if settings.deviations is None:
-        return None, None
+        return _GivenDeviations(None, None)
     settings.deviations.refuse_error_columns("operating_model.deviations")
     series = scenario.files.reader(settings.deviations).read()
     if len(series) != 1:
@@ -163,4 +178,4 @@ def _given_deviations(
             / 2
         )
     values = np.nan_to_num(values)
-    return np.exp(values[:ages][::-1]), values[ages - 1 :]
+    return _GivenDeviations(np.exp(values[:ages][::-1]), values[ages - 1 :])

@@ -11,8 +11,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from estimators.protocol import FitError
-from mse.conditioning.fits import Draws, HistoryFitter, endings
-from mse.conditioning.pool import cannot_reach_range, cannot_take_catch, fill_pool
+from mse.conditioning.fits import Draws, HistoryFitter, final_states
+from mse.conditioning.pool import (
+    ConditioningRecord,
+    cannot_reach_range,
+    cannot_take_catch,
+    fill_pool,
+)
 from operating_models.common.errors import InputError
 from operating_models.common.priors import Distribution, quantile
 from operating_models.common.random_streams import stream
@@ -24,19 +29,11 @@ from operating_models.truth.settings import AgeStructured, SurplusProduction
 
 MOST_TRIES = 50_000
 ROUND = 4096  # The most draws from the priors that are replayed at once.
-PERCENTAGE = 5  # A depletion from this on must have been typed as one.
+PERCENTAGE = 5  # A depletion this large must have been typed as a percentage.
 SURVEY_HITS = 100  # Draws within the range, which give its probability to about a tenth.
 PATIENCE = 40  # A range that has been hit once is given this many times as many tries.
 # What is stored about how the draws were made, beside the draws themselves.
-RECORDED = (
-    "draws_proposed",
-    "draws_rejected",
-    "conditioning_ess",
-    "conditioning_ess_wanted",
-    "conditioning_range_probability",
-    "conditioning_rival_probability",
-    "conditioning_limits_reached",
-)
+RECORDED = ConditioningRecord._fields
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,21 +69,21 @@ def condition(unconditioned: UnconditionedModel, seed: int, replicates: Sequence
     try:
         if not unconditioned.is_fitted:
             share = (
-                _survey_range(unconditioned, shared) if unconditioned.settings.depletion else np.nan
+                _share_in_range(unconditioned, shared)
+                if unconditioned.settings.depletion
+                else np.nan
             )
             rows = [_from_priors(unconditioned, share, rng) for rng in streams]
             return {key: np.concatenate([row[key] for row in rows]) for key in rows[0]}
-        settings, data = _fitted_to(unconditioned)
+        settings, data = _fit_inputs(unconditioned)
         fitter = HistoryFitter(
             settings, unconditioned.model.history, data, unconditioned.deviations
         )
-        pool, counts = fill_pool(fitter, shared)
+        pool, record = fill_pool(fitter, shared)
     except (FitError, InputError) as error:
         raise InputError(f"operating model '{name}' cannot be conditioned: {error}") from None
     picks = [rng.integers(len(pool["deviations"])) for rng in streams]
-    return {key: values[picks] for key, values in pool.items()} | {
-        key: np.full(len(picks), value) for key, value in counts.items()
-    }
+    return {key: values[picks] for key, values in pool.items()} | record.repeated(len(picks))
 
 
 def _prior_draws(unconditioned: UnconditionedModel, count: int, rng: np.random.Generator) -> Draws:
@@ -107,16 +104,16 @@ def _prior_draws(unconditioned: UnconditionedModel, count: int, rng: np.random.G
     return draws | {"effort_scale": quantile(settings.effort_scale, rng.random(count))}
 
 
-def _survey_range(unconditioned: UnconditionedModel, rng: np.random.Generator) -> float:
+def _share_in_range(unconditioned: UnconditionedModel, rng: np.random.Generator) -> float:
     """The share of feasible draws from the priors that end within the depletion range.
 
-    It settles once whether the range can be reached, so that no replicate fails by bad luck.
+    It settles once whether the range can be reached, so that no replicate fails by chance.
     """
     depletion, reached, tried, hits = unconditioned.settings.depletion, [], 0, 0
     assert depletion is not None
     while tried < MOST_TRIES and hits < SURVEY_HITS:
         draws = _prior_draws(unconditioned, min(tried + 2 * SURVEY_HITS, ROUND), rng)
-        ends = endings(unconditioned.model.history, draws, depletion)
+        ends = final_states(unconditioned.model.history, draws, depletion)
         reached.append(ends.depletion[ends.feasible])
         tried, hits = tried + len(ends.usable), hits + int(ends.usable.sum())
     if not (feasible := sum(map(len, reached))):
@@ -133,37 +130,36 @@ def _from_priors(
     tried, depletion = 0, unconditioned.settings.depletion
     while tried < MOST_TRIES * (PATIENCE if depletion else 1):
         draws = _prior_draws(unconditioned, min(3 * tried + 1, ROUND), rng)
-        usable = endings(unconditioned.model.history, draws, depletion).usable
+        usable = final_states(unconditioned.model.history, draws, depletion).usable
         if usable.any():
             first = int(usable.argmax())
-            counts = dict.fromkeys(RECORDED, np.nan) | {
-                "draws_proposed": tried + first + 1,
-                "draws_rejected": tried + first,
-                "conditioning_range_probability": share,
-            }
-            return {key: values[[first]] for key, values in draws.items()} | {
-                key: np.array([value]) for key, value in counts.items()
-            }
+            record = ConditioningRecord(
+                draws_proposed=tried + first + 1,
+                draws_rejected=tried + first,
+                conditioning_range_probability=share,
+            )
+            return {key: values[[first]] for key, values in draws.items()} | record.repeated(1)
         tried += len(usable)
     if depletion:
         raise InputError(f"none of {tried} draws ends within the depletion range; widen it")
     raise cannot_take_catch(tried)
 
 
-def _fitted_to(
+def _fit_inputs(
     unconditioned: UnconditionedModel,
 ) -> tuple[AgeStructured | SurplusProduction, Observations]:
+    """The settings and data for the fit: true removals, and indices proportional to abundance."""
     settings, history = unconditioned.settings, unconditioned.model.history
     # Error that is added to the SEs is on the index's scale, so it is rescaled along with them.
-    added, spent = settings.fixed_sd**2, {"fixed_sd": 0.0}
+    added, zeroed = settings.fixed_sd**2, {"fixed_sd": 0.0}
     if isinstance(settings, SurplusProduction) and isinstance(settings.extra_variance, float):
-        added, spent = added + settings.extra_variance, spent | {"extra_variance": 0.0}
+        added, zeroed = added + settings.extra_variance, zeroed | {"extra_variance": 0.0}
     data = replace(
         unconditioned.model.observation_model.proportional(added), catch=history.removals
     )
     if isinstance(settings, SurplusProduction):  # Its removals are already in weight.
         data = replace(data, mean_weight=np.full(len(data.fleets), np.nan))
-    return settings.model_copy(update=spent), data
+    return settings.model_copy(update=zeroed), data
 
 
 def require_fittable(unconditioned: UnconditionedModel) -> None:
@@ -171,7 +167,7 @@ def require_fittable(unconditioned: UnconditionedModel) -> None:
     _require_possible_range(unconditioned)
     if not unconditioned.is_fitted:
         return
-    settings, data = _fitted_to(unconditioned)
+    settings, data = _fit_inputs(unconditioned)
     exact = (np.isfinite(data.indices) & (data.se == 0)).any(axis=0)
     estimated = isinstance(getattr(settings, "extra_variance", None), Distribution)
     if exact.any() and not estimated:

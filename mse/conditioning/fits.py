@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.aspm import depletion_range as aspm_range
-from estimators.aspm import sampling as aspm_sampling
-from estimators.aspm.posterior import AspmPosterior, limits_reached
+from estimators.aspm.depletion_range import sample_in_range
+from estimators.aspm.posterior import DEVIATION_SCORES, INITIAL_SCORE, AspmPosterior, limits_reached
+from estimators.aspm.sampling import sample
 from estimators.protocol import Convergence, FitOptions, rival_probability
 from estimators.sampling import convergence
 from estimators.sampling.walls import Walls
@@ -19,20 +19,23 @@ from operating_models.dynamics.trajectory import SB, F
 from operating_models.fishery.observations import Observations
 from operating_models.truth.settings import AgeStructured, SurplusProduction
 
+# By name: the unknowns (draw,) of a `History`, and its `deviations` (draw, year).
 Draws = dict[str, Array]
 NEARLY_ALL = 0.9  # Chains that keep this share of their draws keep as much of their ESS.
 
 
-class Endings(NamedTuple):
-    """How each of some histories stands in the last catch year."""
+class FinalStates(NamedTuple):
+    """How each of some histories stands in the last catch year. Each array is (draw,)."""
 
     feasible: Array  # Whether it took every catch.
     usable: Array  # Whether it also ends within the depletion range.
-    depletion: Array
+    depletion: Array  # SB/SB0
     f: Array
 
 
-def endings(history: History, draws: Draws, depletion_range: list[float] | None) -> Endings:
+def final_states(
+    history: History, draws: Draws, depletion_range: list[float] | None
+) -> FinalStates:
     """Replay the draws with the operating model's own dynamics."""
     replay = history.replay(draws, np.pad(draws["deviations"], ((0, 0), (0, 1))), fleet_years=0)
     feasible, last = replay.infeasibility == 0, replay.path.annual[:, -1]
@@ -44,24 +47,24 @@ def endings(history: History, draws: Draws, depletion_range: list[float] | None)
     depletion = last[:, SB] / unfished
     low, high = depletion_range or (-np.inf, np.inf)
     usable = feasible & (depletion >= low) & (depletion <= high)
-    return Endings(feasible, usable, depletion, last[:, F].copy())
+    return FinalStates(feasible, usable, depletion, last[:, F].copy())
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Fit:
+class ConditioningFit:
     """Equally likely draws, of which only the usable ones go into the pool."""
 
     draws: Draws
-    ends: Endings
+    ends: FinalStates
     convergence: Convergence  # Of all the draws.
     walls: Walls | None
     proposed: int
     rejected: int  # Before the draws were made.
-    error_scores: Array  # Each draw's sum of squared standard scores of its yearly errors.
+    squared_errors: Array  # Each draw's sum of squared standard scores of its yearly errors.
     by_chain: Array | None = None  # The rows (chain, draw), if chains made them.
-    joins_modes: bool = False
-    rivals: float = 0.0
-    limits: int = 0
+    joins_modes: bool = False  # Whether the draws of several modes were weighted and joined.
+    rival_probability: float = 0.0  # See `estimators.protocol.rival_probability`.
+    limits_reached: int = 0  # How many limits of priors hold the usable draws back.
 
     def usable_ess(self) -> float:
         """The effective number of usable histories."""
@@ -90,63 +93,65 @@ class HistoryFitter:
     data: Observations
     deviations: Array | None  # Given, and so not drawn.
 
-    def fit(self, ess: int, rng: np.random.Generator, walls: Walls | None = None) -> Fit:
+    def fit(
+        self, ess: int, rng: np.random.Generator, walls: Walls | None = None
+    ) -> ConditioningFit:
         """Sample the posterior, with depletion held between walls if there are any."""
         options = FitOptions(rng=rng, ess=ess, max_rhat=1.05)
         if isinstance(self.settings, AgeStructured):
-            return self._age_structured(self.settings, options, walls)
-        return self._production(self.settings, options, walls)
+            return self._fit_aspm(self.settings, options, walls)
+        return self._fit_spm(self.settings, options, walls)
 
-    def _age_structured(
+    def _fit_aspm(
         self, settings: AgeStructured, options: FitOptions, walls: Walls | None
-    ) -> Fit:
+    ) -> ConditioningFit:
         assert isinstance(self.history, AgeHistory)
         estimated = self.deviations is None and settings.recruitment.sd > 0
         posterior = AspmPosterior(settings, self.history, self.data, estimated, self.deviations)
         if walls:
-            sample, walls = aspm_range.sample(posterior, walls, options)
+            drawn, walls = sample_in_range(posterior, walls, options)
         else:
-            sample = aspm_sampling.sample(posterior, options)
+            drawn = sample(posterior, options)
         # Chains are kept whole, so that their ESS can be found once some draws are dropped.
-        seen, chains = sample.histories, sample.chains
-        rows = np.arange(len(seen.scores)) if chains else sample.chosen
+        histories, chains = drawn.histories, drawn.chains
+        rows = np.arange(len(histories.scores)) if chains else drawn.chosen
         draws = {
-            "r0": seen.replay.population.r0[rows],
-            "initial": settings.initial_fishing(seen.scores[rows, 0]),
-            "deviations": seen.deviations[rows % len(seen.deviations), :-1],
+            "r0": histories.replay.population.r0[rows],
+            "initial": settings.initial_fishing(histories.scores[rows, INITIAL_SCORE]),
+            "deviations": histories.deviations[rows % len(histories.deviations), :-1],
         }
-        ends = endings(self.history, draws, settings.depletion)
+        ends = final_states(self.history, draws, settings.depletion)
         r0, initial = draws["r0"][ends.usable], draws["initial"][ends.usable]
-        return Fit(
+        return ConditioningFit(
             draws=draws,
             ends=ends,
-            convergence=sample.convergence,
+            convergence=drawn.convergence,
             walls=walls,
-            proposed=sample.proposed,
-            rejected=0 if chains else sample.rejected,
-            error_scores=(seen.scores[rows, 1:] ** 2).sum(axis=1),
+            proposed=drawn.proposed,
+            rejected=0 if chains else drawn.rejected,
+            squared_errors=(histories.scores[rows, DEVIATION_SCORES] ** 2).sum(axis=1),
             by_chain=rows.reshape(-1, chains).T if chains else None,
-            limits=len(limits_reached(settings, r0, initial)) if len(r0) else 0,
+            limits_reached=len(limits_reached(settings, r0, initial)) if len(r0) else 0,
         )
 
-    def _production(
+    def _fit_spm(
         self, settings: SurplusProduction, options: FitOptions, walls: Walls | None
-    ) -> Fit:
+    ) -> ConditioningFit:
         fit = fit_spm(settings, self.data, options, walls)
         draws = fit.parameters | {"deviations": fit.sample.process_errors[:, :-1]}
-        ends = endings(self.history, draws, settings.depletion)
+        ends = final_states(self.history, draws, settings.depletion)
         usable = fit.select(ends.usable) if ends.usable.any() else fit
         sd = np.where(draws["process_sd"] > 0, draws["process_sd"], np.inf)
-        return Fit(
+        return ConditioningFit(
             draws=draws,
             ends=ends,
             convergence=fit.convergence,
             walls=walls,
             proposed=len(fit.msy),
             rejected=0,
-            error_scores=(draws["deviations"] ** 2).sum(axis=1) / sd**2,
+            squared_errors=(draws["deviations"] ** 2).sum(axis=1) / sd**2,
             by_chain=np.arange(len(fit.msy)).reshape(fit.chains, -1),
             joins_modes=fit.sample.mode is not None,
-            rivals=rival_probability(usable),
-            limits=len(usable.limits_reached()),
+            rival_probability=rival_probability(usable),
+            limits_reached=len(usable.limits_reached()),
         )

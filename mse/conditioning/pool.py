@@ -1,7 +1,8 @@
 """The pool of fitted histories, filled until those that can be used have the ESS asked for.
 
 The first fit ignores the depletion range, and so shows how much of the posterior the range leaves.
-If that is too little, the range goes inside the sampler as walls. More fits make up what is lost.
+If that is too little, the range goes inside the sampler as "walls": a penalty on depletion outside
+it. More fits make up for the draws that cannot be used.
 """
 
 import math
@@ -13,29 +14,45 @@ import numpy as np
 from estimators.protocol import FitError
 from estimators.sampling.convergence import LEAST_ESS
 from estimators.sampling.walls import Walls
-from mse.conditioning.fits import Draws, Fit, HistoryFitter
+from mse.conditioning.fits import ConditioningFit, Draws, HistoryFitter
 from operating_models.common.errors import InputError
 from operating_models.common.settings import Array
 from operating_models.truth.settings import AgeStructured
 
-ENOUGH = 0.25  # With this share of draws within the range, longer chains beat harder walls.
-MOST_WALLS = 5
-MOST_FAILURES = 2
-SOFTENING = 4.0
-MOST_FITS = 8
+ENOUGH_IN_RANGE = 0.25  # With this share of draws in range, longer chains beat harder walls.
+MOST_WALLED_FITS = 5
+MOST_FAILURES = 2  # Walled fits that do not converge.
+SOFTENING = 4.0  # After each of those, the walls are made this much softer.
+MOST_FITS = 8  # Further fits, to top the pool up.
 LONGEST_FIT = 5000  # In effective draws, unless more are wanted in all.
 # The most that a range may add to the yearly errors' sum of squared scores: a ten-sigma event.
 MOST_STRAIN = 100.0
 
 
-class Part(NamedTuple):
+class ConditioningRecord(NamedTuple):
+    """How the draws were made. The results store each field as a variable of the same name."""
+
+    draws_proposed: int
+    draws_rejected: int
+    conditioning_ess: float = np.nan
+    conditioning_ess_wanted: float = np.nan
+    conditioning_range_probability: float = np.nan
+    conditioning_rival_probability: float = np.nan
+    conditioning_limits_reached: float = np.nan
+
+    def repeated(self, count: int) -> Draws:
+        """The fields as arrays, to go beside that many draws."""
+        return {key: np.full(count, value) for key, value in self._asdict().items()}
+
+
+class MeasuredFit(NamedTuple):
     """A converged fit, and the effective number of its usable histories."""
 
-    fit: Fit
+    fit: ConditioningFit
     ess: float
 
     @classmethod
-    def of(cls, fit: Fit) -> "Part":
+    def of(cls, fit: ConditioningFit) -> "MeasuredFit":
         """Measure a fit."""
         return cls(fit, fit.usable_ess())
 
@@ -58,7 +75,7 @@ def cannot_reach_range(depletion: list[float], reached: Array) -> InputError:
     )
 
 
-def fill_pool(fitter: HistoryFitter, rng: np.random.Generator) -> tuple[Draws, dict[str, float]]:
+def fill_pool(fitter: HistoryFitter, rng: np.random.Generator) -> tuple[Draws, ConditioningRecord]:
     """Equally likely usable histories, and the record of how they were found."""
     wanted, depletion = fitter.settings.conditioning_ess, fitter.settings.depletion
     free = fitter.fit(wanted, rng)
@@ -68,32 +85,33 @@ def fill_pool(fitter: HistoryFitter, rng: np.random.Generator) -> tuple[Draws, d
         raise _not_converged(free)
     if not feasible.any():
         raise cannot_take_catch(len(feasible))
-    parts, share = [Part.of(free)] if converged else [], usable.sum() / feasible.sum()
+    parts, share = [MeasuredFit.of(free)] if converged else [], usable.sum() / feasible.sum()
     if not parts or (parts[0].ess < wanted and not usable.all()):
         # The ASPM's walls cost nothing, and its longer runs hold few more distinct draws.
-        walls_pay = share < ENOUGH or isinstance(fitter.settings, AgeStructured)
-        if is_cut and (walls_pay or not parts):
+        prefer_walls = share < ENOUGH_IN_RANGE or isinstance(fitter.settings, AgeStructured)
+        if is_cut and (prefer_walls or not parts):
             parts = [_between_walls(fitter, free, parts, rng)]
         _top_up(fitter, parts, rng)
     fits, sizes = [part.fit for part in parts], [part.fit.ends.usable.sum() for part in parts]
     pool = {
         key: np.concatenate([fit.draws[key][fit.ends.usable] for fit in fits]) for key in free.draws
     }
-    return pool, {
-        "draws_proposed": sum(fit.proposed for fit in fits),
-        "draws_rejected": sum(
+    largest = fits[int(np.argmax(sizes))]
+    return pool, ConditioningRecord(
+        draws_proposed=sum(fit.proposed for fit in fits),
+        draws_rejected=sum(
             fit.rejected + round((fit.proposed - fit.rejected) * (1 - fit.ends.usable.mean()))
             for fit in fits
         ),
-        "conditioning_ess": _pooled_ess(parts),
-        "conditioning_ess_wanted": wanted,
-        "conditioning_range_probability": share if depletion else np.nan,
-        "conditioning_rival_probability": fits[int(np.argmax(sizes))].rivals,
-        "conditioning_limits_reached": fits[int(np.argmax(sizes))].limits,
-    }
+        conditioning_ess=_pooled_ess(parts),
+        conditioning_ess_wanted=wanted,
+        conditioning_range_probability=share if depletion else np.nan,
+        conditioning_rival_probability=largest.rival_probability,
+        conditioning_limits_reached=largest.limits_reached,
+    )
 
 
-def _not_converged(fit: Fit) -> InputError:
+def _not_converged(fit: ConditioningFit) -> InputError:
     if fit.walls:
         return InputError(
             f"its fit within the depletion range did not converge ({fit.convergence.problem}). "
@@ -106,14 +124,14 @@ def _not_converged(fit: Fit) -> InputError:
 
 
 def _between_walls(
-    fitter: HistoryFitter, free: Fit, parts: list[Part], rng: np.random.Generator
-) -> Part:
+    fitter: HistoryFitter, free: ConditioningFit, parts: list[MeasuredFit], rng: np.random.Generator
+) -> MeasuredFit:
     """The best of `parts` and of fits between walls, which harden until enough draws stay in."""
     depletion, wanted = fitter.settings.depletion, fitter.settings.conditioning_ess
     assert depletion is not None
     reached = free.ends.depletion[free.ends.feasible]
     walls, parts, failed = Walls.against(depletion, np.log(reached)), list(parts), []
-    for _ in range(MOST_WALLS):
+    for _ in range(MOST_WALLED_FITS):
         try:
             fit = fitter.fit(wanted, rng, walls)
         except FitError:  # Nothing within the range can take the catch.
@@ -127,9 +145,14 @@ def _between_walls(
                 break
             walls = replace(walls, softness=SOFTENING * walls.softness)
             continue
-        parts.append(Part.of(fit))
+        parts.append(MeasuredFit.of(fit))
         beyond = np.abs(walls.outside(np.log(own)))
-        if parts[-1].ess >= wanted or failed or not len(own) or (beyond == 0).mean() >= ENOUGH:
+        if (
+            parts[-1].ess >= wanted
+            or failed
+            or not len(own)
+            or (beyond == 0).mean() >= ENOUGH_IN_RANGE
+        ):
             break
         walls = fit.walls.hardened(float(np.median(beyond[beyond > 0])))
     best = max(parts, key=lambda part: part.ess, default=None)
@@ -137,7 +160,7 @@ def _between_walls(
         if hopeful := [fit for fit in (free, *failed) if fit.ends.usable.any()]:
             raise _not_converged(hopeful[-1])
         raise cannot_reach_range(depletion, reached)
-    strain = best.fit.error_scores[best.fit.ends.usable].mean() - free.error_scores.mean()
+    strain = best.fit.squared_errors[best.fit.ends.usable].mean() - free.squared_errors.mean()
     if strain > MOST_STRAIN:
         raise InputError(
             f"the depletion range, {depletion[0]:g} to {depletion[1]:g}, can be reached only by "
@@ -147,11 +170,11 @@ def _between_walls(
     return best
 
 
-def _top_up(fitter: HistoryFitter, parts: list[Part], rng: np.random.Generator) -> None:
-    """Add independent fits like the first, until there is enough or they have had their chance."""
+def _top_up(fitter: HistoryFitter, parts: list[MeasuredFit], rng: np.random.Generator) -> None:
+    """Add independent fits like the first, until the ESS is reached or `MOST_FITS` are made."""
     wanted, first = fitter.settings.conditioning_ess, parts[0]
     if first.fit.walls and first.fit.by_chain is None:
-        return  # Weighted draws between walls are all usable, and have had their chance.
+        return  # Importance sampling between walls has already run as long as it may.
     yielded = min(first.ess / first.fit.convergence.ess, 1.0)
     for _ in range(MOST_FITS):
         if (lacking := wanted - _pooled_ess(parts)) <= 0:
@@ -162,11 +185,11 @@ def _top_up(fitter: HistoryFitter, parts: list[Part], rng: np.random.Generator) 
         except FitError:  # What has been found still stands, and any shortfall is reported.
             continue
         if fit.convergence.converged and fit.ends.usable.any():
-            parts.append(Part.of(fit))
+            parts.append(MeasuredFit.of(fit))
 
 
-def _pooled_ess(parts: list[Part]) -> float:
-    """Each fit counts by its number of usable rows, whatever they are worth."""
+def _pooled_ess(parts: list[MeasuredFit]) -> float:
+    """1 / sum(w^2 / ESS), where w is each fit's share of the usable rows."""
     if len(parts) == 1:
         return parts[0].ess
     sizes = np.array([part.fit.ends.usable.sum() for part in parts])

@@ -8,7 +8,9 @@ from scipy import special
 
 import mse
 from estimators import FitError
-from estimators.aspm import diagnostics as aspm_diagnostics
+from estimators.aspm.chains import run_chains
+from estimators.aspm.diagnostics import jitter, r0_profile
+from estimators.aspm.proposal import Proposal
 from mse.assembly.procedures import ProcedureBuilder
 from operating_models.truth.managed_stock import ManagedStock
 from tests.helpers import LOW_FECUNDITY, lognormal, options, replicate, shark, table
@@ -121,11 +123,9 @@ def test_the_adjoint_gradient_equals_finite_differences():
 
 
 def test_weighted_draws_and_chains_agree_on_recruitment_deviations():
-    from estimators.aspm import sampling as aspm_sampling
-
     _, data, aspm = noisy(0.1)
-    proposal = aspm_sampling.Proposal(aspm.posterior(data))
-    chains = aspm_sampling.run_chains(proposal, options(ess=1000))
+    proposal = Proposal(aspm.posterior(data))
+    chains = run_chains(proposal, options(ess=1000))
     seen, log_weight = proposal.weigh(np.random.default_rng(1).standard_normal((20_000, 22)))
     weight = special.softmax(log_weight)
     assert chains.convergence.converged and 1 / (weight @ weight) > 2000
@@ -141,8 +141,8 @@ def test_weighted_draws_and_chains_agree_on_recruitment_deviations():
 def test_the_profile_and_every_jittered_start_find_the_same_r0():
     _, data, aspm = simulated({"observation.sd": 0.02})
     fit = aspm.fit(data, options())
-    profile = aspm_diagnostics.r0_profile(fit.posterior, fit.final.r0).query("component == 'total'")
-    ends = [aspm_diagnostics.jitter(fit.posterior, n, np.random.default_rng(n)) for n in range(5)]
+    profile = r0_profile(fit.posterior, fit.final.r0).query("component == 'total'")
+    ends = [jitter(fit.posterior, n, np.random.default_rng(n)) for n in range(5)]
     best = profile.r0[profile.change.idxmin()]
     np.testing.assert_allclose([end["r0"] for end in ends], best, rtol=0.01)
 

@@ -5,15 +5,15 @@ import pytest
 from scipy import optimize, special
 
 import mse
-from estimators.aspm import depletion_range as aspm_range
+from estimators.aspm.depletion_range import WalledPosterior
 from estimators.protocol import FitWarning
 from estimators.sampling import convergence
 from estimators.sampling.walls import Walls
 from mse.assembly.operating_model import build_model
 from mse.cli import terminal
-from mse.conditioning import pool as history_pool
-from mse.conditioning.draws import _fitted_to, _prior_draws
-from mse.conditioning.fits import HistoryFitter, endings
+from mse.conditioning.draws import _fit_inputs, _prior_draws
+from mse.conditioning.fits import HistoryFitter, final_states
+from mse.conditioning.pool import fill_pool
 from mse.reports import evaluation_page, simtest_page
 from mse.results.pool_cautions import shortfall
 from tests.helpers import HARD_STOCKS, lognormal, production, run, shark, table
@@ -31,10 +31,10 @@ def fitted(stock, depletion=None, **keys):
 
 def pool_of(scenario, seed=1):
     unconditioned = build_model(scenario)
-    settings, data = _fitted_to(unconditioned)
+    settings, data = _fit_inputs(unconditioned)
     fitter = HistoryFitter(settings, unconditioned.model.history, data, None)
-    pool, record = history_pool.fill_pool(fitter, np.random.default_rng(seed))
-    return pool | {"depletion": endings(fitter.history, pool, None).depletion}, record
+    pool, record = fill_pool(fitter, np.random.default_rng(seed))
+    return pool | {"depletion": final_states(fitter.history, pool, None).depletion}, record
 
 
 def weighed(scenario, draws):
@@ -43,7 +43,7 @@ def weighed(scenario, draws):
     history = unconditioned.model.history
     path = history.replay(draws, np.pad(draws["deviations"], ((0, 0), (0, 1))), fleet_years=0).path
     ratios = np.log(INDEX) - np.log(np.maximum(path.abundance[..., 0], 1e-100))
-    ends = endings(history, draws, unconditioned.settings.depletion)
+    ends = final_states(history, draws, unconditioned.settings.depletion)
     return np.where(ends.usable, -10 * ratios.var(axis=1) / SE**2, -np.inf), ends.depletion
 
 
@@ -70,8 +70,8 @@ def test_with_one_unknown_the_pool_agrees_with_quadrature(stock, prior, depletio
     grid = np.linspace(*(optimize.brentq(beyond, 3, 12, (end,)) for end in depletion), 2000)
     log_weight = weighed(scenario, at(grid))[0] - 0.5 * ((grid - np.log(own["median"])) / 0.4) ** 2
     pool, record = pool_of(scenario)
-    assert len(np.unique(pool[key])) >= record["conditioning_ess"] >= 500
-    assert_same_distribution(np.log(pool[key]), record["conditioning_ess"], grid, log_weight)
+    assert len(np.unique(pool[key])) >= record.conditioning_ess >= 500
+    assert_same_distribution(np.log(pool[key]), record.conditioning_ess, grid, log_weight)
 
 
 NOISY = {
@@ -101,23 +101,21 @@ def test_with_many_unknowns_the_pool_agrees_with_weighted_draws_from_the_priors(
     free, ends = weighed(fitted(stock, **keys), draws)
     log_weight = np.where((ends >= depletion[0]) & (ends <= depletion[1]), free, -np.inf)
     pool, record = pool_of(scenario)
-    assert record["conditioning_ess"] >= 500
+    assert record.conditioning_ess >= 500
     for name, values in (draws | {"depletion": ends}).items():
         if name in pool and np.ptp(values) > 0:
             own, values = (each.reshape(len(each), -1)[:, -1] for each in (pool[name], values))
-            assert_same_distribution(own, record["conditioning_ess"], values, log_weight)
+            assert_same_distribution(own, record.conditioning_ess, values, log_weight)
     share = np.exp(special.logsumexp(log_weight) - special.logsumexp(free))
     error = np.sqrt(share * (1 - share) / 500)
-    assert record["conditioning_range_probability"] == pytest.approx(share, abs=4 * error)
+    assert record.conditioning_range_probability == pytest.approx(share, abs=4 * error)
 
 
 def test_the_gradient_between_walls_is_that_of_the_density():
     unconditioned = build_model(fitted(shark, **R0, **{"recruitment.sd": 0.3}))
-    settings, data = _fitted_to(unconditioned)
+    settings, data = _fit_inputs(unconditioned)
     walls = Walls(np.log(0.1), np.log(0.3), 0.05)
-    posterior = aspm_range.WalledPosterior(
-        settings, unconditioned.model.history, data, True, walls=walls
-    )
+    posterior = WalledPosterior(settings, unconditioned.model.history, data, True, walls=walls)
     point = 0.5 * np.random.default_rng(1).standard_normal(posterior.size + 1)
     steps = 1e-4 * np.eye(len(point))
     up, down = (posterior.log_density(point + own)[0] for own in (steps, -steps))
@@ -136,10 +134,10 @@ def test_a_range_that_cuts_off_the_main_mode_leaves_the_other():
     pool, record = pool_of(
         mse.load_scenario(path, {"operating_model": model | {"depletion": [0.5, 1.3]}})
     )
-    assert whole["conditioning_rival_probability"] > 0.05
-    assert record["conditioning_rival_probability"] == 0 and record["conditioning_ess"] >= 500
+    assert whole.conditioning_rival_probability > 0.05
+    assert record.conditioning_rival_probability == 0 and record.conditioning_ess >= 500
     within = (free["depletion"] >= 0.5) & (free["depletion"] <= 1.3)
-    ess = 1 / (1 / record["conditioning_ess"] + 1 / (whole["conditioning_ess"] * within.mean()))
+    ess = 1 / (1 / record.conditioning_ess + 1 / (whole.conditioning_ess * within.mean()))
     for name in ("K", "r", "depletion"):
         assert_same_distribution(pool[name], ess, free[name], np.where(within, 0, -np.inf))
 
@@ -147,7 +145,7 @@ def test_a_range_that_cuts_off_the_main_mode_leaves_the_other():
 def test_the_stored_ess_is_the_precision_that_pools_have_across_seeds():
     scenario = fitted(production, [0.1, 0.5], **NOISY["process error"][1])
     pools, records = zip(*(pool_of(scenario, seed) for seed in range(30)), strict=True)
-    ess = np.array([record["conditioning_ess"] for record in records])
+    ess = np.array([record.conditioning_ess for record in records])
     ratios = []
     for name in ("K", "r", "depletion"):
         means, sds = np.array([[own[name].mean(), own[name].std()] for own in pools]).T
@@ -167,8 +165,8 @@ def test_histories_that_cannot_take_the_catch_are_made_up_for():
     keys = {"K": lognormal(750, 0.1), "process_sd": 0.1, "depletion_bounds": [1e-5, 1.3]}
     with pytest.warns(mse.InputWarning, match="700 in 2010 is far from the other values"):
         _, record = pool_of(fitted(production, **keys).changed({"data.catch": table(fleet=catch)}))
-    assert record["draws_rejected"] > 0.7 * record["draws_proposed"]
-    assert record["conditioning_ess"] >= 500
+    assert record.draws_rejected > 0.7 * record.draws_proposed
+    assert record.conditioning_ess >= 500
 
 
 def test_mako_in_a_tail_has_many_histories_and_says_that_the_range_overrides_the_data():
@@ -192,7 +190,7 @@ def test_without_a_fit_a_rare_range_gives_each_replicate_its_own_history():
     unconditioned = build_model(production(prior))
     scale = {"K": np.array([1500, 1500.1])}
     draws = _prior_draws(unconditioned, 2, np.random.default_rng(0)) | scale
-    depletion = endings(unconditioned.model.history, draws, None).depletion.tolist()
+    depletion = final_states(unconditioned.model.history, draws, None).depletion.tolist()
     scenario = production(prior | {"operating_model.depletion": depletion})
     with pytest.warns(FitWarning, match="overrides the priors.*under 1%"):
         results = run(scenario, replicates=40)
@@ -219,7 +217,7 @@ def test_an_impossible_range_is_refused_with_the_cause(stock, keys, depletion, c
 
 @pytest.mark.parametrize(("command", "page"), [("run", evaluation_page), ("simtest", simtest_page)])
 def test_a_shortfall_is_a_warning_and_the_first_line(command, page, monkeypatch, capsys):
-    monkeypatch.setattr(history_pool, "MOST_FITS", 0)
+    monkeypatch.setattr("mse.conditioning.pool.MOST_FITS", 0)
     spm = {"type": "spm", "r": 0.2, "process_sd": 0.05} | K
     axis = {"key": "operating_model.depletion", "values": [[0.03, 1.2], [0.77, 0.9]]}
     scenario = fitted(production, **K).changed({"estimators.spm": spm, "grid.axes.range": axis})
