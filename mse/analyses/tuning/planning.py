@@ -2,10 +2,11 @@
 
 from typing import NamedTuple
 
-from mse.analyses.evaluation.experiment import Experiment
+from mse.analyses.evaluation.experiment import Experiment, ExperimentPlan
 from mse.analyses.evaluation.planning import plan_run
 from mse.analyses.tuning.problem import TuningProblem
 from mse.assembly.procedures import ProcedureBuilder
+from mse.scenario.editing import Raw
 from mse.scenario.loading import Scenario
 from mse.storage.fingerprint import fingerprint
 
@@ -33,18 +34,20 @@ def _checked_identity(problem: TuningProblem) -> dict[str, str]:
     required = {
         name: problem.objectives[name].model_dump(exclude_none=True) for name in problem.required
     }
-    plans = []
-    for bound in problem.bounds:
-        scenario = problem.at(bound).changed({"objectives": required})
-        _, plan = plan_run(scenario, problem.builder, problem.family)
-        plans.append(plan)
+    at_low, at_high = (_plan_at(problem, bound, required) for bound in problem.bounds)
     question = fingerprint(
-        plans[0].identity,
-        [plan.fingerprints for plan in plans],
+        at_low.identity,
+        [at_low.fingerprints, at_high.fingerprints],
         required,
         [settings.all_statistics[own["statistic"]] for own in required.values()],
         # Asking for more precision, or allowing more replicates, goes on from the saved work.
         settings.tuning.model_dump(exclude={"precision", "max_replicates"}),
         settings.simulation.model_dump(exclude={"replicates"}),
     )
-    return plans[0].identity | {"command": "tune", "scenario": question}
+    return at_low.identity | {"command": "tune", "scenario": question}
+
+
+def _plan_at(problem: TuningProblem, value: float, objectives: Raw) -> ExperimentPlan:
+    scenario = problem.at(value).changed({"objectives": objectives})
+    _, plan = plan_run(scenario, problem.builder, problem.family)
+    return plan

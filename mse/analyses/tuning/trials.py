@@ -14,7 +14,12 @@ from mse.execution.cluster import Executor
 from mse.results.failures import commonest_failures, failures, log_tracebacks
 from mse.results.monte_carlo import Design
 from mse.results.performance.standing import untested, yardsticks
-from mse.results.performance.statistics import design_of, measure, period_label, whole_period
+from mse.results.performance.statistics import (
+    design_of,
+    measure_procedures,
+    period_label,
+    whole_period,
+)
 from mse.scenario.statistics import Objective, Statistic
 from mse.storage.folder import Folder
 from operating_models.common.errors import InputError
@@ -109,7 +114,8 @@ def _measure_objective(
         period = whole_period(results, objective.years)
     except InputError:  # Its years are not projected, which only matters if it must be met.
         return ObjectiveValue()
-    found, design = next(measure(results, statistic, period))[2], design_of(results)
+    (found,) = measure_procedures(results, statistic, period)
+    design = design_of(results)
     if np.isnan(found.value) or np.isnan(found.influence).any():
         return ObjectiveValue(period_label(period))
     # A replicate that the statistic leaves out has no influence. Nor has any if they all agree.
