@@ -1,7 +1,5 @@
 """The shape of the Pella-Tomlinson curve, and the limits that keep its dynamics finite."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import special
 
@@ -11,14 +9,13 @@ DEPLETION_FLOOR = 0.001  # The least B/K, before process error.
 FOX_OFFSET = 1e-6  # m stays this far from 1, where the formula is 0/0 but its limit is smooth.
 MOST_HARVEST = 0.999
 
-
-class CurveParameters(NamedTuple):
-    """Each draw's production curve, in the form that the dynamics kernel takes."""
-
-    k: Array  # (draw,)
-    r: Array  # (draw,)
-    power: Array  # (draw,) m - 1, kept `FOX_OFFSET` from 0
-    plim: float  # The B/K below which production is reduced.
+# Rows of the parameters (row, draw) that the dynamics kernel takes. They are one array because a
+# year of this model is so cheap that numba's handling of more arguments would slow it noticeably.
+K_ROW = 0
+R_ROW = 1
+POWER_ROW = 2  # m - 1
+PLIM_ROW = 3
+PARAMETER_ROWS = 4
 
 
 def bmsy_k(m: Array | float) -> Array:

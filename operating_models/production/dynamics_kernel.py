@@ -16,19 +16,26 @@ from operating_models.dynamics.trajectory import (
     RECRUITS,
     SB,
     SPR,
-    Environment,
     F,
     Trajectory,
 )
-from operating_models.production.curve import DEPLETION_FLOOR, MOST_HARVEST, CurveParameters
+from operating_models.production.curve import (
+    DEPLETION_FLOOR,
+    K_ROW,
+    MOST_HARVEST,
+    PLIM_ROW,
+    POWER_ROW,
+    R_ROW,
+)
 
 
 @kernel
 def simulate(
-    curve: CurveParameters,
+    parameters: Array,
     biomass: Array,
     controls: Array,
-    environment: Environment,
+    deviations: Array,
+    scaling: Array,
     path: Trajectory,
 ) -> None:
     """Advance `biomass` in place, and fill `path`.
@@ -39,17 +46,19 @@ def simulate(
     H is the sum of the fleets' death rates, at most `MOST_HARVEST`. Every fleet and every index
     sees the whole biomass at the start of the year.
 
-        biomass   (draw,)
-        controls  (draw or 1, year, fleet, column)
+        parameters  (row, draw), with the rows that `curve` names
+        biomass     (draw,)
+        controls    (draw or 1, year, fleet, column)
+        deviations  (draw or 1, year)
+        scaling     (year,)
     """
-    deviations, scaling = environment.deviations, environment.scaling
     annual, fleets, abundance = path.annual, path.fleets, path.abundance
     years, fleet_count = controls.shape[1:3]
     rates = np.zeros((fleet_count, FLEET_COLUMNS))
     in_numbers = np.zeros(fleet_count, dtype=np.bool_)
     for draw in range(len(biomass)):
-        k, r, power = curve.k[draw], curve.r[draw], curve.power[draw]
-        blim = curve.plim * k
+        k, r, power = parameters[K_ROW, draw], parameters[R_ROW, draw], parameters[POWER_ROW, draw]
+        blim = parameters[PLIM_ROW, draw] * k
         for year in range(years):
             stock, row = biomass[draw], annual[draw, year]
             year_controls = controls[draw % len(controls), year]

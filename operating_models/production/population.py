@@ -14,7 +14,11 @@ from operating_models.dynamics.population import NO_REGIME, Multipliers, Populat
 from operating_models.dynamics.trajectory import Environment, Trajectory
 from operating_models.production.curve import (
     FOX_OFFSET,
-    CurveParameters,
+    K_ROW,
+    PARAMETER_ROWS,
+    PLIM_ROW,
+    POWER_ROW,
+    R_ROW,
     bmsy_k,
     rate_from_harvest,
 )
@@ -50,8 +54,9 @@ class ProductionPopulation(Population):
         crash = r * (1 - self.plim**power) / power if self.plim else r / power
         missing = np.full(len(self.k), np.nan)
         self.pattern = pattern
-        k, base_r, power = np.array([self.k, self.r, power], dtype=float)
-        self._curve = CurveParameters(k, base_r, power, float(self.plim))
+        self._parameters = np.empty((PARAMETER_ROWS, len(self.k)))
+        self._parameters[[K_ROW, R_ROW, POWER_ROW]] = self.k, self.r, power
+        self._parameters[PLIM_ROW] = self.plim
         self.references = ReferencePoints(
             recent_f=rate_from_harvest(pattern.sum(axis=1)),
             msy=hmsy * ratio * self.k,
@@ -87,8 +92,8 @@ class ProductionPopulation(Population):
         years, fleets = controls.shape[1:3]
         path = Trajectory.empty(len(self.k), years, fleet_years, fleets, self.indices)
         scaling = np.ones(years) if scaling is None else scaling
-        environment = Environment(np.ascontiguousarray(deviations), scaling)
-        simulate(self._curve, self.state, np.ascontiguousarray(controls), environment, path)
+        controls, contiguous = np.ascontiguousarray(controls), np.ascontiguousarray(deviations)
+        simulate(self._parameters, self.state, controls, contiguous, scaling, path)
         self.past = (*self.past, Environment(deviations, scaling))
         return path
 
