@@ -77,6 +77,10 @@ class ASPM(AgeModelSettings):
         """Refuse data that these settings cannot be fitted to, without fitting."""
         self.posterior(data)
 
+    def limits_reached(self, r0: Array, initial_f: Array) -> list[str]:
+        """Sentences on the limits of these priors that the draws sit on."""
+        return limits_reached(self, r0, initial_f)
+
     def fit(self, data: Observations, options: FitOptions) -> "AspmEstimate":
         """Draw from the posterior."""
         posterior = self.posterior(data)

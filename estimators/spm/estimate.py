@@ -11,6 +11,7 @@ from estimators.spm.cautions import SpmFit
 from operating_models.common.priors import quantile
 from operating_models.common.settings import Array
 from operating_models.production.curve import bmsy_k
+from operating_models.dynamics.trajectory import Environment
 from operating_models.production.population import ProductionPopulation
 from operating_models.production.settings import draw_priors
 
@@ -75,7 +76,7 @@ class SpmEstimate(Estimate):
             values["process_sd"],
             state=self.biomass[:, -1],
             first_deviation=errors[:, 0],
-            past=((errors[:, 1:], np.ones(len(self.data.years))),),
+            past=(Environment(errors[:, 1:], np.ones(len(self.data.years))),),
             plim=self.posterior.settings.plim,
         )
 

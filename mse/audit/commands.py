@@ -68,7 +68,7 @@ def audit_run(
         yield from audit_aspm(own.estimator, scenario, _estimator_name(scenario, name), data)
 
 
-def audit_unmanaged(
+def audit_estimator_test(
     scenario: Scenario,
     unconditioned: UnconditionedModel,
     estimators: Mapping[str, object],

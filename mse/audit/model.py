@@ -33,7 +33,7 @@ def _why_unfitted(unconditioned: UnconditionedModel) -> str:
         cause = "it is simulated from effort"
     elif not unconditioned.settings.fit_indices:
         cause = "fit_indices is false"
-    elif not len(unconditioned.model.observation_model.real.observed[0]):
+    elif not len(unconditioned.model.observation_model.real.observed.rows):
         cause = "there are no real indices"
     else:
         cause = "nothing in it is uncertain"

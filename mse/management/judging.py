@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators.protocol import rival_probability
+from estimators.protocol import LAST_CATCH_YEAR, rival_probability
 from mse.management.assessment import Assessment
 from mse.management.records import JudgedAssessment, MixError
 from mse.results.kobe import quadrant
@@ -33,11 +33,11 @@ def judge(
         references.msy[0],
         row[0, trajectory.BIOMASS],
     ]
-    draws = [  # Stock sizes run to the year after the data, so theirs is the last but one.
-        estimate.stock_ratio[:, -2],
+    draws = [
+        estimate.stock_ratio[:, LAST_CATCH_YEAR],
         estimate.fishing_ratio(estimated_basis)[:, -1],
         estimate.msy,
-        estimate.biomass[:, -2],
+        estimate.biomass[:, LAST_CATCH_YEAR],
     ]
     lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=1)
     if len(estimate.msy) == 1:  # A point estimate claims no interval.

@@ -72,8 +72,8 @@ def summarise_replicate(replicate: Replicate, draw: dict[str, Array]) -> Replica
     """Work out, once for all procedures, what none of them can change."""
     years, observation_model = replicate.model.history.years, replicate.model.observation_model
     past = TrueYears(replicate.past.annual[0], replicate.true_references.points(years))
-    unfished = replicate.population.dynamic_unfished((replicate.deviations, replicate.scaling))[0]
-    catchability = np.exp(replicate.calibration[0] + observation_model.drift[: len(years)])
+    unfished = replicate.population.dynamic_unfished(replicate.environment)[0]
+    catchability = np.exp(replicate.calibration.log_q + observation_model.drift[: len(years)])
     abundance = np.maximum(replicate.past.abundance[0], 1e-30) ** observation_model.power
     return ReplicateSummary(
         replicate=replicate,

@@ -177,7 +177,7 @@ class Conversion:
         assert isinstance(history, AgeHistory)
         r0, ages = self.model["r0"], len(run.ages)
         unknowns = {"r0": np.array([r0]), "initial": np.array([self.model.get("initial_f", 0.0)])}
-        equilibrium = history.start(unknowns, np.zeros(1))[0].state[0, 1:ages]
+        equilibrium = history.start(unknowns, np.zeros(1)).population.state[0, 1:ages]
         early = np.log(np.maximum(run.numbers_at_age("TIME")[0, 1:], 1e-30) / equilibrium)[::-1]
         expected = expected_recruits(history.stock, float(r0), numbers(run.history.spawnbio))
         deviations = (

@@ -65,7 +65,7 @@ class Folder:
 
     path: Path
     identity: dict[str, str]  # What made the results, by the keys of `DIFFERENCES`.
-    parts: dict[str, str] = field(default_factory=dict)  # A fingerprint of each procedure.
+    subjects: dict[str, str] = field(default_factory=dict)  # A fingerprint of each procedure or estimator.
     files: list[str] = field(default_factory=list)  # Those that shark-mse wrote, and may replace.
 
     def refuse(self, holds: str) -> InputError:
@@ -74,10 +74,10 @@ class Folder:
             f"{self.path} holds {holds}. Choose another --out, or add --overwrite to replace it"
         )
 
-    def claim_parts(self, parts: dict[str, str]) -> None:
+    def claim_subjects(self, fingerprints: dict[str, str]) -> None:
         """Record procedures, refusing one that has changed since its batches were saved."""
-        for name, fingerprint in parts.items():
-            if self.parts.setdefault(name, fingerprint) != fingerprint:
+        for name, fingerprint in fingerprints.items():
+            if self.subjects.setdefault(name, fingerprint) != fingerprint:
                 raise self.refuse(f"results for '{name}' with different settings or code")
         self.save_manifest()
 
@@ -117,7 +117,7 @@ class Folder:
         manifest = {
             "format": FORMAT,
             "identity": self.identity,
-            "parts": self.parts,
+            "parts": self.subjects,
             "files": self.files,
         }
         text = json.dumps(manifest, indent=1)
@@ -196,8 +196,8 @@ def claim(
                 if earlier.identity.get(key) != folder.identity.get(key):
                     if earlier.files or any((folder.path / BATCHES).glob("*.npz")):
                         raise folder.refuse(holds)
-                    earlier.parts = {}  # That attempt failed before it made anything.
-            folder.parts, folder.files = earlier.parts, earlier.files
+                    earlier.subjects = {}  # That attempt failed before it made anything.
+            folder.subjects, folder.files = earlier.subjects, earlier.files
         for name in () if overwrite else outputs:
             if name not in folder.files and (folder.path / name).exists():
                 raise folder.refuse(f"a file {name} from somewhere else")

@@ -71,7 +71,7 @@ class AgePopulation(Population):
         )
 
     def set_references(self, pattern: Array, regime: Multipliers = NO_REGIME) -> None:
-        self.pattern, self.regime = np.ascontiguousarray(pattern), regime
+        self.pattern, self.regime = np.ascontiguousarray(pattern), Multipliers(*regime)
         self.references = self.references_for(self.pattern)
 
     def references_for(self, patterns: Array) -> ReferencePoints:

@@ -124,7 +124,10 @@ class Population(ABC):
 
     @abstractmethod
     def set_references(self, pattern: Array, regime: Multipliers = NO_REGIME) -> None:
-        """Compute reference points for the fleets' death rates (draw, fleet) under a regime."""
+        """Compute reference points for the fleets' death rates (draw, fleet) under a regime.
+
+        A plain pair (recruitment, mortality) will do for the regime.
+        """
 
     @abstractmethod
     def _never_fished(self) -> Self:

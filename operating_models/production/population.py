@@ -34,7 +34,7 @@ class ProductionPopulation(Population):
     process_sd: Array
     state: Array  # Biomass.
     first_deviation: Array | float = 0.0
-    past: tuple[Any, ...] = ()  # Each is given as an `Environment`, or as a pair of its arrays.
+    past: tuple[Environment, ...] = ()
     indices: int = 0  # How many there are.
     plim: float = 0.0
     pattern: Array = field(init=False)
@@ -42,11 +42,10 @@ class ProductionPopulation(Population):
 
     def __post_init__(self) -> None:
         self.state = np.array(self.state, dtype=float)
-        self.past = tuple(map(Environment._make, self.past))
         self.set_references((self.r / self.m)[:, None])
 
     def set_references(self, pattern: Array, regime: Multipliers = NO_REGIME) -> None:
-        r = self.r * regime.recruitment
+        r = self.r * Multipliers(*regime).recruitment
         hmsy, ratio = r / self.m, bmsy_k(self.m)
         power = np.where(np.abs(self.m - 1) < FOX_OFFSET, FOX_OFFSET, self.m - 1)
         # The harvest that holds the stock at a depletion; none holds it steady below Plim.

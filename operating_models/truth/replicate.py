@@ -76,7 +76,6 @@ class Replicate:
         if sd := model.mortality_sd:
             scaling = scaling * np.exp(sd * self._scores("mortality", years) - sd**2 / 2)
         self.environment = Environment(noise[:, 1:] + model.shift.offset, scaling)
-        self.deviations, self.scaling = self.environment
 
         deviations = np.concatenate([draw["deviations"], noise[:, :1]], axis=1)
         replay = history.replay(draw, deviations, fleet_years=past)

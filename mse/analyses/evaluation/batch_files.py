@@ -31,7 +31,7 @@ class _Header(NamedTuple):
 
 def _stamp(folder: Folder, subjects: Sequence[str]) -> str:
     """It covers the variables' names, since a batch that lacked one would leave gaps in results."""
-    fingerprints = [folder.parts[name] for name in subjects]
+    fingerprints = [folder.subjects[name] for name in subjects]
     return fingerprint(FORMAT, sorted(folder.identity.items()), fingerprints, list(VARIABLES))
 
 

@@ -1,7 +1,7 @@
 """Checks on an experiment's subjects in one grid cell, made before any computing."""
 
 from mse.analyses.evaluation.subjects import EstimatorTest, Subject
-from mse.audit.commands import audit_run, audit_unmanaged
+from mse.audit.commands import audit_run, audit_estimator_test
 from mse.audit.findings import Findings
 from mse.audit.procedure import require_catch_for_priors
 from mse.conditioning.draws import UnconditionedModel
@@ -20,7 +20,7 @@ def audit_subjects(
     if tests := {name: own for name, own in subjects.items() if isinstance(own, EstimatorTest)}:
         estimators = {name: own.estimator for name, own in tests.items()}
         years = max(own.years for own in tests.values())
-        return audit_unmanaged(scenario, unconditioned, estimators, years)
+        return audit_estimator_test(scenario, unconditioned, estimators, years)
     procedures = {name: own for name, own in subjects.items() if isinstance(own, Procedure)}
     return audit_run(scenario, unconditioned, procedures)
 

@@ -123,7 +123,7 @@ class Experiment:
         """Compute whatever the folder does not already hold, saving each batch as it arrives."""
         collector = Collector(plan.shape)
         if folder:
-            folder.claim_parts(plan.fingerprints)
+            folder.claim_subjects(plan.fingerprints)
             for batch in batch_files.load_all(folder, plan.subjects):
                 collector.add(batch)
         years = len(plan.shape.future)
