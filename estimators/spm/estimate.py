@@ -10,8 +10,8 @@ from estimators.spm import cautions
 from estimators.spm.cautions import SpmFit
 from operating_models.common.priors import quantile
 from operating_models.common.settings import Array
-from operating_models.production.curve import bmsy_k
 from operating_models.dynamics.trajectory import Environment
+from operating_models.production.curve import bmsy_k
 from operating_models.production.population import ProductionPopulation
 from operating_models.production.settings import draw_priors
 

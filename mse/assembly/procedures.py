@@ -4,41 +4,21 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
-
-import numpy as np
-import pandas as pd
 
 from estimators.catalogue import built_in_estimators
-from estimators.life_history import Demography, LifeHistory, demography
 from estimators.protocol import Estimator
+from mse.assembly.estimator_tables import completed_table
 from mse.assembly.plugins import Plugins
 from mse.common import limits
-from mse.data.sheets.cells import fold
 from mse.management.procedure import PERFECT, Limits, Procedure
 from mse.management.rules import RULES
-from mse.scenario.editing import Raw, merged
+from mse.scenario.editing import Raw, without
 from mse.scenario.grid import label
 from mse.scenario.loading import Scenario
 from mse.scenario.messages import validate
-from operating_models.age_structured.settings import AgeModelSettings
-from operating_models.common.errors import InputError, suggest, warn
-from operating_models.common.table_settings import Table
+from operating_models.common.errors import InputError, suggest
 
-FROM_LIFE_HISTORY = "life-history"
 Names = Sequence[str] | str | None
-
-
-@lru_cache(maxsize=32)
-def _demography(life: str) -> Demography:
-    return demography(LifeHistory.model_validate_json(life))
-
-
-def life_history_draws(scenario: Scenario) -> Demography:
-    """The scenario's Euler-Lotka draws. They are a prior, so the run's seed does not move them."""
-    scenario.require("life_history")
-    assert scenario.settings.life_history is not None
-    return _demography(scenario.settings.life_history.model_dump_json())
 
 
 def expand_families(tables: Mapping[str, Raw], source: str) -> dict[str, tuple[str, Raw]]:
@@ -95,7 +75,7 @@ class ProcedureBuilder:
             made, where = self.estimators[name], f"estimator '{name}'"
         else:
             self.estimator_names(scenario, name)
-            table = _resolve_estimator(scenario, name)
+            table = completed_table(scenario, name)
             where = f"{scenario.source}: estimators.{name}"
             if (key := repr(table)) not in self._made:
                 self._made[key] = self._estimator(scenario, name, table)
@@ -108,7 +88,7 @@ class ProcedureBuilder:
 
     def _estimator(self, scenario: Scenario, name: str, table: Raw) -> object:
         key, source, built_in = f"estimators.{name}", scenario.source, built_in_estimators()
-        kind, options = table.get("type"), _without(table, ["type"])
+        kind, options = table.get("type"), without(table, ["type"])
         if kind is None:
             choices = " or ".join(f'type = "{known}"' for known in built_in)
             raise InputError(f"{source}: {key}: add {choices}")
@@ -145,7 +125,7 @@ class ProcedureBuilder:
     def _procedure(self, scenario: Scenario, family: str, table: Raw) -> Procedure:
         key, source = f"procedures.{family}", scenario.source
         own = {name: value for name, value in table.items() if name in Limits.model_fields}
-        options, kind = _without(table, [*own, "rule", "estimator"]), table.get("rule")
+        options, kind = without(table, [*own, "rule", "estimator"]), table.get("rule")
         if kind is None:
             raise InputError(f"{source}: {key} needs the key 'rule'. {suggest('', RULES)}")
         if built_in := RULES.get(str(kind)):
@@ -161,80 +141,3 @@ class ProcedureBuilder:
         if estimator is not None and estimator != PERFECT:
             estimator = self.estimator(scenario, str(estimator))
         return validate(Procedure, own | {"rule": rule, "estimator": estimator}, source, key)
-
-
-def _without(table: Raw, keys: Iterable[str]) -> Raw:
-    left_out = set(keys)
-    return {key: value for key, value in table.items() if key not in left_out}
-
-
-def _resolve_estimator(scenario: Scenario, name: str) -> Raw:
-    """An estimator's table, with what it takes from other sections filled in."""
-    table = scenario.settings.estimators[name]
-    if table.get("type") == "aspm":
-        # It assumes the operating model as written, never that of a grid cell, which is the truth.
-        model = (scenario.base or scenario.raw).get("operating_model", {})
-        if model.get("type") != "surplus-production":
-            start = {"initial_f", "initial_catch"}
-            keys = (
-                set(AgeModelSettings.model_fields)
-                - {"r0"}
-                - (start if start & table.keys() else set())
-            )
-            return merged({key: value for key, value in model.items() if key in keys}, table)
-    if table.get("type") == "spm":
-        where = f"{scenario.source}: estimators.{name}"
-        table = _with_catch_errors(scenario, _without_absent_surveys(scenario, table, name), name)
-        return _with_life_history(scenario, table, where)
-    return table
-
-
-def _with_life_history(scenario: Scenario, table: Raw, where: str) -> Raw:
-    wanted = [key for key in ("r", "m") if table.get(key) == FROM_LIFE_HISTORY]
-    if not wanted:
-        return table
-    prior = life_history_draws(scenario).joint_prior()
-    if len(wanted) == 1:
-        return table | {wanted[0]: prior[wanted[0]]}
-    if "correlation" in table:
-        warn(f"{where}: correlation is not used, since the life history gives that of r and m")
-    return _without(table, ["correlation"]) | prior
-
-
-def _without_absent_surveys(scenario: Scenario, table: Raw, name: str) -> Raw:
-    """A grid cell that leaves out an index leaves out the prior on its q too."""
-    given = table.get("q_priors")
-    if scenario.base is None or scenario.settings.data is None or not isinstance(given, dict):
-        return table
-    written = scenario.base.get("estimators", {}).get(name, {}).get("q_priors", {})
-    source = scenario.settings.data.indices
-    absent = [index for index in written if index not in scenario.series.index_names]
-    in_file = {*map(fold, scenario.files.reader(source).names if source else ())}
-    return table | {"q_priors": _without(given, [own for own in absent if fold(own) in in_file])}
-
-
-def _with_catch_errors(scenario: Scenario, table: Raw, name: str) -> Raw:
-    """Read a file of catch errors into a table by year."""
-    for key in ("catch_sd", "catch_cv"):
-        given = table.get(key)
-        if isinstance(given, str) or (isinstance(given, dict) and "file" in given):
-            written = {"file": given} if isinstance(given, str) else given
-            source = validate(Table, written, scenario.source, f"estimators.{name}.{key}")
-            source.refuse_error_columns(f"estimators.{name}.{key}")
-            series = scenario.files.reader(source).read()
-            if len(series) != 1:
-                raise InputError(
-                    f"{source.file}: {key} is that of the total catch, so it needs one column. "
-                    f'Choose it with {{ file = "{source.file}", columns = [...] }}'
-                )
-            table = table | {key: {str(year): own for year, own in series[0].values.items()}}
-    return table
-
-
-def life_history_table(scenario: Scenario) -> pd.DataFrame:
-    """The median and 95% range of what the life history implies."""
-    draws = life_history_draws(scenario)
-    names = ("r", "generation_time", "steepness", "bmsy_k", "m")
-    values = {name: getattr(draws, name) for name in names} | {"hmsy": draws.r / draws.m}
-    rows = [(name, *np.quantile(own, [0.5, 0.025, 0.975])) for name, own in values.items()]
-    return pd.DataFrame(rows, columns=["quantity", "median", "lower", "upper"])

@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from mse.common.escapes import without_escapes
-from mse.reports.page import Page, TextTable, grid
+from mse.reports.page import Page, TextTable, text_table
 from mse.reports.sections.notes import Note
 
 STYLES = {
@@ -87,7 +87,7 @@ def show_tables(tables: Mapping[str, pd.DataFrame], *, exact: bool = False) -> N
         if exact:
             table = table.map(_ten_figures)
         if len(table):
-            _show_table(grid(table, caption))
+            _show_table(text_table(table, caption))
 
 
 def _ten_figures(value: object) -> object:

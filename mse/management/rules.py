@@ -1,7 +1,7 @@
 """The built-in harvest rules. Their arguments are the keys of a `[procedures.NAME]` table."""
 
 from abc import abstractmethod
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -34,10 +34,18 @@ __all__ = [
 Span = Annotated[int, Field(ge=1, le=50)]
 
 
+class Tunable(NamedTuple):
+    """The setting that `tune` varies by default, and the range that it searches."""
+
+    parameter: str
+    low: float
+    high: float
+
+
 class BuiltInRule(Settings):
     """A rule that a scenario can name."""
 
-    tunable: ClassVar[tuple[str, float, float] | None] = None  # What `tune` tries by default.
+    tunable: ClassVar[Tunable | None] = None
 
     @abstractmethod
     def advise(self, situation: Situation) -> float | Effort:
@@ -53,7 +61,7 @@ class HockeyStick(BuiltInRule):
     array([0.1 , 0.45, 0.8 ])
     """
 
-    tunable = ("target", 0.05, 2.0)
+    tunable = Tunable("target", 0.05, 2.0)
     basis: Basis = "F"
     """The measure of fishing: `H`, `F` or `1-SPR`."""
     target: Multiple = 1.0
@@ -109,7 +117,7 @@ class HockeyStick(BuiltInRule):
 class ConstantCatch(BuiltInRule):
     """The same TAC in every year."""
 
-    tunable = ("multiple", 0.0, 4.0)
+    tunable = Tunable("multiple", 0.0, 4.0)
     catch: NonNegative | None = None
     """The TAC. Default: the procedure's initial TAC."""
     multiple: NonNegative = 1.0
@@ -122,7 +130,7 @@ class ConstantCatch(BuiltInRule):
 class ConstantF(BuiltInRule):
     """Every fleet fishes at a fixed rate, exactly. A yardstick, not something to adopt."""
 
-    tunable = ("multiple", 0.0, 3.0)
+    tunable = Tunable("multiple", 0.0, 3.0)
     multiple: NonNegative = 1.0
     """F as a multiple of the reference."""
     reference: Literal["msy", "recent"] = "msy"
@@ -142,7 +150,7 @@ class NoFishing(BuiltInRule):
 class RetentionBan(BuiltInRule):
     """The fleets land nothing, but the hooks stay in the water."""
 
-    tunable = ("effort", 0.0, 2.0)
+    tunable = Tunable("effort", 0.0, 2.0)
     effort: NonNegative = 1.0
     """Effort as a multiple of recent effort; at least the effort floor."""
 
@@ -153,7 +161,7 @@ class RetentionBan(BuiltInRule):
 class IndexRule(BuiltInRule):
     """Moves the TAC by a signal in the indices, averaged over indices on the log scale."""
 
-    tunable = ("multiple", 0.5, 1.5)
+    tunable = Tunable("multiple", 0.5, 1.5)
     index: str | None = None
     """The index to follow. Default: all that have enough recent values."""
     multiple: Positive = 1.0
@@ -189,7 +197,7 @@ def _mean(values: Array) -> float:
 class IndexTarget(IndexRule):
     """The signal is the recent index over a target."""
 
-    tunable = ("target", 0.3, 3.0)
+    tunable = Tunable("target", 0.3, 3.0)
     target: Positive = 1.0
     """The target, as a multiple of the index's mean in the reference years."""
     recent_years: Span = 3

@@ -6,7 +6,7 @@ import pandas as pd
 
 from mse.analyses.advice.exceptional import OUTSIDE, POSSIBLE, VERDICT
 from mse.reports.formatting import number
-from mse.reports.page import Page, grid
+from mse.reports.page import Page, text_table
 
 
 def build(advice: pd.DataFrame) -> Page:
@@ -35,7 +35,8 @@ def build(advice: pd.DataFrame) -> Page:
         page.answer.append(attributes["assumed_catch"])
     steps = advice[~advice.section.isin(["procedure", "alert", "caution", "check", "verdict"])]
     page.add(
-        "From estimate to TAC", grid(_shown(steps), "Each step, with 95% intervals", brief=True)
+        "From estimate to TAC",
+        text_table(_shown(steps), "Each step, with 95% intervals", brief=True),
     )
     _add_exceptional_circumstances(page, advice)
     page.add_settings(attributes, json.loads(attributes["resolved_scenario"])["description"])
@@ -72,5 +73,6 @@ def _add_exceptional_circumstances(page: Page, advice: pd.DataFrame) -> None:
             "simulated."
         )
         page.add(
-            "Exceptional circumstances", grid(_shown(checks), caption, brief=True, styles=styles)
+            "Exceptional circumstances",
+            text_table(_shown(checks), caption, brief=True, styles=styles),
         )

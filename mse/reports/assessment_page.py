@@ -10,7 +10,7 @@ from mse import plots
 from mse.analyses.assessment.tables import BOUNDS
 from mse.plots.layout import single
 from mse.reports.formatting import number, percent
-from mse.reports.page import Page, Picture, grid
+from mse.reports.page import Page, Picture, text_table
 from mse.reports.sections.diagnostic_verdict import diagnostic_verdict
 from mse.reports.sections.diagnostics import (
     add_index_fits,
@@ -89,7 +89,7 @@ def _add_status(page: Page, fit: xr.DataTree, status: list[str]) -> None:
     )
     page.add(
         "Estimates",
-        grid(
+        text_table(
             with_headings(shown.dropna(axis=1, how="all")),
             f"Status is in {attributes['last_year']}",
             brief=True,
@@ -132,7 +132,7 @@ def _add_modes(page: Page, fit: xr.DataTree, status: list[str]) -> None:
     drawers = [partial(plots.plot_modes, fit, quantity=name) for name in status]
     page.add(
         "Rival answers",
-        grid(by_mode, f"{caption} Status is in {year}.", brief=True),
+        text_table(by_mode, f"{caption} Status is in {year}.", brief=True),
         *pictures("modes", caption, drawers, columns=2, height=2.6),
     )
 
@@ -172,7 +172,7 @@ def _add_grid(page: Page, fit: xr.DataTree, status: list[str]) -> None:
     ]
     page.add(
         "Sensitivity runs",
-        grid(
+        text_table(
             table[columns].rename(columns=LABELS),
             "Medians of each run. grid.csv has their intervals.",
             brief=True,
@@ -212,11 +212,11 @@ def _add_parameters(page: Page, fit: xr.DataTree, status: list[str]) -> None:
         )
     if "priors" in page.tables:
         caption = "The priors that were used, from 4,000 draws. They leave out what the catch says."
-        page.add("Priors and chains", grid(with_headings(page.tables["priors"]), caption))
+        page.add("Priors and chains", text_table(with_headings(page.tables["priors"]), caption))
     if "life_history" in page.tables:
         page.add(
             "Priors and chains",
-            grid(with_headings(page.tables["life_history"]), "What the life history implies"),
+            text_table(with_headings(page.tables["life_history"]), "What the life history implies"),
         )
     if fit["posterior"].sizes["chain"] > 1:
         names = [name for name in ("K", "r", *status) if name in draws]

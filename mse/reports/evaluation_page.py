@@ -9,7 +9,7 @@ import xarray as xr
 from mse import plots
 from mse.plots.layout import single
 from mse.reports.formatting import percent
-from mse.reports.page import Page, Picture, Text, grid
+from mse.reports.page import Page, Picture, Text, text_table
 from mse.reports.sections.conditioning import add_conditioning
 from mse.reports.sections.evaluation_answer import answer
 from mse.reports.sections.evaluation_tables import add_objectives, add_performance
@@ -90,7 +90,7 @@ def _add_rules(page: Page, results: xr.Dataset) -> None:
     ]
     page.add(
         "The rules",
-        grid(pd.DataFrame({"Procedure": results.procedure.values, "Settings": described})),
+        text_table(pd.DataFrame({"Procedure": results.procedure.values, "Settings": described})),
     )
 
 
@@ -146,7 +146,7 @@ def _add_accuracy(page: Page, results: xr.Dataset) -> None:
         )
         page.add(
             "Estimated against true status",
-            grid(
+            text_table(
                 wide.rename_axis(index="Procedure").reset_index(),
                 f"{caption}, by first year of the cycle",
             ),

@@ -104,7 +104,7 @@ class Page:
         )
 
 
-def grid(
+def text_table(
     table: pd.DataFrame,
     caption: str = "",
     *,

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from mse.reports.formatting import number, percent
-from mse.reports.page import Page, Text, grid
+from mse.reports.page import Page, Text, text_table
 from mse.reports.sections.failures import alert_of_failed_cells
 from mse.reports.sections.outcomes import add_matrices, add_outcomes, shaded_matrix
 from mse.results.kobe import as_outcomes, kobe_table, model_weights, whole_percent
@@ -44,7 +44,7 @@ def _add_failed_cells(page: Page, results: xr.Dataset) -> None:
         table = pd.DataFrame({"Cell": results.cell.values, "Problem": problems})
         page.add(
             "Cells left out",
-            grid(table[table.Problem != ""], "Grid cells that have no weight", brief=True),
+            text_table(table[table.Problem != ""], "Grid cells that have no weight", brief=True),
         )
 
 

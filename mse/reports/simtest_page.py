@@ -8,7 +8,7 @@ import xarray as xr
 from mse import plots
 from mse.plots.estimates import quantity_label
 from mse.reports.formatting import percent
-from mse.reports.page import MOST_ROWS, Page, Text, grid
+from mse.reports.page import MOST_ROWS, Page, Text, text_table
 from mse.reports.sections.conditioning import add_conditioning
 from mse.reports.sections.failures import add_failures
 from mse.reports.sections.pictures import pictures
@@ -40,7 +40,7 @@ def build(results: xr.Dataset) -> Page:
         )
     page.add(
         "Errors",
-        grid(
+        text_table(
             _errors(results, pooled).drop(columns="Operating model"),
             "Relative error in the last year, pooled over operating models",
             brief=True,
@@ -77,7 +77,7 @@ def build(results: xr.Dataset) -> Page:
         styles = pd.DataFrame("fail", index=[0], columns=matrix.columns[2:])
         page.add(
             "Kobe quadrant",
-            grid(
+            text_table(
                 matrix,
                 f"{name}: share of fits. The marked cells said green, and were not.",
                 styles=styles,
@@ -90,7 +90,7 @@ def build(results: xr.Dataset) -> Page:
         )
         page.add(
             "By operating model",
-            grid(shown, "Stock status. simtest.csv has every quantity and model."),
+            text_table(shown, "Stock status. simtest.csv has every quantity and model."),
         )
     add_failures(page, results, "They are left out of the errors.")
     add_conditioning(page, results)

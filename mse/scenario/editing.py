@@ -73,3 +73,9 @@ def merged(base: Raw, own: Raw) -> Raw:
         else:
             result[key] = value
     return result
+
+
+def without(table: Raw, keys: Iterable[str]) -> Raw:
+    """A table, less some of its keys."""
+    left_out = set(keys)
+    return {key: value for key, value in table.items() if key not in left_out}

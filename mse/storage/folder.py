@@ -65,7 +65,9 @@ class Folder:
 
     path: Path
     identity: dict[str, str]  # What made the results, by the keys of `DIFFERENCES`.
-    subjects: dict[str, str] = field(default_factory=dict)  # A fingerprint of each procedure or estimator.
+    subjects: dict[str, str] = field(
+        default_factory=dict
+    )  # A fingerprint of each procedure or estimator.
     files: list[str] = field(default_factory=list)  # Those that shark-mse wrote, and may replace.
 
     def refuse(self, holds: str) -> InputError:

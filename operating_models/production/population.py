@@ -4,7 +4,7 @@ Below Plim, the production term is also multiplied by P/Plim.
 """
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 

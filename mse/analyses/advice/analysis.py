@@ -11,9 +11,9 @@ from mse.analyses.advice.planning import AdvicePlan
 from mse.analyses.advice.rows import AdviceRow, advice_table
 from mse.analyses.advice.working import decision_rows, failure
 from mse.analyses.assessment.verdict import warn_of_fit
+from mse.analyses.provenance import provenance
 from mse.management.assessment import Assessor
 from mse.management.procedure import Decision, ManagementState
-from mse.results.provenance import provenance
 from operating_models.common.errors import InputError, warn
 from operating_models.fishery.implementation import Effort
 

@@ -14,11 +14,11 @@ from mse.analyses.assessment.modes import mode_tables
 from mse.analyses.assessment.planning import AssessmentPlan
 from mse.analyses.assessment.refits import TableRows
 from mse.analyses.assessment.verdict import record_cautions, record_convergence
-from mse.assembly.procedures import life_history_table
+from mse.analyses.provenance import provenance
+from mse.assembly.life_history import life_history_table
 from mse.execution.cluster import Executor
 from mse.execution.ordered import run_in_order
 from mse.results.fits import as_group
-from mse.results.provenance import provenance
 from operating_models.common.random_streams import stream
 
 REFIT_SECONDS = 0.4  # A rough cost, by which the executor decides whether to start workers.

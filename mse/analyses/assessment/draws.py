@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.protocol import Details, Estimate
+from estimators.protocol import LAST_CATCH_YEAR, Details, Estimate
 from mse.results.kobe import QUADRANTS, quadrant
 from mse.results.variables import FISHING_VARIABLE
 from operating_models.common.settings import Array
@@ -61,7 +61,7 @@ def scalars(estimate: Estimate, details: Details) -> dict[str, Array]:
 def final_status(estimate: Estimate, basis: Basis) -> Status:
     """Stock and fishing relative to MSY in the last catch year."""
     # The stock's last column is the start of the following year.
-    return Status(estimate.stock_ratio[:, -2], estimate.fishing_ratio(basis)[:, -1])
+    return Status(estimate.stock_ratio[:, LAST_CATCH_YEAR], estimate.fishing_ratio(basis)[:, -1])
 
 
 def evenly(values: Array, count: int) -> Array:

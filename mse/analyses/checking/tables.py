@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from mse.assembly.procedures import ProcedureBuilder, life_history_table
+from mse.assembly.life_history import life_history_table
+from mse.assembly.procedures import ProcedureBuilder
 from mse.audit.plausibility import prior_biomass
 from mse.scenario.loading import Scenario
 

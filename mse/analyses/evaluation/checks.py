@@ -1,7 +1,7 @@
 """Checks on an experiment's subjects in one grid cell, made before any computing."""
 
 from mse.analyses.evaluation.subjects import EstimatorTest, Subject
-from mse.audit.commands import audit_run, audit_estimator_test
+from mse.audit.commands import audit_estimator_test, audit_run
 from mse.audit.findings import Findings
 from mse.audit.procedure import require_catch_for_priors
 from mse.conditioning.draws import UnconditionedModel

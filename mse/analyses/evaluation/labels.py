@@ -7,11 +7,11 @@ import xarray as xr
 from pydantic import BaseModel
 
 from mse.analyses.evaluation.experiment import ExperimentPlan
+from mse.analyses.provenance import stamp
 from mse.data.assumed_catch import assumed_totals
 from mse.management.procedure import Procedure
 from mse.management.rules import RULES
 from mse.results.kobe import kobe_probability
-from mse.results.provenance import stamp
 from mse.scenario.loading import Scenario
 
 

@@ -7,9 +7,9 @@ from mse.analyses.assessment.grid import pooling_weights
 from mse.analyses.projection.cells import CellOutcome, CellProjection, cell_problem, projected_only
 from mse.analyses.projection.planning import ProjectionPlan
 from mse.analyses.projection.process_error import Autocorrelation
+from mse.analyses.provenance import stamp
 from mse.results.grid_cells import cell_coordinates
 from mse.results.kobe import QUADRANTS, kobe_probability
-from mse.results.provenance import stamp
 from mse.results.variables import ANNUAL
 from operating_models.common.errors import InputError
 from operating_models.common.settings import Array

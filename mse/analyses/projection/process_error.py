@@ -6,11 +6,11 @@ import numpy as np
 
 from estimators.protocol import Estimator
 from operating_models.common.errors import InputError
+from operating_models.common.series import autocorrelated
 from operating_models.common.settings import Array
 from operating_models.dynamics.population import Population
 from operating_models.fishery.observations import Observations
 from operating_models.production.population import ProductionPopulation
-from operating_models.stock.recruitment import autocorrelated
 
 KEY = "projection.process_autocorrelation"
 LEAST_DEVIATIONS = 8
@@ -75,7 +75,10 @@ def future_errors(
 def _past_deviations(population: ProductionPopulation, years: int) -> Array | None:
     """The deviation (draw, year + 1) into each year's biomass; None if a plug-in gives none."""
     column = np.zeros((len(population.state), 1))
-    parts = [np.reshape(population.first_deviation, (-1, 1)), *(own for own, _ in population.past)]
+    parts = [
+        np.reshape(population.first_deviation, (-1, 1)),
+        *(period.deviations for period in population.past),
+    ]
     past = np.hstack([part + column for part in parts])
     return past if past.shape[1] == years + 1 else None
 

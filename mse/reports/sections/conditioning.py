@@ -8,7 +8,7 @@ import xarray as xr
 
 from mse import plots
 from mse.reports.formatting import number, percent
-from mse.reports.page import MOST_ROWS, Page, Text, grid
+from mse.reports.page import MOST_ROWS, Page, Text, text_table
 from mse.reports.sections.pictures import MOST_PANELS, pictures
 from mse.results.pool_cautions import shortfall
 
@@ -78,7 +78,7 @@ def add_conditioning(page: Page, results: xr.Dataset) -> None:
     )
     page.add(
         "Operating models",
-        grid(
+        text_table(
             summary,
             "Draws are rejected if they cannot take the catch or miss the depletion range." + more,
         ),

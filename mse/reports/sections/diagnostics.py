@@ -10,7 +10,7 @@ from mse.analyses.assessment import refits
 from mse.analyses.assessment.tables import residual_table
 from mse.plots.layout import single
 from mse.reports.formatting import number
-from mse.reports.page import Page, Picture, Text, grid
+from mse.reports.page import Page, Picture, Text, text_table
 from mse.reports.sections.diagnostic_verdict import (
     RHO_RANGE,
     RHOS,
@@ -91,7 +91,7 @@ def add_index_fits(page: Page, fit: xr.DataTree) -> None:
     flags = _fail_styles({"sdnr": too_wide, "runs_p": fails_runs_test(table)})
     page.add(
         "Fit to the indices",
-        grid(
+        text_table(
             with_headings(table.drop(columns="degrees_of_freedom")),
             "Marked: residuals larger than their SEs imply, or with too few runs (p < 0.05)",
             brief=True,
@@ -102,7 +102,7 @@ def add_index_fits(page: Page, fit: xr.DataTree) -> None:
         criteria = page.tables["criteria"].set_index("criterion").T
         page.add(
             "Fit to the indices",
-            grid(
+            text_table(
                 criteria,
                 "Information criteria, on the deviance scale. "
                 "They compare only fits to the same data.",
@@ -116,7 +116,7 @@ def add_refits(page: Page, fit: xr.DataTree, status: list[str]) -> None:
     if "failed_refits" in tables:
         page.add(
             "Retrospective and hindcast",
-            grid(
+            text_table(
                 with_headings(tables["failed_refits"]), "Refits that failed, and are left out below"
             ),
         )
@@ -136,7 +136,7 @@ def add_refits(page: Page, fit: xr.DataTree, status: list[str]) -> None:
         rho = tables["mohns_rho"]
         page.add(
             "Retrospective and hindcast",
-            grid(
+            text_table(
                 with_headings(rho),
                 "Mohn's rho, and the same for each peel's forecast a year ahead. For long-lived "
                 "stocks, {:g} to {:g} is commonly accepted.".format(*RHO_RANGE),
@@ -159,7 +159,7 @@ def add_refits(page: Page, fit: xr.DataTree, status: list[str]) -> None:
         )
         page.add(
             "Retrospective and hindcast",
-            grid(
+            text_table(
                 with_headings(tables["mase"].drop(columns="joint_mase")),
                 "MASE. Below 1, the model predicts better than repeating the last value. "
                 f"Over all indices, the joint MASE is {number(tables['mase'].joint_mase[0])}.",

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from mse.reports.formatting import bound, with_bounds, with_error
-from mse.reports.page import NO_VALUE, NONE_OVERFISHED, Page, grid
+from mse.reports.page import NO_VALUE, NONE_OVERFISHED, Page, text_table
 from mse.reports.sections.notes import Note
 from mse.results.performance import comparison, statistics
 from mse.results.performance.horizon import final_period
@@ -80,7 +80,7 @@ def add_objectives(page: Page, results: xr.Dataset, card: pd.DataFrame) -> None:
             f"{-row.final_change:.1%}" if row.declining else "" for row in card.itertuples()
         ]
     table["Dominated by"] = card.dominated_by
-    page.add("Objectives", grid(table, f"Values {ERRORS}", brief=True, styles=styles))
+    page.add("Objectives", text_table(table, f"Values {ERRORS}", brief=True, styles=styles))
     if any(card[f"{name}_close"].any() for name in objectives):
         page.add("Objectives", Note("? is too close to call: the 95% interval holds the level."))
     _note_risk_at_start(page, results)
@@ -122,7 +122,7 @@ def add_performance(page: Page, results: xr.Dataset) -> None:
             zip(procedures, *(_column(results, name) for name in own), strict=True),
             columns=["Procedure", *(statistic_label(results, name) for name in own)],
         )
-        page.add("Performance", grid(table, "" if start else caption))
+        page.add("Performance", text_table(table, "" if start else caption))
     paired = page.tables["differences"] = comparison.differences(results)
     if not len(paired):
         return
@@ -135,4 +135,4 @@ def add_performance(page: Page, results: xr.Dataset) -> None:
             NO_VALUE if np.isnan(row.value) else _cell(statistic, row) for row in rows.itertuples()
         ]
     caption = f"Paired differences from {procedures[0]}. differences.csv has every pair."
-    page.add("Performance", grid(table, caption))
+    page.add("Performance", text_table(table, caption))

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from mse.reports.formatting import percent
-from mse.reports.page import MOST_ROWS, Page, Text, grid
+from mse.reports.page import MOST_ROWS, Page, Text, text_table
 from mse.results.cautions import loop_cautions
 from mse.results.failures import failures
 from mse.results.fits import left_out
@@ -48,7 +48,7 @@ def add_failures(page: Page, results: xr.Dataset, consequence: str) -> None:
     )
     if not any(shown.place):
         shown = shown.drop(columns="place")
-    page.add("Failed fits", grid(shown.rename(columns=str.capitalize), consequence))
+    page.add("Failed fits", text_table(shown.rename(columns=str.capitalize), consequence))
     for name, share in table.groupby("procedure", sort=False).share.sum().items():
         if share >= MATERIAL_FALLBACKS:
             page.alerts.append(f"{share:.1%} of the cycles of {name} failed. {consequence}")

@@ -8,7 +8,7 @@ import xarray as xr
 
 from mse import plots
 from mse.plots.layout import single
-from mse.reports.page import Page, Picture, TextTable, grid
+from mse.reports.page import Page, Picture, TextTable, text_table
 from mse.reports.sections.notes import Note
 from mse.reports.sections.pictures import by_procedure
 from mse.results import kobe
@@ -25,7 +25,7 @@ def shaded_matrix(table: pd.DataFrame, column: str, caption: str) -> TextTable:
     bands = shown.iloc[:, 1:].map(
         lambda value: f"band{min(value // 10, 9)}0" if value >= 50 else ""
     )
-    return grid(shown, caption, brief=True, styles=bands)
+    return text_table(shown, caption, brief=True, styles=bands)
 
 
 def add_matrices(page: Page, results: xr.Dataset, notes: Sequence[str] = ()) -> None:
@@ -55,7 +55,7 @@ def add_matrices(page: Page, results: xr.Dataset, notes: Sequence[str] = ()) -> 
         ).rename_axis(index="Strategy")
         page.add(
             "Kobe II strategy matrices",
-            grid(
+            text_table(
                 wide.reset_index(),
                 "IOTC layout: probability (%) of violating the target and limit reference points",
             ),

@@ -8,7 +8,7 @@ import pytest
 
 import mse
 from estimators import SPM
-from mse.analyses.assessment.refits import fit_once
+from mse.analyses.assessment.fitting import fit_once
 from tests.helpers import lognormal, shared
 
 CATCH = "year,a,b\n2001,10,1\n2002,0,0\n2003,30,5\n"
