@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -91,14 +92,15 @@ def test_the_three_recipes_work_and_each_touches_one_place():
     )
     script = "import mse, mse.rules, sys; mse.rules.PhaseOut(cut=0.2); "
     script += "mse.run(sys.argv[1], workers=1, out='out')"
-    done = subprocess.run(
+    run = partial(
+        subprocess.run,
         [sys.executable, "-W", "error", "-c", script, write(scenario)],
         env=os.environ | {"PYTHONPATH": str(checkout)},
         capture_output=True,
         text=True,
         timeout=280,
-        check=False,
     )
+    done = run()
     assert done.returncode == 0, done.stderr
 
     results = xr.load_dataset("out/results.nc", engine="h5netcdf").isel(om=0, procedure=0)
@@ -110,3 +112,9 @@ def test_the_three_recipes_work_and_each_touches_one_place():
     np.testing.assert_allclose(results.tac[0], np.repeat([36, 28.8, 23.04], 3))
     np.testing.assert_allclose(results.depletion, results.biomass / 1000)
     assert results.depletion.long_name == "SB/SB0"
+
+    # After an edit to the rule, its saved batches are not taken for the new rule's.
+    assert run().returncode == 0
+    rules = checkout / "mse/management/rules.py"
+    rules.write_bytes(rules.read_bytes().replace(b"(1 - self.cut)", b"(1 - self.cut / 2)"))
+    assert "holds results from before shark-mse's own code was changed" in run().stderr

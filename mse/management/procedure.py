@@ -12,7 +12,7 @@ from estimators.protocol import Estimator
 from mse.common.blame import NO_BLAME, Blame, blame, describe
 from mse.common.faults import is_plugin, stop_if_fault
 from mse.management.assessment import Assessment, Assessor
-from mse.management.rules import HockeyStick
+from mse.management.rules import RULES, HockeyStick
 from mse.management.situation import Rule, Situation
 from operating_models.common.settings import Fraction, Multiple, NonNegative, Settings
 from operating_models.dynamics.population import Population
@@ -140,8 +140,9 @@ class Procedure(Limits):
             needs_spr = isinstance(self.rule, HockeyStick) and self.rule.basis == "1-SPR"
             if needs_spr and not getattr(estimator, "age_structured", False):
                 raise ValueError("a rule on 1-SPR needs an age-structured estimator; use the ASPM")
-        if estimator is None and isinstance(self.rule, HockeyStick):
-            raise ValueError('the hockey-stick rule needs an estimator, or estimator = "perfect"')
+        for name, kind in RULES.items():
+            if estimator is None and kind.needs_estimator and isinstance(self.rule, kind):
+                raise ValueError(f'the {name} rule needs an estimator, or estimator = "perfect"')
         if estimator is None and self.limits_above is not None:
             raise ValueError("limits_above needs an estimator to say what the status is")
         return self

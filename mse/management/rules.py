@@ -46,6 +46,7 @@ class BuiltInRule(Settings):
     """A rule that a scenario can name."""
 
     tunable: ClassVar[Tunable | None] = None
+    needs_estimator: ClassVar[bool] = False  # If so, a procedure with none is refused.
 
     @abstractmethod
     def advise(self, situation: Situation) -> float | Effort:
@@ -62,6 +63,7 @@ class HockeyStick(BuiltInRule):
     """
 
     tunable = Tunable("target", 0.05, 2.0)
+    needs_estimator = True
     basis: Basis = "F"
     """The measure of fishing: `H`, `F` or `1-SPR`."""
     target: Multiple = 1.0

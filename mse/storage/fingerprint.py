@@ -1,15 +1,17 @@
-"""Digests of settings and of users' code, which are the same in every process."""
+"""Digests of settings and of code, which are the same in every process."""
 
 import functools
 import hashlib
 import types
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
 
 from mse.common.blame import is_own
+from mse.namesakes import OWN_PACKAGES
 
 MOST_DEPTH = 12
 
@@ -17,6 +19,15 @@ MOST_DEPTH = 12
 def fingerprint(*values: Any) -> str:
     """A short hash of some values. For a user's object, it covers its attributes and its code."""
     return hashlib.sha256("\0".join(_describe(values, 0)).encode()).hexdigest()[:20]
+
+
+@functools.cache
+def own_code_fingerprint() -> str:
+    """A short hash of this package's source, which changes with any edit between releases."""
+    root = Path(__file__).parents[2]
+    files = [file for package in OWN_PACKAGES for file in (root / package).rglob("[!.]*.py")]
+    # Sorted by content and read as text, so that every system's copy of a release agrees.
+    return fingerprint(sorted(file.read_text(encoding="utf-8") for file in files))
 
 
 def _describe(value: Any, depth: int) -> Iterator[str]:

@@ -24,6 +24,7 @@ Out = str | PathLike[str] | None
 DIFFERENCES = {
     "command": "the output of another command",
     "version": "results from another release of shark-mse",
+    "code": "results from before shark-mse's own code was changed",
     "seed": "results with another seed",
     "data": "results from different data",
     "scenario": "results from a different scenario",

@@ -1,4 +1,9 @@
-"""From the truth to the data: how catch is reported and how indices follow abundance."""
+"""From the truth to the data: how catch is reported and how indices follow abundance.
+
+    index = abundance^hyperstability exp(log q + creep + autocorrelated error)
+
+The exponent is made here, as `offsets`. `Replicate.index_values` applies it to an abundance.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Annotated, NamedTuple, Self
@@ -104,7 +109,7 @@ class ObservationModel:
             )
 
         future = (years > data.years[-1])[:, None]
-        # An index has not ended just because another is ahead of it and of the catch.
+        # Years of assumed catch do not count against how recent an index must be.
         current = CURRENT_YEARS + len(data.assumed_years)
         continuing = np.isfinite(real.indices[-current:]).any(axis=0)
         if settings.continuing is not None:

@@ -47,7 +47,7 @@ class Replicate:
     controls : (1, future year, fleet, column) array
         What the fleets do under a TAC of 1.
     offsets : (year, index) array
-        Log q plus error for each simulated index value, past and future; otherwise NaN.
+        Log q + creep + error for each simulated index value, past and future; otherwise NaN.
     reporting : (year, fleet) array
         Reported over true catch, past and future.
     catch, indices : (past year, fleet or index) arrays

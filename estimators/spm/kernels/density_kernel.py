@@ -34,9 +34,9 @@ from estimators.spm.kernels.arrays import (
     BY_STATE,
     CATCH_GRADIENT,
     EXPECTED,
+    INNOVATION,
     PULL,
     ROOT,
-    SCORE,
     SD,
     SLOPE,
     STATE,
@@ -69,7 +69,7 @@ from operating_models.production.curve import DEPLETION_FLOOR
 class Production(NamedTuple):
     """A year's surplus production over K, and its derivatives in x and in m."""
 
-    growth: Lanes
+    amount: Lanes
     by_x: Lanes
     by_power: Lanes
 
@@ -83,13 +83,13 @@ def production(
     `depletion` is P, `x` is log P, and `per_power` is 1 / (m-1).
     """
     crowding, potential = exp(power * x), r * depletion
-    order = spread(1.0)
+    order = spread(1.0)  # The power of P in `potential`: 2 below Plim, and otherwise 1.
     if depensation > 0:
         potential *= minimum(depletion * depensation, 1.0)
         order = if_less(depletion * depensation, 1.0, 2.0, 1.0)
-    growth = potential * (1.0 - crowding) * per_power
-    by_power = -(potential * x * crowding + growth) * per_power
-    return Production(growth, order * growth - potential * crowding, by_power)
+    amount = potential * (1.0 - crowding) * per_power
+    by_power = -(potential * x * crowding + amount) * per_power
+    return Production(amount, order * amount - potential * crowding, by_power)
 
 
 @subroutine
@@ -114,15 +114,15 @@ def run_states(model: SpmArrays, position: Array, power: Lanes, work: Array) -> 
             shrink = 1.0 / (1.0 + sd * sd * model.guide_precision[t])
             root = sqrt(shrink)
             pull = sd * shrink * model.guide_precision[t]
-            score = pull * (model.guide_level[t] - expected)
-            score += root * load(position, model.first_state + t)
-            x = expected + sd * score
-            density -= 0.5 * score * score
+            innovation = pull * (model.guide_level[t] - expected)
+            innovation += root * load(position, model.first_state + t)
+            x = expected + sd * innovation
+            density -= 0.5 * innovation * innovation
             shrinkage *= root
             if t % 8 == 7:  # One log serves several years, and the product cannot underflow.
                 density += log(shrinkage)
                 shrinkage = spread(1.0)
-            store(work, (SCORE, t), score)
+            store(work, (INNOVATION, t), innovation)
             store(work, (SD, t), sd)
             store(work, (ROOT, t), root)
             store(work, (PULL, t), pull)
@@ -139,13 +139,13 @@ def run_states(model: SpmArrays, position: Array, power: Lanes, work: Array) -> 
             removed *= exp(model.catch_sd[t] * load(position, model.first_catch + t))
         depletion = exp(x)
         surplus = production(x, depletion, r, power, per_power, model.depensation)
-        following = depletion - removed + surplus.growth
+        following = depletion - removed + surplus.amount
         expected = log(maximum(following, DEPLETION_FLOOR))
         inverse = if_less(following, DEPLETION_FLOOR, 0.0, 1.0 / following)
         if model.process_power == 0:
             density += if_less(following, DEPLETION_FLOOR, -math.inf, 0.0)
         store(work, (BY_STATE, t), (depletion + surplus.by_x) * inverse)
-        store(work, (BY_R, t), surplus.growth * inverse)
+        store(work, (BY_R, t), surplus.amount * inverse)
         store(work, (BY_K, t), removed * inverse)
         store(work, (BY_SHAPE, t), surplus.by_power * inverse)
         store(work, (CATCH_GRADIENT, t), spread(0.0))
@@ -260,15 +260,19 @@ def backpropagate(
                 store(gradient, model.first_catch + t, model.catch_sd[t] * by_error - error)
         by_expected = by_state
         if model.process_power > 0:
-            sd, score, root = load(work, (SD, t)), load(work, (SCORE, t)), load(work, (ROOT, t))
+            sd, innovation, root = (
+                load(work, (SD, t)),
+                load(work, (INNOVATION, t)),
+                load(work, (ROOT, t)),
+            )
             pull = load(work, (PULL, t))
-            by_score = by_state * sd - score
-            store(gradient, model.first_state + t, by_score * root)
-            by_expected -= by_score * pull
+            by_innovation = by_state * sd - innovation
+            store(gradient, model.first_state + t, by_innovation * root)
+            by_expected -= by_innovation * pull
             if model.quiet_sd[t] == 0:
                 w, free = sd * pull, root * load(position, model.first_state + t)
-                score_slope = (score - free) * (1.0 - 2.0 * w) - w * free
-                by_log_sd += by_state * sd * score + by_score * score_slope - w
+                innovation_slope = (innovation - free) * (1.0 - 2.0 * w) - w * free
+                by_log_sd += by_state * sd * innovation + by_innovation * innovation_slope - w
     add(work, (VALUE_GRADIENT, K), by_k)
     add(work, (VALUE_GRADIENT, R), by_r)
     add(work, (VALUE_GRADIENT, SHAPE), by_power * power_slope)

@@ -143,7 +143,7 @@ def _process_terms(
             before = load(position, model.first_state + t - 1)
             depletion, removed = exp(before), model.catch[t - 1] * per_k
             surplus = production(before, depletion, r, power, 1.0 / power, model.depensation)
-            following = depletion + surplus.growth - removed
+            following = depletion + surplus.amount - removed
             safe = maximum(following, THIN * depletion)
             inverse = 1.0 / safe
             shortfall = following * inverse - 1.0
@@ -151,7 +151,7 @@ def _process_terms(
             by_state = shortfall - (depletion + surplus.by_x) * inverse
             store(terms, (t, BY_NEXT), spread(1.0))
             store(terms, (t, BY_PARAMETER + K), -removed * inverse * load(work, (SLOPE, K)))
-            store(terms, (t, BY_PARAMETER + R), -surplus.growth * inverse * load(work, (SLOPE, R)))
+            store(terms, (t, BY_PARAMETER + R), -surplus.amount * inverse * load(work, (SLOPE, R)))
             by_shape = -surplus.by_power * inverse * power_slope * load(work, (SLOPE, SHAPE))
             store(terms, (t, BY_PARAMETER + SHAPE), by_shape)
             if len(model.catch_sd):

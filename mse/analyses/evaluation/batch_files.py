@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.analyses.evaluation.batches import Batch
-from mse.analyses.evaluation.variables import VARIABLES
 from mse.storage.fingerprint import fingerprint
 from mse.storage.folder import BATCHES, Folder, write_atomically
 from operating_models.common.errors import warn
@@ -30,9 +29,8 @@ class _Header(NamedTuple):
 
 
 def _stamp(folder: Folder, subjects: Sequence[str]) -> str:
-    """It covers the variables' names, since a batch that lacked one would leave gaps in results."""
     fingerprints = [folder.subjects[name] for name in subjects]
-    return fingerprint(FORMAT, sorted(folder.identity.items()), fingerprints, list(VARIABLES))
+    return fingerprint(FORMAT, sorted(folder.identity.items()), fingerprints)
 
 
 def save(batch: Batch, folder: Folder) -> None:

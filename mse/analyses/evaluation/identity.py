@@ -7,7 +7,7 @@ from mse.analyses.evaluation.subjects import Subject
 from mse.conditioning.draws import UnconditionedModel
 from mse.scenario.grid import Cell
 from mse.scenario.loading import Scenario
-from mse.storage.fingerprint import fingerprint
+from mse.storage.fingerprint import fingerprint, own_code_fingerprint
 
 
 class ExperimentIdentity:
@@ -41,6 +41,7 @@ class ExperimentIdentity:
         """What must match for a folder to be used again, by the name that a refusal gives it."""
         settings, simulation = self._settings, self._settings.simulation
         return {
+            "code": own_code_fingerprint(),  # Or an edited rule would be mixed with its old self.
             "seed": str(settings.seed),
             "data": self._data.hexdigest(),
             "scenario": fingerprint(

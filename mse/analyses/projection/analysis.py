@@ -100,8 +100,8 @@ def _pooled_msy_rate(
 ) -> float | None:
     """One rate for all cells, since managers cannot know which is true. None if all have failed.
 
-    It is needed before any cell can be projected. Each is fitted for it and then again, to the
-    same draws, because a large grid's fits would not all fit in memory.
+    It is needed before any cell can be projected. A large grid's fits cannot all be held in
+    memory, so each cell is fitted twice, with the same draws: for this rate, and then to project.
     """
     cells = _in_each_cell(cell_msy_rates, assessment, executor, progress, "Fitting")
     rates = np.array([cell.rates for cell in cells])

@@ -41,9 +41,9 @@ def future_errors(
 ) -> ProcessErrors:
     """Deviations from standard normal `scores` (draw, year). This may change `start`'s biomass.
 
-    The fit drew its deviations independently after the last that the data inform. They serve here
-    as the innovations of the series from then on, so a correlation of 0 changes nothing. Biomass
-    stays as fitted to the last catch year; only the step into the next is taken again.
+    After the last year that the data inform, the fit's deviations are independent noise. They are
+    reused as the AR(1) innovations, so a correlation of 0 changes nothing. Biomass stays as fitted
+    to the last catch year; only the step into the next is taken again.
     """
     errors = start.process_errors(scores)
     if asked is None:

@@ -109,7 +109,7 @@ class Search:
         return [Bounds(a, b) for a, b in pairs if (self.margin(a) >= 0) != (self.margin(b) >= 0)]
 
     def _solve_between(self, a: float, b: float) -> float:
-        """The Illinois method. Where a step jumps over every solution, the side that passes."""
+        """The Illinois method. If no value is within tolerance, it gives the end that passes."""
         at_a, at_b = self.margin(a) - self.goal, self.margin(b) - self.goal
         on_plateau = False
         for _ in range(MOST_TRIALS):

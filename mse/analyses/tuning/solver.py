@@ -1,7 +1,7 @@
 """Solving in rounds: a cheap search, then more replicates near the answer until it is precise.
 
-A round uses the first so many replicates of each operating model, and the last one is confirmed
-on as many of those that follow.
+A round uses replicates 0 to n - 1 of each operating model. The last round's answer is confirmed on
+replicates n to 2n - 1.
 """
 
 import math
@@ -198,7 +198,7 @@ class Solver:
         name = max(names, key=lambda own: self.asked[own].replicate_factor(trial.readings[own]))
         asked, reading = self.asked[name], trial.readings[name]
         needed = count * asked.replicate_factor(reading)
-        if needed <= count >= self.least:
+        if count >= needed and count >= self.least:
             return count
         is_hopeless = reading.counted >= FEWEST_REPLICATES and 2 * self.most < needed < math.inf
         if asked.floor_exceeds_limit(reading) or is_hopeless or count == self.most:

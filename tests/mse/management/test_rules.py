@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import mse
+import mse.rules
 from estimators import Estimate
-from mse.management.rules import HockeyStick, IndexRatio, IndexSlope, IndexTarget
+from mse.management.rules import RULES, HockeyStick, IndexRatio, IndexSlope, IndexTarget
 from operating_models import Observations
 from tests.helpers import run, shark
 
@@ -80,3 +81,9 @@ def test_dynamic_b0_does_not_blame_fishing_for_poor_recruitment():
     ramp = PERFECT | {"limit": 0.9, "threshold": 0.9}
     assert (run(scenario, ramp | {"reference": "unfished"}).tac[:, 0] == 0).all()
     assert (run(scenario, ramp | {"reference": "dynamic-unfished"}).tac[:, 0] > 0).all()
+
+
+@pytest.mark.parametrize("name", RULES)
+def test_a_rule_is_public_and_has_no_key_that_its_procedure_would_take_instead(name):
+    assert RULES[name].__name__ in mse.rules.__all__
+    assert not RULES[name].model_fields.keys() & mse.Procedure.model_fields.keys()

@@ -1,6 +1,5 @@
-"""An output variable that is declared wrongly, or late, must not give plausible numbers."""
+"""An output variable that is declared wrongly must not give plausible numbers."""
 
-import numpy as np
 import pytest
 
 import mse
@@ -21,15 +20,6 @@ def test_a_value_that_does_not_fit_its_dimensions_is_refused(monkeypatch, value)
     declare(monkeypatch, value)
     with pytest.raises(ValueError, match=r"'new' has dimensions \('year',\)"):
         mse.run(production(), workers=1)
-
-
-def test_batches_from_before_a_variable_was_added_are_computed_again(monkeypatch):
-    monkeypatch.setattr("mse.reports.outputs.save_page", lambda *arguments: None)
-    mse.run(production(), replicates=1, workers=1, out="out")
-    declare(monkeypatch, lambda run: 2 * run.tac)
-    with pytest.warns(mse.InputWarning, match="its work is done again"):
-        results = mse.run(production(), replicates=2, workers=1, out="out")
-    np.testing.assert_array_equal(results.new, 90.0)
 
 
 def test_the_manual_lists_every_variable():
