@@ -152,7 +152,8 @@ class Population(ABC):
 
         It runs to now, and then on through each `Environment` (deviations, scaling) in `ahead`.
         """
-        twin, periods = self._never_fished(), (*self.past, *map(Environment._make, ahead))
+        twin = self._never_fished()
+        periods = [Environment(*pair) for pair in (*self.past, *ahead)]  # A plug-in's may be plain.
         if not periods:
             return twin.spawning[:, None]
         every_draw = np.zeros((len(self.state), 1))

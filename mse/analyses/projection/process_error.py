@@ -77,7 +77,7 @@ def _past_deviations(population: ProductionPopulation, years: int) -> Array | No
     column = np.zeros((len(population.state), 1))
     parts = [
         np.reshape(population.first_deviation, (-1, 1)),
-        *(period.deviations for period in population.past),
+        *(deviations for deviations, _ in population.past),
     ]
     past = np.hstack([part + column for part in parts])
     return past if past.shape[1] == years + 1 else None
