@@ -63,6 +63,9 @@ def test_the_plugins_page_runs(tmp_path, monkeypatch, capsys):
     assert "dominated_by" in capsys.readouterr().out
 
 
+# A simulated stock may grow to the upper bound on B/K, and the run then rightly says so. Whether
+# this one does depends on MCMC draws, which differ between CPUs.
+@pytest.mark.filterwarnings("ignore:.*of the fits of 'spm' had draws that sit on depletion_bounds")
 def test_the_smallest_scenarios_run():
     mse.init("np-blue", "stock").unlink()
     for block in (*blocks("own-data.md"), blocks("operating-models.md")[0]):
