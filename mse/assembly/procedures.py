@@ -93,7 +93,7 @@ class ProcedureBuilder:
             choices = " or ".join(f'type = "{known}"' for known in built_in)
             raise InputError(f"{source}: {key}: add {choices}")
         if model := built_in.get(str(kind)):
-            return validate(model, table if "type" in model.model_fields else options, source, key)
+            return validate(model, options, source, key)
         return self.plugins.build("estimators", kind, options, built_in, f"{source}: {key}")
 
     def procedure_names(self, scenario: Scenario, names: Names = None) -> list[str]:

@@ -41,8 +41,8 @@ def _global_options(
 def _show(results: Any, folder: Path) -> None:
     """Print the main part of the report. Fail if the results cannot be relied on."""
     from mse.cli import terminal
+    from mse.common.blame import log_tracebacks
     from mse.reports.outputs import page_of
-    from mse.results.failures import log_tracebacks
     from mse.results.performance.standing import require_tested
 
     terminal.show_page(page_of(results))

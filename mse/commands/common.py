@@ -1,13 +1,13 @@
 """What the commands share: reading their arguments, and guarding and remarking on results."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias, TypeVar
 
 import xarray as xr
 
-from estimators.protocol import Estimator, FitWarning
+from estimators.protocol import Estimator
 from mse.analyses.evaluation.experiment import ExperimentPlan
+from mse.analyses.fit_warnings import warn_of_fit
 from mse.assembly.procedures import Names
 from mse.management.procedure import Procedure
 from mse.results.cautions import loop_cautions
@@ -67,12 +67,10 @@ def keep_earlier_results(
 def warn_of_fallbacks(results: xr.Dataset) -> None:
     """Failures are results, but a user must not have to look for them. Nor for cautions."""
     for line in loop_cautions(results):
-        warnings.warn(line, FitWarning, stacklevel=3)
+        warn_of_fit(line)
     reasons = commonest_failures(results)
     for name, own in failures(results).groupby("procedure", sort=False):
-        warnings.warn(
+        warn_of_fit(
             f"'{name}' failed in {own['count'].sum()} cycles ({own.share.sum():.1%}), "
-            f"which are recorded; mostly: {reasons[str(name)]}",
-            FitWarning,
-            stacklevel=3,
+            f"which are recorded; mostly: {reasons[str(name)]}"
         )

@@ -1,10 +1,13 @@
 """Saying what went wrong in a user's rule or estimator, and where in their code."""
 
+import json
+import logging
 import sysconfig
 import traceback
+from collections.abc import Mapping
 from pathlib import Path
 from types import FrameType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mse.namesakes import OWN_PACKAGES
 
@@ -45,6 +48,12 @@ def explain(error: BaseException) -> str:
 def blame(error: BaseException, method: object) -> Blame:
     """The place and the traceback of an exception from calling `method`."""
     return Blame(place_of(error, method), "".join(traceback.format_exception(error)))
+
+
+def log_tracebacks(attributes: Mapping[Any, Any]) -> None:
+    """Log each procedure's first traceback, which `--debug` shows."""
+    for name, text in json.loads(attributes.get("tracebacks", "{}")).items():
+        logging.getLogger("mse").debug("The first failure of '%s':\n%s", name, text)
 
 
 def place_of(error: BaseException, method: object = None) -> str:

@@ -32,8 +32,6 @@ ROUND = 4096  # The most draws from the priors that are replayed at once.
 PERCENTAGE = 5  # A depletion this large must have been typed as a percentage.
 SURVEY_HITS = 100  # Draws within the range, which give its probability to about a tenth.
 PATIENCE = 40  # A range that has been hit once is given this many times as many tries.
-# What is stored about how the draws were made, beside the draws themselves.
-RECORDED = ConditioningRecord._fields
 
 
 @dataclass(frozen=True, eq=False)

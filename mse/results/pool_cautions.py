@@ -56,9 +56,8 @@ def pool_cautions(results: xr.Dataset) -> list[str]:
     left, fitted = results.conditioning_range_probability.max("replicate"), results.conditioning_ess
     for source, own in (("data", fitted.notnull()), ("priors", fitted.isnull())):
         if (overridden := own & (left < LEAST_SHARE_IN_RANGE)).any():
-            bound = (
-                0.01 if left[overridden].max() < 0.01 else LEAST_SHARE_IN_RANGE
-            )  # It is a rough count.
+            # The share is a rough count, so only a bound on it is quoted.
+            bound = 0.01 if left[overridden].max() < 0.01 else LEAST_SHARE_IN_RANGE
             lines.append(
                 f"the depletion range overrides the {source} for {named_models(overridden)}: it "
                 f"leaves under {bound:.0%} of the histories that the {source} allow. "

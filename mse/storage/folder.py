@@ -66,9 +66,7 @@ class Folder:
 
     path: Path
     identity: dict[str, str]  # What made the results, by the keys of `DIFFERENCES`.
-    subjects: dict[str, str] = field(
-        default_factory=dict
-    )  # A fingerprint of each procedure or estimator.
+    subjects: dict[str, str] = field(default_factory=dict)  # Their fingerprints, by name.
     files: list[str] = field(default_factory=list)  # Those that shark-mse wrote, and may replace.
 
     def refuse(self, holds: str) -> InputError:

@@ -10,7 +10,7 @@ from mse.analyses.advice.exceptional import INCONCLUSIVE, OUTSIDE
 from mse.analyses.advice.planning import AdvicePlan
 from mse.analyses.advice.rows import AdviceRow, advice_table
 from mse.analyses.advice.working import decision_rows, failure
-from mse.analyses.assessment.verdict import warn_of_fit
+from mse.analyses.fit_warnings import warn_of_fit
 from mse.analyses.provenance import provenance
 from mse.management.assessment import Assessor
 from mse.management.procedure import Decision, ManagementState

@@ -13,7 +13,7 @@ from estimators.aspm.posterior import AspmPosterior
 from estimators.protocol import Estimate
 from mse.analyses.assessment.fitting import PlannedFit
 from mse.analyses.assessment.refits import TableRows, hindcast, mase, mohns_rho, peel
-from mse.analyses.assessment.verdict import warn_of_fit
+from mse.analyses.fit_warnings import warn_of_fit
 from mse.scenario.schema import AssessmentSettings
 from operating_models.common.errors import warn
 from operating_models.common.random_streams import stream

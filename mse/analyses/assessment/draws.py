@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.protocol import LAST_CATCH_YEAR, Details, Estimate
-from mse.results.kobe import QUADRANTS, quadrant
+from mse.results.kobe import GREEN, quadrant
 from mse.results.variables import FISHING_VARIABLE
 from operating_models.common.settings import Array
 from operating_models.dynamics.population import Basis
@@ -21,9 +21,7 @@ class Status(NamedTuple):
 
     def is_green(self) -> Array:
         """Whether each draw is neither overfished nor subject to overfishing."""
-        return np.asarray(
-            quadrant(self.stock_ratio, self.fishing_ratio) == QUADRANTS.index("green")
-        )
+        return np.asarray(quadrant(self.stock_ratio, self.fishing_ratio) == GREEN)
 
 
 def default_basis(estimate: Estimate, asked: Basis | None) -> Basis:
@@ -60,7 +58,6 @@ def scalars(estimate: Estimate, details: Details) -> dict[str, Array]:
 
 def final_status(estimate: Estimate, basis: Basis) -> Status:
     """Stock and fishing relative to MSY in the last catch year."""
-    # The stock's last column is the start of the following year.
     return Status(estimate.stock_ratio[:, LAST_CATCH_YEAR], estimate.fishing_ratio(basis)[:, -1])
 
 

@@ -1,17 +1,14 @@
 """Whether an assessment has converged, and its cautions: as warnings and as attributes."""
 
-import inspect
-import warnings
 from collections.abc import Sequence
 from typing import NotRequired, TypedDict
 
-from estimators.protocol import FitWarning
 from mse.analyses.assessment.grid import pooling_weights
+from mse.analyses.fit_warnings import warn_of_fit
 from mse.results.fits import left_out
 from mse.scenario.grid import Cell
 
 NOTHING_TO_POOL = "no grid cell with any weight has converged"
-COMMAND_PACKAGES = ("mse.analyses.", "mse.commands.")
 
 
 class Verdict(TypedDict):
@@ -20,14 +17,6 @@ class Verdict(TypedDict):
     weight_left_out: NotRequired[float]  # That of the cells that failed, if any did.
     converged: int  # 1 or 0, because netCDF has no booleans.
     problem: str  # Empty if it has converged.
-
-
-def warn_of_fit(message: str) -> None:
-    """Give a `FitWarning` that points at the line that called the command."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith(COMMAND_PACKAGES):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, FitWarning, stacklevel=level)
 
 
 def record_convergence(

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from mse.analyses.evaluation.batches import Batch
+from mse.analyses.evaluation.blames import Blames
 from mse.analyses.evaluation.variables import SHARED, VARIABLES
 from mse.common import limits
-from mse.results.failures import Blames
 from mse.results.grid_cells import cell_coordinates
 from mse.results.variables import QUANTITIES
 from mse.scenario.grid import Cell
@@ -112,6 +112,10 @@ class Collector:
                 f"the output variable '{name}' has dimensions {dims}, of shape "
                 f"{target.shape[1:]}, but its value has shape {values.shape[1:]}"
             )
+        if "index" not in dims:  # Slices are several times faster than lists of places.
+            spans = [slice(size) for size in values.shape[1:]]
+            target[:, *spans][rows] = values
+            return
         places = [
             index_columns if dim == "index" else range(size)
             for dim, size in zip(dims, values.shape[1:], strict=True)

@@ -1,12 +1,11 @@
 """The table of trials, and the answer in words."""
 
 import math
-import warnings
 from typing import Literal, TypedDict
 
 import pandas as pd
 
-from estimators.protocol import FitWarning
+from mse.analyses.fit_warnings import warn_of_fit
 from mse.analyses.tuning.precision import Precision
 from mse.analyses.tuning.problem import TuningProblem
 from mse.analyses.tuning.refusals import floor_and_remedy
@@ -156,6 +155,6 @@ def warn_of_limits(problem: TuningProblem, answer: Answer) -> None:
             f"{problem.objectives[answer.binding].statistic} jumps past the level by more than "
             f"the tolerance, to {reading.value:.4g}. The tuned value is on the side that passes"
         )
-        warnings.warn(message, FitWarning, stacklevel=3)
+        warn_of_fit(message)
     if message := _floor_note(problem, answer, times=2):
-        warnings.warn(message, FitWarning, stacklevel=3)
+        warn_of_fit(message)

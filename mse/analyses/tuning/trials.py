@@ -10,8 +10,9 @@ import xarray as xr
 from mse.analyses.evaluation.experiment import Experiment
 from mse.analyses.evaluation.labels import label_run
 from mse.analyses.tuning.problem import TuningProblem
+from mse.common.blame import log_tracebacks
 from mse.execution.cluster import Executor
-from mse.results.failures import commonest_failures, failures, log_tracebacks
+from mse.results.failures import commonest_failures, failures
 from mse.results.monte_carlo import Design
 from mse.results.performance.standing import untested, yardsticks
 from mse.results.performance.statistics import (
