@@ -6,7 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from mse.scenario.bundled import FILE_NAME
-from mse.stock_synthesis.conversion import Conversion
+from mse.stock_synthesis.conversion import convert
+from mse.stock_synthesis.draft import Draft
 from mse.stock_synthesis.report_file import ReportFile, numbers
 from mse.stock_synthesis.run import SynthesisRun
 from mse.storage.fingerprint import fingerprint
@@ -58,10 +59,10 @@ def import_ss(
     return comparison
 
 
-def _convert(report: ReportFile) -> Conversion:
+def _convert(report: ReportFile) -> Draft:
     """Read and convert a run. A table that cannot be parsed is bad input."""
     try:
-        return Conversion(SynthesisRun(report))
+        return convert(SynthesisRun(report))
     except InputError:
         raise
     except (AttributeError, LookupError, ValueError) as error:
@@ -71,7 +72,7 @@ def _convert(report: ReportFile) -> Conversion:
         ) from error
 
 
-def _compare_spawning_output(conversion: Conversion) -> pd.DataFrame:
+def _compare_spawning_output(conversion: Draft) -> pd.DataFrame:
     """Replay the run in the imported model, and warn if the two differ."""
     run = conversion.run
     theirs = numbers(run.history.spawnbio)

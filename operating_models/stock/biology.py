@@ -98,6 +98,10 @@ class Biology(Settings):
     """Males. Leave out for a one-sex model."""
     female_fraction: Annotated[float, Field(gt=0, le=1)] = 0.5
     """Share of recruits that are female."""
+    mortality_multiplier: Positive = 1.0
+    """Multiplies M at every sex and age, so that one prior or one change by year moves them all."""
+    settlement: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """Share of the year gone when recruits settle: 0.5 for 1 July. Growth starts then."""
     maturity: Maturity | None = None
     """Maturity of females."""
     litter_size: float | None = None
@@ -173,9 +177,13 @@ class Schedules:
             )
         return np.array(values, dtype=float)
 
+    def time_grown(self, time: float) -> Array:
+        """Years since each age class settled, `time` into the year."""
+        return np.maximum(self.ages + time - self.biology.settlement, 0.0)
+
     def length_key(self, sex: Sex, time: float) -> Array:
         """Share of each age in each length bin, `time` into the year; tails join the end bins."""
-        lengths, mean = self.lengths, sex.length(self.ages + time)
+        lengths, mean = self.lengths, sex.length(self.time_grown(time))
         cv = np.interp(mean, sex.length(self.ages[[1, -1]]), np.broadcast_to(sex.length_cv, 2))
         edges = (lengths[1:] + lengths[:-1]) / 2
         below = special.ndtr((edges - mean[:, None]) / (cv * mean)[:, None])
@@ -197,10 +205,12 @@ class Schedules:
         """Natural mortality at age."""
         if isinstance(sex.mortality, dict):
             points = sorted((int(age), value) for age, value in sex.mortality.items())
-            return np.interp(self.ages, *np.transpose(points))
-        if isinstance(sex.mortality, list):
-            return self.at_age(sex.mortality, "mortality")
-        return np.full(len(self.ages), sex.mortality)
+            values = np.interp(self.ages, *np.transpose(points))
+        elif isinstance(sex.mortality, list):
+            values = self.at_age(sex.mortality, "mortality")
+        else:
+            values = np.full(len(self.ages), sex.mortality)
+        return values * self.biology.mortality_multiplier
 
     @property
     def pups_per_spawner(self) -> float:

@@ -29,13 +29,21 @@ class Curve(Settings):
     """Multiplies the curve for males."""
 
     @abstractmethod
-    def _vulnerability(self, life: Schedules, sex: Sex, time: float) -> Vulnerability:
+    def _vulnerability(
+        self, life: Schedules, sex: Sex, time: float, share: Array | float
+    ) -> Vulnerability:
         """The values at age, `time` into the year, before the sex's scale."""
 
-    def vulnerability(self, life: Schedules, sex: int, time: float) -> Vulnerability:
-        """The values at age for females (0) or males (1), `time` into the year."""
+    def vulnerability(
+        self, life: Schedules, sex: int, time: float, share: Array | float = 1.0
+    ) -> Vulnerability:
+        """The values at age for females (0) or males (1), `time` into the year.
+
+        Only a `share` of the fish caught is counted, such as those that are kept. It is a number,
+        or has a value for each length bin.
+        """
         scale = (self.female_scale, self.male_scale)[sex]
-        numbers, weight = self._vulnerability(life, life.sexes[sex], time)
+        numbers, weight = self._vulnerability(life, life.sexes[sex], time, share)
         return Vulnerability(scale * numbers, scale * weight)
 
 
@@ -46,8 +54,10 @@ class LengthCurve(Curve):
     def at_length(self, lengths: Array) -> Array:
         """Selectivity at the midpoints of equal length bins."""
 
-    def _vulnerability(self, life: Schedules, sex: Sex, time: float) -> Vulnerability:
-        key, curve = life.length_key(sex, time), self.at_length(life.lengths)
+    def _vulnerability(
+        self, life: Schedules, sex: Sex, time: float, share: Array | float
+    ) -> Vulnerability:
+        key, curve = life.length_key(sex, time), self.at_length(life.lengths) * share
         return Vulnerability(key @ curve, key @ (curve * life.weight_at_length(sex)))
 
 
@@ -120,12 +130,18 @@ class AtAge(Curve):
     weight: list[NonNegative] | None = None
     """Mean weight of the fish caught at each age. Default: the stock's at that time of year."""
 
-    def _vulnerability(self, life: Schedules, sex: Sex, time: float) -> Vulnerability:
+    def _vulnerability(
+        self, life: Schedules, sex: Sex, time: float, share: Array | float
+    ) -> Vulnerability:
         values = life.at_age(self.values, "values")
         weight = (
             life.weight(sex, time) if self.weight is None else life.at_age(self.weight, "weight")
         )
-        return Vulnerability(values, values * weight)
+        if np.ndim(share) == 0:
+            return Vulnerability(values * share, values * weight * share)
+        key, at_length = life.length_key(sex, time), life.weight_at_length(sex)
+        share_of_weight = (key @ (share * at_length)) / (key @ at_length)
+        return Vulnerability(values * (key @ share), values * weight * share_of_weight)
 
 
 SingleCurve = Annotated[DoubleNormal | Logistic | AtAge, Field(discriminator="type")]
@@ -140,9 +156,11 @@ class BySex(Settings):
     male: SingleCurve
     """The males' curve."""
 
-    def vulnerability(self, life: Schedules, sex: int, time: float) -> Vulnerability:
+    def vulnerability(
+        self, life: Schedules, sex: int, time: float, share: Array | float = 1.0
+    ) -> Vulnerability:
         """See `Curve.vulnerability`."""
-        return (self.female, self.male)[sex].vulnerability(life, sex, time)
+        return (self.female, self.male)[sex].vulnerability(life, sex, time, share)
 
 
 Selectivity = Annotated[DoubleNormal | Logistic | AtAge | BySex, Field(discriminator="type")]
