@@ -25,7 +25,8 @@ def completed_table(scenario: Scenario, name: str) -> Raw:
                 - {"r0"}
                 - (start if start & table.keys() else set())
             )
-            return merged({key: value for key, value in model.items() if key in keys}, table)
+            table = merged({key: value for key, value in model.items() if key in keys}, table)
+        return scenario.resolved(table, f"estimators.{name}")
     if table.get("type") == "spm":
         where = f"{scenario.source}: estimators.{name}"
         table = _with_catch_errors(scenario, _without_absent_surveys(scenario, table, name), name)

@@ -1,13 +1,13 @@
 """Ignored settings of an age-structured model, whether it is the truth or an estimator."""
 
 from estimators.aspm.estimator import ASPM
+from mse.audit.biology import audit_biology
 from mse.audit.findings import Finding, Findings, without_effect
 from mse.data.sheets.cells import fold
 from mse.scenario.loading import Scenario
 from operating_models.age_structured.settings import AgeModelSettings
 from operating_models.common.errors import suggest
 from operating_models.fishery.observations import Observations
-from operating_models.stock.biology import Biology
 from operating_models.stock.selectivity import BySex
 
 
@@ -25,41 +25,13 @@ def audit_stock(settings: AgeModelSettings, where: str) -> Findings:
         yield from without_effect(
             settings.recruitment, own, "autocorrelation", "sd is 0", "Give sd"
         )
-    yield from _biology(settings.biology, f"{where}.biology")
+    yield from audit_biology(settings.biology, f"{where}.biology")
     for name, curve in settings.selectivity.items() if settings.biology.male is None else ():
         own, cause = f"{where}.selectivity.{name}", "the model has one sex"
         if isinstance(curve, BySex):
             yield Finding(f"{own}.male", f"has no effect, as {cause}. Give biology.male")
         else:
             yield from without_effect(curve, own, "male_scale", cause, "Give biology.male")
-
-
-def _biology(biology: Biology, where: str) -> Findings:
-    oldest, maturity = biology.plus_age, biology.maturity
-    for name, sex in (("female", biology.female), ("male", biology.male)):
-        if sex and sex.weight_at_age is not None:
-            keys = "k t0 birth_length length_cv weight_a weight_b"
-            yield from without_effect(
-                sex, f"{where}.{name}", keys, "weight_at_age takes the place of growth"
-            )
-        if sex and isinstance(sex.mortality, dict):
-            # The first age at or past the plus age still sets the slope up to it.
-            for age in sorted(age for age in map(int, sex.mortality) if age >= oldest)[1:2]:
-                yield Finding(
-                    f"{where}.{name}.mortality",
-                    f"has no effect from age {age}, as plus_age is {oldest}. Raise plus_age",
-                )
-    if biology.female.linf is None:
-        yield from without_effect(biology, where, "length_bins", "there is no growth curve")
-    if maturity and maturity.at_age is not None:
-        yield from without_effect(
-            maturity, f"{where}.maturity", "slope", "at_age gives every value"
-        )
-    if maturity and (maturity.age or 0) > oldest:
-        yield Finding(
-            f"{where}.maturity.age",
-            f"is above plus_age, {oldest}, so most females never mature. Raise plus_age",
-        )
 
 
 def unused_curves(settings: AgeModelSettings, data: Observations) -> list[str]:

@@ -12,6 +12,7 @@ from operating_models.common.errors import InputError, suggest
 from operating_models.common.table_settings import Table
 
 Raw = dict[str, Any]  # TOML tables as they were written, before the schema checks them.
+WHOLE_VALUE_KEYS = {"dist", "value", "file"}  # A table with one of these stands for one value.
 
 
 def plain(value: Any, files: Files) -> Any:
@@ -58,21 +59,26 @@ def _replace(table: Any, key: str, value: Any, whole: str) -> Raw:
 def merged(base: Raw, own: Raw) -> Raw:
     """`own` merged into `base`, table by table.
 
-    A prior, or a table with another `type`, replaces the one in `base` whole.
+    A table with another `type` replaces the one in `base` whole. So does a prior, a value that
+    changes by year or a column of a file, and whatever takes the place of one of those.
     """
     result = dict(base)
     for key, value in own.items():
         below = base.get(key)
-        both = isinstance(value, dict) and isinstance(below, dict)
-        if (
-            both
-            and isinstance(below, dict)
-            and value.get("type", below.get("type")) == below.get("type")
-        ):
-            result[key] = merged(below, value) if "dist" not in value else value
+        if isinstance(value, dict) and isinstance(below, dict) and _adds_to(below, value):
+            result[key] = merged(below, value)
         else:
             result[key] = value
     return result
+
+
+def _adds_to(below: Raw, own: Raw) -> bool:
+    """Whether a table changes some keys of the one below it, and keeps the rest."""
+    if own.get("type", below.get("type")) != below.get("type") or WHOLE_VALUE_KEYS & own.keys():
+        return False
+    if "dist" in below:  # Some of a prior's numbers may be changed. Keys that are ages are not its.
+        return not any(key.isdecimal() for key in own)
+    return not WHOLE_VALUE_KEYS & below.keys()
 
 
 def without(table: Raw, keys: Iterable[str]) -> Raw:

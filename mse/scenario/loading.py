@@ -16,6 +16,7 @@ from mse.data.newer_values import NewerValues
 from mse.data.reading import DataAsRead, read_data
 from mse.data.sheets.text import decode, read_bytes
 from mse.scenario.bundled import FILE_NAME, bundled_folders
+from mse.scenario.column_references import with_columns_read
 from mse.scenario.editing import Raw, edited, plain
 from mse.scenario.formats import with_own_defaults
 from mse.scenario.grid import Cell
@@ -47,7 +48,18 @@ class Scenario:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "raw", cleaned(self.raw, self.source))
-        object.__setattr__(self, "settings", read_settings(self.raw, self.source))
+        tables = dict(self.raw)
+        if "operating_model" in tables:
+            tables["operating_model"] = self.resolved(tables["operating_model"], "operating_model")
+        object.__setattr__(self, "settings", read_settings(tables, self.source))
+
+    def resolved(self, table: Raw, key: str) -> Raw:
+        """A model's table, with the numbers in place of each `{ file, column }`.
+
+        `key` is what messages call the table.
+        """
+        read: Raw = with_columns_read(table, self.files, f"{self.source}: {key}")
+        return read
 
     def changed(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with values replaced by dotted key. None removes a key.

@@ -16,9 +16,12 @@ def add_biology(draft: Draft) -> None:
         "plus_age": len(run.ages) - 1,
         "female_fraction": six_figures(female),
         "spawning_output": "pups" if run.curve_code == LOW_FECUNDITY else "other",
-        "spawning_at_age": six_figures(spawning),
+        "spawning_at_age": draft.by_age("spawning output", spawning),
     } | {
-        sex: {"mortality": six_figures(mortality), "weight_at_age": six_figures(weight)}
+        sex: {
+            "mortality": draft.by_age(f"{sex} M", mortality),
+            "weight_at_age": draft.by_age(f"{sex} weight", weight),
+        }
         for sex, mortality, weight in zip(
             SEXES, run.at_age("m"), run.at_age("wt_beg"), strict=False
         )

@@ -1,0 +1,71 @@
+"""Replacing each `{ file, column }` in a model's tables by the numbers that it points to."""
+
+from typing import Any
+
+from mse.data.columns import Column, ColumnTable, RowKind
+from mse.data.files import Files
+from mse.scenario.messages import validate
+from operating_models.common.errors import InputError
+
+# Other keys of a model may name a file of another kind, such as recruitment deviations.
+SECTIONS_WITH_COLUMNS = {"biology", "selectivity", "discards", "catchability"}
+
+
+def is_reference(value: Any) -> bool:
+    """Whether a value points to a column of a table."""
+    return isinstance(value, dict) and "column" in value and isinstance(value.get("file"), str)
+
+
+def has_references(value: Any) -> bool:
+    """Whether there is a reference anywhere in some tables."""
+    return is_reference(value) or (
+        isinstance(value, dict) and any(map(has_references, value.values()))
+    )
+
+
+def with_columns_read(value: Any, files: Files, where: str) -> Any:
+    """A model's tables with plain lists for references. `where` names the tables in messages."""
+    return _read(value, files, where, [], "age")
+
+
+def _read(value: Any, files: Files, where: str, path: list[str], kind: RowKind) -> Any:
+    if not isinstance(value, dict):
+        return value
+    names_file = isinstance(value.get("file"), str) and SECTIONS_WITH_COLUMNS & {*path}
+    if is_reference(value) or names_file:
+        place = ".".join([where, *path])
+        source = validate(Column, value, place)
+        try:
+            if path[-1:] == ["from"]:
+                return _table(source, files, "year").changes(source.column)
+            return _table(source, files, kind).values(source.column)
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+    if value.get("type") == "at-length":
+        kind = "length"
+    table = {key: _read(item, files, where, [*path, key], kind) for key, item in value.items()}
+    if value.get("type") == "at-length" and isinstance(table.get("lengths"), list):
+        _require_same_lengths(value, table["lengths"], files, ".".join([where, *path]))
+    return table
+
+
+def _table(source: Column, files: Files, kind: RowKind) -> ColumnTable:
+    key = kind, source.file, source.sheet, source.decimal, source.encoding
+    if key not in files.readings:
+        files.readings[key] = ColumnTable.open(source, files.content(source.file), kind)
+    table: ColumnTable = files.readings[key]
+    return table
+
+
+def _require_same_lengths(value: Any, lengths: list[float], files: Files, place: str) -> None:
+    """Refuse values that their own table gives for other lengths than the curve's."""
+    if is_reference(value):
+        if _table(Column(**value), files, "length").labels != lengths:
+            raise InputError(
+                f"{place}: lengths differ from the length column of {value['file']}. "
+                f'Write lengths = {{ file = "{value["file"]}", column = "length" }}'
+            )
+    elif isinstance(value, dict):
+        for key in value.keys() - {"lengths"}:
+            if key != "from" or not is_reference(value[key]):
+                _require_same_lengths(value[key], lengths, files, place)
