@@ -2,9 +2,9 @@
 
 from mse.stock_synthesis.biology import add_biology
 from mse.stock_synthesis.draft import Draft
-from mse.stock_synthesis.gear import add_gear
-from mse.stock_synthesis.history import add_catch, add_deviations, add_recruitment
-from mse.stock_synthesis.indices import add_indices
+from mse.stock_synthesis.fishery.gear import add_gear
+from mse.stock_synthesis.fishery.history import add_catch, add_deviations, add_recruitment
+from mse.stock_synthesis.fishery.indices import add_indices
 from mse.stock_synthesis.references import add_benchmark_years
 from mse.stock_synthesis.run import SynthesisRun
 from mse.stock_synthesis.starters import add_starters

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from mse.data.sheets.text import read_bytes
 from operating_models.common.errors import InputError
 from operating_models.common.settings import Array
 
+PRINT_TOLERANCE = 1e-4  # Values are printed to six figures.
 # Headings differ between versions and between tables of one version.
 ALIASES = {
     "year": "yr",
@@ -21,6 +22,7 @@ ALIASES = {
     "submorph": "platoon",
     "birthseas": "settlement",
     "yr.s": "time",
+    "yr.frac": "time",
     "spawn_bio": "spawnbio",
 }
 
@@ -31,6 +33,7 @@ class ReportFile:
 
     path: Path
     lines: list[str]
+    _tables: dict[int, pd.DataFrame] = field(default_factory=dict, repr=False)
 
     @classmethod
     def open(cls, source: Path) -> "ReportFile":
@@ -69,9 +72,9 @@ class ReportFile:
         """The rows under a section's first line that has `heading`, with lower-case columns."""
         start = self.find(rf"{section}(\s|$)")
         for n in range(start + 1, min(start + 60, len(self.lines))) if start is not None else ():
-            columns = [ALIASES.get(word, word) for word in self.lines[n].lower().split()]
+            columns = self._headings(n)
             if heading in columns and not columns[0].startswith(("#", "note")):
-                return self._rows(n + 1, columns)
+                return self.table_at(n)
         if required:
             name = section.split("\\")[0]
             raise InputError(
@@ -79,6 +82,15 @@ class ReportFile:
                 "Run Stock Synthesis with detailed output"
             )
         return pd.DataFrame()
+
+    def table_at(self, line: int) -> pd.DataFrame:
+        """The rows under a line of headings."""
+        if line not in self._tables:
+            self._tables[line] = self._rows(line + 1, self._headings(line))
+        return self._tables[line].copy(deep=False)
+
+    def _headings(self, line: int) -> list[str]:
+        return [ALIASES.get(word, word) for word in self.lines[line].lower().split()]
 
     def _rows(self, start: int, columns: list[str]) -> pd.DataFrame:
         rows = []

@@ -8,21 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from mse.stock_synthesis.report_file import ReportFile, numbers
+from mse.stock_synthesis.reading.fleets import CATCH_IN_NUMBERS, read_fleets
+from mse.stock_synthesis.reading.refusals import BEVERTON_HOLT, LOW_FECUNDITY, refuse_unsupported
+from mse.stock_synthesis.report_file import PRINT_TOLERANCE, ReportFile, numbers
 from operating_models.common.errors import InputError
 from operating_models.common.settings import Array
 
-PRINT_TOLERANCE = 1e-4  # Values are printed to six figures.
-# Stock Synthesis's codes for stock-recruit curves.
-BEVERTON_HOLT, LOW_FECUNDITY = "3", "7"
-UNSUPPORTED_CURVES = {
-    "2": "Ricker",
-    "4": "no-curve",
-    "5": "hockey-stick",
-    "6": "flat-top Beverton-Holt",
-    "8": "Shepherd",
-    "9": "Ricker power",
-}
+__all__ = ["BEVERTON_HOLT", "LOW_FECUNDITY", "PRINT_TOLERANCE", "SynthesisRun"]
 
 
 class FleetSelectivity(NamedTuple):
@@ -50,77 +42,11 @@ class SynthesisRun:
         self.fleets = [
             int(name.split("_")[-1]) for name in self.series if name.startswith("dead(b)")
         ]
-        self._refuse(self._unsupported_structure())
+        refuse_unsupported(report, self.biology, self.curve_code)
+        self.definitions = read_fleets(report)
         self.sexes = sorted(set(self.biology.sex))
         self.ages = [str(age) for age in range(len(self.biology) // len(self.sexes))]
         self.age_curves = report.table("AGE_SELEX", "factor")
-        self._refuse(self._unsupported_processes())
-
-    def _refuse(self, found: dict[str, bool]) -> None:
-        if names := [name for name, present in found.items() if present]:
-            raise InputError(
-                f"{self.report.path}: this run cannot be imported, "
-                f"because it has {'; '.join(names)}"
-            )
-
-    def _unsupported_structure(self) -> dict[str, bool]:
-        """Features that cannot be imported, each with whether the run has it."""
-        report, biology = self.report, self.biology
-        settlement = report.table("RECRUITMENT_DIST", "settle_month", required=False)
-        duration = report.setting(r"Season_Durations:?\s+(\S+)")
-        spawn_month = report.setting(r"Spawn_month:\s+(\S+)")
-        curve = UNSUPPORTED_CURVES.get(self.curve_code or "", "special")
-        return {
-            "more than one area": self.series.area.nunique() > 1,
-            "more than one season": self.series.seas.nunique() > 1 or float(duration or 1) != 1,
-            "more than one growth pattern": biology.bio_pattern.nunique() > 1,
-            "platoons": biology.platoon.nunique() > 1,
-            "more than one settlement event": biology.settlement.nunique() > 1,
-            "recruits that settle after the start of the year": bool(
-                (numbers(settlement.get("settle_month", pd.Series([1]))[:1]) != 1).any()
-            ),
-            "spawning after the start of the year": float(spawn_month or 1) != 1,
-            "empirical weight at age": report.setting(r"Empirical_wt_at_age\S*\s+(\d)") == "1",
-            "Pope's approximation for F": any(name.startswith("hrate") for name in self.series),
-            "hermaphroditism": any(name.startswith("Herm") for name in self.parameters),
-            "predator fleets": any(name.startswith("M2_") for name in self.parameters),
-            f"a {curve} stock-recruit curve": self.curve_code not in (BEVERTON_HOLT, LOW_FECUNDITY),
-        }
-
-    def _unsupported_processes(self) -> dict[str, bool]:
-        """Likewise, for discards and for anything that varies over time."""
-        by_year = self.report.table(r"MGparm_By_Year\S*", "yr", required=False)
-        found = {}
-        if len(by_year):
-            by_year = by_year[np.isin(numbers(by_year.yr), self.years)].drop(
-                columns=["yr", "change?"], errors="ignore"
-            )
-        for name, cells in by_year.items():
-            kind = (
-                "natural mortality"
-                if name.startswith("natm")
-                else "maturity or fecundity"
-                if re.match("mat|eggs", name)
-                else "growth"
-            )
-            found[f"time-varying {kind} ({name})"] = _varies(numbers(cells))
-        fecundity = self._selex_rows("Fecund")
-        found["time-varying fecundity at age"] = not any(found.values()) and _varies(
-            numbers(fecundity[self.ages])
-        )
-        changing = r"SR_(LN|BH|surv).*_(BLK|ENV|DEV|dev|Trend)"
-        found["time-varying stock-recruit parameters"] = any(
-            re.match(changing, name) for name in self.parameters
-        )
-        for fleet in self.fleets:
-            caught, kept = self.by_fleet("sel(b)", fleet), self.by_fleet("retain(b)", fleet)
-            found[f"discards in fleet {self.name(fleet)}"] = not np.allclose(
-                caught, kept, rtol=PRINT_TOLERANCE
-            )
-            found[f"time-varying selectivity in fleet {self.name(fleet)}"] = (
-                self.selectivity_varies(fleet)
-            )
-        return found
 
     def _selex_rows(
         self, factor: str, fleet: int | None = None, table: pd.DataFrame | None = None
@@ -169,25 +95,25 @@ class SynthesisRun:
         )
 
     @cached_property
-    def _names(self) -> dict[str, str]:
-        tables = [self.report.table("CATCH", "obs", required=False), self.indices]
-        return {
-            key: name
-            for table in tables
-            if len(table)
-            for key, name in zip(table.fleet, table.fleet_name, strict=True)
-        }
+    def recruitment(self) -> pd.DataFrame:
+        """The SPAWN_RECRUIT table, by its first column: Virg, Init and the years."""
+        start = self.report.find(r"(Yr|year)\s+\S+\s+exp_recr\s")
+        if start is None:
+            return self.report.table("SPAWN_RECRUIT", "exp_recr").set_index("yr")
+        return self.report.table_at(start).drop_duplicates("yr").set_index("yr")
+
+    @property
+    def r0(self) -> float:
+        """Unfished recruitment. Some releases print 0 for it in the time series."""
+        return float(self.recruitment.pred_recr["Virg"])
 
     def name(self, fleet: int) -> str:
         """A fleet's or survey's name."""
-        return self._names.get(str(fleet), f"fleet{fleet}")
+        return self.definitions[fleet].name
 
     def reports_numbers(self, fleet: int) -> bool:
-        """Whether the observed catch is nearer the predicted numbers than the predicted weight."""
-        observed = self.by_fleet("obs_cat", fleet)
-        return bool(
-            np.abs(observed - self.by_fleet("dead(n)", fleet)).sum() < 0.01 * observed.sum()
-        )
+        """Whether a fleet's catch is in numbers, and not in weight."""
+        return self.definitions[fleet].catch_units == CATCH_IN_NUMBERS
 
     @cached_property
     def _length_curves(self) -> pd.DataFrame:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from mse.scenario.editing import Raw
 from mse.stock_synthesis.draft import Draft
-from mse.stock_synthesis.gear import selectivity_table
+from mse.stock_synthesis.fishery.gear import selectivity_table
 from mse.stock_synthesis.report_file import numbers
 from operating_models.common.errors import warn
 

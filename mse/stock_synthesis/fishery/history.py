@@ -48,7 +48,7 @@ def add_recruitment(draft: Draft) -> None:
         }
     else:
         recruitment |= {"type": "beverton-holt", "steepness": run.parameter("SR_BH_steep")}
-    draft.model["r0"] = six_figures(numbers(run.series.recruit_0)[0])
+    draft.model["r0"] = run.r0
     draft.model["recruitment"] = recruitment
     draft.model |= _initial_state(draft)
 
@@ -58,7 +58,7 @@ def _initial_state(draft: Draft) -> Raw:
     rates = {run.name(fleet): float(run.by_fleet("f", fleet, "INIT")[0]) for fleet in draft.fleets}
     if not any(rates.values()):
         return {}
-    virgin, initial = numbers(run.series.recruit_0)[:2]
+    virgin, initial = run.r0, float(run.recruitment.pred_recr["Init"])
     follows_curve = run.curve_code == BEVERTON_HOLT and not np.isclose(virgin, initial, rtol=1e-4)
     return {
         "initial_f": six_figures(sum(rates.values())),
