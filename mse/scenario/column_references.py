@@ -9,6 +9,7 @@ from operating_models.common.errors import InputError
 
 # Other keys of a model may name a file of another kind, such as recruitment deviations.
 SECTIONS_WITH_COLUMNS = {"biology", "selectivity", "discards", "catchability"}
+LISTS_BY_LENGTH = ("lengths", "values", "at_length")  # In a table that has `lengths`.
 
 
 def is_reference(value: Any) -> bool:
@@ -41,11 +42,14 @@ def _read(value: Any, files: Files, where: str, path: list[str], kind: RowKind) 
             return _table(source, files, kind).values(source.column)
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
-    if value.get("type") == "at-length":
-        kind = "length"
-    table = {key: _read(item, files, where, [*path, key], kind) for key, item in value.items()}
-    if value.get("type") == "at-length" and isinstance(table.get("lengths"), list):
-        _require_same_lengths(value, table["lengths"], files, ".".join([where, *path]))
+    by_length = {*LISTS_BY_LENGTH} if "lengths" in value else set()
+    table = {
+        key: _read(item, files, where, [*path, key], "length" if key in by_length else kind)
+        for key, item in value.items()
+    }
+    if isinstance(table.get("lengths"), list):
+        lists = {key: value[key] for key in by_length & value.keys()}
+        _require_same_lengths(lists, table["lengths"], files, ".".join([where, *path]))
     return table
 
 
