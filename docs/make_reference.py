@@ -29,8 +29,8 @@ from operating_models.production.settings import (
     StatusPrior,
 )
 from operating_models.stock import biology, selectivity
-from operating_models.stock.at_age import IndexGear
 from operating_models.stock.recruitment import Recruitment
+from operating_models.stock.settings import IndexGear
 from operating_models.truth import settings as model_settings
 
 PAGE = Path(__file__).with_name("scenario-reference.md")

@@ -62,12 +62,13 @@ class WalledPosterior(AspmPosterior):
     def __post_init__(self) -> None:
         super().__post_init__()
         # Spawning output becomes one more index, so that the adjoint can carry its gradient.
-        stock = self.history.stock
-        stock = stock._replace(
-            index_weight=np.vstack([stock.index_weight, stock.spawning]),
-            index_timing=np.append(stock.index_timing, 0.0),
+        timeline = self.history.timeline.with_each(
+            lambda stock: stock._replace(
+                index_weight=np.vstack([stock.index_weight, stock.spawning]),
+                index_timing=np.append(stock.index_timing, 0.0),
+            )
         )
-        self.history = replace(self.history, stock=stock)
+        self.history = replace(self.history, timeline=timeline)
         # Even a tight initial catch can move depletion by more than the range is wide.
         self.needs_optimising |= bool(self.settings.initial_catch)
 

@@ -13,13 +13,14 @@ from estimators.protocol import Details, Estimate, FitOptions
 from operating_models.age_structured.history import AgeHistory
 from operating_models.age_structured.population import AgePopulation
 from operating_models.age_structured.settings import AgeModelSettings
+from operating_models.age_structured.timeline import build_timeline
 from operating_models.common.priors import Distribution, quantile
 from operating_models.common.settings import Array
+from operating_models.common.variation import error_at
 from operating_models.dynamics.history import fleet_pattern, reference_rows
 from operating_models.dynamics.population import Basis, ReferencePoints
 from operating_models.dynamics.trajectory import BIOMASS, DEAD, SB
 from operating_models.fishery.observations import Observations
-from operating_models.stock.at_age import build_stock
 
 PRIOR_DRAWS = 4000
 
@@ -58,19 +59,26 @@ class ASPM(AgeModelSettings):
     def _has_unknowns(self) -> Self:
         if self.recruitment_deviations and not self.recruitment.sd:
             raise ValueError("recruitment_deviations needs recruitment.sd above 0")
+        for place in self.priors:
+            raise error_at(
+                place,
+                "an ASPM assumes its biology and gear, so this must be a number. Only r0 and "
+                "initial_f are estimated",
+            )
         return self
 
     def posterior(self, data: Observations) -> AspmPosterior:
         """The posterior for these data, ready to explore."""
         history = AgeHistory(
             settings=self,
-            stock=build_stock(self, data.fleets, data.index_names),
+            timeline=build_timeline(self, data.fleets, data.index_names),
             years=data.years,
             fleets=data.fleets,
             rows=reference_rows(data.years, data.catch, self.reference_years),
             removals=data.catch,
             in_numbers=data.in_numbers,
         )
+        history.require_possible()
         return AspmPosterior(self, history, data, self.recruitment_deviations)
 
     def check(self, data: Observations) -> None:

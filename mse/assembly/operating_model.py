@@ -1,5 +1,6 @@
 """Building an operating model from a scenario."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple, TypedDict
 
@@ -9,6 +10,7 @@ from mse.conditioning.draws import UnconditionedModel
 from mse.scenario.formats import is_written
 from mse.scenario.loading import Scenario
 from operating_models.age_structured.history import AgeHistory
+from operating_models.age_structured.timeline import build_timeline
 from operating_models.common.errors import InputError, warn
 from operating_models.common.priors import support
 from operating_models.common.settings import Array, require_known
@@ -17,9 +19,17 @@ from operating_models.fishery.implementation import ImplementationModel
 from operating_models.fishery.observation_model import ObservationModel
 from operating_models.fishery.observations import Observations
 from operating_models.production.history import ProductionHistory
-from operating_models.stock.at_age import build_stock
+from operating_models.stock.discards import Discards
 from operating_models.truth.model import OperatingModel
-from operating_models.truth.settings import AgeStructured, ModelSettings
+from operating_models.truth.settings import AgeStructured, CatchMultiplier, ModelSettings
+
+# The section and key of each setting that `operating_model.discards` takes over, for its fleets.
+DISCARD_KEYS = (
+    ("implementation", "discard_rate"),
+    ("implementation", "at_vessel_mortality"),
+    ("implementation", "post_release_mortality"),
+    ("observation", "discards_reported"),
+)
 
 
 class _HistoryFields(TypedDict):
@@ -58,8 +68,18 @@ def _build(scenario: Scenario, name: str, data: Observations) -> UnconditionedMo
         sections.observation, data, np.append(data.years, future)
     )
     control_chosen = is_written(scenario.raw, "implementation.effort_control")
-    implementation = ImplementationModel.build(sections.implementation, data.fleets, control_chosen)
-    removals = data.catch * _catch_multipliers(settings, data.years)[:, None]
+    discards = settings.discards if isinstance(settings, AgeStructured) else {}
+    implementation = ImplementationModel.build(
+        sections.implementation, data.fleets, control_chosen, discards
+    )
+    if discards:
+        _require_one_account_of_discards(scenario, discards, data.fleets)
+        reported = [
+            discards[fleet].reported if fleet in discards else share
+            for fleet, share in zip(data.fleets, observation_model.discards_reported, strict=True)
+        ]
+        observation_model = replace(observation_model, discards_reported=np.array(reported))
+    removals = data.catch * _catch_multipliers(settings, data)
     if not by_effort:  # Add the dead discards that the recorded catch leaves out.
         recorded = implementation.recorded(observation_model.discards_reported)
         if not recorded.all():
@@ -87,20 +107,21 @@ def _build(scenario: Scenario, name: str, data: Observations) -> UnconditionedMo
     history: History
     if isinstance(settings, AgeStructured):
         require_known(settings.fleets, data.fleets, "operating_model.fleets")
+        require_known(settings.catchability, data.fleets, "operating_model.catchability")
+        given = _given_deviations(scenario, settings, data.years, settings.biology.plus_age + 1)
+        deviations = given.by_year
         try:
-            stock = build_stock(settings, data.fleets, indices)
+            history = AgeHistory(
+                settings=settings,
+                timeline=build_timeline(settings, data.fleets, indices),
+                early=given.age_multipliers,
+                removals=removals,
+                in_numbers=data.in_numbers,
+                **shared,
+            )
+            history.require_possible()
         except InputError as error:
             raise InputError(f"operating_model: {error}") from None
-        given = _given_deviations(scenario, settings, data.years, stock.ages)
-        deviations = given.by_year
-        history = AgeHistory(
-            settings=settings,
-            stock=stock,
-            early=given.age_multipliers,
-            removals=removals,
-            in_numbers=data.in_numbers,
-            **shared,
-        )
     else:
         if sections.simulation.fishing_measure == "1-SPR":
             raise InputError(
@@ -137,11 +158,36 @@ def _build(scenario: Scenario, name: str, data: Observations) -> UnconditionedMo
     return unconditioned
 
 
-def _catch_multipliers(settings: ModelSettings, years: Array) -> Array:
-    if not isinstance(settings.catch_multiplier, list):
-        return np.full(len(years), settings.catch_multiplier)
+def _require_one_account_of_discards(
+    scenario: Scenario, discards: Mapping[str, Discards], fleets: tuple[str, ...]
+) -> None:
+    require_known(discards, fleets, "operating_model.discards")
+    for section, key in DISCARD_KEYS:
+        given = getattr(getattr(scenario.settings, section), key)
+        for fleet in given if isinstance(given, dict) else ():
+            if fleet in discards:
+                raise InputError(
+                    f"{section}.{key} names '{fleet}', but operating_model.discards already says "
+                    "what becomes of that fleet's discards. Remove one of the two"
+                )
+
+
+def _catch_multipliers(settings: ModelSettings, data: Observations) -> Array:
+    """True over recorded catch (year, fleet or 1)."""
+    given = settings.catch_multiplier
+    if not isinstance(given, dict):
+        return _multiplier_by_year(given, data.years)[:, None]
+    require_known(given, data.fleets, "operating_model.catch_multiplier")
+    return np.column_stack(
+        [_multiplier_by_year(given.get(fleet, 1.0), data.years) for fleet in data.fleets]
+    )
+
+
+def _multiplier_by_year(given: CatchMultiplier, years: Array) -> Array:
+    if not isinstance(given, list):
+        return np.full(len(years), given)
     multipliers, covered = np.ones(len(years)), np.zeros(len(years), dtype=bool)
-    for period in settings.catch_multiplier:
+    for period in given:
         inside = (years >= period.years[0]) & (years <= period.years[1])
         if not inside.any() or (inside & covered).any():
             raise InputError(

@@ -5,7 +5,8 @@ from mse.audit.stock import audit_stock, unused_curves
 from mse.common.wording import span
 from mse.conditioning.draws import UnconditionedModel
 from mse.scenario.loading import Scenario
-from operating_models.truth.settings import AgeStructured, SurplusProduction
+from operating_models.fishery.observations import Observations
+from operating_models.truth.settings import AgeStructured, CatchPeriod, SurplusProduction
 
 WHERE = "operating_model"
 FITTING_KEYS = (
@@ -65,10 +66,13 @@ def _regime(unconditioned: UnconditionedModel, end: int) -> Findings:
 
 
 def _catch_periods(unconditioned: UnconditionedModel) -> Findings:
-    periods = unconditioned.settings.catch_multiplier
-    data = unconditioned.model.observation_model.real
-    if not isinstance(periods, list):
-        return
+    given = unconditioned.settings.catch_multiplier
+    for periods in given.values() if isinstance(given, dict) else [given]:
+        if isinstance(periods, list):
+            yield from _periods(periods, unconditioned.model.observation_model.real)
+
+
+def _periods(periods: list[CatchPeriod], data: Observations) -> Findings:
     key, (first, last) = f"{WHERE}.catch_multiplier", data.years[[0, -1]]
     for start, end in (period.years for period in periods):
         if start < first or end > last:

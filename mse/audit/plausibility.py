@@ -6,24 +6,17 @@ import numpy as np
 
 from mse.scenario.loading import Scenario
 from operating_models.age_structured.settings import AgeModelSettings
+from operating_models.age_structured.timeline import build_timeline
 from operating_models.common.errors import warn
 from operating_models.common.priors import quantile
 from operating_models.common.settings import Array
 from operating_models.fishery.observations import Observations
 from operating_models.production.settings import ProductionModelSettings
-from operating_models.stock.at_age import Stock, build_stock, unfished_numbers
+from operating_models.stock.at_age import Stock, unfished_cells
 
 LEVELS = np.array([0.5, 0.025, 0.975])  # The median, and the lower and upper 95% limits.
 MOST_STOCK_PER_CATCH = 500
 LEAST_SELECTIVITY = 1e-3
-
-
-def _biomass_per_recruit(stock: Stock) -> float:
-    shape = len(stock.sex_share), stock.ages
-    mortality, weight = (
-        own[: shape[0] * shape[1]].reshape(shape) for own in (stock.mortality, stock.weight)
-    )
-    return float(np.vdot(list(map(unfished_numbers, stock.sex_share, mortality)), weight))
 
 
 def prior_biomass(model: Any, scenario: Scenario, stock: Stock | None = None) -> Array | None:
@@ -31,9 +24,9 @@ def prior_biomass(model: Any, scenario: Scenario, stock: Stock | None = None) ->
     if isinstance(model, ProductionModelSettings):
         return quantile(model.K, LEVELS)
     if isinstance(model, AgeModelSettings):
-        stock = stock or build_stock(model, scenario.series.fleets, ())
+        stock = stock or build_timeline(model, scenario.series.fleets, ()).base
         with np.errstate(over="ignore"):
-            return quantile(model.r0, LEVELS) * _biomass_per_recruit(stock)
+            return quantile(model.r0, LEVELS) * (unfished_cells(stock) @ stock.weight)
     return None
 
 

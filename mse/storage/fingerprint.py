@@ -81,7 +81,7 @@ def _parts(value: Any) -> list[Any]:
         if not is_own(owner.__module__) and not owner.__module__.startswith("pydantic")
     ]
     if isinstance(value, BaseModel):
-        return [dict(value), code]
+        return [dict(value), value.__pydantic_private__, code]
     slots = [getattr(value, name, None) for name in getattr(value, "__slots__", ())]
     return [getattr(value, "__dict__", None), slots, code]
 

@@ -2,8 +2,8 @@
 
 This is reverse-mode differentiation of `dynamics_kernel`, written out. `by_x` means dL/dx.
 
-Each fleet's rate F solves F V = catch. Its exposed stock is V = sum(u N g(Z)), where u is its
-selectivity (times weight, for a catch in weight) and g = (1 - exp(-Z)) / Z. The gradient passes
+Each fleet's rate F solves F V = catch. Its exposed stock is V = sum(u N g(Z)), where u is what
+its catch counts of one fish, in numbers or weight, and g = (1 - exp(-Z)) / Z. The gradient passes
 through that solution by the implicit function theorem, so it needs only the rates and recruits
 that `dynamics_kernel.simulate` found. It assumes that every catch was taken.
 
@@ -130,7 +130,7 @@ def _through_rates(stock: Stock, rates: Array, in_numbers: Array, work: Array) -
             store(work, (THROUGH_F, cell), spread(0.0))
         for fleet in range(len(rates)):
             exposed = rates[fleet, EXPOSED_NUMBER if in_numbers[fleet] else EXPOSED_WEIGHT]
-            gear = stock.selectivity if in_numbers[fleet] else stock.catch_weight
+            gear = stock.counted_number if in_numbers[fleet] else stock.counted_weight
             by_rate = dot(stock.selectivity, fleet, work, BY_Z_TOTAL)
             through_f = by_rate * rates[fleet, DEATH_RATE] / max(exposed, NO_FISH)
             for cell in range(0, cells, WIDTH):
@@ -184,27 +184,30 @@ def backpropagate(
     environment: Environment,
     path: Trajectory,
     by_abundance: Array,
+    start: int,
+    stop: int,
     out: Gradients,
 ) -> None:
-    """Fill `out`, which starts at zero, from the last year of `path` back to the first.
+    """Add to `out`, from the year before row `stop` of `path` back to row `start`.
 
+    `out` starts at zero, and takes each span of years with its own `stock` in turn, the last first.
     `path` comes from `dynamics_kernel.simulate`, and must have the fleets of every year.
 
         r0             (draw,)
-        first_numbers  (draw, cell)
+        first_numbers  (draw, cell) at the start of the span
         in_numbers     (fleet,)
         by_abundance   (draw, year, index)
     """
     annual, fleets, deviations = path.annual, path.fleets, environment.deviations
-    years, cells = annual.shape[1], first_numbers.shape[1]
-    tape, work = np.zeros((years, TAPE_ROWS, cells)), np.zeros((WORK_ROWS, cells))
+    cells, m_scale = first_numbers.shape[1], environment.scaling[start:stop]
+    tape, work = np.zeros((stop - start, TAPE_ROWS, cells)), np.zeros((WORK_ROWS, cells))
     for draw in range(len(r0)):
         for cell in range(0, cells, WIDTH):
             store(tape, (0, NUMBERS, cell), load(first_numbers, (draw, cell)))
-            store(work, (BY_SURVIVORS, cell), spread(0.0))
-        _fill_tape(stock, annual[draw], fleets[draw], environment.scaling, tape)
-        for year in range(years - 1, -1, -1):
-            _through_survival_and_indices(stock, tape[year], by_abundance[draw, year], work)
+            store(work, (BY_SURVIVORS, cell), load(out.by_survivors, (draw, cell)))
+        _fill_tape(stock, annual[draw, start:stop], fleets[draw, start:stop], m_scale, tape)
+        for year in range(stop - 1, start - 1, -1):
+            _through_survival_and_indices(stock, tape[year - start], by_abundance[draw, year], work)
             _through_rates(stock, fleets[draw, year], in_numbers, work)
             if year > 0:
                 deviation = deviations[draw % len(deviations), year - 1]
@@ -215,3 +218,4 @@ def backpropagate(
                 out.by_log_r0[draw] += by_log_r0
         for cell in range(0, cells, WIDTH):
             store(out.by_first_numbers, (draw, cell), load(work, (BY_NUMBERS, cell)))
+            store(out.by_survivors, (draw, cell), load(work, (BY_SURVIVORS, cell)))

@@ -37,5 +37,6 @@ class Gradients(NamedTuple):
     """
 
     by_first_numbers: Array  # (draw, cell)
+    by_survivors: Array  # (draw, cell) of the year before a span; carried from one span to the next
     by_deviations: Array  # (draw, year) of recruitment; 0 in the first year
     by_log_r0: Array  # (draw,)

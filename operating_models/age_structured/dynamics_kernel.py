@@ -7,6 +7,10 @@ A cell is one sex and age. Within a year, for each cell, with s a fleet's select
     survivors    = N exp(-Z)
 
 A fleet catches F times its exposed stock, which is the sum of s x mean numbers (x weight).
+A fleet that discards by length has two curves of deaths. One acts at its landing rate, for the
+effort that keeps what it would; the other at the rest of its death rate, for the effort whose
+captures are all released. Its exposed stock is that of what its catch data count.
+
 Survivors then age, and next year's recruits enter at age 0.
 
 The subroutines work on one draw and one year. They share these arrays:
@@ -19,6 +23,7 @@ Loops over cells take `WIDTH` of them at a time; see `lanes_kernel`.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -37,10 +42,17 @@ from operating_models.compiler.lanes_kernel import (
 from operating_models.dynamics.fleet_kernel import NO_FISH, allocate, scale_back, tally
 from operating_models.dynamics.trajectory import (
     BIOMASS,
+    CAPTURE_RATE,
+    COLUMNS_WITH_FATES,
+    DEAD,
     DEATH_RATE,
     EXPOSED_NUMBER,
     EXPOSED_WEIGHT,
-    FLEET_COLUMNS,
+    FISH_KILLED,
+    FISH_LANDED,
+    FISH_RELEASED,
+    LANDED,
+    LANDING_RATE,
     RECRUITS,
     SB,
     SPR,
@@ -48,10 +60,17 @@ from operating_models.dynamics.trajectory import (
     F,
     Trajectory,
 )
-from operating_models.stock.at_age import SEASON_MEAN, Stock
+from operating_models.stock.at_age import (
+    CAPTURED,
+    IN_WEIGHT,
+    KEPT,
+    KILLED_IF_RELEASED,
+    SEASON_MEAN,
+    Stock,
+)
 
 TOLERANCE = 1e-6  # Relative error allowed in each fleet's catch.
-CHANGE = FLEET_COLUMNS  # An extra column of the rates: the last change in exposed stock.
+CHANGE = COLUMNS_WITH_FATES  # An extra column of the rates: the last change in exposed stock.
 MOST_ROUNDS = 5000
 MOST_JUMPS = 20  # After this many rounds only plain iteration, which always converges, is used.
 
@@ -124,7 +143,7 @@ def survivorship(stock: Stock, work: Array, row: int, sexes: int) -> None:
 def _unfished_spawning(stock: Stock, m_scale: float) -> float:
     """Unfished spawning output per recruit at a year's own M, so SPR measures fishing alone."""
     if m_scale == 1:
-        return stock.unfished_spawning
+        return stock.unfished_spawning_now
     alive, spawning = stock.sex_share[0], 0.0
     for age in range(stock.ages):
         survival = math.exp(-m_scale * stock.mortality[age])
@@ -133,7 +152,23 @@ def _unfished_spawning(stock: Stock, m_scale: float) -> float:
     return spawning
 
 
-@subroutine
+@inline
+def _fishing(stock: Stock, rates: Array, cell: int) -> Any:
+    """Total F in `WIDTH` cells."""
+    fishing = spread(0.0)
+    if len(stock.fates):
+        for fleet in range(len(rates)):
+            landing = rates[fleet, LANDING_RATE]
+            released = load(stock.fates, (KILLED_IF_RELEASED, fleet, cell))
+            fishing += landing * load(stock.selectivity, (fleet, cell))
+            fishing += (rates[fleet, DEATH_RATE] - landing) * released
+    else:
+        for fleet in range(len(rates)):
+            fishing += rates[fleet, DEATH_RATE] * load(stock.selectivity, (fleet, cell))
+    return fishing
+
+
+@inline
 def _solve_rates(
     stock: Stock, controls: Array, in_numbers: Array, m_scale: float, rates: Array, work: Array
 ) -> float:
@@ -153,9 +188,7 @@ def _solve_rates(
             allocate(controls, rates, fleet, exposed, stock.max_f / stock.peak_selectivity[fleet])
         most = spread(0.0)
         for cell in range(0, cells, WIDTH):
-            fishing = spread(0.0)
-            for fleet in range(fleets):
-                fishing += rates[fleet, DEATH_RATE] * load(stock.selectivity, (fleet, cell))
+            fishing = _fishing(stock, rates, cell)
             store(work, (MORTALITY, cell), fishing)
             most = maximum(most, fishing)
         cut, peak = 1.0, largest(most)
@@ -171,9 +204,9 @@ def _solve_rates(
         settled, change = True, 0.0
         for fleet in range(fleets):
             if in_numbers[fleet]:
-                unit, exposed = EXPOSED_NUMBER, dot(stock.selectivity, fleet, work, MEAN_NUMBERS)
+                unit, exposed = EXPOSED_NUMBER, dot(stock.counted_number, fleet, work, MEAN_NUMBERS)
             else:
-                unit, exposed = EXPOSED_WEIGHT, dot(stock.catch_weight, fleet, work, MEAN_NUMBERS)
+                unit, exposed = EXPOSED_WEIGHT, dot(stock.counted_weight, fleet, work, MEAN_NUMBERS)
             if abs(exposed - rates[fleet, unit]) > TOLERANCE * exposed:
                 settled = False
             rates[fleet, CHANGE] = exposed - rates[fleet, unit]
@@ -190,9 +223,36 @@ def _solve_rates(
                 jump = rates[fleet, CHANGE] * ratio / (1 - ratio)
                 rates[fleet, unit] += max(jump, -0.5 * rates[fleet, unit])
     for fleet in range(fleets):
-        rates[fleet, EXPOSED_NUMBER] = dot(stock.selectivity, fleet, work, MEAN_NUMBERS)
-        rates[fleet, EXPOSED_WEIGHT] = dot(stock.catch_weight, fleet, work, MEAN_NUMBERS)
+        rates[fleet, EXPOSED_NUMBER] = dot(stock.counted_number, fleet, work, MEAN_NUMBERS)
+        rates[fleet, EXPOSED_WEIGHT] = dot(stock.counted_weight, fleet, work, MEAN_NUMBERS)
     return peak
+
+
+@subroutine
+def _tally_fates(stock: Stock, rates: Array, work: Array, annual: Array) -> None:
+    """Fill each fleet's fates in `rates`, and the year's landed and dead weight in `annual`.
+
+    With each of the stock's curves summed over mean numbers, in numbers and then in weight:
+
+        landed   = landing rate x kept
+        killed   = landing rate x selectivity + (death rate - landing rate) x killed if released
+        released = capture rate x captured - killed
+    """
+    annual[LANDED] = annual[DEAD] = 0.0
+    for fleet in range(len(rates)):
+        landing = rates[fleet, LANDING_RATE]
+        for unit in range(IN_WEIGHT + 1):
+            deaths = stock.catch_weight if unit == IN_WEIGHT else stock.selectivity
+            captured = dot(stock.fates[CAPTURED + unit], fleet, work, MEAN_NUMBERS)
+            kept = dot(stock.fates[KEPT + unit], fleet, work, MEAN_NUMBERS)
+            if_released = dot(stock.fates[KILLED_IF_RELEASED + unit], fleet, work, MEAN_NUMBERS)
+            killed = landing * dot(deaths, fleet, work, MEAN_NUMBERS)
+            killed += (rates[fleet, DEATH_RATE] - landing) * if_released
+            rates[fleet, FISH_LANDED + unit] = landing * kept
+            rates[fleet, FISH_KILLED + unit] = killed
+            rates[fleet, FISH_RELEASED + unit] = rates[fleet, CAPTURE_RATE] * captured - killed
+        annual[LANDED] += rates[fleet, FISH_LANDED + IN_WEIGHT]
+        annual[DEAD] += rates[fleet, FISH_KILLED + IN_WEIGHT]
 
 
 @inline
@@ -241,10 +301,12 @@ def _simulate_draw(
     environment: Environment,
     path: Trajectory,
     draw: int,
+    start: int,
+    stop: int,
     rates: Array,
     work: Array,
 ) -> None:
-    """Run one draw through all the years, from the numbers in `work`, and fill its part of `path`.
+    """Run one draw through some years, from the numbers in `work`, and fill its part of `path`.
 
     `controls` (year, fleet, column) are this draw's own.
     """
@@ -252,9 +314,9 @@ def _simulate_draw(
     m_scale = environment.scaling
     annual, fleets, abundance = path.annual[draw], path.fleets[draw], path.abundance[draw]
     for fleet in range(len(rates)):
-        rates[fleet, EXPOSED_NUMBER] = dot(stock.selectivity, fleet, work, NUMBERS)
-        rates[fleet, EXPOSED_WEIGHT] = dot(stock.catch_weight, fleet, work, NUMBERS)
-    for year in range(len(annual)):
+        rates[fleet, EXPOSED_NUMBER] = dot(stock.counted_number, fleet, work, NUMBERS)
+        rates[fleet, EXPOSED_WEIGHT] = dot(stock.counted_weight, fleet, work, NUMBERS)
+    for year in range(start, stop):
         annual[year, SB] = weigh(stock.spawning, work, NUMBERS)
         annual[year, BIOMASS] = weigh(stock.weight, work, NUMBERS)
         annual[year, RECRUITS] = work[NUMBERS, 0] / stock.sex_share[0]
@@ -262,6 +324,8 @@ def _simulate_draw(
             stock, controls[year], in_numbers, m_scale[year], rates, work
         )
         tally(controls[year], rates, in_numbers, annual[year])
+        if len(stock.fates):
+            _tally_fates(stock, rates, work, annual[year])
         _index_abundance(stock, work, abundance[year])
         survivorship(stock, work, SCRATCH, 1)
         unfished = _unfished_spawning(stock, m_scale[year])
@@ -269,7 +333,7 @@ def _simulate_draw(
         kept_year = year - (len(annual) - len(fleets))
         if kept_year >= 0:
             for fleet in range(len(rates)):
-                for item in range(FLEET_COLUMNS):
+                for item in range(fleets.shape[2]):
                     fleets[kept_year, fleet, item] = rates[fleet, item]
         age_survivors(stock, work)
         recruit(stock, r0, deviations[year], work)
@@ -284,9 +348,12 @@ def simulate(
     in_numbers: Array,
     environment: Environment,
     path: Trajectory,
+    start: int,
+    stop: int,
 ) -> None:
     """Advance `numbers` in place by the equations at the top of this module, and fill `path`.
 
+    It runs the years from row `start` to before `stop`, over which M and the gear are `stock`'s.
     SPR is the equilibrium spawning output per recruit at the year's Z, over that at its M alone.
 
         r0          (draw,)
@@ -300,7 +367,9 @@ def simulate(
         for cell in range(0, numbers.shape[1], WIDTH):
             store(work, (NUMBERS, cell), load(numbers, (draw, cell)))
         own = controls[draw % len(controls)]
-        _simulate_draw(stock, r0[draw], own, in_numbers, environment, path, draw, rates, work)
+        _simulate_draw(
+            stock, r0[draw], own, in_numbers, environment, path, draw, start, stop, rates, work
+        )
         for cell in range(0, numbers.shape[1], WIDTH):
             store(numbers, (draw, cell), load(work, (NUMBERS, cell)))
 

@@ -1,17 +1,19 @@
 """The fished past of an age-structured stock."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from operating_models.age_structured.arrays import Gradients, InitialConditions, InitialDraws
-from operating_models.age_structured.population import AgePopulation
+from operating_models.age_structured.population import AgeModel, AgePopulation
 from operating_models.age_structured.settings import StartSettings
+from operating_models.age_structured.timeline import Timeline
 from operating_models.common.errors import InputError
 from operating_models.common.settings import Array, by_name
 from operating_models.dynamics.history import History, RegimeShift, Replay, Start, regime_by_year
-from operating_models.stock.at_age import Stock
+from operating_models.stock.at_age import BY_FLEET_AND_CELL, Stock, replaces_itself
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -19,8 +21,43 @@ class AgeHistory(History):
     """Its unknowns are `r0` and `initial`: the initial catch if settings give one, else F."""
 
     settings: StartSettings
-    stock: Stock
+    timeline: Timeline
     early: Array | None = None  # Multipliers of the first year's numbers at age.
+
+    @property
+    def stock(self) -> Stock:
+        """Biology and gear at their base values."""
+        return self.timeline.base
+
+    @cached_property
+    def model(self) -> AgeModel:
+        """What every draw of this history shares."""
+
+        def listed(span: list[int] | None) -> Iterable[int]:
+            return range(span[0], span[1] + 1) if span else self.years[self.rows].tolist()
+
+        settings = self.settings
+        reference_stock = self.timeline.mean(
+            listed(settings.reference_selectivity_years), listed(settings.reference_mortality_years)
+        )
+        return AgeModel(self.timeline, reference_stock, settings.recruitment, int(self.years[0]))
+
+    def require_possible(self) -> None:
+        """Refuse a catch that cannot have been counted, and reference points that cannot exist."""
+        for stock, start, stop in self.timeline.spans(int(self.years[0]), len(self.years)):
+            if len(stock.fates) and not self.by_effort:
+                caught = self.removals[start:stop] * ~stock.counted_weight.any(axis=1)
+                for row, fleet in np.argwhere(caught)[:1]:
+                    raise InputError(
+                        f"discards.{self.fleets[fleet]}: the fleet keeps and reports nothing in "
+                        f"{self.years[start + row]}, so it cannot explain that year's catch"
+                    )
+        stock = self.model.reference_stock
+        if stock is not self.stock and not replaces_itself(stock):
+            raise InputError(
+                "at the M that reference points assume, the stock cannot replace itself even with "
+                "no fishing, so it has no MSY. Choose other reference_mortality_years"
+            )
 
     @cached_property
     def _initial_rates(self) -> Array:
@@ -29,13 +66,12 @@ class AgeHistory(History):
         if given is not None:
             rates = by_name(given, self.fleets, 0.0, "initial_fleets")
         else:  # Catch over the unfished weight exposed is close to F.
-            exposed = np.where(
-                self.in_numbers[:, None], self.stock.selectivity, self.stock.catch_weight
-            )
-            age = np.arange(exposed.shape[1]) % self.stock.ages
-            rates = self.removals[self.removals.any(axis=1).argmax()]
+            row = self.removals.any(axis=1).argmax()
+            stock, rates = self.timeline.in_year(self.years[row]), self.removals[row]
+            exposed = np.where(self.in_numbers[:, None], stock.counted_number, stock.counted_weight)
+            age = np.arange(exposed.shape[1]) % stock.ages
             if not self.by_effort:
-                rates = rates / (exposed @ np.exp(-self.stock.mortality * age))
+                rates = rates / np.maximum(exposed @ np.exp(-stock.mortality * age), 1e-300)
         if not rates.any():
             raise InputError("no fleet fishes, in initial_fleets or in the catch")
         return rates / rates.sum()
@@ -49,14 +85,16 @@ class AgeHistory(History):
         )
         r0 = unknowns["r0"]
         draws = InitialDraws(r0, unknowns["initial"], deviation + np.zeros(len(r0)))
-        return AgePopulation.at_equilibrium(
-            self.stock, self.settings.recruitment, conditions, draws
-        )
+        return AgePopulation.at_equilibrium(self.model, conditions, draws)
 
     def merged(self) -> "AgeHistory":
         """The same catch history, quicker to run, with fleets of the same gear and unit as one."""
-        stock = self.stock
-        gear = np.column_stack([stock.selectivity, stock.catch_weight, self.in_numbers])
+        curves = [
+            curve
+            for stock in self.timeline.stocks
+            for curve in (stock.selectivity, stock.catch_weight, stock.counted_weight, *stock.fates)
+        ]
+        gear = np.column_stack([*curves, self.in_numbers])
         first_with_gear: dict[bytes, int] = {}
         leaders = np.array(
             [first_with_gear.setdefault(row.tobytes(), n) for n, row in enumerate(gear)]
@@ -64,11 +102,15 @@ class AgeHistory(History):
         kept = np.array(list(first_with_gear.values()))
         members, names = 1.0 * (leaders[:, None] == kept), tuple(self.fleets[n] for n in kept)
         initial = dict(zip(names, self._initial_rates @ members, strict=True))
-        by_fleet = ("selectivity", "catch_weight", "peak_selectivity")
+
+        def of_kept_fleets(stock: Stock) -> Stock:
+            curves = {key: getattr(stock, key).take(kept, axis=-2) for key in BY_FLEET_AND_CELL}
+            return stock._replace(peak_selectivity=stock.peak_selectivity[kept], **curves)
+
         return replace(
             self,
             settings=self.settings.model_copy(update={"initial_fleets": initial}),
-            stock=stock._replace(**{key: getattr(stock, key)[kept] for key in by_fleet}),
+            timeline=self.timeline.with_each(of_kept_fleets),
             fleets=names,
             removals=self.removals @ members,
             in_numbers=self.in_numbers[kept],
@@ -86,19 +128,25 @@ class AgeHistory(History):
         population, path = replay.population, replay.path
         gradients = Gradients(
             by_first_numbers=np.empty_like(first_numbers),
+            by_survivors=np.zeros(first_numbers.shape),
             by_deviations=np.zeros(path.annual.shape[:2]),
             by_log_r0=np.zeros(len(first_numbers)),
         )
-        backpropagate(
-            self.stock,
-            population.r0,
-            first_numbers,
-            self.in_numbers,
-            population.past[0],
-            path,
-            by_abundance,
-            gradients,
-        )
+        spans = self.timeline.spans(int(self.years[0]), len(self.years))
+        starts = (first_numbers, *population.numbers_at_changes)
+        for span, numbers in zip(spans[::-1], starts[::-1], strict=True):
+            backpropagate(
+                span.stock,
+                population.r0,
+                numbers,
+                self.in_numbers,
+                population.past[0],
+                path,
+                by_abundance,
+                span.start,
+                span.stop,
+                gradients,
+            )
         return gradients
 
     def shift(self, years: Array) -> RegimeShift:

@@ -1,53 +1,84 @@
 """The age-structured `Population`, which calls the dynamics and equilibrium kernels."""
 
 from dataclasses import dataclass, field, replace
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
 from operating_models.age_structured.arrays import FirstYear, InitialConditions, InitialDraws
+from operating_models.age_structured.timeline import Timeline
 from operating_models.common.settings import Array
 from operating_models.dynamics.history import Start
 from operating_models.dynamics.population import NO_REGIME, Multipliers, Population, ReferencePoints
-from operating_models.dynamics.trajectory import Environment, Trajectory
-from operating_models.stock.at_age import Stock
+from operating_models.dynamics.trajectory import (
+    COLUMNS_WITH_FATES,
+    DEAD,
+    DEATH_RATE,
+    EXPOSED_WEIGHT,
+    FLEET_COLUMNS,
+    Environment,
+    Trajectory,
+)
+from operating_models.stock.at_age import IN_WEIGHT, KILLED_IF_RELEASED, Stock, spawning_per_recruit
 from operating_models.stock.recruitment import Recruitment
+
+
+class AgeModel(NamedTuple):
+    """What all draws of an age-structured stock share."""
+
+    timeline: Timeline
+    reference_stock: Stock  # With the M and the gear that reference points assume.
+    recruitment: Recruitment
+    first_year: int
+
+
+def with_release_rows(stock: Stock) -> Stock:
+    """The stock with each fleet twice: as it usually fishes, and then releasing all it captures."""
+    return stock._replace(
+        selectivity=np.vstack([stock.selectivity, stock.fates[KILLED_IF_RELEASED]]),
+        catch_weight=np.vstack([stock.catch_weight, stock.fates[KILLED_IF_RELEASED + IN_WEIGHT]]),
+    )
 
 
 @dataclass(eq=False)
 class AgePopulation(Population):
     """Numbers at sex and age for each draw."""
 
-    stock: Stock
-    recruitment: Recruitment
+    model: AgeModel
+    year: int  # The one about to be fished.
     r0: Array
     state: Array  # Numbers (draw, cell).
     early: Array  # Multipliers of the first year's numbers at age.
     first_deviation: Array  # (draw,) of the first year's recruits.
     past: tuple[Environment, ...] = ()
     regime: Multipliers = NO_REGIME
+    # For the gradient: the numbers wherever the last `advance` met a change in M or gear.
+    numbers_at_changes: tuple[Array, ...] = ()
     pattern: Array = field(init=False)
     references: ReferencePoints = field(init=False)
 
     @classmethod
     def at_equilibrium(
-        cls,
-        stock: Stock,
-        recruitment: Recruitment,
-        conditions: InitialConditions,
-        draws: InitialDraws,
+        cls, model: AgeModel, conditions: InitialConditions, draws: InitialDraws
     ) -> Start[Self]:
         """The stock in its first year; see `equilibrium_kernel.start`."""
         from operating_models.age_structured.equilibrium_kernel import start
 
+        stock = model.timeline.in_year(model.first_year - 1)
+        if len(stock.fates):  # An initial catch counts what the other catch data do.
+            stock = stock._replace(catch_weight=stock.counted_weight)
         draws = InitialDraws(*(np.array(values, dtype=float) for values in draws))
         count = len(draws.r0)
         first = FirstYear(np.zeros((count, len(stock.mortality))), np.empty(count), np.empty(count))
         start(stock, conditions, draws, first)
-        population = cls(
-            stock, recruitment, draws.r0, first.numbers, conditions.age_multipliers, draws.deviation
-        )
+        early, deviation = conditions.age_multipliers, draws.deviation
+        population = cls(model, model.first_year, draws.r0, first.numbers, early, deviation)
         return Start(population, first.initial_f, first.infeasibility)
+
+    @property
+    def stock(self) -> Stock:
+        """Biology and gear in the year about to be fished."""
+        return self.model.timeline.in_year(self.year)
 
     @property
     def biomass(self) -> Array:
@@ -68,18 +99,28 @@ class AgePopulation(Population):
                 Environment(deviations[draws % len(deviations)], scaling)
                 for deviations, scaling in self.past
             ),
+            numbers_at_changes=(),
         )
 
     def set_references(self, pattern: Array, regime: Multipliers = NO_REGIME) -> None:
         self.pattern, self.regime = np.ascontiguousarray(pattern), Multipliers(*regime)
         self.references = self.references_for(self.pattern)
 
-    def references_for(self, patterns: Array) -> ReferencePoints:
-        """Reference points in this regime: for a pattern of each draw, or many of a single draw."""
+    def references_for(self, patterns: Array, year: int | None = None) -> ReferencePoints:
+        """Reference points in this regime: for a pattern of each draw, or many of a single draw.
+
+        They assume the gear of a `year`, if one is given. A pattern may have the two rates for
+        each fleet that `with_release_rows` describes.
+        """
         from operating_models.age_structured.equilibrium_kernel import reference_points
 
+        stock = self.model.reference_stock
+        if year is not None:
+            stock = self.model.timeline.in_year(year)._replace(mortality=stock.mortality)
+        if patterns.shape[1] > len(stock.selectivity):
+            stock = with_release_rows(stock)
         points = ReferencePoints(*np.empty((len(ReferencePoints._fields), len(patterns))))
-        reference_points(self.stock, self.r0, np.ascontiguousarray(patterns), self.regime, points)
+        reference_points(stock, self.r0, np.ascontiguousarray(patterns), self.regime, points)
         return points
 
     def advance(
@@ -97,17 +138,24 @@ class AgePopulation(Population):
         scaling = np.full(years, self.regime.mortality) if scaling is None else scaling
         in_numbers = np.zeros(fleets, dtype=bool) if in_numbers is None else in_numbers
         environment = Environment(np.ascontiguousarray(deviations), scaling)
-        indices = len(self.stock.index_timing)
-        path = Trajectory.empty(len(self.r0), years, fleet_years, fleets, indices)
-        controls = np.ascontiguousarray(controls)
-        simulate(self.stock, self.r0, self.state, controls, in_numbers, environment, path)
-        self.past = (*self.past, environment)
+        spans = self.model.timeline.spans(self.year, years)
+        indices = len(spans[0].stock.index_timing)
+        columns = COLUMNS_WITH_FATES if len(spans[0].stock.fates) else FLEET_COLUMNS
+        path = Trajectory.empty(len(self.r0), years, fleet_years, fleets, indices, columns)
+        controls, self.numbers_at_changes = np.ascontiguousarray(controls), ()
+        for stock, start, stop in spans:
+            if start:
+                self.numbers_at_changes += (self.state.copy(),)
+            simulate(
+                stock, self.r0, self.state, controls, in_numbers, environment, path, start, stop
+            )
+        self.past, self.year = (*self.past, environment), self.year + years
         return path
 
     def draw_newest_recruits(self, scores: Array) -> None:
         """Draw the deviation of age 0, which no data inform, from normal `scores` (draw,)."""
         (deviations, scaling), stock = self.past[-1], self.stock
-        newest = self.recruitment.deviations(scores[:, None], deviations[:, -2])
+        newest = self.model.recruitment.deviations(scores[:, None], deviations[:, -2])
         born = self.state[:, 0] / stock.sex_share[0] * np.exp(newest[:, 0] - deviations[:, -1])
         born = np.fmin(born, np.maximum(self.spawning, 1e-300) * stock.pups_per_spawner)
         self.state[:, stock.ages * np.arange(len(stock.sex_share))] = np.outer(
@@ -115,6 +163,13 @@ class AgePopulation(Population):
         )
         redrawn = Environment(np.hstack([deviations[:, :-1], newest]), scaling)
         self.past = (*self.past[:-1], redrawn)
+
+    def counted_part(self, deaths: Array, rates: Array | None = None) -> Array:
+        if not len(self.stock.fates):
+            return deaths
+        path = self.trial(self.pattern if rates is None else rates)
+        counted = path.fleets[:, 0, :, DEATH_RATE] * path.fleets[:, 0, :, EXPOSED_WEIGHT]
+        return deaths * counted.sum(axis=1) / np.maximum(path.annual[:, 0, DEAD], 1e-300)
 
     def _never_fished(self) -> Self:
         conditions = InitialConditions(
@@ -124,18 +179,22 @@ class AgePopulation(Population):
             fishing_is_catch=False,
         )
         draws = InitialDraws(self.r0, np.zeros(len(self.r0)), self.first_deviation)
-        return self.at_equilibrium(self.stock, self.recruitment, conditions, draws).population
+        return self.at_equilibrium(self.model, conditions, draws).population
 
     def _rates(self, basis: Literal["F", "1-SPR"], level: Array, relative: bool) -> Array:
         from operating_models.age_structured.equilibrium_kernel import rate_for_spawning
 
-        points = self.references
+        points, stock = self.references, self.stock
+        recent_f, unfished = points.recent_f, points.unfished_spawning
+        if self.model.timeline.changes or len(stock.fates):
+            # The level is to be met with this year's gear and M, whatever the points assume.
+            recent_f = np.maximum((self.pattern @ stock.selectivity).max(axis=1), 1e-300)
+            unfished = np.full(len(self.r0), spawning_per_recruit(stock, self.regime.mortality))
         f = (points.fmsy if relative else np.ones(len(self.r0))) * level
         if basis == "1-SPR":
             intensity = level * (1 - points.spr_msy) if relative else level
-            spawning = (1 - intensity) * points.unfished_spawning
-            rate_for_spawning(self.stock, self.pattern, self.regime, spawning, f)
-        return self.pattern * (f / points.recent_f)[:, None]
+            rate_for_spawning(stock, self.pattern, self.regime, (1 - intensity) * unfished, f)
+        return self.pattern * (f / recent_f)[:, None]
 
     def process_errors(self, scores: Array) -> Array:
-        return self.recruitment.deviations(scores, self.past[-1].deviations[:, -1])
+        return self.model.recruitment.deviations(scores, self.past[-1].deviations[:, -1])

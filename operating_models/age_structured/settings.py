@@ -8,7 +8,7 @@ from scipy import special
 
 from operating_models.common.priors import Parameter, ParameterOrZero, quantile
 from operating_models.common.settings import Array, LogSd, NonNegative, YearRange
-from operating_models.stock.at_age import StockSettings
+from operating_models.stock.settings import StockSettings
 
 
 class StartSettings(StockSettings):
@@ -24,6 +24,10 @@ class StartSettings(StockSettings):
     """Whether initial recruitment follows the stock-recruit curve or is R0."""
     reference_years: YearRange | None = None
     """Years whose mean F by fleet is the pattern for reference points. Default: the last ten."""
+    reference_selectivity_years: YearRange | None = None
+    """Years whose mean gear at age reference points assume. Default: `reference_years`."""
+    reference_mortality_years: YearRange | None = None
+    """Years, past or future, whose mean M they assume. Default: `reference_years`."""
 
 
 class AgeModelSettings(StartSettings):

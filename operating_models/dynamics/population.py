@@ -180,10 +180,17 @@ class Population(ABC):
     def deaths_at(self, basis: Basis, level: Array, *, relative: bool = True) -> Array:
         """The dead catch at that level. For an estimate, it is the deaths that the data count."""
         if basis == "H":
-            return (
-                np.minimum(level * self.references.hmsy if relative else level, 1.0) * self.biomass
-            )
-        return self.trial(self._rates(basis, level, relative)).annual[:, 0, DEAD]
+            harvest = np.minimum(level * self.references.hmsy if relative else level, 1.0)
+            return self.counted_part(harvest * self.biomass)
+        rates = self._rates(basis, level, relative)
+        return self.counted_part(self.trial(rates).annual[:, 0, DEAD], rates)
+
+    def counted_part(self, deaths: Array, rates: Array | None = None) -> Array:
+        """What the catch data would count of some deaths, at the fleet pattern or at other rates.
+
+        It is all of them, unless a fleet discards by length and leaves some discards unreported.
+        """
+        return deaths
 
     def effort_at(self, level: float) -> Array:
         """The multiple of the fleet pattern that gives a multiple of Fmsy."""

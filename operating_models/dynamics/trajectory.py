@@ -36,6 +36,13 @@ DEATH_RATE = 2  # Landings and dead discards.
 EXPOSED_WEIGHT = 3
 EXPOSED_NUMBER = 4
 FLEET_COLUMNS = 5
+# Where fleets discard by length, each fate has sizes of its own and no one exposed stock serves
+# them all. The exposed stock is then that of what the catch data count, and these columns follow.
+# Each is a number of fish, and the column after it is their weight.
+FISH_LANDED = 5
+FISH_KILLED = 7  # Landings and dead discards.
+FISH_RELEASED = 9  # Those that live.
+COLUMNS_WITH_FATES = 11
 
 
 class Environment(NamedTuple):
@@ -54,12 +61,18 @@ class Trajectory(NamedTuple):
 
     @classmethod
     def empty(
-        cls, draws: int, years: int, fleet_years: int, fleets: int, indices: int
+        cls,
+        draws: int,
+        years: int,
+        fleet_years: int,
+        fleets: int,
+        indices: int,
+        fleet_columns: int = FLEET_COLUMNS,
     ) -> "Trajectory":
         """Arrays for a kernel to fill."""
         return cls(
             np.empty((draws, years, ANNUAL_COLUMNS)),
-            np.empty((draws, min(fleet_years, years), fleets, FLEET_COLUMNS)),
+            np.empty((draws, min(fleet_years, years), fleets, fleet_columns)),
             np.empty((draws, years, indices)),
         )
 

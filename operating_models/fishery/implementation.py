@@ -1,6 +1,6 @@
 """From advice to what the fleets do. Sharks are bycatch, so fishing may go on past a TAC."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
@@ -122,9 +122,17 @@ class ImplementationModel:
 
     @classmethod
     def build(
-        cls, settings: ImplementationSettings, names: tuple[str, ...], control_chosen: bool
+        cls,
+        settings: ImplementationSettings,
+        names: tuple[str, ...],
+        control_chosen: bool,
+        by_length: Collection[str] = (),
     ) -> Self:
-        """Resolve the settings for the named fleets."""
+        """Resolve the settings for the named fleets.
+
+        Those that discard `by_length` have their retention and discard mortality in their curves
+        at age, so here they keep everything and all their discards die.
+        """
 
         def each(key: str, default: float = 0.0) -> Array:
             value = getattr(settings, key)
@@ -133,7 +141,9 @@ class ImplementationModel:
             )
 
         require_known(settings.outside_tac, names, "implementation.outside_tac")
-        at_vessel, kept = each("at_vessel_mortality"), 1 - each("discard_rate")
+        has_curves = np.array([name in by_length for name in names])
+        at_vessel = np.where(has_curves, 1.0, each("at_vessel_mortality"))
+        kept = np.where(has_curves, 1.0, 1 - each("discard_rate"))
         outside = np.array([name in settings.outside_tac for name in names])
         fleets = cls(
             counts_reported=settings.tac_counts == "reported",
@@ -148,9 +158,10 @@ class ImplementationModel:
             ceiling=each("effort_ceiling", np.inf),
             kept=kept,
             lethality=at_vessel + (1 - at_vessel) * each("post_release_mortality"),
-            lethality_is_given=np.array([settings.gives_discard_mortality(own) for own in names]),
+            lethality_is_given=has_curves
+            | [settings.gives_discard_mortality(own) for own in names],
         )
-        discarding = compress(names, (fleets.floor > 0) | (kept < 1))
+        discarding = compress(names, ((fleets.floor > 0) | (kept < 1)) & ~has_curves)
         settings.require_discard_mortality("an effort floor or a discard rate", discarding)
         if (fleets.floor > fleets.ceiling).any():
             raise InputError("implementation.effort_floor is above effort_ceiling")

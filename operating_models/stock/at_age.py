@@ -2,180 +2,228 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
-from typing import Annotated, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import Field
 
-from operating_models.common.errors import InputError, suggest
-from operating_models.common.settings import Array, Fraction, Settings, require_known
-from operating_models.stock.biology import Biology, Schedules
-from operating_models.stock.recruitment import Recruitment
-from operating_models.stock.selectivity import Selectivity, Vulnerability
+from operating_models.common.errors import InputError
+from operating_models.common.settings import Array, require_known
+from operating_models.stock.biology import Schedules
+from operating_models.stock.recruitment import require_reproduction, unfished_numbers
+from operating_models.stock.selectivity import Vulnerability
+from operating_models.stock.settings import StockSettings
 
 CELL_BLOCK = 8  # Kernels work on this many cells at once, so arrays are padded to a multiple.
 SEASON_MEAN = -1.0  # The timing of an index that follows mean numbers over the year.
+MID_YEAR = 0.5
+
+# The parts of `Stock.fates`. Each is in numbers, and the part after it is the same in weight.
+CAPTURED = 0
+KEPT = 2
+KILLED_IF_RELEASED = 4
+IN_WEIGHT = 1  # Add this to a part.
+FATE_PARTS = 6
 
 
 class Stock(NamedTuple):
-    """Biology and gear by cell, where cell = sex x ages + age. Numbers x kg give catch units."""
+    """Biology and gear in one year, by cell = sex x ages + age. Numbers x kg give catch units."""
 
     ages: int  # How many there are, from 0 to the plus age.
-    sex_share: Array  # (sex,) of recruits
+    sex_share: Array  # (sex,) fish on 1 January for each recruit, carried back from settlement
     mortality: Array  # (cell,) M
     weight: Array  # (cell,) at the start of the year
     spawning: Array  # (cell,) the spawning output of one fish
-    selectivity: Array  # (fleet, cell)
-    catch_weight: Array  # (fleet, cell) selectivity times the weight of the fish selected
-    peak_selectivity: Array  # (fleet,)
+    selectivity: Array  # (fleet, cell) of deaths, when a fleet keeps all that it would
+    catch_weight: Array  # (fleet, cell) that times the weight of the fish killed
+    counted_number: Array  # (fleet, cell) the part of `selectivity` that the catch data count
+    counted_weight: Array  # (fleet, cell) likewise, of `catch_weight`
+    fates: Array  # (part, fleet, cell); with no parts unless some fleet has `discards`
+    peak_selectivity: Array  # (fleet,) of captures
     index_weight: Array  # (index, cell) what one fish adds to an index
     index_timing: Array  # (index,) the share of the year gone, or `SEASON_MEAN`
     low_fecundity: bool  # Which stock-recruit curve; the other is Beverton-Holt.
     compensation: float  # Steepness, or z_frac.
     beta: float  # The low-fecundity curve's shape.
     pups_per_spawner: float  # For each unit of spawning output; infinite if not known.
-    unfished_spawning: float  # Per recruit.
+    unfished_spawning: float  # Per recruit at the base M, which the stock-recruit curve rests on.
+    unfished_spawning_now: float  # Per recruit at this year's M, which SPR is measured against.
     max_f: float  # The cap on total F at any age.
 
 
-class IndexGear(Settings):
-    """What part of the stock an index follows."""
-
-    unit: Literal["numbers", "weight"]
-    """Whether the index counts fish or weighs them."""
-    selectivity: str | None = None
-    """Name of its curve. Default: the curve with the index's name, or the only curve."""
-    timing: Fraction | Literal["mean"] = 0.5
-    """Share of the year gone when it is taken, or `mean` for the average over the year."""
+# The fields whose last axis but one is the fleet. `peak_selectivity` is by fleet too.
+BY_FLEET_AND_CELL = ("selectivity", "catch_weight", "counted_number", "counted_weight", "fates")
 
 
-class StockSettings(Settings):
-    """The biology and gear of an age-structured model."""
-
-    biology: Biology
-    """Life history."""
-    recruitment: Recruitment
-    """Stock-recruit curve."""
-    selectivity: dict[str, Selectivity]
-    """Curves, by name."""
-    fleets: dict[str, str] = Field(default_factory=dict)
-    """Each fleet's curve. Default: the curve with the fleet's name, or the only curve."""
-    indices: dict[str, IndexGear] = Field(default_factory=dict)
-    """How each index samples the stock."""
-    max_f: Annotated[float, Field(gt=0, le=20)] = 3.0
-    """Cap on total F at any age."""
-
-    def curve_name(self, owner: str, named: str | None) -> str:
-        """The curve that a fleet or index uses."""
-        if named is None and len(self.selectivity) == 1:
-            return next(iter(self.selectivity))
-        name = named or owner
-        if name not in self.selectivity:
-            raise InputError(
-                f"'{owner}' has no selectivity: there is no curve '{name}'. "
-                f"{suggest(name, self.selectivity)}"
-            )
-        return name
+def spawning_per_recruit(stock: Stock, m_scale: float = 1.0) -> float:
+    """With no fishing, at a multiple of the stock's M."""
+    females = slice(stock.ages)
+    numbers = unfished_numbers(stock.sex_share[0], m_scale * stock.mortality[females])
+    return float(numbers @ stock.spawning[females])
 
 
-def build_stock(settings: StockSettings, fleets: Sequence[str], indices: Sequence[str]) -> Stock:
-    """Evaluate the settings for the named fleets and indices, refusing impossible biology.
+def kept_share(stock: Stock) -> Array:
+    """The share by weight (fleet,) of its captures from an unfished stock that a fleet keeps."""
+    numbers = unfished_cells(stock)
+    captured, kept = stock.fates[[CAPTURED + IN_WEIGHT, KEPT + IN_WEIGHT]] @ numbers
+    return kept / captured
 
-    Every cycle's ASPM and most cells of a grid ask for the same stock, so it is built once.
+
+def unfished_cells(stock: Stock) -> Array:
+    """Numbers (cell,) for each recruit, with no fishing."""
+    numbers = np.zeros(len(stock.mortality))
+    for sex, share in enumerate(stock.sex_share):
+        cells = slice(sex * stock.ages, (sex + 1) * stock.ages)
+        numbers[cells] = unfished_numbers(share, stock.mortality[cells])
+    return numbers
+
+
+def replaces_itself(stock: Stock) -> bool:
+    """Whether a small, unfished stock would grow at this M. It always does at the base M."""
+    pups, h = stock.unfished_spawning * stock.pups_per_spawner, stock.compensation
+    ratio = stock.unfished_spawning_now / stock.unfished_spawning
+    return ratio * pups**h > 1 if stock.low_fecundity else 4 * h * ratio > 1 - h
+
+
+class _FleetGear(NamedTuple):
+    """One fleet's rows (unit, cell), in numbers and in weight."""
+
+    captured: Array
+    kept: Array
+    killed_if_released: Array
+    killed: Array
+    counted: Array
+
+
+class StockBuilder:
+    """Evaluates a stock's settings for the named fleets and indices, and refuses the impossible.
+
+    Growth is the same in every year, so a curve that several years share is evaluated once.
     """
-    own = settings.model_dump_json(include=set(StockSettings.model_fields))
-    return _build_stock(own, tuple(fleets), tuple(indices))
 
+    def __init__(self, base: StockSettings, fleets: Sequence[str], indices: Sequence[str]) -> None:
+        self._base, self._fleets, self._indices = base, fleets, indices
+        self._life = Schedules(base.biology)
+        self._sexes, self._ages = range(len(self._life.sexes)), len(self._life.ages)
+        self._size = math.ceil(len(self._sexes) * self._ages / CELL_BLOCK) * CELL_BLOCK
+        self._curves: dict[tuple[object, ...], Array] = {}
+        self.base = self._base_stock()
 
-def unfished_numbers(share: float, mortality: Array) -> Array:
-    """One sex's numbers at age for each recruit, with no fishing."""
-    survivors = share * np.exp(-np.cumsum(np.append(0.0, mortality[:-1])))
-    survivors[-1] /= -np.expm1(-mortality[-1])
-    return survivors
+    def in_year(self, year: int) -> Stock:
+        """The stock with the M and the gear that are in force in a year."""
+        settings, settlement = self._base.in_year(year), self._base.biology.settlement
+        mortality = self._mortality(Schedules(settings.biology))
+        # Recruits are carried back to 1 January at the base M, so it holds until they settle.
+        newborn = self._ages * np.array(self._sexes)
+        mortality[newborn] += settlement * (self.base.mortality - mortality)[newborn]
+        try:
+            stock = self.base._replace(mortality=mortality, **self._gear(settings))
+        except InputError as error:
+            raise InputError(f"from {year}, {error}") from None
+        return stock._replace(unfished_spawning_now=spawning_per_recruit(stock))
 
+    def _base_stock(self) -> Stock:
+        settings, life = self._base, self._life
+        gear, recruitment = self._gear(settings), settings.recruitment
+        require_reproduction(life, recruitment)
+        female, mortality = settings.biology.female_fraction, self._mortality(life)
+        share = np.array([female, 1 - female] if len(self._sexes) == 2 else [1.0])
+        newborn_mortality = mortality[self._ages * np.array(self._sexes)]
+        stock = Stock(
+            ages=self._ages,
+            sex_share=share * np.exp(newborn_mortality * settings.biology.settlement),
+            mortality=mortality,
+            weight=self._cells([life.weight(sex) for sex in life.sexes]),
+            spawning=self._cells([life.spawning() * female / share[0]]),
+            **gear,
+            low_fecundity=recruitment.type == "low-fecundity",
+            compensation=float(recruitment.steepness or recruitment.z_frac or 0.0),
+            beta=float(recruitment.beta or 1.0),
+            pups_per_spawner=float(life.pups_per_spawner),
+            unfished_spawning=math.nan,
+            unfished_spawning_now=math.nan,
+            max_f=float(settings.max_f),
+        )
+        unfished = spawning_per_recruit(stock)
+        return stock._replace(unfished_spawning=unfished, unfished_spawning_now=unfished)
 
-@lru_cache(maxsize=64)
-def _build_stock(settings_json: str, fleets: tuple[str, ...], indices: tuple[str, ...]) -> Stock:
-    settings = StockSettings.model_validate_json(settings_json)
-    life = Schedules(settings.biology)
-    sexes, ages = range(len(life.sexes)), len(life.ages)
-    female = settings.biology.female_fraction
-    share = np.array([female, 1 - female] if len(sexes) == 2 else [1.0])
-    size = math.ceil(len(sexes) * ages / CELL_BLOCK) * CELL_BLOCK
-
-    def cells(by_sex: Sequence[Array], padding: float = 0.0) -> Array:
-        values = np.full(size, padding)
-        values[: len(by_sex) * ages] = np.concatenate(by_sex)
+    def _cells(self, by_sex: Sequence[Array], padding: float = 0.0) -> Array:
+        values = np.full(self._size, padding)
+        values[: len(by_sex) * self._ages] = np.concatenate(by_sex)
         return values
 
-    curves: dict[tuple[str, float], Vulnerability] = {}
+    def _mortality(self, life: Schedules) -> Array:
+        return self._cells([life.mortality(sex) for sex in life.sexes], padding=1.0)
 
-    def gear(owner: str, named: str | None, time: float) -> Vulnerability:
-        """The curve of a fleet or index, by cell."""
-        name = settings.curve_name(owner, named)
-        if (name, time) not in curves:
-            try:
-                by_sex = [settings.selectivity[name].vulnerability(life, s, time) for s in sexes]
-            except InputError as error:
-                raise InputError(f"selectivity.{name}: {error}") from None
-            curves[name, time] = Vulnerability(
-                numbers=cells([own.numbers for own in by_sex]),
-                weight=cells([own.weight for own in by_sex]),
-            )
-            if not curves[name, time].weight.max() > 1e-12:
-                raise InputError(f"selectivity.{name} selects no fish; check its lengths' unit")
-        return curves[name, time]
+    def _gear(self, settings: StockSettings) -> dict[str, Any]:
+        """The fields of a `Stock` that the fleets and the indices fill."""
+        by_fleet = [self._fleet(settings, name) for name in self._fleets]
+        # Each is (unit, fleet, cell).
+        rows = _FleetGear(*(np.stack(own, axis=1) for own in zip(*by_fleet, strict=True)))
+        fates = np.concatenate([rows.captured, rows.kept, rows.killed_if_released])
+        has_discards = any(name in settings.discards for name in self._fleets)
+        counted = rows.counted if has_discards else rows.killed
+        require_known(
+            self._indices, list(settings.indices), "indices (give each index in the data its unit)"
+        )
+        timings = [settings.indices[name].timing for name in self._indices]
+        index_weight = [self._index(settings, name) for name in self._indices]
+        return {
+            "selectivity": rows.killed[0],
+            "catch_weight": rows.killed[IN_WEIGHT],
+            "counted_number": counted[0],
+            "counted_weight": counted[IN_WEIGHT],
+            "fates": fates if has_discards else np.empty((0, *fates.shape[1:])),
+            "peak_selectivity": rows.captured[0].max(axis=1),
+            "index_weight": np.reshape(index_weight, (len(timings), self._size)),
+            "index_timing": np.array([SEASON_MEAN if own == "mean" else own for own in timings]),
+        }
 
-    fishing = [gear(name, settings.fleets.get(name), 0.5) for name in fleets]
-    selectivity = np.array([curve.numbers for curve in fishing])
-    require_known(indices, list(settings.indices), "indices (give each index in the data its unit)")
-    index_weight, timing = np.zeros((len(indices), size)), np.zeros(len(indices))
-    for row, name in enumerate(indices):
+    def _fleet(self, settings: StockSettings, fleet: str) -> _FleetGear:
+        curve = settings.curve_name(fleet, settings.fleets.get(fleet))
+        q = settings.catchability.get(fleet, 1.0)
+        captured = q * self._caught(settings, curve, MID_YEAR)
+        if fleet not in settings.discards:
+            return _FleetGear(captured, captured, captured, captured, captured)
+        kept, killed_if_released, killed = (
+            q * self._caught(settings, curve, MID_YEAR, fleet, fate)
+            for fate in ("kept", "killed_if_released", "killed")
+        )
+        counted = kept + settings.discards[fleet].reported * (killed - kept)
+        return _FleetGear(captured, kept, killed_if_released, killed, counted)
+
+    def _index(self, settings: StockSettings, name: str) -> Array:
         index = settings.indices[name]
-        timing[row] = SEASON_MEAN if index.timing == "mean" else index.timing
-        time = 0.5 if index.timing == "mean" else index.timing
-        curve = gear(name, index.selectivity, time)
-        index_weight[row] = curve.weight if index.unit == "weight" else curve.numbers
+        timing = MID_YEAR if index.timing == "mean" else index.timing
+        time = timing if index.sizes_at is None else index.sizes_at
+        if index.retention is not None:
+            require_known([index.retention], list(settings.discards), f"indices.{name}.retention")
+        curve = settings.curve_name(name, index.selectivity)
+        caught = self._caught(settings, curve, time, index.retention)
+        return index.catchability * caught[IN_WEIGHT if index.unit == "weight" else 0]
 
-    mortality = [life.mortality(sex) for sex in life.sexes]
-    spawning = life.spawning() * female / share[0]
-    recruitment = settings.recruitment
-    stock = Stock(
-        ages=ages,
-        sex_share=share,
-        mortality=cells(mortality, padding=1.0),
-        weight=cells([life.weight(sex) for sex in life.sexes]),
-        spawning=cells([spawning]),
-        selectivity=selectivity,
-        catch_weight=np.array([curve.weight for curve in fishing]),
-        peak_selectivity=selectivity.max(axis=1),
-        index_weight=index_weight,
-        index_timing=timing,
-        low_fecundity=recruitment.type == "low-fecundity",
-        compensation=float(recruitment.steepness or recruitment.z_frac or 0.0),
-        beta=float(recruitment.beta or 1.0),
-        pups_per_spawner=float(life.pups_per_spawner),
-        unfished_spawning=float(unfished_numbers(share[0], mortality[0]) @ spawning),
-        max_f=float(settings.max_f),
-    )
-    _check_reproduction(stock)
-    return stock
-
-
-def _check_reproduction(stock: Stock) -> None:
-    if not stock.unfished_spawning > 0:
-        raise InputError("biology: no female ever breeds; check maturity and litter size")
-    pups = stock.unfished_spawning * stock.pups_per_spawner
-    if pups <= 1:
-        raise InputError(
-            f"biology: an unfished recruit leaves only {pups:.3g} pups in its life, so the stock "
-            "would need more recruits than pups. Check mortality, maturity and litter size"
-        )
-    if stock.low_fecundity and math.isinf(pups):
-        raise InputError("low-fecundity recruitment needs spawning output that counts pups")
-    if not stock.low_fecundity and stock.compensation > pups / (4 + pups):
-        raise InputError(
-            f"recruitment: steepness {stock.compensation:g} gives more recruits than pups at low "
-            f"stock size. This biology allows at most {pups / (4 + pups):.3f}"
-        )
+    def _caught(
+        self,
+        settings: StockSettings,
+        name: str,
+        time: float,
+        fleet: str | None = None,
+        fate: str = "kept",
+    ) -> Array:
+        """What a curve catches (unit, cell); with a fleet, just the fish with that fate there."""
+        curve, discards = settings.selectivity[name], settings.discards.get(fleet or "")
+        key = curve.model_dump_json(), time, discards and discards.model_dump_json(), fate
+        if key in self._curves:
+            return self._curves[key]
+        where = f"discards.{fleet}" if discards else f"selectivity.{name}"
+        by_sex: list[Vulnerability] = []
+        try:
+            for sex in self._sexes:
+                share = getattr(discards.shares(self._life, sex), fate) if discards else 1.0
+                by_sex.append(curve.vulnerability(self._life, sex, time, share))
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+        caught = np.array([self._cells(values) for values in zip(*by_sex, strict=True)])
+        if not discards and not caught[IN_WEIGHT].max() > 1e-12:
+            raise InputError(f"{where} selects no fish; check its lengths' unit")
+        self._curves[key] = caught
+        return caught

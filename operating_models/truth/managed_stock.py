@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from operating_models.age_structured.history import AgeHistory
+from operating_models.age_structured.population import AgePopulation
 from operating_models.common.settings import Array
 from operating_models.dynamics.population import Population, ReferencePoints
-from operating_models.dynamics.trajectory import DEATH_RATE, F, Trajectory
+from operating_models.dynamics.trajectory import F, Trajectory
 from operating_models.fishery.implementation import Effort, ExactEffort
 from operating_models.fishery.observations import Observations
+from operating_models.truth.mixes import as_mix, death_rates, yearly_mixes
 from operating_models.truth.perfect_advice import TacSolver
 from operating_models.truth.replicate import Replicate
 
@@ -25,7 +26,7 @@ class ManagedStock:
         self.needed_truth = False  # Some advice took knowledge or control that no manager has.
         self.bypassed_settings = False  # Exact effort, by default, overrode `[implementation]`.
         self.spared_discards = False  # A ban met a fleet whose discard mortality is not given.
-        self._death_rates = [np.empty((0, len(replicate.effort)))]
+        self.fleets: list[Array] = []  # (year, fleet, column) for each advance.
         self._unobserved: list[Trajectory] = []
         self._catch, self._indices = replicate.catch, replicate.indices
 
@@ -48,7 +49,7 @@ class ManagedStock:
             in_numbers=self.model.quota_in_numbers,
         )
         self.annual.append(path.annual[0])
-        self._death_rates.append(path.fleets[0, ..., DEATH_RATE])
+        self.fleets.append(path.fleets[0])
         self._unobserved.append(path)
         self.elapsed += path.annual.shape[1]
 
@@ -57,7 +58,10 @@ class ManagedStock:
         years = self.model.future[rows]
         advised = np.full((len(years), 1), float(advice.multiple))
         if advice.reference == "msy":
-            stocks = map(replicate.true_references.population, years)
+            # Effort keeps the recent mix, but the gear of each year has an Fmsy of its own.
+            by_gear = replicate.follows_mix and self.model.gear_changes
+            mix = replicate.population.pattern[0] if by_gear else None
+            stocks = (replicate.true_references.population(int(year), mix) for year in years)
             advised = np.array([stock.effort_at(advice.multiple) for stock in stocks])
         is_exact = isinstance(advice, ExactEffort)
         self.needed_truth |= is_exact or advice.reference == "msy"
@@ -69,26 +73,30 @@ class ManagedStock:
             replicate.controls[:, rows], replicate.effort, advice, advised, replicate.excess[rows]
         )
 
+    @property
+    def _recent(self) -> AgePopulation:
+        """The stock before management, where mixes of fleets matter."""
+        assert isinstance(self.replicate.population, AgePopulation)
+        return self.replicate.population
+
     def _mixes(self) -> Array:
-        """The fleets' death rates (year, fleet) in the years that have been managed."""
-        rates, recent = np.concatenate(self._death_rates), self.replicate.population.pattern
-        return self.replicate.true_references.mixes(rates, recent)
+        """The mixes (year, rate) of the years that have been managed."""
+        rates = death_rates(np.concatenate(self.fleets))
+        return yearly_mixes(self._recent, rates, self._recent.year)
 
     def mean_mix(self) -> Array:
-        """The usual mix of fleets (1, fleet) in the years that have been managed."""
-        history = self.model.history
-        assert isinstance(history, AgeHistory)
+        """The usual mix of fleets (1, rate) in the years that have been managed."""
         mixes, fishing = self._mixes(), np.concatenate(self.annual[1:])[:, F]
         # At the cap on F, the mix is set by the cap and not by the procedure.
-        below_cap = fishing < 0.999 * history.stock.max_f
-        mixes = mixes[below_cap] if below_cap.any() else self.replicate.population.pattern
+        below_cap = fishing < 0.999 * self._recent.stock.max_f
+        mixes = mixes[below_cap] if below_cap.any() else as_mix(self._recent)
         return (mixes / mixes.sum(axis=1, keepdims=True)).mean(axis=0, keepdims=True)
 
     def references(self, years: Array) -> ReferencePoints:
         """The reference points of a span of years that are all past, or all managed."""
         first, true_references = self.model.future[0], self.replicate.true_references
         if self.replicate.follows_mix and years[0] >= first:
-            mixes = np.vstack([self.replicate.population.pattern, self._mixes()])
+            mixes = np.vstack([as_mix(self._recent), self._mixes()])
             return true_references.points(years, mixes[years[0] - first : years[-1] - first + 2])
         return true_references.points(years)
 
@@ -101,7 +109,7 @@ class ManagedStock:
         if replicate.follows_mix or not model.tac_is_dead_catch:
             twin.tac_solver = TacSolver(
                 fleets=model.implementation,
-                controls=replicate.error_free_controls,
+                controls=replicate.error_free_controls[:, [self.elapsed]],
                 in_numbers=model.quota_in_numbers,
                 scaling=model.shift.scaling[[self.elapsed]],
                 year=self.year,

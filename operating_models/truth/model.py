@@ -5,10 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from operating_models.age_structured.history import AgeHistory
 from operating_models.common.settings import Array
 from operating_models.dynamics.history import History, RegimeShift
 from operating_models.fishery.implementation import ImplementationModel
 from operating_models.fishery.observation_model import ObservationModel
+from operating_models.stock.at_age import kept_share
+
+LEAST_RETENTION = 1e-3  # Assessments write a ban as a retention of nearly 0, as they need a logit.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,6 +42,27 @@ class OperatingModel:
         """The fleets whose share of a TAC is a number of fish, as their reports are."""
         return self.history.in_numbers & self.implementation.counts_reported
 
+    @property
+    def gear_changes(self) -> bool:
+        """Whether M or any gear changes by year."""
+        return isinstance(self.history, AgeHistory) and self.history.timeline.changes
+
+    @property
+    def discards_by_length(self) -> bool:
+        """Whether any fleet has its own table of `discards`."""
+        return isinstance(self.history, AgeHistory) and len(self.history.stock.fates) > 0
+
+    @cached_property
+    def keeps_nothing(self) -> Array:
+        """Whether (future year, fleet) its retention leaves a fleet next to nothing to land."""
+        nothing = np.zeros((len(self.future), len(self.history.fleets)), dtype=bool)
+        if isinstance(self.history, AgeHistory) and self.discards_by_length:
+            for stock, start, stop in self.history.timeline.spans(
+                int(self.future[0]), len(nothing)
+            ):
+                nothing[start:stop] = kept_share(stock) < LEAST_RETENTION
+        return nothing
+
     @cached_property
     def tac_is_dead_catch(self) -> bool:
         """Whether fleets that keep to a TAC kill just that much, in their recent proportions."""
@@ -47,6 +72,7 @@ class OperatingModel:
         )
         return bool(
             implementation.shares is None
+            and not (self.gear_changes or self.discards_by_length)
             and implementation.managed.all()
             and (
                 implementation.recorded(observation_model.discards_reported)

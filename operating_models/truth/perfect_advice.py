@@ -6,10 +6,11 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
+from operating_models.age_structured.population import AgePopulation
 from operating_models.common.settings import Array
 from operating_models.dynamics.population import Basis, Population, fishing_level
-from operating_models.dynamics.trajectory import DEATH_RATE
 from operating_models.fishery.implementation import ImplementationModel
+from operating_models.truth.mixes import death_rates, yearly_mixes
 from operating_models.truth.references import TrueReferences
 
 MOST_DOUBLINGS = 20
@@ -61,6 +62,7 @@ class TacSolver:
             return float(fishing_level(path.annual, basis)[0, 0])
         points = population.references
         if self.true_references:
-            mix = self.true_references.mixes(path.fleets[0, ..., DEATH_RATE], population.pattern)
+            assert isinstance(population, AgePopulation)
+            mix = yearly_mixes(population, death_rates(path.fleets[0]), self.year)
             points = self.true_references.points(np.array([self.year]), mix)
         return float(points.fishing_ratio(path.annual, basis)[0, 0])

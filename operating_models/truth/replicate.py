@@ -12,10 +12,15 @@ from operating_models.dynamics.trajectory import (
     DEATH_RATE,
     EXPOSED_NUMBER,
     EXPOSED_WEIGHT,
+    FISH_KILLED,
+    FISH_LANDED,
+    FLOOR,
     LANDING_RATE,
+    TARGET,
     Environment,
 )
 from operating_models.fishery.implementation import QuotaBasis
+from operating_models.stock.at_age import IN_WEIGHT
 from operating_models.truth.model import OperatingModel
 from operating_models.truth.references import TrueReferences
 
@@ -91,7 +96,7 @@ class Replicate:
         shape = (years, len(self.effort))
         scores = self._scores("implementation", *shape) if fleets.sd else np.zeros(shape)
         self.excess, self._quota = fleets.excess(scores), self._quota_basis()
-        self.controls = fleets.per_unit_tac(self.effort, self._quota, self.excess)
+        self.controls = self._per_unit_tac(self.excess)
 
         self.calibration = observation_model.calibrate(self.past.abundance[0])
         self.offsets = observation_model.offsets(
@@ -138,13 +143,21 @@ class Replicate:
             return 1.0
         return float(self._recent_deaths(in_data).sum() / self._recent_deaths(in_tac).sum())
 
+    def _per_unit_tac(self, excess: Array, *, ceilings: bool = True) -> Array:
+        fleets = self.model.implementation
+        controls = fleets.per_unit_tac(self.effort, self._quota, excess)
+        if not ceilings:
+            controls[..., fleets.managed, CEILING] = np.inf
+        if self.model.discards_by_length:  # A quota has no hold on a fleet that keeps nothing.
+            years, idle = np.nonzero(self.model.keeps_nothing)
+            controls[0, years, idle, TARGET] = 0.0
+            controls[0, years, idle, FLOOR] = controls[0, years, idle, CEILING] = self.effort[idle]
+        return controls
+
     @cached_property
     def error_free_controls(self) -> Array:
-        """A year's controls for a TAC of 1, were each fleet to take exactly its share."""
-        fleets = self.model.implementation
-        controls = fleets.per_unit_tac(self.effort, self._quota, np.ones((1, len(self.effort))))
-        controls[..., fleets.managed, CEILING] = np.inf
-        return controls
+        """The controls for a TAC of 1, were each fleet to take exactly its share."""
+        return self._per_unit_tac(np.ones(self.excess.shape), ceilings=False)
 
     def _past_catch(self) -> Array:
         """The real catch, or the reports that a history of effort would have given."""
@@ -152,7 +165,8 @@ class Replicate:
         if not history.by_effort:
             return self.model.observation_model.real.catch
         rates = self.past.fleets[0].copy()
-        rates[..., LANDING_RATE] *= fleets.kept / fleets.killed
+        landed = [FISH_LANDED, FISH_LANDED + IN_WEIGHT] if self.model.discards_by_length else []
+        rates[..., [LANDING_RATE, *landed]] *= (fleets.kept / fleets.killed)[:, None]
         return self.reported_catch(rates, slice(len(history.years)))
 
     def _past_indices(self, resimulate: bool) -> Array:
@@ -162,9 +176,18 @@ class Replicate:
 
     def reported_catch(self, fleets: Array, rows: slice) -> Array:
         """What the fleets (year, fleet, column) report, each in its own unit."""
-        observation_model, landing = self.model.observation_model, fleets[..., LANDING_RATE]
-        rate = landing + observation_model.discards_reported * (fleets[..., DEATH_RATE] - landing)
-        in_numbers = self.model.history.in_numbers
+        reported, in_numbers = (
+            self.model.observation_model.discards_reported,
+            self.model.history.in_numbers,
+        )
+        if self.model.discards_by_length:
+            landed, killed = (
+                np.where(in_numbers, fleets[..., fate], fleets[..., fate + IN_WEIGHT])
+                for fate in (FISH_LANDED, FISH_KILLED)
+            )
+            return (landed + reported * (killed - landed)) * self.reporting[rows]
+        landing = fleets[..., LANDING_RATE]
+        rate = landing + reported * (fleets[..., DEATH_RATE] - landing)
         exposed = np.where(in_numbers, fleets[..., EXPOSED_NUMBER], fleets[..., EXPOSED_WEIGHT])
         return rate * exposed * self.reporting[rows]
 

@@ -21,6 +21,9 @@ class CatchPeriod(Settings):
     """True catch over recorded catch."""
 
 
+CatchMultiplier = Positive | list[CatchPeriod]
+
+
 class BiasRamp(Settings):
     """Stock Synthesis's ramp in the share of the lognormal bias that is corrected."""
 
@@ -33,8 +36,8 @@ class BiasRamp(Settings):
 class ModelSettings(Settings):
     """What both kinds of operating model have."""
 
-    catch_multiplier: Positive | list[CatchPeriod] = 1.0
-    """True past catch over recorded catch: one number, or a list of periods."""
+    catch_multiplier: CatchMultiplier | dict[str, CatchMultiplier] = 1.0
+    """True past catch over recorded catch: a number, a list of periods, or either by fleet."""
     depletion: Range | None = None
     """Keep only histories whose SB/SB0 in the last catch year lies in this range."""
     effort_scale: Parameter = 1.0

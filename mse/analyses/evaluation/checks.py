@@ -1,5 +1,7 @@
 """Checks on an experiment's subjects in one grid cell, made before any computing."""
 
+from itertools import compress
+
 from mse.analyses.evaluation.subjects import EstimatorTest, Subject
 from mse.audit.commands import audit_estimator_test, audit_run
 from mse.audit.findings import Findings
@@ -58,9 +60,9 @@ def _require_workable_procedure(
     start = int(unconditioned.model.future[0])
     require_catch_for_priors(procedure, start, start - 1)
     if isinstance(rule, RetentionBan):
-        scenario.settings.implementation.require_discard_mortality(
-            "a retention ban", unconditioned.model.history.fleets
-        )
+        model = unconditioned.model
+        unknown = compress(model.history.fleets, ~model.implementation.lethality_is_given)
+        scenario.settings.implementation.require_discard_mortality("a retention ban", unknown)
     if isinstance(rule, IndexRule):
         if not unconditioned.model.observation_model.sampled.any():
             raise InputError(

@@ -1,0 +1,43 @@
+"""Mixes of fleets, which are what reference points follow from year to year.
+
+A mix is the fleets' death rates, of which only the proportions matter. Where fleets discard by
+length, the sizes that a fleet kills depend on whether it may keep any. A mix then has two rates for
+each fleet, as `with_release_rows` describes.
+"""
+
+import numpy as np
+
+from operating_models.age_structured.population import AgePopulation, with_release_rows
+from operating_models.common.settings import Array
+from operating_models.dynamics.trajectory import DEATH_RATE, FLEET_COLUMNS, LANDING_RATE
+
+NO_FISHING = 1e-12  # A death rate below this says nothing about the mix of fleets.
+
+
+def death_rates(fleets: Array) -> Array:
+    """The rates (year, rate) in some years of `Trajectory.fleets` (year, fleet, column)."""
+    deaths = fleets[..., DEATH_RATE]
+    if fleets.shape[-1] == FLEET_COLUMNS:
+        return deaths
+    return np.hstack([fleets[..., LANDING_RATE], deaths - fleets[..., LANDING_RATE]])
+
+
+def as_mix(population: AgePopulation) -> Array:
+    """The population's fleet pattern as a mix (1, rate)."""
+    pattern = population.pattern
+    return np.hstack([pattern, 0 * pattern]) if len(population.stock.fates) else pattern
+
+
+def yearly_mixes(population: AgePopulation, rates: Array, first_year: int) -> Array:
+    """Each year's mix (year, rate). A year that kills no female keeps the mix before it.
+
+    Before the first is the population's fleet pattern.
+    """
+    fished = np.empty(len(rates), dtype=bool)
+    for stock, start, stop in population.model.timeline.spans(first_year, len(rates)):
+        deaths = (with_release_rows(stock) if len(stock.fates) else stock).selectivity
+        fished[start:stop] = rates[start:stop] @ deaths[:, : stock.ages].max(axis=1) > NO_FISHING
+    if fished.all():
+        return rates
+    latest = np.maximum.accumulate(np.where(fished, np.arange(len(fished)) + 1, 0))
+    return np.vstack([as_mix(population), rates])[latest]
