@@ -1,0 +1,1 @@
+"""The forms of selectivity curve, at age and at length."""
