@@ -122,21 +122,21 @@ def compare_references(draft: Draft) -> ReferenceComparison:
     because = ", and because ".join(cause.clause for cause in explanation.causes)
     if explanation.has_old_equilibrium:
         warn(f"{'; '.join(gaps.values())}, because {because}. Status against MSY will differ too")
-    sentences = []
+    sentences: list[str] = []
     for name, gap in gaps.items():
         text = f"{_sentence(gap)}, {'for the same reason' if sentences else f'because {because}'}."
         if name != "SPRmsy" or not explanation.takes_spr:
             way = "At the run's SPR" if explanation.takes_spr else "Worked out in the run's way"
-            text += f" {way}, ours is {getattr(explanation.recomputed, name):.5g}."
+            text += f" {way}, ours is {getattr(explanation.recomputed, name):.6g}."
         sentences.append(text)
     return ReferenceComparison(table, sentences)
 
 
 def _gap(name: str, ours: float, theirs: float) -> str:
     if not theirs > 1e-6 * ours:
-        return f"our {name} is {ours:.5g}, where the run has {theirs:.5g}"
+        return f"our {name} is {ours:.6g}, where the run has {theirs:.6g}"
     side = "higher" if ours > theirs else "lower"
-    return f"our {name} is {abs(ours / theirs - 1):.1%} {side} than the run's {theirs:.5g}"
+    return f"our {name} is {abs(ours / theirs - 1):.1%} {side} than the run's {theirs:.6g}"
 
 
 def _sentence(clause: str) -> str:

@@ -58,7 +58,7 @@ def _text(run: SynthesisRun, *names: str) -> str:
     """The first of some files that is beside the report, or nothing."""
     present = {file.name.lower(): file for file in run.report.path.parent.iterdir()}
     for name in names:
-        if name in present and present[name].is_file():
+        if name in present and present[name].is_file() and present[name].stat().st_size:
             return read_bytes(present[name], limits.REPORT_FILE_BYTES).decode("latin-1")
     return ""
 
