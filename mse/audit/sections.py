@@ -2,7 +2,7 @@
 
 from mse.audit.findings import Finding, Findings, without_effect
 from mse.common.wording import span
-from mse.scenario.grid import Cell, Change
+from mse.scenario.grid import Cell, Grid
 from mse.scenario.loading import Scenario
 from operating_models.common.errors import suggest
 
@@ -10,15 +10,13 @@ from operating_models.common.errors import suggest
 def audit_grid(scenario: Scenario) -> Findings:
     """Axes and robustness tests that seem to vary something, but do not."""
     grid = scenario.settings.grid
-    groups: dict[str, list[Change]] = {
-        f"grid.axes.{name}": [*axis.resolved().values()] for name, axis in grid.axes.items()
-    }
+    groups = grid.variants
     groups |= {f"grid.robustness.{name}": [change] for name, change in grid.robustness.items()}
     # A level may add an estimator for a procedure to switch to.
     values = repr([[*change.set.values()] for own in groups.values() for change in own])
     for where, changes in groups.items():
         keys = [key for change in changes for key in change.keys]
-        if not keys:
+        if not keys and not where.startswith("grid.runs."):  # That run is the scenario as written.
             yield Finding(where, "is left out, as it changes nothing. Give it keys under set")
         for section, _, rest in (key.partition(".") for key in keys):
             known = getattr(scenario.settings, section)
@@ -42,6 +40,17 @@ def audit_grid(scenario: Scenario) -> Findings:
         if change.keys and variant.raw | {"grid": None} == scenario.raw | {"grid": None}:
             text = "tests nothing, as the scenario already has those values. Give others"
             yield Finding(f"grid.robustness.{name}", text)
+    yield from _axes_that_undo_runs(grid)
+
+
+def _axes_that_undo_runs(grid: Grid) -> Findings:
+    """An axis may override what the runs differ in, but their labels may then mislead."""
+    differing = sorted({key for run in grid.runs.values() for key in run.keys})
+    for name, axis in grid.axes.items():
+        keys = {key for level in axis.resolved().values() for key in level.keys}
+        if lost := [own for own in differing if any(f"{own}.".startswith(f"{k}.") for k in keys)]:
+            text = f"replaces the runs' own values of {lost[0]}, so they no longer differ in it"
+            yield Finding(f"grid.axes.{name}", text, is_trap=True)
 
 
 def audit_life_history(scenario: Scenario) -> Findings:

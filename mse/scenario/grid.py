@@ -1,7 +1,7 @@
 """The `[grid]` section: one mechanism for sensitivity runs and for sets of operating models."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -17,6 +17,7 @@ VARIABLE_SECTIONS = (
     "procedures",
 )  # fmt: skip
 BASE = "base"
+RUN_AXIS = "run"  # The axis of listed runs that have no labels.
 
 
 class Change(Settings):
@@ -49,6 +50,15 @@ class Level(Change):
 
     weight: NonNegative = 1.0
     """Its plausibility, relative to the axis's other levels."""
+
+
+class ListedRun(Change):
+    """One of a list of variants, which need not be every combination of their labels."""
+
+    weight: NonNegative = 1.0
+    """Its plausibility, relative to the other runs."""
+    labels: dict[str, str] = Field(default_factory=dict)
+    """Its level on each axis by which results are grouped. Default: each run is its own group."""
 
 
 class Axis(Settings):
@@ -112,6 +122,16 @@ class Cell(NamedTuple):
     robustness: bool = False
 
 
+def _combined(parts: Sequence[Cell]) -> Cell:
+    """The cell that makes the changes of all its parts, in their order."""
+    return Cell(
+        ", ".join(part.name for part in parts),
+        math.prod(part.weight for part in parts),
+        {axis: level for part in parts for axis, level in part.levels.items()},
+        [change for part in parts for change in part.changes],
+    )
+
+
 class Grid(Settings):
     """Variants of the scenario."""
 
@@ -119,6 +139,9 @@ class Grid(Settings):
     """Every combination, or the scenario as written and then each level alone."""
     sample: Annotated[int, Field(ge=1)] | None = None
     """Use only this many cells of a factorial design, picked at random with the scenario's seed."""
+    runs: dict[str, ListedRun] = Field(default_factory=dict)
+    """Variants listed one by one, by name, such as an ensemble of assessments. They take the place
+    of the scenario as written in the reference set, and the axes are applied to each."""
     axes: dict[str, Axis] = Field(default_factory=dict)
     """The axes of the reference set, by name."""
     robustness: dict[str, Change] = Field(default_factory=dict)
@@ -139,11 +162,38 @@ class Grid(Settings):
                 owners[key] = name
         return self
 
+    @model_validator(mode="after")
+    def _runs_have_the_same_axes(self) -> Self:
+        cells = self._listed()
+        for cell in cells[1:]:
+            if odd := cell.levels.keys() ^ cells[0].levels.keys():
+                raise ValueError(
+                    f"runs '{cells[0].name}' and '{cell.name}' differ in the label '{min(odd)}'. "
+                    "Give every run the same labels"
+                )
+        if cells and (both := cells[0].levels.keys() & self.axes.keys()):
+            raise ValueError(f"'{min(both)}' is both an axis and a label of the runs; rename one")
+        return self
+
+    @property
+    def combinations(self) -> int:
+        """How many cells a factorial design has, before any sample is taken."""
+        sizes = [len(axis.resolved()) for axis in self.axes.values()]
+        return math.prod(sizes) * max(len(self.runs), 1)
+
+    @property
+    def variants(self) -> dict[str, list[Change]]:
+        """The changes of the reference set, under the dotted key of each run and each axis."""
+        return {
+            **{f"grid.runs.{name}": [run] for name, run in self.runs.items()},
+            **{f"grid.axes.{name}": [*own.resolved().values()] for name, own in self.axes.items()},
+        }
+
     def cells(self, seed: int, prefixes: Collection[str]) -> list[Cell]:
         """The cells, with weights that add to 1, and then the robustness tests.
 
-        `prefixes` are the dotted keys that the command reads. An axis or test that changes none of
-        them is left out.
+        `prefixes` are the dotted keys that the command reads. An axis, a test or a list of runs
+        that changes none of them is left out. But every listed run is an operating model.
         """
 
         def is_relevant(*changes: Change) -> bool:
@@ -154,7 +204,15 @@ class Grid(Settings):
 
         axes = {name: axis.resolved() for name, axis in self.axes.items()}
         axes = {name: levels for name, levels in axes.items() if is_relevant(*levels.values())}
-        cells = self._factorial(axes, seed) if self.design == "factorial" else _one_at_a_time(axes)
+        lists_runs = "operating_model" in prefixes or is_relevant(*self.runs.values())
+        runs = self._listed() if lists_runs else []
+        if self.design == "factorial":
+            factors = [_levels_as_cells(name, levels) for name, levels in axes.items()]
+            cells = self._factorial([runs, *factors] if runs else factors, seed)
+        elif runs and axes:
+            cells = self._factorial([runs, _one_at_a_time(axes)], seed)
+        else:
+            cells = runs or _one_at_a_time(axes)
         total = sum(cell.weight for cell in cells)
         if not total:
             raise InputError("grid: every cell has a weight of zero")
@@ -170,30 +228,39 @@ class Grid(Settings):
             )
         return cells
 
-    def _factorial(self, axes: dict[str, dict[str, Level]], seed: int) -> list[Cell]:
-        sizes = [len(levels) for levels in axes.values()]
+    def _listed(self) -> list[Cell]:
+        return [
+            Cell(name, run.weight, run.labels or {RUN_AXIS: name}, [run])
+            for name, run in self.runs.items()
+        ]
+
+    def _factorial(self, factors: list[list[Cell]], seed: int) -> list[Cell]:
+        """Every way to take one part from each factor, or a sample of them."""
+        sizes = [len(parts) for parts in factors]
         total = math.prod(sizes)
         limits.require_within(total, 2**62, "grid: combinations", "Remove axes")
         count = min(total, self.sample or total)
         limits.require_within(
             count, limits.GRID_CELLS, "grid: cells", "Set grid.sample to use fewer"
         )
-        if not axes:
+        if not factors:
             return [Cell(BASE, 1.0, {}, [])]
         numbers = (
             np.arange(total)
             if count == total
             else np.sort(stream(seed, "grid").choice(total, count, replace=False))
         )
-        labels, cells = [list(levels) for levels in axes.values()], []
-        for picks in zip(*np.unravel_index(numbers, sizes), strict=True):
-            chosen = {name: own[pick] for name, own, pick in zip(axes, labels, picks, strict=True)}
-            levels = [axes[name][level] for name, level in chosen.items()]
-            name = ", ".join(f"{axis}={level}" for axis, level in chosen.items())
-            cells.append(
-                Cell(name, math.prod(level.weight for level in levels), chosen, list(levels))
-            )
-        return cells
+        return [
+            _combined([parts[pick] for parts, pick in zip(factors, picks, strict=True)])
+            for picks in zip(*np.unravel_index(numbers, sizes), strict=True)
+        ]
+
+
+def _levels_as_cells(axis: str, levels: dict[str, Level]) -> list[Cell]:
+    return [
+        Cell(f"{axis}={name}", level.weight, {axis: name}, [level])
+        for name, level in levels.items()
+    ]
 
 
 def _one_at_a_time(axes: dict[str, dict[str, Level]]) -> list[Cell]:

@@ -1,7 +1,6 @@
 """What an experiment's results record beside the numbers."""
 
 import json
-import math
 
 import xarray as xr
 from pydantic import BaseModel
@@ -18,8 +17,7 @@ from mse.scenario.loading import Scenario
 def _label(results: xr.Dataset, scenario: Scenario, command: str) -> xr.Dataset:
     """Add the attributes that statistics and reports rely on."""
     grid = scenario.settings.grid
-    cells = math.prod(len(axis.resolved()) for axis in grid.axes.values())
-    results.attrs["sampled_grid"] = int(grid.sample is not None and grid.sample < cells)
+    results.attrs["sampled_grid"] = int(grid.sample is not None and grid.sample < grid.combinations)
     if assumed := assumed_totals(scenario.series):  # For `advise`, once the real catch is known.
         results.attrs["assumed_catch_by_year"] = json.dumps(assumed)
     return stamp(results, scenario, command, scenario.settings.simulation.fishing_measure)

@@ -54,10 +54,10 @@ class TuningProblem:
     def _refuse_grid_on_parameter(self) -> None:
         """Every trial sets the parameter in every cell, which would undo a grid that varies it."""
         key, grid = f"procedures.{self.family}.{self.parameter}", self.scenario.settings.grid
-        for name, axis in grid.axes.items():
-            if any(key in level.keys for level in axis.resolved().values()):
+        for where, changes in grid.variants.items():
+            if any(key in change.keys for change in changes):
                 raise InputError(
-                    f"{self.scenario.source}: grid.axes.{name} sets {key}, so the tuned value "
+                    f"{self.scenario.source}: {where} sets {key}, so the tuned value "
                     "would be ignored there. Remove it from the grid, or tune another parameter"
                 )
 
