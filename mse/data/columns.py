@@ -8,9 +8,9 @@ from itertools import pairwise
 from typing import Literal, TypeAlias
 
 from mse.data.sheets.cells import Cell, Row, Sheet, candidate_sheets, fold, tidy
-from mse.data.sheets.headings import YEAR_NAMES
+from mse.data.sheets.headings import YEAR_NAMES, is_only_total, is_unit
 from mse.data.sheets.numbers import decimal_marks, interpretations, is_missing, year_readings
-from mse.data.sheets.remarks import doubt
+from mse.data.sheets.remarks import doubt, remark
 from mse.data.sheets.text import decode
 from mse.data.sheets.workbooks import is_workbook, read_workbook
 from operating_models.common.errors import InputError, suggest
@@ -60,6 +60,7 @@ class ColumnTable:
             for start in _headers(sheet, kind):
                 header = [tidy(cell) for cell in sheet.rows[start].cells]
                 body = [row for row in sheet.rows[start + 1 :] if not _is_comment(row)]
+                body = _without_units_or_total(name, body)
                 if body and all(_has_row_name(row, n, header) for n, row in enumerate(body, 1)):
                     header = ["", *header]
                 rows = [_padded(name, header, row, sheet.delimiter) for row in body]
@@ -200,7 +201,25 @@ def _headers(sheet: Sheet, kind: RowKind) -> Iterator[int]:
 
 def _is_comment(row: Row) -> bool:
     first = row.cells[0]
-    return all(map(is_missing, row.cells)) or (str(first).startswith("#") and not is_missing(first))
+    return all(map(is_missing, row.cells)) or (
+        str(first).startswith(("#", "```")) and not is_missing(first)
+    )
+
+
+def _without_units_or_total(name: str, rows: list[Row]) -> list[Row]:
+    """Leave out a first row of units, and a last row that is a total."""
+    if len(rows) > 1 and all(map(_could_be_unit, rows[0].cells)):
+        remark(f"{name}, row {rows[0].line}: left out, as a row of units. Nothing was converted")
+        rows = rows[1:]
+    if len(rows) > 1 and is_only_total(tidy(rows[-1].cells[0])):
+        remark(f"{name}, row {rows[-1].line}: left out, as a total below the table")
+        rows = rows[:-1]
+    return rows
+
+
+def _could_be_unit(cell: Cell) -> bool:
+    text = tidy(cell)
+    return not interpretations(cell) and (is_unit(text) or not re.search(r"\d", text))
 
 
 def _has_row_name(row: Row, number: int, header: list[str]) -> bool:

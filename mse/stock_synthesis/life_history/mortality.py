@@ -46,7 +46,7 @@ def read_mortality(run: SynthesisRun) -> MortalityByYear:
 
 def _by_year(run: SynthesisRun, rows: pd.DataFrame) -> dict[int, Array]:
     rows = rows.drop_duplicates(["yr", "sex"])
-    return {int(str(year)): numbers(own[run.ages]) for year, own in rows.groupby("yr")}
+    return {int(str(year)): numbers(own[run.ages]).copy() for year, own in rows.groupby("yr")}
 
 
 def _may_change(run: SynthesisRun) -> bool:
