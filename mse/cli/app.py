@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer import Option
+from typer import Argument, Option
 
 import mse
 from mse.cli import options
@@ -244,27 +244,40 @@ def advise(
 
 @app.command("import-ss")
 def import_ss(
-    directory: options.Directory,
+    directories: Annotated[
+        list[Path] | None,
+        Argument(help="A run's folder, several, or a folder of runs.", metavar="DIR..."),
+    ] = None,
+    weights: Annotated[
+        str | None,
+        Option(help="The runs' weights in order, such as 1,2,1. [default: equal]", metavar="LIST"),
+    ] = None,
+    runs: Annotated[
+        Path | None,
+        Option(
+            help="A table with a row for each run: its folder, its weight if wanted, and its label "
+            "on each axis in other columns. With no DIR, it says which runs to import.",
+            metavar="FILE",
+        ),
+    ] = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:
-    """Turn a Stock Synthesis run into a scenario."""
-    from mse.cli import terminal
+    """Turn a Stock Synthesis run, or an ensemble of them, into a scenario."""
+    from mse.cli.import_summary import show_import
 
-    folder = options.output_folder(out, directory, "import")
-    comparison = mse.import_ss(directory, out=folder, overwrite=overwrite)
-    terminal.show_tables(
-        {
-            "Spawning output": comparison.assign(
-                difference=comparison.difference.map("{:+.3%}".format)
-            )
-        }
+    paths = directories or []
+    folder = options.output_folder(out, paths[0] if len(paths) == 1 else "ensemble", "import")
+    comparison = mse.import_ss(
+        paths[0] if len(paths) == 1 else paths,
+        weights=None if weights is None else weights.split(","),
+        runs=runs,
+        out=folder,
+        overwrite=overwrite,
+        progress=not quiet,
     )
-    terminal.say(
-        f"\nLargest difference: {comparison.difference.abs().max():.3%}\nScenario: "
-        f"{folder / 'scenario.toml'}"
-    )
+    show_import(comparison, folder)
 
 
 @app.command()

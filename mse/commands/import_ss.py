@@ -1,53 +1,93 @@
-"""`mse import-ss`: turn a Stock Synthesis run into a scenario."""
+"""`mse import-ss`: turn a Stock Synthesis run, or an ensemble of them, into a scenario."""
 
+from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 
 from mse.scenario.bundled import FILE_NAME
-from mse.stock_synthesis.conversion import convert
-from mse.stock_synthesis.draft import Draft
-from mse.stock_synthesis.report_file import ReportFile, numbers
-from mse.stock_synthesis.run import SynthesisRun
+from mse.stock_synthesis.ensemble.folders import is_run
+from mse.stock_synthesis.ensemble.importing import import_members
+from mse.stock_synthesis.ensemble.members import RunsTable, Weights, list_members
+from mse.stock_synthesis.ensemble.merging import merge
+from mse.stock_synthesis.imported import Imported, import_run
+from mse.stock_synthesis.scenario_text import scenario_text
+from mse.stock_synthesis.starters import comments_on_starters
 from mse.storage.fingerprint import fingerprint
 from mse.storage.folder import Folder, Out, claim
 from mse.storage.spreadsheets import csv_bytes
-from operating_models.common.errors import InputError, warn
-from operating_models.dynamics import trajectory
-
-AGREEMENT = 0.01  # The largest relative difference in spawning output that passes.
 
 
 def import_ss(
-    directory: str | PathLike[str], *, out: Out = None, overwrite: bool = False
+    directory: str | PathLike[str] | Iterable[str | PathLike[str]] = (),
+    *,
+    weights: Weights = None,
+    runs: RunsTable = None,
+    out: Out = None,
+    overwrite: bool = False,
+    progress: bool = False,
 ) -> pd.DataFrame:
-    """Write a scenario whose operating model is a Stock Synthesis run, and replay it as a check.
+    """Write a scenario whose operating models are Stock Synthesis runs, and replay them as a check.
 
     Parameters
     ----------
-    directory : path
-        The folder with Report.sso, from version 3.24 or 3.30.
+    directory : path or list of paths
+        The folder with Report.sso, from version 3.24 or 3.30. A list of them, or a folder with runs
+        below it, is an ensemble: one scenario with a grid cell for each run.
+    weights : list or dict, optional
+        For an ensemble, each run's weight, in order or by name. Default: equal.
+    runs : path, DataFrame or dict, optional
+        A table with a row for each run: its `folder`, optionally its `weight`, and its label on
+        each axis in any other columns. With no `directory`, the runs are those that it lists.
     out : path, optional
         Where to write `scenario.toml` and its tables.
     overwrite : bool
         Replace an earlier import there, and any edits to it.
+    progress : bool
+        Show a progress bar for an ensemble.
 
     Returns
     -------
     pandas.DataFrame
         Spawning output by `year`: `stock_synthesis`, `replay`, and their relative `difference`.
+        Its `attrs["references"]` has the rows of `references.csv`, and `attrs["notes"]` explains
+        any gaps in those and says what else to know. For an ensemble, both tables have a column
+        `run`, and `attrs["weights"]` has each run's share of the weight.
 
     Examples
     --------
-    >>> import_ss("base-case", out="my-stock").difference.abs().max() < 0.01  # doctest: +SKIP
-    True
+    >>> comparison = import_ss("base-case", out="my-stock")  # doctest: +SKIP
+    >>> pd.DataFrame(comparison.attrs["references"]).quantity.tolist()  # doctest: +SKIP
+    ['MSY', 'SBmsy', 'SPRmsy']
+    >>> import_ss(["low-m", "base-case"], weights=[1, 2], out="both")  # doctest: +SKIP
     """
-    conversion = _convert(ReportFile.open(Path(directory)))
-    comparison = _compare_spawning_output(conversion)
-    files = conversion.files.contents | {
-        FILE_NAME: conversion.scenario().to_toml().encode(),
-        "comparison.csv": csv_bytes(comparison),
+    is_one = isinstance(directory, str | PathLike)
+    paths = [Path(directory)] if isinstance(directory, str | PathLike) else [*map(Path, directory)]
+    shares = {}
+    if is_one and is_run(paths[0]) and weights is None and runs is None:
+        imported = import_run(paths[0])
+    else:
+        members = list_members(paths, weights, runs)
+        imported = merge(members, import_members(members, progress))
+        total = sum(member.weight for member in members)
+        shares = {"weights": {member.name: member.weight / total for member in members}}
+    _save(imported, out, overwrite)
+    comparison = imported.comparison
+    comparison.attrs = {
+        "references": imported.references.to_dict("records"),
+        "notes": imported.notes,
+        **shares,
+    }
+    return comparison
+
+
+def _save(imported: Imported, out: Out, overwrite: bool) -> None:
+    comments = {(): imported.notes} | comments_on_starters(imported.raw)
+    files = imported.files | {
+        FILE_NAME: scenario_text(imported.raw, comments).encode(errors="replace"),
+        "comparison.csv": csv_bytes(imported.comparison),
+        "references.csv": csv_bytes(imported.references),
     }
     identity = {"command": "import-ss", "scenario": fingerprint(files)}
     with claim(out, identity, files, overwrite) as folder:
@@ -56,41 +96,6 @@ def import_ss(
                 _refuse_edited(folder, files)
             for name, content in files.items():
                 folder.write(name, content)
-    return comparison
-
-
-def _convert(report: ReportFile) -> Draft:
-    """Read and convert a run. A table that cannot be parsed is bad input."""
-    try:
-        return convert(SynthesisRun(report))
-    except InputError:
-        raise
-    except (AttributeError, LookupError, ValueError) as error:
-        raise InputError(
-            f"{report.path}: a table is cut short or laid out in a way that is not known "
-            f"({type(error).__name__}: {error})"
-        ) from error
-
-
-def _compare_spawning_output(conversion: Draft) -> pd.DataFrame:
-    """Replay the run in the imported model, and warn if the two differ."""
-    run = conversion.run
-    theirs = numbers(run.history.spawnbio)
-    ours = conversion.replay().past.annual[0, :, trajectory.SB]
-    comparison = pd.DataFrame(
-        {
-            "year": run.years,
-            "stock_synthesis": theirs,
-            "replay": ours,
-            "difference": ours / theirs - 1,
-        }
-    )
-    if not (worst := comparison.difference.abs().max()) <= AGREEMENT:
-        warn(
-            f"the replay differs from the run by up to {worst:.1%}, "
-            "so the run has something that was not imported. Do not rely on it"
-        )
-    return comparison
 
 
 def _refuse_edited(folder: Folder, files: dict[str, bytes]) -> None:

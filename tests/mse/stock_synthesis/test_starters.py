@@ -57,10 +57,10 @@ def test_indices_that_contradict_the_history_are_reported_and_do_not_drive_the_f
 
 def test_flat_indices_of_a_lightly_fished_stock_do_not_inflate_the_tac():
     draft, _ = drafted("na-blue-3.24")
-    draft.model["r0"] *= 4
-    data, abundance = draft.scenario().data, draft.replay().past.abundance[0]
-    noise = np.exp(0.3 * np.random.default_rng(1).standard_normal(abundance.shape))
-    values = np.where(np.isfinite(data.indices), abundance * noise, np.nan)
+    draft.model["r0"] *= 2
+    data = draft.scenario().data
+    noise = np.exp(0.3 * np.random.default_rng(1).standard_normal(data.indices.shape))
+    values = np.where(np.isfinite(data.indices), noise, np.nan)
     frame = pd.DataFrame(values, data.years, list(data.index_names))
     draft.add_table(draft.raw["data"]["indices"]["file"], frame)
     draft.raw["data"].pop("weighting")

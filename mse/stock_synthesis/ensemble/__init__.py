@@ -1,0 +1,1 @@
+"""Turning several Stock Synthesis runs into one scenario, whose grid lists them."""

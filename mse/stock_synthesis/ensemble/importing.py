@@ -1,0 +1,92 @@
+"""Importing every run of an ensemble, so that each warning and refusal names its runs."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+
+from mse.common.wording import quoted
+from mse.execution.progress import progress_bar
+from mse.stock_synthesis.ensemble.folders import MOST_NAMED
+from mse.stock_synthesis.ensemble.members import Member
+from mse.stock_synthesis.imported import Imported, import_run
+from operating_models.common.errors import InputError, InputWarning, warn
+
+MOST_CATCH_RATIO = 100  # Between runs. Rival catch histories differ by far less than units do.
+
+
+def import_members(members: Sequence[Member], progress: bool) -> dict[str, Imported]:
+    """Each run by its name. All are tried, so that one message lists all that are refused."""
+    runs, warned, refusals = {}, {}, {}
+    with progress_bar(progress, "Importing", len(members)) as advance:
+        for name, path, *_ in members:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", InputWarning)
+                try:
+                    runs[name] = import_run(path)
+                except InputError as error:
+                    refusals[name] = error
+            warned[name] = [str(own.message) for own in caught if own.category is InputWarning]
+            for own in caught:
+                if own.category is not InputWarning:
+                    warnings.warn(f"run '{name}': {own.message}", own.category, stacklevel=1)
+            advance(1)
+    if refusals:
+        causes = "".join(f"\n  '{name}': {error}" for name, error in refusals.items())
+        raise InputError(
+            f"{len(refusals)} of the {len(members)} runs cannot be imported, so nothing was "
+            f"written. Mend them, or leave them out by listing the others:{causes}"
+        ) from next(iter(refusals.values()))
+    _require_same_years(runs)
+    _check_units(runs)
+    for message in with_their_runs(warned):
+        warn(message)
+    return runs
+
+
+def with_their_runs(sentences: Mapping[str, Iterable[str]]) -> list[str]:
+    """Each distinct sentence once, after the runs that it is true of. Commonest first."""
+    runs_of = defaultdict(list)
+    for name, own in sentences.items():
+        for sentence in dict.fromkeys(own):
+            runs_of[sentence].append(name)
+
+    def who(names: list[str]) -> str:
+        if len(names) == len(sentences) > MOST_NAMED:
+            return f"all {len(names)} runs"
+        return f"run{'s' * (len(names) > 1)} {quoted(names)}"
+
+    ordered = sorted(runs_of.items(), key=lambda item: -len(item[1]))
+    return [f"{who(names)}: {sentence}" for sentence, names in ordered]
+
+
+def _require_same_years(runs: Mapping[str, Imported]) -> None:
+    spans = {
+        name: [f"{run.comparison.year.min()} to {run.comparison.year.max()}"]
+        for name, run in runs.items()
+    }
+    if len(groups := with_their_runs(spans)) > 1:
+        raise InputError(
+            f"the runs of one scenario must cover the same years, and these do not "
+            f"({'; '.join(groups)}). Import each group as a scenario of its own"
+        )
+
+
+def _check_units(runs: Mapping[str, Imported]) -> None:
+    """A run does not state its unit of weight, so a wrong one shows only in the catch's size."""
+    catch = {name: run.scenario().data.total_catch.mean() for name, run in runs.items()}
+    least, most = min(catch, key=catch.__getitem__), max(catch, key=catch.__getitem__)
+    if catch[most] > MOST_CATCH_RATIO * catch[least]:
+        raise InputError(
+            f"the mean catch is {catch[least]:.3g} in run '{least}' and {catch[most]:.3g} in run "
+            f"'{most}', so they seem to have different units or stocks, and their results cannot "
+            "be pooled. Import them separately"
+        )
+    measures = {
+        name: [run.raw["operating_model"]["biology"].get("spawning_output", "pups")]
+        for name, run in runs.items()
+    }
+    if len(groups := with_their_runs(measures)) > 1:
+        warn(
+            f"the runs measure spawning output differently ({'; '.join(groups)}). Ratios such as "
+            "SB/SBmsy can be pooled, but spawning output itself cannot"
+        )
