@@ -18,6 +18,7 @@ from operating_models.common.settings import Settings
 
 RowKind: TypeAlias = Literal["age", "length", "year"]
 UNIT = re.compile(r"\s*[(\[].*[)\]]$")  # As in "Age (years)".
+SPREADSHEET_ERROR = re.compile(r"#[^\Wa-z]+(/0)?[!?]")  # Such as #REF!, which is no comment.
 
 
 class Column(Settings):
@@ -200,10 +201,9 @@ def _headers(sheet: Sheet, kind: RowKind) -> Iterator[int]:
 
 
 def _is_comment(row: Row) -> bool:
-    first = row.cells[0]
-    return all(map(is_missing, row.cells)) or (
-        str(first).startswith(("#", "```")) and not is_missing(first)
-    )
+    first = str(row.cells[0])
+    is_value = is_missing(first) or SPREADSHEET_ERROR.fullmatch(first)
+    return all(map(is_missing, row.cells)) or (first.startswith(("#", "```")) and not is_value)
 
 
 def _without_units_or_total(name: str, rows: list[Row]) -> list[Row]:

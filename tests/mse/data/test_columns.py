@@ -44,6 +44,7 @@ def test_a_table_is_read_however_it_was_saved(content):
         ("age,M\n1,0.4\n0,0.3\n", "row 3: age 0 comes after 1"),
         ("age,M\n0,0.4\n1,0.3\n0,0.5\n", "row 4: age 0 is there twice"),
         ("age,M\n0,0.4\n0.5,0.3\n", "'0.5' is not a whole age"),
+        ("age,M\n0,0.4\n#DIV/0!,0.3\n", "'#DIV/0!' is not a whole age"),
         ("age,M\n0,0.4\n1,\n", "no value for age 1"),
         ("age,M\n0,0.4\n1,low\n", "row 3, column 'M': 'low' is not a number"),
         ("age,M\n0,0,4\n1,0,3\n", "3 cells under 2 headings"),
