@@ -14,6 +14,7 @@ from operating_models.common.errors import InputError
 from operating_models.common.settings import Array
 
 PRINT_TOLERANCE = 1e-4  # Values are printed to six figures.
+EARLIEST_YEAR = 1300  # Fish alive in this year were born in a year of four digits.
 # Headings differ between versions and between tables of one version.
 ALIASES = {
     "year": "yr",
@@ -56,6 +57,12 @@ class ReportFile:
         """Such as 3.30.22.00."""
         match = re.search(r"V(3\.(?:24|30)[\w.]*)", " ".join(self.lines[:3]))
         return match[1] if match else None
+
+    @cached_property
+    def year_shift(self) -> int:
+        """What is added to the run's years in every table, as ours must have four digits."""
+        first = int(self.setting(r"\d+\s+(-?\d+)\s+TIME\s") or EARLIEST_YEAR)
+        return 0 if first >= EARLIEST_YEAR else 2000 - 1000 * (first // 1000)
 
     def find(self, pattern: str, start: int = 0) -> int | None:
         """The first line that begins with a pattern."""
@@ -101,7 +108,14 @@ class ReportFile:
             if not words[0].startswith("#"):
                 rows.append([*words, *[""] * len(columns)][: len(columns)])
         table = pd.DataFrame(rows, columns=columns, dtype=object)
-        return table.loc[:, ~table.columns.duplicated()]
+        table = table.loc[:, ~table.columns.duplicated()]
+        if "yr" in table and self.year_shift:
+            years = [
+                str(int(cell) + self.year_shift) if re.fullmatch(r"-?\d+", cell) else cell
+                for cell in table.yr
+            ]
+            table = table.assign(yr=pd.Series(years, dtype=object))
+        return table
 
 
 def numbers(cells: pd.DataFrame | pd.Series) -> Array:

@@ -1,80 +1,194 @@
 """A run's indices, as the scenario's keys and tables."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from mse.scenario.editing import Raw
-from mse.stock_synthesis.draft import Draft
-from mse.stock_synthesis.fishery.gear import selectivity_table
-from mse.stock_synthesis.report_file import numbers
+from mse.stock_synthesis.draft import Draft, six_figures
+from mse.stock_synthesis.fishery.curves import Curves, NamedCurve
+from mse.stock_synthesis.fishery.discards import has_discards
+from mse.stock_synthesis.fishery.gear import add_curve
+from mse.stock_synthesis.fishery.index_values import IndexValues, LeftOutError, read_index
+from mse.stock_synthesis.reading.curves import MID_YEAR
+from mse.stock_synthesis.run import SynthesisRun
 from operating_models.common.errors import warn
+from operating_models.common.settings import Array
 
-INDEX_TOLERANCE = 0.02  # How far log q may vary by year, for an index to count as reproduced.
-
-
-def add_indices(draft: Draft) -> None:
-    """Keep the indices whose expected values can be reproduced; name those that cannot."""
-    run, gears, values, errors = draft.run, {}, {}, {}
-    for key, rows in run.indices.groupby("fleet", sort=False) if len(run.indices) else ():
-        name, years = run.name(int(key)), numbers(rows.yr).astype(int)
-        if len(set(years)) < len(years) or (numbers(rows.obs) <= 0).any():
-            warn(
-                f"index {name} was left out: it has two values in a year, "
-                "or values that are not positive"
-            )
-        elif run.selectivity_varies(int(key)):
-            warn(f"index {name} was left out: it has time-varying selectivity")
-        elif gear := _match_index(draft, int(key), rows):
-            gears[name] = gear
-            draft.model["selectivity"][name] = selectivity_table(draft, int(key))
-            values[name], errors[name] = (
-                pd.Series(numbers(rows[own]), years) for own in ("obs", "se")
-            )
-        else:
-            warn(
-                f"index {name} was left out: it is not simply proportional to selected numbers "
-                "or weight "
-                "(a power or time-varying catchability, or a special survey type)"
-            )
-    if gears:
-        draft.model["indices"] = gears
-        draft.raw["data"] |= {
-            "indices": {
-                "file": draft.add_table("indices.csv", pd.DataFrame(values).sort_index()),
-                "columns": list(gears),
-            },
-            "se": draft.add_table("se.csv", pd.DataFrame(errors).sort_index()),
-        }
+INDEX_TOLERANCE = 0.002  # How far the log of our stock may be from that which the run prints.
+UNITS = {0: "numbers", 1: "weight"}
+SPAWNING_OUTPUT, RECRUITS = 30, 33
+SPECIAL_UNITS = {
+    2: "fishing mortality",
+    31: "recruitment deviations",
+    32: "spawning output times recruitment deviations",
+    34: "depletion",
+    35: "a parameter's deviations",
+    36: "recruitment deviations",
+}
 
 
-def _match_index(draft: Draft, fleet: int, rows: pd.DataFrame) -> Raw | None:
-    """The index's `unit` and `timing`; None if they do not reproduce its expected values.
+class Sampler(NamedTuple):
+    """One way in which an index may sample the stock."""
 
-    Each combination is simulated, and the one nearest the run's vulnerable stock is chosen.
-    """
-    timing = round(float(np.median(numbers(rows.time) % 1)), 3)
-    gears = {
-        f"{unit} {when}": {"unit": unit, "timing": when, "selectivity": "trial"}
-        for unit in ("numbers", "weight")
-        for when in (timing, "mean")
+    keys: Raw  # Those of `indices.NAME`, but for its curve.
+    curve: NamedCurve
+
+
+class Found(NamedTuple):
+    """The sampler that gives some of an index's values."""
+
+    sampler: Sampler
+    stock: Array  # (value,) what it would follow in the years of all the values
+    gap: float
+
+
+def add_indices(draft: Draft, curves: Curves) -> None:
+    """Keep the indices whose expected values we reproduce, and say why any other is left out."""
+    run, kept = draft.run, {}
+    for fleet in map(int, run.indices.fleet.unique()) if len(run.indices) else ():
+        try:
+            kept[fleet] = _add_index(draft, curves, fleet)
+        except LeftOutError as reason:
+            warn(f"index {run.name(fleet)} was left out: {reason}")
+    draft.notes += _notes(run, list(kept))
+    if not kept:
+        return
+    values, errors = (
+        pd.DataFrame(
+            {
+                run.name(fleet): pd.Series(six_figures(getattr(own, field)), own.years)
+                for fleet, own in kept.items()
+            }
+        ).sort_index()
+        for field in ("observed", "se")
+    )
+    draft.raw["data"] |= {
+        "indices": {"file": draft.add_table("indices.csv", values), "columns": list(values)},
+        "se": draft.add_table("se.csv", errors),
     }
-    curve = selectivity_table(draft, fleet)
-    if not np.max(draft.run.selectivity(fleet).values, initial=0) > 0:
-        return None
-    trial = draft.model | {
-        "selectivity": draft.model["selectivity"] | {"trial": curve},
-        "indices": gears,
-    }
-    observation = {"simulated": dict.fromkeys(gears, int(draft.run.years[0])), "sd": 0.1}
-    abundance = draft.replay(operating_model=trial, observation=observation).past.abundance[0]
-    ours = np.log(abundance[numbers(rows.yr).astype(int) - draft.run.years[0]])
-    with np.errstate(divide="ignore", invalid="ignore"):
-        best = int(
-            np.nan_to_num(
-                np.abs(ours.T - np.log(numbers(rows.vuln_bio))).mean(axis=1), nan=np.inf
-            ).argmin()
+
+
+def _add_index(draft: Draft, curves: Curves, fleet: int) -> IndexValues:
+    name, units = draft.run.name(fleet), draft.run.definitions[fleet].index_units
+    if units not in (*UNITS, SPAWNING_OUTPUT, RECRUITS):
+        raise LeftOutError(f"it measures {SPECIAL_UNITS.get(units, f'survey type {units}')}")
+    values = read_index(draft.run, fleet)
+    found = {timing: _find(draft, curves, fleet, values, timing) for timing in set(values.timing)}
+    # We sample at one time of year: the latest. Other months' values differ by a known factor.
+    latest = found[values.timing[-1]]
+    stocks = np.array([found[timing].stock[row] for row, timing in enumerate(values.timing)])
+    catchability = six_figures(values.catchability * (stocks / latest.stock) ** values.power)
+    catchability = six_figures(np.array(catchability) ** (1 / values.power))
+    keys = dict(latest.sampler.keys)
+    if (curve := add_curve(draft, latest.sampler.curve)) != name:
+        keys["selectivity"] = curve
+    if len(set(catchability)) > 1:
+        by_year = dict(zip(values.years.tolist(), catchability, strict=True))
+        keys["catchability"] = draft.by_year(f"{name} catchability", catchability[0], by_year)
+    draft.model.setdefault("indices", {})[name] = keys
+    draft.notes += values.notes
+    if (stocks != latest.stock).any():
+        draft.notes.append(
+            f"Index {name} was taken in different months. It has the timing of its last value, and "
+            "its catchability makes up the difference in other years."
         )
-        log_q = np.log(numbers(rows.exp)) - ours[:, best]
-    if not np.abs(log_q - log_q.mean()).max() <= INDEX_TOLERANCE:
-        return None
-    return {key: value for key, value in list(gears.values())[best].items() if key != "selectivity"}
+    if values.power != 1:
+        observation = draft.raw.setdefault("observation", {})
+        observation.setdefault("hyperstability", {})[name] = values.power
+    return values
+
+
+def _find(draft: Draft, curves: Curves, fleet: int, values: IndexValues, timing: float) -> Found:
+    """The sampler that gives the stock that the run printed, for the values with one timing."""
+    own, nearest = values.timing == timing, np.inf
+    for samplers in _samplers(draft, curves, fleet, float(timing)):
+        stocks = _simulate(draft, samplers)[values.years - draft.run.years[0]].T
+        with np.errstate(divide="ignore"):
+            gaps = np.abs(np.log(stocks[:, own] / values.available[own])).max(axis=1)
+        best = int(gaps.argmin())
+        if gaps[best] <= INDEX_TOLERANCE:
+            return Found(samplers[best], stocks[best], gaps[best])
+        nearest = min(nearest, gaps[best])
+    raise LeftOutError(
+        "its selectivity and timing do not give the stock that the run says it follows"
+        + (f" (they miss by {np.expm1(nearest):.1%})" if np.isfinite(nearest) else "")
+    )
+
+
+def _samplers(draft: Draft, curves: Curves, fleet: int, timing: float) -> Iterator[list[Sampler]]:
+    """Sets of samplers to try in turn: first the one that the report describes."""
+    run, name = draft.run, draft.run.name(fleet)
+    definition = run.definitions[fleet]
+    if definition.index_units not in UNITS:
+        yield [_special_sampler(draft, curves, fleet)]
+        return
+    discards = has_discards(run, fleet)
+    at_length = name in draft.model.get("discards", {})
+    curve = curves.from_parts(fleet) if at_length or not discards else None
+
+    def sampler(when: float | str, sizes_at: float) -> Sampler:
+        keys: Raw = {"unit": UNITS[definition.index_units], "timing": when}
+        keys |= {"sizes_at": sizes_at} if sizes_at != (MID_YEAR if when == "mean" else when) else {}
+        if curve:
+            return Sampler(keys | ({"retention": name} if at_length else {}), curve)
+        table = curves.at_age(fleet, "Keep" if discards else "Lsel", sizes_at)
+        differs = fleet in draft.fleets and (discards or sizes_at != MID_YEAR)
+        return Sampler(keys, table._replace(name=f"{name} index") if differs else table)
+
+    # Sizes are those at the start of the sub-season. Version 3.24 has only mid-year sizes.
+    parts = int(run.report.setting(r"N_sub_seasons:\s*(\d+)") or 2)
+    sizes_at = round(np.floor(timing * parts + 0.005) / parts, 6)
+    described = [sampler("mean", MID_YEAR), sampler(timing, sizes_at)]
+    yield from ([own] for own in described[:: 1 if definition.whole_season else -1])
+    # Older reports print the middle of the season, whenever in it the index was taken.
+    times = sorted({*np.arange(0, 101, 1) / 100, *(np.arange(12) / 12).round(4)})
+    yield [sampler(float(when), size) for when in times for size in (MID_YEAR, 0.0)]
+
+
+def _special_sampler(draft: Draft, curves: Curves, fleet: int) -> Sampler:
+    run, name = draft.run, draft.run.name(fleet)
+    if run.definitions[fleet].index_units == RECRUITS:
+        keys = {"unit": "numbers", "timing": curves.life.biology.settlement}
+        return Sampler(keys, NamedCurve(name, {"type": "flat", "max_age": 0}, ()))
+    share = curves.life.biology.female_fraction if len(run.sexes) == 1 else 1.0
+    table: Raw = {"type": "at-age", "values": six_figures(share * run.at_age("mat*fecund")[0])}
+    table |= {"male_scale": 0.0} if len(run.sexes) == 2 else {}
+    note = f"Index {name} follows spawning output, so its selectivity is a table of that at age."
+    return Sampler({"unit": "numbers", "timing": 0.0}, NamedCurve(name, table, (note,)))
+
+
+def _simulate(draft: Draft, samplers: list[Sampler]) -> Array:
+    """The stock (year, sampler) that each would follow in the draft's history."""
+    selectivity, indices = dict(draft.model["selectivity"]), {}
+    for number, (keys, curve) in enumerate(samplers):
+        name = next((key for key, own in selectivity.items() if own == curve.table), f"_{number}")
+        selectivity[name], indices[f"trial {number}"] = curve.table, keys | {"selectivity": name}
+    fleets = {name: name for name in map(draft.run.name, draft.fleets)}
+    model = draft.model | {"selectivity": selectivity, "indices": indices}
+    model["fleets"] = fleets | model.get("fleets", {})
+    observation = {"simulated": dict.fromkeys(indices, int(draft.run.years[0])), "sd": 0.1}
+    return draft.replay(operating_model=model, observation=observation).past.abundance[0]
+
+
+def _notes(run: SynthesisRun, fleets: list[int]) -> list[str]:
+    """How the run's use of the indices differs from that of our estimators."""
+    weights = (run.report.setting(r"Surv_lambda:\s+_\s+(.*)") or "").split()
+    printed = run.report.table("INDEX_2", "obs", required=False)
+    unused = set(printed.fleet) - set(run.indices.fleet) if len(printed) else set()
+    groups = {
+        "have Student's t errors in the run, and lognormal errors with the same SEs here": [
+            fleet for fleet in fleets if run.definitions[fleet].index_errors > 0
+        ],
+        "had no weight in the run's fit (a lambda of 0), but our estimators will use them": [
+            fleet for fleet in fleets if fleet <= len(weights) and not float(weights[fleet - 1])
+        ],
+        "were left out, as the run fitted none of their values": sorted(map(int, unused)),
+    }
+    return [
+        f"These indices {text}: {', '.join(map(run.name, members))}."
+        for text, members in groups.items()
+        if members
+    ]

@@ -113,7 +113,9 @@ class DoubleNormal(DoubleNormalShape, LengthCurve):
         inside = lengths[within(lengths, self.first_length, self.last_length)]
         if len(inside) < 2:
             raise InputError("first_length and last_length must span two or more length bins")
-        values = np.interp(lengths, inside, self._shape(inside, lengths[1] - lengths[0], sex))
+        steps = np.diff(lengths)
+        step = steps[0] if np.ptp(steps) < 1e-9 * steps[0] else steps[len(lengths) // 2 - 1]
+        values = np.interp(lengths, inside, self._shape(inside, step, sex))
         return np.asarray(values * np.minimum(lengths / inside[0], 1.0) ** 2)
 
 

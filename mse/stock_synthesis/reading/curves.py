@@ -1,0 +1,142 @@
+"""The selectivity and retention that a run printed, and their parameters, by year."""
+
+from functools import cached_property
+from typing import Literal, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from mse.stock_synthesis.report_file import ReportFile, numbers
+from operating_models.common.settings import Array
+
+T = TypeVar("T")
+MID_YEAR = 0.5
+Basis = Literal["Size", "Age"]
+# The factors of LEN_SELEX that are selectivity times a share: all, those kept, and those killed.
+Fate = Literal["Lsel", "Keep", "Dead"]
+
+
+class Selected(NamedTuple):
+    """What a gear takes at each sex and age."""
+
+    values: Array  # (sex, age)
+    weight: Array  # (sex, age): the mean weight of the fish taken.
+
+
+class PrintedCurves:
+    """LEN_SELEX, AGE_SELEX and selparm_By_Year. `years` are those of the history."""
+
+    def __init__(self, report: ReportFile, biology: pd.DataFrame, years: Array) -> None:
+        self._report, self._biology, self._years = report, biology, years
+        self._sexes = biology.sex.nunique()
+        self._curves: dict[tuple[str, int], dict[int, Array]] = {}
+        self.lengths = self._read("LEN_SELEX", ("Lsel", "Ret", "Mort", "Keep", "Dead"))
+        self.ages = self._read("AGE_SELEX", ("Asel", "Asel2", "bodywt", "Aret"))
+        self._bins = report.table("BIOLOGY", "bin")[: len(self.lengths)]
+        self.edges = numbers(self._bins.filter(regex="^(low|len_lo)$"))[:, 0]  # The lower ones.
+
+    def _read(self, section: str, factors: tuple[str, ...]) -> Array:
+        """Keep a section's curves from the first year on, and return its lengths or ages."""
+        table = self._report.table(section, "factor")
+        table = table[table.factor.isin(factors)].drop_duplicates(["factor", "fleet", "yr", "sex"])
+        table = table[numbers(table.yr) >= self._years[0]]
+        cells = table.iloc[:, table.columns.get_loc("label") + 1 :]
+        values = np.nan_to_num(numbers(cells), posinf=0.0)
+        for (factor, fleet, year), rows in table.groupby(["factor", "fleet", "yr"]).indices.items():
+            by_sex = np.broadcast_to(values[rows], (self._sexes, values.shape[1]))
+            self._curves.setdefault((factor, int(fleet)), {})[int(year)] = by_sex
+        return np.array(cells.columns, dtype=float)
+
+    def by_year(self, factor: str, fleet: int) -> dict[int, Array]:
+        """A factor (sex, length or age) in the years that it is printed for, in order.
+
+        Most are printed only when they change. A run with no forecast prints zeros for it.
+        """
+        printed = self._curves.get((factor, fleet), {})
+        # A fleet may truly keep nothing in the forecast, but then its discards' fate is printed.
+        witness = self._curves.get(("Mort", fleet), {}) if factor == "Ret" else {}
+        return {
+            year: printed[year]
+            for year in sorted(printed)
+            if year <= self._years[-1] or printed[year].any() or np.any(witness.get(year, 0))
+        }
+
+    def parameters(self, basis: Basis, fleet: int) -> dict[int, Array]:
+        """A fleet's parameters as they were in each year, after any blocks or deviations."""
+        return self._parameters.get((basis, fleet), {})
+
+    @cached_property
+    def _parameters(self) -> dict[tuple[str, int], dict[int, Array]]:
+        found: dict[tuple[str, int], dict[int, Array]] = {}
+        for basis in ("Size", "Age"):
+            start = self._report.find(rf"selparm\({basis}\)_By_Year")
+            if start is None:
+                continue
+            first = 3 if "Change?" in self._report.lines[start + 1] else 2
+            for words in map(str.split, self._report.lines[start + 2 :]):
+                if len(words) < first or not words[0].isdecimal():
+                    break
+                values = np.array(words[first:], dtype=float)
+                if values.any():  # Zeros mark a year in which they were not worked out.
+                    year = int(words[1]) + self._report.year_shift
+                    found.setdefault((basis, int(words[0])), {})[year] = values
+        return found
+
+    @cached_property
+    def first_data_length(self) -> float | None:
+        """The lower edge of the first bin of length data, if the report gives it."""
+        printed = self._report.setting(r"(?:area seas )?Fleet N_obs len_bins\s+(\S+)")
+        return float(printed) if printed else None
+
+    @cached_property
+    def forecast_mean_years(self) -> range:
+        """The years over which selectivity is averaged for the forecast, if it is."""
+        span = self._report.setting(r"COMBINED_ALK.*With_MeanSel_From:\s*(\d+ - \d+)")
+        first, last = map(int, (span or "1 - 0").split(" - "))
+        return range(first + self._report.year_shift, last + self._report.year_shift + 1)
+
+    def selected(self, fleet: int, fate: Fate, sizes_at: float = MID_YEAR) -> dict[int, Selected]:
+        """What a fleet takes at age, by year, when fish have their sizes at 0 or `MID_YEAR`."""
+        combined, weight = self.by_year("Asel2", fleet), self.by_year("bodywt", fleet)
+        if (
+            fate == "Lsel"
+            and sizes_at == MID_YEAR
+            and combined
+            and combined.keys() == weight.keys()
+        ):
+            return {year: Selected(combined[year], weight[year]) for year in combined}
+        at_length, at_age = self.by_year(fate, fleet), self.by_year("Asel", fleet)
+        key, found = self._length_key("mid" if sizes_at else "beg"), {}
+        for year in sorted({*at_length, *at_age}):
+            curve = in_force(at_length, year)
+            share = np.einsum("sal,sl->sa", key, curve)
+            weighed = np.einsum("sal,sl->sa", key, curve * self._weight_at_length)
+            mean_weight = weighed / np.maximum(share, 1e-300)
+            found[year] = Selected(in_force(at_age, year) * share, mean_weight)
+        return found
+
+    @cached_property
+    def _weight_at_length(self) -> Array:
+        # A one-sex report may head a column for males that its rows lack.
+        return numbers(self._bins.filter(regex="^wt_(len_)?[fm]$")).T[: self._sexes]
+
+    def _length_key(self, when: str) -> Array:
+        """Shares (sex, age, length), normal or lognormal as the printed weights show."""
+        mean, sd, weight = (
+            numbers(self._biology[f"{column}_{when}"]).reshape(self._sexes, -1, 1)
+            for column in ("len", "sd", "wt")
+        )
+        inner = self.edges[1:]
+        keys = [
+            np.diff(special.ndtr(scores), prepend=0.0, append=1.0)
+            for scores in ((inner - mean) / sd, np.log(inner / mean) / sd + sd / 2)
+        ]
+        return min(
+            keys, key=lambda key: np.abs(key @ self._weight_at_length[..., None] - weight).sum()
+        )
+
+
+def in_force(by_year: dict[int, T], year: int) -> T:
+    """The entry of the latest year up to `year`, or else the first."""
+    return by_year[max((own for own in by_year if own <= year), default=min(by_year))]
