@@ -102,8 +102,8 @@ def _weight_indices(draft: Draft, data: Observations, replay: Replicate) -> None
     if floors:
         draft.raw["data"].setdefault("weighting", {})["min_mean_se"] = floors
         draft.notes.append(
-            f"The SEs of {', '.join(floors)} are too small for their misfit to the run's history, "
-            "so data.weighting raises them. se.csv has the run's own."
+            "Where an index strays further from the run's history than its SEs allow, "
+            "data.weighting raises them. se.csv has the run's own."
         )
     residuals = np.log(data.indices / replay.past.abundance[0]) - fit.log_q
     misfit = np.sqrt(np.mean((residuals[seen] / np.maximum(data.se[seen], 0.01)) ** 2))

@@ -1,5 +1,6 @@
 """Importing every run of an ensemble, so that each warning and refusal names its runs."""
 
+import re
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,6 +12,7 @@ from mse.stock_synthesis.ensemble.members import Member
 from mse.stock_synthesis.imported import Imported, import_run
 from operating_models.common.errors import InputError, InputWarning, warn
 
+FIGURE = re.compile(r"(?<= )-?\d[\d.e+-]*(?!\w)")
 MOST_CATCH_RATIO = 100  # Between runs. Rival catch histories differ by far less than units do.
 
 
@@ -43,20 +45,29 @@ def import_members(members: Sequence[Member], progress: bool) -> dict[str, Impor
     return runs
 
 
-def with_their_runs(sentences: Mapping[str, Iterable[str]]) -> list[str]:
-    """Each distinct sentence once, after the runs that it is true of. Commonest first."""
-    runs_of = defaultdict(list)
+def with_their_runs(sentences: Mapping[str, Iterable[str]], *, exact: bool = False) -> list[str]:
+    """Each sentence once, after the runs that it is true of. The commonest come first.
+
+    Unless `exact`, sentences that differ only in their figures count as one.
+    """
+    groups: dict[str, dict[str, str]] = defaultdict(dict)  # Each has a sentence by run.
     for name, own in sentences.items():
-        for sentence in dict.fromkeys(own):
-            runs_of[sentence].append(name)
+        for sentence in own:
+            pattern = sentence if exact else FIGURE.sub("0", sentence)
+            # A run's own sentences are never merged with each other.
+            is_second = groups[pattern].get(name, sentence) != sentence
+            groups[sentence if is_second else pattern][name] = sentence
 
-    def who(names: list[str]) -> str:
-        if len(names) == len(sentences) > MOST_NAMED:
-            return f"all {len(names)} runs"
-        return f"run{'s' * (len(names) > 1)} {quoted(names)}"
+    def said_once(group: dict[str, str]) -> str:
+        first, sentence = next(iter(group.items()))
+        who = f"run{'s' * (len(group) > 1)} {quoted(group)}"
+        if len(group) == len(sentences) > MOST_NAMED:
+            who = f"all {len(group)} runs"
+        if len(set(group.values())) > 1:
+            who += f" (with the figures of '{first}')"
+        return f"{who}: {sentence}"
 
-    ordered = sorted(runs_of.items(), key=lambda item: -len(item[1]))
-    return [f"{who(names)}: {sentence}" for sentence, names in ordered]
+    return [said_once(group) for group in sorted(groups.values(), key=len, reverse=True)]
 
 
 def _require_same_years(runs: Mapping[str, Imported]) -> None:
@@ -64,7 +75,7 @@ def _require_same_years(runs: Mapping[str, Imported]) -> None:
         name: [f"{run.comparison.year.min()} to {run.comparison.year.max()}"]
         for name, run in runs.items()
     }
-    if len(groups := with_their_runs(spans)) > 1:
+    if len(groups := with_their_runs(spans, exact=True)) > 1:
         raise InputError(
             f"the runs of one scenario must cover the same years, and these do not "
             f"({'; '.join(groups)}). Import each group as a scenario of its own"

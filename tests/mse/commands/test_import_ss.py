@@ -13,6 +13,7 @@ import mse
 from mse.__main__ import main
 from mse.assembly.procedures import ProcedureBuilder
 from mse.scenario.grid import VARIABLE_SECTIONS
+from mse.stock_synthesis.ensemble.importing import with_their_runs
 from tests.helpers import replicate, shared
 
 # They differ in having a regime, catch multipliers, discards and time blocks.
@@ -118,3 +119,16 @@ def test_a_warning_names_its_run():
     with pytest.warns(mse.InputWarning) as caught:
         mse.import_ss("all")
     assert any(str(own.message).startswith("run 'odd': the replay differs") for own in caught)
+
+
+def test_sentences_that_differ_only_in_figures_are_said_once():
+    said = {
+        "a": ["S1 is 2.5% off"],
+        "b": ["S1 is 12% off", "S1 is 3% off"],
+        "c": ["S2 is 2.5% off"],
+    }
+    assert with_their_runs(said) == [
+        "runs 'a', 'b' (with the figures of 'a'): S1 is 2.5% off",
+        "run 'b': S1 is 3% off",
+        "run 'c': S2 is 2.5% off",
+    ]
