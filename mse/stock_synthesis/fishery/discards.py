@@ -8,7 +8,7 @@ import numpy as np
 from mse.scenario.editing import Raw
 from mse.stock_synthesis.fishery import forms
 from mse.stock_synthesis.fishery.curves import forecast_note
-from mse.stock_synthesis.fishery.matching import Matcher
+from mse.stock_synthesis.fishery.matching import CURVE_TOLERANCE, Matcher
 from mse.stock_synthesis.fishery.yearly import tables_by_sex, with_changes
 from mse.stock_synthesis.run import SynthesisRun
 from operating_models.common.errors import InputError
@@ -16,7 +16,7 @@ from operating_models.common.settings import Array
 from operating_models.stock.biology import Schedules
 from operating_models.stock.discards import LogisticShare
 
-LEVEL = 1e-6  # A share that varies less than this with length and sex is one number.
+ALL = 0.999999  # As a share is printed.
 
 
 class Translated(NamedTuple):
@@ -28,12 +28,12 @@ class Translated(NamedTuple):
 
 def has_discards(run: SynthesisRun, fleet: int) -> bool:
     """Whether a fleet ever keeps less than it catches. Retention at age is refused."""
-    if any(own.min() < 1 - LEVEL for own in run.curves.by_year("Aret", fleet).values()):
+    if any(own.min() < ALL for own in run.curves.by_year("Aret", fleet).values()):
         raise InputError(
             f"{run.report.path}: this run cannot be imported, "
             f"because it has retention at age in fleet {run.name(fleet)}"
         )
-    return any(own.min() < 1 - LEVEL for own in run.curves.by_year("Ret", fleet).values())
+    return any(own.min() < ALL for own in run.curves.by_year("Ret", fleet).values())
 
 
 def discard_keys(run: SynthesisRun, life: Schedules, fleet: int) -> Translated:
@@ -53,7 +53,7 @@ def _share(
 ) -> Translated:
     curves, printed = run.curves, run.curves.by_year(factor, fleet)
     subject = f"{'retention' if factor == 'Ret' else 'discard mortality'} of {run.name(fleet)}"
-    if all(np.ptp(own) <= LEVEL for own in printed.values()):
+    if all(np.ptp(own) <= CURVE_TOLERANCE for own in printed.values()):
         return Translated(with_changes({year: own.max() for year, own in printed.items()}))
 
     def evaluate(table: Raw) -> Array:

@@ -1,6 +1,7 @@
 """A run's indices, as the scenario's keys and tables."""
 
 from collections.abc import Iterator
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,6 @@ class Found(NamedTuple):
 
     sampler: Sampler
     stock: Array  # (value,) what it would follow in the years of all the values
-    gap: float
 
 
 def add_indices(draft: Draft, curves: Curves) -> None:
@@ -80,8 +80,7 @@ def _add_index(draft: Draft, curves: Curves, fleet: int) -> IndexValues:
     # We sample at one time of year: the latest. Other months' values differ by a known factor.
     latest = found[values.timing[-1]]
     stocks = np.array([found[timing].stock[row] for row, timing in enumerate(values.timing)])
-    catchability = six_figures(values.catchability * (stocks / latest.stock) ** values.power)
-    catchability = six_figures(np.array(catchability) ** (1 / values.power))
+    catchability = six_figures(values.catchability ** (1 / values.power) * (stocks / latest.stock))
     keys = dict(latest.sampler.keys)
     if (curve := add_curve(draft, latest.sampler.curve)) != name:
         keys["selectivity"] = curve
@@ -110,7 +109,7 @@ def _find(draft: Draft, curves: Curves, fleet: int, values: IndexValues, timing:
             gaps = np.abs(np.log(stocks[:, own] / values.available[own])).max(axis=1)
         best = int(gaps.argmin())
         if gaps[best] <= INDEX_TOLERANCE:
-            return Found(samplers[best], stocks[best], gaps[best])
+            return Found(samplers[best], stocks[best])
         nearest = min(nearest, gaps[best])
     raise LeftOutError(
         "its selectivity and timing do not give the stock that the run says it follows"
@@ -129,12 +128,14 @@ def _samplers(draft: Draft, curves: Curves, fleet: int, timing: float) -> Iterat
     at_length = name in draft.model.get("discards", {})
     curve = curves.from_parts(fleet) if at_length or not discards else None
 
+    at_age = cache(partial(curves.at_age, fleet, "Keep" if discards else "Lsel"))
+
     def sampler(when: float | str, sizes_at: float) -> Sampler:
         keys: Raw = {"unit": UNITS[definition.index_units], "timing": when}
         keys |= {"sizes_at": sizes_at} if sizes_at != (MID_YEAR if when == "mean" else when) else {}
         if curve:
             return Sampler(keys | ({"retention": name} if at_length else {}), curve)
-        table = curves.at_age(fleet, "Keep" if discards else "Lsel", sizes_at)
+        table = at_age(sizes_at)
         differs = fleet in draft.fleets and (discards or sizes_at != MID_YEAR)
         return Sampler(keys, table._replace(name=f"{name} index") if differs else table)
 

@@ -10,7 +10,7 @@ from operating_models.common.settings import Array
 
 # A plain table, or a number, for each year in which it may change. The first holds before it too.
 Yearly = dict[int, Any]
-# The values that are left unwritten, by key and by the end of a key.
+# The values that are left unwritten. So is an offset of 0.
 DEFAULTS = {"small": 0, "large": 1, "male_shift": 0, "female_scale": 1, "male_scale": 1, "apex": 1}
 
 

@@ -1,5 +1,6 @@
 """The selectivity and retention that a run printed, and their parameters, by year."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Literal, NamedTuple, TypeVar
 
@@ -12,6 +13,8 @@ from operating_models.common.settings import Array
 
 T = TypeVar("T")
 MID_YEAR = 0.5
+ROUNDING = 2e-5  # Of a product of printed values.
+LEAST_WHOLE = 0.05  # Of the catch. A ratio to less than this is lost in rounding.
 Basis = Literal["Size", "Age"]
 # The factors of LEN_SELEX that are selectivity times a share: all, those kept, and those killed.
 Fate = Literal["Lsel", "Keep", "Dead"]
@@ -54,13 +57,30 @@ class PrintedCurves:
         Most are printed only when they change. A run with no forecast prints zeros for it.
         """
         printed = self._curves.get((factor, fleet), {})
-        # A fleet may truly keep nothing in the forecast, but then its discards' fate is printed.
-        witness = self._curves.get(("Mort", fleet), {}) if factor == "Ret" else {}
-        return {
+        history = {year: printed[year] for year in sorted(printed) if year <= self._years[-1]}
+        if factor in ("Ret", "Mort") and history:
+            return history | {year: own[factor] for year, own in self._forecast_shares(fleet)}
+        # A fleet may truly keep nothing in the forecast, so its selectivity is the witness.
+        witness = self._curves.get(("Lsel", fleet), {}) if factor in ("Keep", "Dead") else printed
+        return history | {
             year: printed[year]
             for year in sorted(printed)
-            if year <= self._years[-1] or printed[year].any() or np.any(witness.get(year, 0))
+            if year > self._years[-1] and np.any(witness.get(year, 0))
         }
+
+    def _forecast_shares(self, fleet: int) -> Iterator[tuple[int, dict[str, Array]]]:
+        """Ret and Mort in the forecast's years. Some releases print placeholders for these."""
+        caught, kept, dead = (self.by_year(factor, fleet) for factor in ("Lsel", "Keep", "Dead"))
+        last = int(self._years[-1])
+        for year in sorted(own for own in caught.keys() & kept.keys() & dead.keys() if own > last):
+            wholes = {"Ret": caught[year], "Mort": caught[year] - kept[year]}
+            parts = {"Ret": kept[year], "Mort": dead[year] - kept[year]}
+            shares = {}
+            for factor, whole in wholes.items():
+                printed = self._curves[factor, fleet]
+                candidates = [in_force(printed, last), in_force(printed, year)]
+                shares[factor] = _share(parts[factor], whole, caught[year], candidates)
+            yield year, shares
 
     def parameters(self, basis: Basis, fleet: int) -> dict[int, Array]:
         """A fleet's parameters as they were in each year, after any blocks or deviations."""
@@ -135,6 +155,18 @@ class PrintedCurves:
         return min(
             keys, key=lambda key: np.abs(key @ self._weight_at_length[..., None] - weight).sum()
         )
+
+
+def _share(part: Array, whole: Array, caught: Array, candidates: list[Array]) -> Array:
+    """The share (sex, length) that turns `whole` into `part`: a candidate, or else their ratio."""
+    for candidate in candidates:
+        if (np.abs(candidate * whole - part) <= ROUNDING * caught).all():
+            return candidate
+    shares, bins = candidates[0].copy(), np.arange(whole.shape[1])
+    for sex, known in enumerate(whole > LEAST_WHOLE * caught):
+        if known.any():
+            shares[sex] = np.interp(bins, bins[known], part[sex, known] / whole[sex, known])
+    return np.asarray(shares.clip(0.0, 1.0).round(6))
 
 
 def in_force(by_year: dict[int, T], year: int) -> T:
