@@ -28,7 +28,7 @@ from operating_models.production.settings import (
     ProductionModelSettings,
     StatusPrior,
 )
-from operating_models.stock import biology, selectivity
+from operating_models.stock import biology, discards, selectivity
 from operating_models.stock.recruitment import Recruitment
 from operating_models.stock.settings import IndexGear
 from operating_models.truth import settings as model_settings
@@ -43,6 +43,7 @@ the file. An unknown key is an error. A model parameter is a number, which fixes
 [prior](#priors) such as `{ dist = "lognormal", median = 0.2, sd_log = 0.5 }`.
 """
 CURVES = (selectivity.DoubleNormal, selectivity.Logistic, selectivity.AtAge, selectivity.BySex)
+SHARES = (discards.LogisticShare, discards.ShareAtLength, discards.ShareBySex)
 PRIORS = get_args(get_args(priors.Prior)[0])
 
 # Each part's heading, its class, and the classes whose keys are listed elsewhere.
@@ -108,6 +109,11 @@ SECTIONS: dict[str, tuple[str, list[Part]]] = {
             *(
                 (f'`selectivity.NAME`, `type = "{own.model_fields["type"].default}"`', own)
                 for own in CURVES
+            ),
+            ("`discards.FLEET`", discards.Discards),
+            *(
+                (f'A share by length, `type = "{own.model_fields["type"].default}"`', own)
+                for own in SHARES
             ),
             ("`indices.NAME`", IndexGear),
         ],

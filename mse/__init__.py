@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from mse.results.fits import fit_table
     from mse.results.kobe import kobe_table
     from mse.results.performance.comparison import by_axis, differences, scorecard
+    from mse.results.performance.drivers import drivers
     from mse.results.performance.statistics import performance
     from mse.scenario.bundled import init, list_scenarios
     from mse.scenario.loading import Scenario, load_scenario
@@ -59,6 +60,7 @@ _HOMES = {
     "mse.storage.spreadsheets": "save_table",
     "mse.results.accuracy": "accuracy confusion",
     "mse.results.performance.comparison": "by_axis differences scorecard",
+    "mse.results.performance.drivers": "drivers",
     "mse.scenario.statistics": "Statistic",
     "mse.results.fits": "fit_table",
     "mse.results.kobe": "kobe_table",
@@ -88,6 +90,7 @@ __all__ = [
     "check",
     "confusion",
     "differences",
+    "drivers",
     "fit_table",
     "import_ss",
     "init",

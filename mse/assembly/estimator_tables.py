@@ -8,6 +8,8 @@ from mse.scenario.messages import validate
 from operating_models.age_structured.settings import AgeModelSettings
 from operating_models.common.errors import InputError, warn
 from operating_models.common.table_settings import Table
+from operating_models.common.variation import priors_in
+from operating_models.stock.settings import VARYING_TABLES
 
 FROM_LIFE_HISTORY = "life-history"
 
@@ -25,6 +27,8 @@ def completed_table(scenario: Scenario, name: str) -> Raw:
                 - {"r0"}
                 - (start if start & table.keys() else set())
             )
+            if priors_in({key: model.get(key) for key in VARYING_TABLES}):
+                model = model | _central_tables(scenario)
             table = merged({key: value for key, value in model.items() if key in keys}, table)
         return scenario.resolved(table, f"estimators.{name}")
     if table.get("type") == "spm":
@@ -32,6 +36,14 @@ def completed_table(scenario: Scenario, name: str) -> Raw:
         table = _with_catch_errors(scenario, _without_absent_surveys(scenario, table, name), name)
         return _with_life_history(scenario, table, where)
     return table
+
+
+def _central_tables(scenario: Scenario) -> Raw:
+    """The stock as written, with a central value for each prior, whose draw no assessor knows."""
+    if scenario.base:
+        scenario = Scenario(scenario.base, scenario.source, scenario.files)
+    assert isinstance(scenario.settings.operating_model, AgeModelSettings)
+    return scenario.settings.operating_model.central_tables
 
 
 def _with_life_history(scenario: Scenario, table: Raw, where: str) -> Raw:

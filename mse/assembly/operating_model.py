@@ -6,7 +6,7 @@ from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from mse.conditioning.draws import UnconditionedModel
+from mse.conditioning.unconditioned import UnconditionedModel
 from mse.scenario.formats import is_written
 from mse.scenario.loading import Scenario
 from operating_models.age_structured.history import AgeHistory

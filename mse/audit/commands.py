@@ -9,7 +9,7 @@ from mse.audit.formats import audit_fishery, audit_regime
 from mse.audit.model import audit_model
 from mse.audit.procedure import audit_procedure, require_catch_for_priors
 from mse.audit.stock import audit_aspm
-from mse.conditioning.draws import UnconditionedModel
+from mse.conditioning.unconditioned import UnconditionedModel
 from mse.management.procedure import Procedure
 from mse.management.rules import RULES, BuiltInRule, IndexRule, RetentionBan
 from mse.scenario.loading import Scenario

@@ -2,8 +2,9 @@
 
 from mse.audit.findings import Finding, Findings, not_calendar_years, without_effect
 from mse.audit.stock import audit_stock, unused_curves
+from mse.audit.variation import audit_variation
 from mse.common.wording import span
-from mse.conditioning.draws import UnconditionedModel
+from mse.conditioning.unconditioned import UnconditionedModel
 from mse.scenario.loading import Scenario
 from operating_models.fishery.observations import Observations
 from operating_models.truth.settings import AgeStructured, CatchPeriod, SurplusProduction
@@ -23,8 +24,12 @@ def audit_model(scenario: Scenario, unconditioned: UnconditionedModel, end: int)
     yield from _catch_periods(unconditioned)
     if not unconditioned.is_fitted:
         yield from without_effect(settings, WHERE, "conditioning_ess", _why_unfitted(unconditioned))
+    elif unconditioned.model.parameters:
+        cause = "each replicate draws its own biology or gear, and so has a fit of its own"
+        yield from without_effect(settings, WHERE, "conditioning_ess", cause)
     if isinstance(settings, AgeStructured):
         yield from _age_structured(settings, scenario, unconditioned)
+        yield from audit_variation(scenario, unconditioned, end)
     else:
         yield from _production(settings, unconditioned)
 

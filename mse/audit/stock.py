@@ -56,11 +56,12 @@ def audit_aspm(aspm: object, scenario: Scenario, name: str, data: Observations) 
     settings = scenario.settings.data
     table = settings and (settings.catch or settings.effort)
     listed = {*map(fold, scenario.files.reader(table).names if table else ())}
-    for fleet in aspm.fleets:
-        inherited = fleet in model.get("fleets", {}) and scenario.base is not None
-        if fleet not in data.fleets and fold(fleet) not in listed and not inherited:
-            text = f"names '{fleet}', which is not a fleet. {suggest(fleet, data.fleets)}"
-            yield Finding(f"{where}.fleets", text, is_error=True)
+    for key in ("fleets", "discards", "catchability"):
+        for fleet in getattr(aspm, key):
+            inherited = fleet in model.get(key, {}) and scenario.base is not None
+            if fleet not in data.fleets and fold(fleet) not in listed and not inherited:
+                text = f"names '{fleet}', which is not a fleet. {suggest(fleet, data.fleets)}"
+                yield Finding(f"{where}.{key}", text, is_error=True)
     # A misspelt name leaves the operating model's own in force, so the estimator knows the truth.
     for curve in unused_curves(aspm, data):
         if curve not in model.get("selectivity", {}):

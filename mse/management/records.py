@@ -1,6 +1,7 @@
 """What the closed loop hands back. Every output variable is read from one of these records."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from mse.management.procedure import Decision, Procedure
 from operating_models.common.settings import Array
 from operating_models.dynamics import trajectory
 from operating_models.dynamics.population import Basis, ReferencePoints
+from operating_models.fishery.fates import Fates
 from operating_models.fishery.observations import Observations
 from operating_models.truth.managed_stock import ManagedStock
 from operating_models.truth.replicate import Replicate
@@ -112,6 +114,11 @@ class ManagedRun:
         """The TAC in each projected year; NaN under advice on effort."""
         by_cycle = [decision.tac for decision in self.decisions]
         return np.repeat(by_cycle, self.procedure.interval)[: len(self.stock.model.future)]
+
+    @cached_property
+    def fates(self) -> Fates:
+        """What became of the captures in the projected years, where fleets discard by length."""
+        return Fates.of(np.concatenate(self.stock.fleets))
 
     @property
     def failures(self) -> list[Failure]:

@@ -15,6 +15,7 @@ from mse.plots.assessment import (
     plot_status,
     plot_trace,
 )
+from mse.plots.drivers import plot_drivers
 from mse.plots.estimates import plot_conditioning, plot_estimates
 from mse.plots.outcomes import plot_kobe, plot_quadrants, plot_trajectory
 from mse.plots.performance import plot_by_axis, plot_rule, plot_trade_off
@@ -22,6 +23,7 @@ from mse.plots.performance import plot_by_axis, plot_rule, plot_trade_off
 __all__ = [
     "plot_by_axis",
     "plot_conditioning",
+    "plot_drivers",
     "plot_estimates",
     "plot_hindcast",
     "plot_history",

@@ -88,6 +88,21 @@ def band(ax: Axes, x: Array, low: Array, high: Array, alpha: float, colour: str 
     ax.fill_between(x, low, high, color=colour, alpha=alpha, linewidth=0)
 
 
+def point_style(position: int) -> dict[str, Any]:
+    """The colour and marker of one of several sets of points. No two of the first 64 are alike."""
+    marker = MARKERS[(position + position // len(SERIES)) % len(MARKERS)]
+    return {"color": series_colour(position), "marker": marker, "markersize": 4.5, "linewidth": 0.8}
+
+
+def label_rows(ax: Axes, names: Iterable[object], width: int) -> None:
+    """Name the rows 0, 1, ... from the top down, and shade every other one."""
+    labels = [text(name, width) for name in names]
+    for row in range(0, len(labels), 2):
+        ax.axhspan(row - 0.5, row + 0.5, color="#f2f2f2", linewidth=0, zorder=0)
+    ax.set_yticks(range(len(labels)), labels)
+    ax.set_ylim(len(labels) - 0.5, -0.5)
+
+
 def side_legend(ax: Axes, handles: Sequence[Any], labels: Sequence[object]) -> None:
     """A legend to the right, where it hides nothing."""
     many = len(labels) > 14

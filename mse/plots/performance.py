@@ -1,7 +1,7 @@
 """Figures that compare procedures, from `run`."""
 
 import json
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -156,20 +156,12 @@ def plot_by_axis(
     rows = np.arange(results.sizes["procedure"])
     for n, (_, own) in enumerate(levels):
         offset = 0.6 * ((n + 0.5) / len(levels) - 0.5)
-        style: dict[str, Any] = {
-            "color": layout.series_colour(n),
-            "marker": layout.MARKERS[(n + n // len(layout.SERIES)) % len(layout.MARKERS)],
-            "markersize": 4.5,
-            "linewidth": 0.8,
-        }
+        style = layout.point_style(n)
         handles.append(
             ax.errorbar(own.value, rows + offset, xerr=_bars(own), linestyle="none", **style)[0]
         )
     if objective:
         ax.axvline(objective.level, color=GREY, linestyle="--", linewidth=0.9)
-    for row in rows[::2]:
-        ax.axhspan(row - 0.5, row + 0.5, color="#f2f2f2", linewidth=0, zorder=0)
-    ax.set_yticks(rows, [layout.text(own, 36) for own in results.procedure.values])
-    ax.set_ylim(len(rows) - 0.5, -0.5)
+    layout.label_rows(ax, results.procedure.values, 36)
     layout.side_legend(ax, handles, [f"{name}: {level}" for level, _ in levels])
     return ax

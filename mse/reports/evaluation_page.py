@@ -15,6 +15,7 @@ from mse.reports.sections.evaluation_answer import answer
 from mse.reports.sections.evaluation_tables import add_objectives, add_performance
 from mse.reports.sections.failures import add_failures
 from mse.reports.sections.outcomes import add_matrices, add_outcomes
+from mse.reports.sections.parameters import add_drivers
 from mse.reports.sections.pictures import pictures
 from mse.results.accuracy import accuracy, confusion
 from mse.results.performance import comparison, statistics
@@ -42,6 +43,7 @@ def build(results: xr.Dataset) -> Page:
     add_performance(page, results)
     _add_rules(page, results)
     _add_axes(page, results)
+    add_drivers(page, results)
     _add_accuracy(page, results)
     add_failures(page, results, "The TAC then stayed as it was.")
     add_conditioning(page, results)

@@ -23,14 +23,14 @@ FORMATS = ("png", "svg", "xlsx")
 TABLES = {
     "run": (
         "kobe iotc performance scorecard differences by_axis accuracy confusion failures "
-        "conditioning"
+        "conditioning parameters drivers"
     ),
     "assess": (
         "summary trajectory index_fit residuals criteria retrospective mohns_rho hindcast mase "
         "failed_refits profile jitter grid life_history priors modes mode_trajectory"
     ),
     "project": "kobe iotc projection kobe_by_mode",
-    "simtest": "simtest confusion failures conditioning",
+    "simtest": "simtest confusion failures conditioning parameters",
 }
 # Everything that each command may write, so that a clash is found before any computing.
 NAMES = {

@@ -107,7 +107,7 @@ def _on_fits(results: xr.Dataset) -> list[str]:
             f"Replicates mix them by their probabilities, with up to {float(rivals.max()):.0%} "
             "outside the main one. To see each, assess with the same settings"
         )
-    if (pinned := results.conditioning_limits_reached.isel(replicate=0) > 0).any():
+    if (pinned := results.conditioning_limits_reached.fillna(0).median("replicate") > 0).any():
         lines.append(
             f"the fit to the past of {named_models(pinned)} has {ON_LIMIT}. "
             "To see which, assess with the same settings"

@@ -10,6 +10,7 @@ from mse.results.stored_settings import settings_of
 from operating_models.common.settings import Array
 
 LEAST_SHARE_IN_RANGE = 0.02  # A depletion range that keeps fewer histories overrides them.
+MANY_REDRAWS = 0.1  # Leaving out this share of a prior can move it noticeably.
 MOST_NAMED = 5
 
 
@@ -23,6 +24,20 @@ def named_models(chosen: xr.DataArray) -> str:
     """The operating models for which `chosen` (om,) is true, for use in a sentence."""
     names = chosen.om.values[chosen.values]
     return f"operating model{'s' * (len(names) > 1)} {listed(names)}"
+
+
+def is_fitted(results: xr.Dataset) -> xr.DataArray:
+    """Whether each operating model's pasts were fitted to indices, in one pool or one by one."""
+    fitted = results.conditioning_ess.notnull()
+    if "fitted_separately" in results:
+        fitted = fitted | (results.fitted_separately > 0).any("replicate")
+    return fitted
+
+
+def redrawn_share(results: xr.Dataset) -> xr.DataArray:
+    """The share (om,) of the draws of biology and gear that had to be made again."""
+    redrawn = (results.values_impossible + results.values_without_past).sum("replicate")
+    return redrawn / (redrawn + results.sizes["replicate"])
 
 
 def shortfall(results: xr.Dataset) -> str:
@@ -51,10 +66,16 @@ def pool_cautions(results: xr.Dataset) -> list[str]:
             f"{clause}. More replicates will not help. Widen any depletion range, or ease the fit "
             "with fixed_sd or narrower priors"
         )
+    if "parameter_value" in results and ((shares := redrawn_share(results)) > MANY_REDRAWS).any():
+        lines.append(
+            f"in {named_models(shares > MANY_REDRAWS)}, up to {float(shares.max()):.0%} of the "
+            "draws of biology and gear were impossible or allowed no past, and were made again. "
+            "The values that were used are therefore not those of the priors; see parameters.csv"
+        )
     if "conditioning_range_probability" not in results:
         return lines
-    left, fitted = results.conditioning_range_probability.max("replicate"), results.conditioning_ess
-    for source, own in (("data", fitted.notnull()), ("priors", fitted.isnull())):
+    left, fitted = results.conditioning_range_probability.mean("replicate"), is_fitted(results)
+    for source, own in (("data", fitted), ("priors", ~fitted)):
         if (overridden := own & (left < LEAST_SHARE_IN_RANGE)).any():
             # The share is a rough count, so only a bound on it is quoted.
             bound = 0.01 if left[overridden].max() < 0.01 else LEAST_SHARE_IN_RANGE

@@ -1,12 +1,14 @@
 """An operating model: one state of nature, with how it is fished and observed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from operating_models.age_structured.history import AgeHistory
+from operating_models.age_structured.timeline import Timeline
 from operating_models.common.settings import Array
+from operating_models.common.variation import dotted
 from operating_models.dynamics.history import History, RegimeShift
 from operating_models.fishery.implementation import ImplementationModel
 from operating_models.fishery.observation_model import ObservationModel
@@ -26,6 +28,23 @@ class OperatingModel:
     future: Array  # The projection years.
     mortality_sd: float = 0.0
     yearly_mix: bool = False  # Whether reference points follow the mix of fleets.
+
+    @cached_property
+    def parameters(self) -> list[str]:
+        """The keys of the numbers of biology and gear that are drawn for each replicate."""
+        history = self.history
+        return [*map(dotted, history.settings.priors)] if isinstance(history, AgeHistory) else []
+
+    def with_values(self, values: Array) -> "OperatingModel":
+        """The model with a value for each of `parameters`; an `InputError` if it is impossible."""
+        history = self.history
+        assert isinstance(history, AgeHistory)
+        by_place = dict(zip(history.settings.priors, values.tolist(), strict=True))
+        settings = history.settings.drawn(by_place)
+        timeline = Timeline.build(settings, history.fleets, self.observation_model.real.index_names)
+        history = replace(history, settings=settings, timeline=timeline)
+        history.require_possible()
+        return replace(self, history=history)
 
     @cached_property
     def years(self) -> Array:

@@ -32,8 +32,8 @@ class Replicate:
     in advance, so that procedures differ only through their advice. Each kind of error has its own
     random stream, drawn year by year, so a longer run only adds to it.
 
-    `draw` holds one row of the history's unknowns and of its `deviations`. With `resimulate`, real
-    index values are replaced by simulated ones too.
+    `draw` holds one row of the history's unknowns, of its `deviations` and of any `values` of the
+    model's `parameters`. With `resimulate`, real index values are replaced by simulated ones too.
 
     Attributes
     ----------
@@ -68,6 +68,8 @@ class Replicate:
         *,
         resimulate: bool = False,
     ) -> None:
+        if "values" in draw:
+            model = model.with_values(draw["values"][0])
         self.model, self._keys = model, (seed, model.name, number)
         history, fleets = model.history, model.implementation
         observation_model = model.observation_model

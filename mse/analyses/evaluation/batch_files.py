@@ -24,6 +24,7 @@ class _Header(NamedTuple):
     model: str
     replicates: list[int]
     index_names: list[str]
+    parameters: list[str]
     subjects: list[str]
     array_count: int
 
@@ -40,7 +41,13 @@ def save(batch: Batch, folder: Folder) -> None:
         f"{n}.{key}": values for n, group in enumerate(groups) for key, values in group.items()
     }
     header = _Header(
-        _stamp(folder, names), batch.model, batch.replicates, batch.index_names, names, len(arrays)
+        _stamp(folder, names),
+        batch.model,
+        batch.replicates,
+        batch.index_names,
+        batch.parameters,
+        names,
+        len(arrays),
     )
     content = io.BytesIO()
     np.savez(content, header=json.dumps(header), allow_pickle=False, **arrays)
@@ -88,4 +95,6 @@ def _read(content: bytes, header: _Header, folder: Folder) -> Batch:
             groups[int(group)][variable] = file[key]
     shared, *by_subject = groups
     subjects = dict(zip(header.subjects, by_subject, strict=True))
-    return Batch(header.model, header.replicates, header.index_names, shared, subjects)
+    return Batch(
+        header.model, header.replicates, header.index_names, header.parameters, shared, subjects
+    )

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mse.analyses.evaluation import variables
 from mse.analyses.evaluation.subjects import EstimatorTest, Subject
 from mse.analyses.evaluation.variables import Record, Variable
-from mse.conditioning.draws import Draws
+from mse.conditioning.fits import Draws
 from mse.management import loop
 from mse.management.assessment import Assessor
 from mse.management.records import Failure
@@ -29,6 +29,7 @@ class Batch:
     model: str
     replicates: list[int]
     index_names: list[str]
+    parameters: list[str]  # Those drawn for each replicate.
     shared: dict[str, Array]
     subjects: dict[str, dict[str, Array]]
 
@@ -51,13 +52,16 @@ def simulate(
             replicate = Replicate(model, draw, seed, number, resimulate=resimulate)
         except InputError as error:
             raise InputError(f"operating model '{model.name}': {error}") from None
-        shared.append(_read(variables.SHARED, loop.summarise_replicate(replicate, draw)))
+        summary = loop.summarise_replicate(replicate, draw)
+        own_values = _read(variables.OWN_VALUES, summary) if model.parameters else {}
+        shared.append(_read(variables.SHARED, summary) | own_values)
         for name, subject in subjects.items():
             by_subject[name].append(_run_subject(subject, replicate, assessor, basis))
     return Batch(
         model.name,
         replicates,
         list(model.observation_model.real.index_names),
+        model.parameters,
         _stack(shared),
         {name: _stack(rows) for name, rows in by_subject.items()},
     )
@@ -74,6 +78,8 @@ def _run_subject(
         return _read_cycles(variables.BY_ASSESSMENT, [judged]) | _read_failures([failure])
     run = loop.manage(replicate, subject, assessor, basis)
     values = _read(variables.BY_YEAR, run) | _read(variables.WHOLE_RUN, run)
+    if replicate.model.discards_by_length:
+        values |= _read(variables.BY_FATE, run)
     if run.assessments:
         values |= _read_cycles(variables.BY_ASSESSMENT, run.assessments)
     return values | _read_failures(run.failures)

@@ -1,7 +1,6 @@
 """Putting batches, in whatever order they come, into one labelled Dataset."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,12 +8,13 @@ import xarray as xr
 
 from mse.analyses.evaluation.batches import Batch
 from mse.analyses.evaluation.blames import Blames
-from mse.analyses.evaluation.variables import SHARED, VARIABLES
+from mse.analyses.evaluation.variables import BY_FATE, OWN_VALUES, SHARED, VARIABLES
 from mse.common import limits
 from mse.results.grid_cells import cell_coordinates
 from mse.results.variables import QUANTITIES
 from mse.scenario.grid import Cell
 from operating_models.common.settings import Array
+from operating_models.truth.model import OperatingModel
 
 
 @dataclass
@@ -27,10 +27,15 @@ class ResultShape:
     history: Array  # The years of data.
     future: Array  # The projected years.
     indices: list[str] = field(default_factory=list)
+    parameters: list[str] = field(default_factory=list)  # Those drawn for each replicate.
+    discards_by_length: bool = False  # Whether any fleet does, in any cell.
 
-    def add_indices(self, names: Iterable[str]) -> None:
-        """Cells may use different indices; results have them all."""
-        self.indices += [name for name in names if name not in self.indices]
+    def add_model(self, model: OperatingModel) -> None:
+        """Cells may have different indices and priors; results have them all."""
+        indices = model.observation_model.real.index_names
+        self.indices += [name for name in indices if name not in self.indices]
+        self.parameters += [name for name in model.parameters if name not in self.parameters]
+        self.discards_by_length |= model.discards_by_length
 
     def of(self, name: str) -> dict[str, int]:
         """A variable's dimensions and their sizes."""
@@ -42,14 +47,17 @@ class ResultShape:
             "history_year": len(self.history),
             "cycle": max(map(len, self.cycles.values()), default=0),
             "index": len(self.indices),
+            "parameter": len(self.parameters),
             "quantity": len(QUANTITIES),
         }
-        leading = ("om", "replicate") if name in SHARED else ("om", "procedure", "replicate")
+        is_shared = name in SHARED or name in OWN_VALUES
+        leading = ("om", "replicate") if is_shared else ("om", "procedure", "replicate")
         return {dim: sizes[dim] for dim in (*leading, *VARIABLES[name].dims)}
 
     def require_memory(self) -> None:
         """Refuse results too large to hold, before allocating them."""
-        values = sum(math.prod(self.of(name).values()) for name in VARIABLES)
+        names = [name for name in VARIABLES if self.discards_by_length or name not in BY_FATE]
+        values = sum(math.prod(self.of(name).values()) for name in names)
         limits.require_memory(values, "Use fewer replicates or procedures, or set grid.sample")
 
 
@@ -80,7 +88,10 @@ class Collector:
         if not rows:
             return
         model, names = self._models[batch.model], list(self.shape.cycles)
-        columns = [self.shape.indices.index(name) for name in batch.index_names]
+        columns = {
+            "index": [self.shape.indices.index(name) for name in batch.index_names],
+            "parameter": [self.shape.parameters.index(name) for name in batch.parameters],
+        }
         for name, values in batch.shared.items():
             self._place(name, self._array(name)[model], values[wanted], rows, columns)
         for subject in set(names) & set(batch.subjects):
@@ -100,25 +111,24 @@ class Collector:
 
     @staticmethod
     def _place(
-        name: str, target: Array, values: Array, rows: list[int], index_columns: list[int]
+        name: str, target: Array, values: Array, rows: list[int], columns: dict[str, list[int]]
     ) -> None:
-        """Write some replicates. A subject may have fewer cycles, and a cell fewer indices."""
+        """Write some replicates. A subject may have fewer cycles, and a cell fewer `columns`."""
         dims = VARIABLES[name].dims
         if values.ndim != target.ndim or any(
-            size != full and dim not in ("cycle", "index")
+            size != full and dim not in ("cycle", *columns)
             for dim, size, full in zip(dims, values.shape[1:], target.shape[1:], strict=True)
         ):  # Numpy would spread the values, or leave gaps, without a word.
             raise ValueError(
                 f"the output variable '{name}' has dimensions {dims}, of shape "
                 f"{target.shape[1:]}, but its value has shape {values.shape[1:]}"
             )
-        if "index" not in dims:  # Slices are several times faster than lists of places.
+        if columns.keys().isdisjoint(dims):  # Slices are several times faster than lists of places.
             spans = [slice(size) for size in values.shape[1:]]
             target[:, *spans][rows] = values
             return
         places = [
-            index_columns if dim == "index" else range(size)
-            for dim, size in zip(dims, values.shape[1:], strict=True)
+            columns.get(dim, range(size)) for dim, size in zip(dims, values.shape[1:], strict=True)
         ]
         target[np.ix_(rows, *places)] = values
 
@@ -160,6 +170,8 @@ class Collector:
                 "reason": reasons,
             },
         )
+        if shape.parameters:
+            results.coords["parameter"] = np.array(shape.parameters, dtype=str)
         results["fallback"] = (results.fallback_reason > 0).assign_attrs(
             long_name="The TAC stayed as it was after a failure", units="1"
         )

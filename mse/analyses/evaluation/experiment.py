@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,9 @@ from mse.assembly.operating_model import build_model
 from mse.audit.findings import Audit, report
 from mse.audit.plausibility import warn_of_units
 from mse.audit.sections import audit_grid, audit_life_history
-from mse.conditioning.draws import Draws, UnconditionedModel, condition, require_fittable
+from mse.conditioning.draws import condition, joined
+from mse.conditioning.fits import Draws
+from mse.conditioning.unconditioned import UnconditionedModel, require_fittable
 from mse.execution.cluster import Executor
 from mse.execution.progress import progress_bar
 from mse.scenario.grid import VARIABLE_SECTIONS, Cell
@@ -30,6 +32,9 @@ from operating_models.common.settings import Array
 
 BATCH_SECONDS = 3.0
 MOST_PER_BATCH = 500
+# Where each replicate has biology of its own: rough seconds to condition one, and how many at once.
+OWN_FIT_SECONDS, OWN_FITS_PER_TASK = 1.0, 2
+OWN_DRAW_SECONDS, OWN_DRAWS_PER_TASK = 0.01, 100
 SubjectBuilder = Callable[[Scenario], dict[str, Subject]]  # From the scenario of one grid cell.
 
 
@@ -51,6 +56,14 @@ class _Histories(NamedTuple):
     cell: int  # Its position in the grid.
     replicates: list[int]
     draws: Draws  # A row for each replicate.
+
+
+class _Conditioning(NamedTuple):
+    """A task that makes `_Histories`."""
+
+    cell: int
+    replicates: list[int]
+    seconds: float  # A rough guess.
 
 
 def _draw_histories(
@@ -108,7 +121,7 @@ class Experiment:
                     + ". With data.assumed_catch, the scenario as written needs the newest index"
                     * bool(variant.series.assumed_years)
                 )
-            shape.add_indices(model.observation_model.real.index_names)
+            shape.add_model(model)
             shape.require_memory()
             identity.add_cell(cell, variant, unconditioned)
         assert shape is not None
@@ -154,28 +167,48 @@ class Experiment:
         self, collector: Collector, executor: Executor, seconds: float, progress: bool
     ) -> None:
         """All conditioning comes first, so that an impossible history stops the run early."""
-        wanted = dict(self._lacking_histories(collector))
-        seed = self.scenario.settings.seed
+        wanted = list(self._lacking_histories(collector))
+        seed, found = self.scenario.settings.seed, defaultdict(list)
+        model_of = lru_cache(maxsize=1)(lambda cell: self._cell(cell)[1])
         tasks = (
-            partial(_draw_histories, cell, self._cell(cell)[1], seed, replicates)
-            for cell, replicates in wanted.items()
+            partial(_draw_histories, task.cell, model_of(task.cell), seed, task.replicates)
+            for task in wanted
         )
         with progress_bar(progress, "Conditioning", len(wanted)) as advance:
-            for histories in executor.run(tasks, seconds + 0.2 * len(wanted)):
-                self._histories[histories.cell] = histories
+            for histories in executor.run(tasks, seconds + sum(task.seconds for task in wanted)):
+                found[histories.cell].append(histories)
                 advance(1)
+        for cell, parts in found.items():
+            parts += [self._histories[cell]] if cell in self._histories else []
+            replicates = [number for part in parts for number in part.replicates]
+            self._histories[cell] = _Histories(
+                cell, replicates, joined([own.draws for own in parts])
+            )
 
-    def _lacking_histories(self, collector: Collector) -> Iterator[tuple[int, list[int]]]:
-        """The cells whose remaining work needs new histories, each with the replicates to draw."""
+    def _lacking_histories(self, collector: Collector) -> Iterator[_Conditioning]:
+        """The tasks that draw the histories which the remaining work needs."""
         numbers = np.array(collector.shape.replicates)
         for cell, done in enumerate(collector.done):
-            unfinished = numbers[~done.all(axis=0)].tolist()
-            drawn = self._histories[cell].replicates if cell in self._histories else []
-            if set(unfinished) <= set(drawn):
+            drawn = set(self._histories[cell].replicates if cell in self._histories else [])
+            if not (lacking := set(numbers[~done.all(axis=0)].tolist()) - drawn):
                 continue
-            if self.foreseen and self._cell(cell)[1].is_fitted:
-                unfinished = sorted({*unfinished, *self.foreseen})
-            yield cell, unfinished
+            if not (collector.shape.parameters or self.foreseen):
+                yield _Conditioning(cell, sorted(lacking), 0.2)
+                continue
+            unconditioned = self._cell(cell)[1]
+            if not unconditioned.model.parameters:  # One fit serves every replicate.
+                foreseen = set(self.foreseen if unconditioned.is_fitted else ())
+                yield _Conditioning(cell, sorted((lacking | foreseen) - drawn), 0.2)
+                continue
+            each, size = (
+                (OWN_FIT_SECONDS, OWN_FITS_PER_TASK)
+                if unconditioned.is_fitted
+                else (OWN_DRAW_SECONDS, OWN_DRAWS_PER_TASK)
+            )
+            ordered = sorted(lacking)
+            for start in range(0, len(ordered), size):
+                chunk = ordered[start : start + size]
+                yield _Conditioning(cell, chunk, each * len(chunk))
 
     def _tasks(
         self, plan: ExperimentPlan, collector: Collector, costs: Array, batch_seconds: float

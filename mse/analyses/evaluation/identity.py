@@ -4,7 +4,7 @@ import hashlib
 from collections import defaultdict
 
 from mse.analyses.evaluation.subjects import Subject
-from mse.conditioning.draws import UnconditionedModel
+from mse.conditioning.unconditioned import UnconditionedModel
 from mse.scenario.grid import Cell
 from mse.scenario.loading import Scenario
 from mse.storage.fingerprint import fingerprint, own_code_fingerprint

@@ -15,6 +15,7 @@ from mse.results.variables import ANNUAL, CATCH, SPAWNING, Label
 
 Record = TypeVar("Record")
 INDEX_UNITS = "the index's own"
+FISH_WEIGHT = "kg"
 QUANTITY_UNITS = "ratios: 1; msy and biomass: " + CATCH
 YEAR, PAST = ("year",), ("history_year",)
 CYCLE, CYCLE_AND_QUANTITY = ("cycle",), ("cycle", "quantity")
@@ -58,6 +59,28 @@ BY_YEAR: dict[str, Variable[ManagedRun]] = {
         Label("TAC from the rule, before limits", CATCH),
         CYCLE,
         lambda run: [decision.recommended for decision in run.decisions],
+    ),
+}
+
+# Only where some fleet discards by length, so that each fate has sizes of its own.
+BY_FATE: dict[str, Variable[ManagedRun]] = {
+    "live_releases": Variable(
+        Label("Fish released that lived", CATCH), YEAR, lambda run: run.fates.released.weight
+    ),
+    "landings_mean_weight": Variable(
+        Label("Mean weight of a fish landed", FISH_WEIGHT),
+        YEAR,
+        lambda run: run.fates.landed.mean_weight,
+    ),
+    "dead_discards_mean_weight": Variable(
+        Label("Mean weight of a dead discard", FISH_WEIGHT),
+        YEAR,
+        lambda run: run.fates.discarded_dead.mean_weight,
+    ),
+    "live_releases_mean_weight": Variable(
+        Label("Mean weight of a fish released that lived", FISH_WEIGHT),
+        YEAR,
+        lambda run: run.fates.released.mean_weight,
     ),
 }
 
@@ -242,7 +265,23 @@ SHARED: dict[str, Variable[ReplicateSummary]] = {
     **{name: _from_conditioning(name, text) for name, text in _CONDITIONING.items()},
 }
 
+_REDRAWS = {
+    "values_impossible": "Draws of the values that were impossible, and so made again",
+    "values_without_past": "Draws made again because no past could be found under them",
+    "fitted_separately": "1 if the replicate's past is from a fit of its own to the indices",
+}
+
+# Like `SHARED`, but only where numbers of the biology or the gear are priors.
+OWN_VALUES: dict[str, Variable[ReplicateSummary]] = {
+    "parameter_value": Variable(
+        Label("Value drawn for the replicate", "the parameter's own"),
+        ("parameter",),
+        lambda shared: shared.draw["values"][0],
+    ),
+    **{name: _from_conditioning(name, text) for name, text in _REDRAWS.items()},
+}
+
 # In the order that results list them. `dict` with `**` refuses a name that is in two tables.
 VARIABLES: dict[str, Variable[Any]] = dict(
-    **BY_YEAR, **BY_ASSESSMENT, **BY_FAILURE, **WHOLE_RUN, **SHARED
+    **BY_YEAR, **BY_FATE, **BY_ASSESSMENT, **BY_FAILURE, **WHOLE_RUN, **SHARED, **OWN_VALUES
 )

@@ -9,8 +9,9 @@ import xarray as xr
 from mse import plots
 from mse.reports.formatting import number, percent
 from mse.reports.page import MOST_ROWS, Page, Text, text_table
+from mse.reports.sections.parameters import add_parameters
 from mse.reports.sections.pictures import MOST_PANELS, pictures
-from mse.results.pool_cautions import shortfall
+from mse.results.pool_cautions import is_fitted, shortfall
 
 
 def add_conditioning(page: Page, results: xr.Dataset) -> None:
@@ -20,9 +21,9 @@ def add_conditioning(page: Page, results: xr.Dataset) -> None:
     """
     if clause := shortfall(results):
         page.answer.insert(0, f"Provisional: {clause}.")
-    fitted = results.conditioning_ess.notnull()
+    fitted, has_pool = is_fitted(results), results.conditioning_ess.notnull()
     proposed, rejected = (
-        xr.where(fitted, own.isel(replicate=0), own.sum("replicate"))
+        xr.where(has_pool, own.isel(replicate=0), own.sum("replicate"))
         for own in (results.draws_proposed, results.draws_rejected)
     )
     status = (
@@ -47,7 +48,7 @@ def add_conditioning(page: Page, results: xr.Dataset) -> None:
             ).values,
             "range_probability": results.get(
                 "conditioning_range_probability", np.nan * results.msy
-            ).isel(replicate=0),
+            ).mean("replicate"),
         }
     )
     shown = table.head(MOST_ROWS)
@@ -102,3 +103,4 @@ def add_conditioning(page: Page, results: xr.Dataset) -> None:
     )
     drawers = [partial(plots.plot_conditioning, results, index=name) for name in names]
     page.add("Operating models", *pictures("conditioning", caption, drawers))
+    add_parameters(page, results)

@@ -1,0 +1,146 @@
+"""Priors, changes by year and discards by length that would be ignored, or would mislead."""
+
+import numpy as np
+
+from mse.assembly.operating_model import DISCARD_KEYS
+from mse.audit.findings import Finding, Findings, not_calendar_years, without_effect
+from mse.common.wording import span
+from mse.conditioning.unconditioned import UnconditionedModel
+from mse.scenario.loading import Scenario
+from operating_models.age_structured.history import AgeHistory
+from operating_models.common.variation import dotted
+from operating_models.stock.at_age import kept_share, replaces_itself
+from operating_models.truth.model import LEAST_RETENTION, OperatingModel
+
+WHERE = "operating_model"
+LARGE_CHANGE = 0.1  # In spawning output per recruit, through M.
+LOW_RETENTION = 0.5  # Of that in the reference years.
+
+
+def audit_variation(scenario: Scenario, unconditioned: UnconditionedModel, end: int) -> Findings:
+    """For an age-structured operating model. `end` is the last year that will be simulated."""
+    model, history = unconditioned.model, unconditioned.model.history
+    assert isinstance(history, AgeHistory)
+    yield from _priors(unconditioned)
+    yield from _years_of_changes(model, history, end)
+    if history.timeline.changes:
+        yield from _future_mortality(model, history)
+    if model.discards_by_length:
+        yield from _replaced_keys(scenario, history)
+        yield from _past_retention(history)
+        yield from _future_retention(model, history)
+
+
+def _priors(unconditioned: UnconditionedModel) -> Findings:
+    model = unconditioned.model
+    could_fit = unconditioned.settings.fit_indices and len(
+        model.observation_model.real.observed.rows
+    )
+    if model.parameters and could_fit and not unconditioned.has_unknowns:
+        yield Finding(
+            f"{WHERE}.r0",
+            "is fixed while each replicate draws its own biology or gear, so the replicates' pasts "
+            "are not fitted to the indices and may contradict them. Give r0 a prior, or add "
+            "fit_indices = false if that is meant",
+            is_trap=True,
+        )
+
+
+def _years_of_changes(model: OperatingModel, history: AgeHistory, end: int) -> Findings:
+    settings, first, future = history.settings, int(model.years[0]), int(model.future[0])
+    changes = settings.changes
+    for place, years in changes.items():
+        key = f"{WHERE}.{dotted(place)}.from"
+        yield from not_calendar_years(key, years, first, future)
+        if years[0] > end:
+            text = (
+                f"starts in {years[0]}, after the simulation ends in {end}, so the change would "
+                "never be tested. Give an earlier year, or simulate more years"
+            )
+            yield Finding(key, text)
+    for key, tables, cause in (
+        ("reference_mortality_years", {"biology"}, "M is the same in every year"),
+        (
+            "reference_selectivity_years",
+            {"selectivity", "discards", "catchability"},
+            "no fleet's gear changes by year",
+        ),
+    ):
+        if tables.isdisjoint(place[0] for place in changes):
+            yield from without_effect(settings, WHERE, key, cause)
+        else:
+            yield from not_calendar_years(
+                f"{WHERE}.{key}", getattr(settings, key) or [], first, future
+            )
+    for name, gear in settings.indices.items():
+        if ("indices", name, "catchability") not in changes:
+            cause = "it is the same in every year, and an index is only relative"
+            yield from without_effect(gear, f"{WHERE}.indices.{name}", "catchability", cause)
+
+
+def _future_mortality(model: OperatingModel, history: AgeHistory) -> Findings:
+    """Reference points assume one M, which may be far from that of the projection."""
+    years = model.future.tolist()
+    future, assumed = history.timeline.mean(years, years), history.model.reference_stock
+    ratio = future.unfished_spawning_now / assumed.unfished_spawning_now
+    key = f"{WHERE}.reference_mortality_years"
+    if not replaces_itself(future):
+        yield Finding(
+            key,
+            "gives reference points that the projection cannot bear: at its M the stock cannot "
+            "replace itself even unfished, so no fishing is sustainable, whatever F/Fmsy says",
+            is_trap=True,
+        )
+    elif abs(ratio - 1) > LARGE_CHANGE and not history.settings.reference_mortality_years:
+        recent = span(history.years[history.rows].tolist())
+        yield Finding(
+            key,
+            f"is not given, so reference points assume the M of {recent}. At the projection's M a "
+            f"recruit leaves {ratio:.2f} times as many young. Give the years, past or future, "
+            "whose M the stock is to be judged by",
+            is_trap=True,
+        )
+
+
+def _replaced_keys(scenario: Scenario, history: AgeHistory) -> Findings:
+    if set(history.fleets) <= set(history.settings.discards):
+        cause = f"every fleet has its own {WHERE}.discards"
+        for section, key in DISCARD_KEYS:
+            yield from without_effect(getattr(scenario.settings, section), section, key, cause)
+
+
+def _past_retention(history: AgeHistory) -> Findings:
+    kept = np.empty(history.removals.shape)
+    for stock, start, stop in history.timeline.spans(int(history.years[0]), len(kept)):
+        kept[start:stop] = kept_share(stock)
+    for fleet, own in history.settings.discards.items():
+        column, key = history.fleets.index(fleet), f"{WHERE}.discards.{fleet}.retention"
+        nothing = kept[:, column] < LEAST_RETENTION
+        unseen = nothing & (history.removals[:, column] == 0)
+        if nothing.all() and not isinstance(own.retention, float):
+            yield Finding(key, "keeps almost no fish. Check the unit of its lengths")
+        elif unseen.any() and not own.reported and not history.by_effort:
+            yield Finding(
+                key,
+                f"is nil in {span(history.years[unseen].tolist())}, so the catch of 0 is taken as "
+                "no fishing, and those years' dead discards are left out. To count them, add dead "
+                "discards to the catch and set reported = 1",
+                is_trap=True,
+            )
+
+
+def _future_retention(model: OperatingModel, history: AgeHistory) -> Findings:
+    """A fleet that may keep less of its captures needs more of them to land its share."""
+    spans = history.timeline.spans(int(model.future[0]), len(model.future))
+    recent = history.years[history.rows].tolist()
+    kept_then = kept_share(history.timeline.mean(recent, recent))
+    kept = np.array([kept_share(own.stock) for own in spans])
+    falls = ((kept >= LEAST_RETENTION) & (kept < LOW_RETENTION * kept_then)).any(axis=0)
+    is_free = model.implementation.managed & np.isinf(model.implementation.ceiling)
+    for column in np.flatnonzero(falls & is_free & history.removals[history.rows].any(axis=0)):
+        yield Finding(
+            f"{WHERE}.discards.{history.fleets[column]}.retention",
+            "falls to under half its recent level, so under a TAC the fleet will fish much harder "
+            "to fill its share. If it would not, give it an implementation.effort_ceiling",
+            is_trap=True,
+        )

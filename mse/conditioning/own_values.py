@@ -1,0 +1,84 @@
+"""Conditioning where numbers of the biology or the gear are priors.
+
+Each replicate draws its own values, and is then conditioned on them alone, as a cell of a grid is.
+So the indices set its scale and its recruitments, but do not move those values from their priors.
+Values that are impossible, or under which no past can be found, are drawn again and counted.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from estimators.protocol import FitError
+from estimators.sampling.convergence import LEAST_ESS
+from mse.conditioning.fits import Draws
+from mse.conditioning.from_priors import try_history
+from mse.conditioning.pool import fill_pool
+from mse.conditioning.unconditioned import UnconditionedModel
+from operating_models.age_structured.history import AgeHistory
+from operating_models.common.errors import InputError
+from operating_models.common.random_streams import stream
+from operating_models.common.settings import Array
+from operating_models.common.variation import dotted
+from operating_models.truth.settings import AgeStructured
+
+# How often one replicate may draw again, which is less where each try costs more.
+MOST_IMPOSSIBLE = 2000
+MOST_WITHOUT_PAST = 300
+MOST_FAILED_FITS = 25
+
+
+def with_own_values(unconditioned: UnconditionedModel, seed: int, number: int) -> Draws:
+    """One replicate's row of unknowns, with its `values` in the order of `model.parameters`."""
+    settings, name = unconditioned.settings, unconditioned.model.name
+    assert isinstance(settings, AgeStructured)
+    # Each prior has a stream of its own, so that adding one does not change the others' draws.
+    priors = [
+        (prior, stream(seed, name, number, "value", dotted(place)))
+        for place, prior in settings.priors.items()
+    ]
+    rng, is_fitted = stream(seed, name, number, "history"), unconditioned.is_fitted
+    impossible = without_past = 0
+    while True:
+        values = np.array([prior.quantile(own.random()) for prior, own in priors])
+        try:
+            own_model = _with_values(unconditioned, values)
+        except InputError as error:
+            if (impossible := impossible + 1) == MOST_IMPOSSIBLE:
+                raise _gave_up(f"{impossible} draws of its priors were impossible", error) from None
+            continue
+        try:
+            draw = _fitted(own_model, rng) if is_fitted else try_history(own_model, rng)
+        except (FitError, InputError) as error:
+            without_past += 1
+            if without_past == (MOST_FAILED_FITS if is_fitted else MOST_WITHOUT_PAST):
+                problem = f"no past was found under {without_past} draws of its biology and gear"
+                raise _gave_up(problem, error) from None
+            continue
+        return draw | {
+            "values": values[None],
+            "values_impossible": np.array([impossible]),
+            "values_without_past": np.array([without_past]),
+            "fitted_separately": np.array([is_fitted]),
+        }
+
+
+def _gave_up(problem: str, last: Exception) -> InputError:
+    return InputError(f"{problem}. With the last, {last}")
+
+
+def _with_values(unconditioned: UnconditionedModel, values: Array) -> UnconditionedModel:
+    model = unconditioned.model.with_values(values)
+    assert isinstance(model.history, AgeHistory)
+    assert isinstance(model.history.settings, AgeStructured)
+    return replace(unconditioned, model=model, settings=model.history.settings)
+
+
+def _fitted(unconditioned: UnconditionedModel, rng: np.random.Generator) -> Draws:
+    """One history from a fit of its own, which need only be long enough to converge."""
+    settings = unconditioned.settings.model_copy(update={"conditioning_ess": LEAST_ESS})
+    pool, record = fill_pool(replace(unconditioned, settings=settings).fitter(), rng)
+    # No other replicate shares this pool, so its size adds nothing to the Monte Carlo error.
+    record = record._replace(conditioning_ess=np.nan, conditioning_ess_wanted=np.nan)
+    pick = rng.integers(len(pool["deviations"]))
+    return {key: values[[pick]] for key, values in pool.items()} | record.repeated(1)

@@ -1,0 +1,97 @@
+"""Which of the values that each replicate drew make a difference to its outcome."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special, stats
+
+from mse.results.kobe import as_outcomes, model_weights
+from mse.results.performance.statistics import annual_values
+from operating_models.common.settings import Array
+
+REFERENCE_SET = "reference set"
+OUTCOMES = {
+    "final_sb_sbmsy": "SB/SBmsy in the last year",
+    "share_green": "Share of years in the green quadrant",
+    "mean_landings": "Mean landings",
+}
+COLUMNS = ["set", "procedure", "outcome", "parameter", "correlation", "lower", "upper", "is_clear"]
+LEAST_REPLICATES = 5
+RANK_VARIANCE = 1.06  # Fisher's z of a rank correlation has about this variance over n - 3.
+
+
+def drivers(results: xr.Dataset) -> pd.DataFrame:
+    """How strongly each outcome follows each number of the biology and gear that is a prior.
+
+    The measure is the rank correlation across the replicates of an operating model, averaged over
+    the reference set by weight. It misses an effect that rises and then falls.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        From `run`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `set` (the reference set or a robustness test), `procedure`, `outcome` and
+        `parameter`, strongest first, with the `correlation` and its 95% interval, `lower` to
+        `upper`. `is_clear` says that chance is unlikely to explain it, given how many parameters
+        were tried. It has no rows where there are no such priors, or under five replicates.
+
+    Examples
+    --------
+    >>> drivers(results).query("is_clear").parameter.unique()  # doctest: +SKIP
+    array(['biology.mortality_multiplier'], dtype=object)
+    """
+    results, rows = as_outcomes(results), []
+    if "parameter_value" in results and results.sizes["replicate"] >= LEAST_REPLICATES:
+        for name, own in _sets(results):
+            rows += [(name, *row) for row in _rows(own)]
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _sets(results: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
+    is_test = results.robustness.values.astype(bool)
+    if not is_test.all():
+        yield REFERENCE_SET, results.isel(om=~is_test)
+    for position in np.flatnonzero(is_test):
+        yield str(results.om.values[position]), results.isel(om=[position])
+
+
+def _rank_scores(values: Array) -> Array:
+    """Centred ranks along the last axis, whose squares add to 1; 0 where all values are equal."""
+    # Rounding, so that the solvers' error is not ranked where every replicate has the same catch.
+    size = np.maximum(np.abs(values).max(axis=-1, keepdims=True), 1e-300)
+    ranks = stats.rankdata((values / size).round(5), axis=-1) - (values.shape[-1] + 1) / 2
+    return ranks / np.maximum(np.linalg.norm(ranks, axis=-1, keepdims=True), 1e-300)
+
+
+def _rows(results: xr.Dataset) -> Iterator[tuple[object, ...]]:
+    values = results.parameter_value.transpose("om", "parameter", "replicate").values
+    # A parameter is pooled over just those operating models in which it is a prior.
+    weights = model_weights(results)[:, None] * np.isfinite(values).all(axis=-1)
+    if not (drawn := weights.any(axis=0)).any():
+        return
+    names, weights = results.parameter.values[drawn], weights[:, drawn] / weights[:, drawn].sum(0)
+    scores = _rank_scores(np.nan_to_num(values[:, drawn]))
+    error = np.sqrt(RANK_VARIANCE * (weights**2).sum(axis=0) / (results.sizes["replicate"] - 3))
+    usual, strict = special.ndtri([0.975, 1 - 0.025 / len(names)])
+    outcomes = (
+        results.sb_sbmsy.values[..., -1],
+        annual_values(results, "green").mean(axis=-1),
+        results.landings.values.mean(axis=-1),
+    )
+    by_outcome = [
+        np.einsum("okr,opr,ok->pk", scores, _rank_scores(own), weights) for own in outcomes
+    ]
+    for position, procedure in enumerate(results.procedure.values.tolist()):
+        for outcome, correlations in zip(OUTCOMES, by_outcome, strict=True):
+            own = correlations[position]
+            z = np.arctanh(own.clip(-1 + 1e-12, 1 - 1e-12))
+            lower, upper = np.tanh(z - usual * error), np.tanh(z + usual * error)
+            for n in np.argsort(-np.abs(own), kind="stable"):
+                is_clear = bool(abs(z[n]) > strict * error[n])
+                yield procedure, outcome, str(names[n]), own[n], lower[n], upper[n], is_clear
