@@ -216,6 +216,8 @@ _ESTIMATOR_NAME_KEYS = (
     "indices",
     "selectivity",
     "initial_fleets",
+    "discards",
+    "catchability",
 )
 
 
