@@ -11,7 +11,7 @@ from mse.scenario.editing import Raw
 WIDTH = 100
 SECTIONS = ("data", "operating_model", "observation", "implementation", "estimators", "procedures")
 # The keys of `[operating_model]` that are most often edited come first.
-MODEL_KEYS = ("type", "r0", "recruitment", "biology", "selectivity", "discards", "indices")
+MODEL_KEYS = ("type", "r0", "recruitment", "biology", "selectivity", "fleets", "discards")
 VALUE_MARKS = ("dist", "from", "column")  # A table with one of these keys stands for one value.
 SHALLOWEST_INLINE = 3  # Parts in the dotted key of a table that may be written on one line.
 
@@ -52,7 +52,7 @@ def _is_inline(value: Any, path: KeyPath) -> bool:
     if path[0] == "grid":  # Each run has a table, and its changes have another.
         return len(path) > 4 or path[3:] == ("labels",)
     if len(path) < SHALLOWEST_INLINE:
-        return "file" in value and len(path) > 1
+        return "file" in value and len(path) > 1 and fits
     is_value = len(path) > SHALLOWEST_INLINE or path[0] == "estimators"
     return (fits and path[1] != "biology") or (is_value and (fits or _is_one_value(value)))
 

@@ -17,7 +17,7 @@ from mse.stock_synthesis.ensemble.importing import with_their_runs
 from tests.helpers import replicate, shared
 
 # They differ in having a regime, catch multipliers, discards and time blocks.
-VARIANTS = ["simple-3.30", "simple-regime", "simple-catchmult-block", "simple-month1"]
+VARIANTS = ["simple-3.30", "simple-regime", "simple-catchmult-block", "simple-options"]
 
 
 def copied(name, folder, renamed=None):

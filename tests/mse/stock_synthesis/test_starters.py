@@ -13,7 +13,24 @@ from mse.stock_synthesis.run import SynthesisRun
 from mse.stock_synthesis.starters import CAP_OVER_MSY, add_starters
 from tests.helpers import shared
 
-FITTED = ["np-mako-2018", "whitetip-2025", "na-blue-3.24", "simple-3.30"]
+FITTED = [
+    "big-skate-2019",
+    "na-blue-3.24",
+    "na-mako-2025-s1",
+    "np-mako-2018",
+    "simple-3.30",
+    "simple-3.30.01",
+    "simple-3.30.12",
+    "simple-catchmult-block",
+    "simple-month1",
+    "simple-normal-index",
+    "simple-options",
+    "simple-regime",
+    "ssmse-cod",
+    "whitetip-2025",
+]
+# In units of MSY. Below SBmsy the rule is steep: an error of 0.3 in status moves the TAC this much.
+MARGIN = 0.4
 
 
 def drafted(name):
@@ -36,7 +53,7 @@ def require_sane_starters(draft, years):
     assert not results.fallback_reason.any()
     spm, aspm, perfect = (results.recommended_tac.isel(cycle=0) / results.msy).values
     for asked in (spm, aspm):
-        assert perfect / 1.5 - 0.3 < asked < perfect * 1.5 + 0.3
+        assert perfect / 1.5 - MARGIN < asked < perfect * 1.5 + MARGIN
     assert (results.tac / results.msy).max() < 1.3
     return perfect
 
