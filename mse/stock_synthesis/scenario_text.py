@@ -12,7 +12,7 @@ WIDTH = 100
 SECTIONS = ("data", "operating_model", "observation", "implementation", "estimators", "procedures")
 # The keys of `[operating_model]` that are most often edited come first.
 MODEL_KEYS = ("type", "r0", "recruitment", "biology", "selectivity", "fleets", "discards")
-VALUE_MARKS = ("dist", "from", "column")  # A table with one of these keys stands for one value.
+VALUE_MARKS = {"dist", "from", "column"}  # A table with one of these keys stands for one value.
 SHALLOWEST_INLINE = 3  # Parts in the dotted key of a table that may be written on one line.
 
 KeyPath = tuple[str, ...]
@@ -53,12 +53,7 @@ def _is_inline(value: Any, path: KeyPath) -> bool:
         return len(path) > 4 or path[3:] == ("labels",)
     if len(path) < SHALLOWEST_INLINE:
         return "file" in value and len(path) > 1 and fits
-    is_value = len(path) > SHALLOWEST_INLINE or path[0] == "estimators"
-    return (fits and path[1] != "biology") or (is_value and (fits or _is_one_value(value)))
-
-
-def _is_one_value(table: Raw) -> bool:
-    return any(mark in table for mark in VALUE_MARKS)
+    return fits or not VALUE_MARKS.isdisjoint(value)
 
 
 def _assignment(key: str, value: Any) -> str:

@@ -105,8 +105,9 @@ def _weight_indices(draft: Draft, data: Observations, replay: Replicate) -> None
             "Where an index strays further from the run's history than its SEs allow, "
             "data.weighting raises them. se.csv has the run's own."
         )
-    residuals = np.log(data.indices / replay.past.abundance[0]) - fit.log_q
-    misfit = np.sqrt(np.mean((residuals[seen] / np.maximum(data.se[seen], 0.01)) ** 2))
+    followed = replay.past.abundance[0] ** replay.model.observation_model.power
+    residuals = np.log(data.indices[seen] / (np.exp(fit.log_q) * followed)[seen])
+    misfit = np.sqrt(np.mean((residuals / np.maximum(data.se[seen], 0.01)) ** 2))
     if misfit > POOR_FIT:
         warn(
             f"the indices do not fit the run's own history: they miss it by {misfit:.1f} SEs on "

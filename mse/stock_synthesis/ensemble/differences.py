@@ -5,9 +5,7 @@ from typing import Any
 
 from mse.scenario.editing import Raw
 from mse.scenario.grid import VARIABLE_SECTIONS
-
-# A table with one of these keys stands for one value, and its parts make no sense alone.
-VALUE_MARKS = {"dist", "from", "column"}
+from mse.stock_synthesis.scenario_text import VALUE_MARKS
 
 
 def differences(base: Raw, own: Raw) -> Raw:
