@@ -2,19 +2,22 @@
 
 import re
 import shutil
+import tomllib
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import tomlkit
 
 import mse
 from mse.__main__ import main
 from mse.assembly.procedures import ProcedureBuilder
+from mse.scenario.editing import merged
 from mse.scenario.grid import VARIABLE_SECTIONS
 from mse.stock_synthesis.ensemble.importing import with_their_runs
-from tests.helpers import replicate, shared
+from tests.helpers import ROOT, replicate, shared
 
 # They differ in having a regime, catch multipliers, discards and time blocks.
 VARIANTS = ["simple-3.30", "simple-regime", "simple-catchmult-block", "simple-options"]
@@ -132,3 +135,15 @@ def test_sentences_that_differ_only_in_figures_are_said_once():
         "run 'b': S1 is 3% off",
         "run 'c': S2 is 2.5% off",
     ]
+
+
+def test_the_pages_prior_axis_and_listed_run_work_on_an_imported_run():
+    page = (ROOT / "docs/from-stock-synthesis.md").read_text(encoding="utf-8")
+    mse.import_ss(shared("ss3/simple-3.30"), out="stock")
+    raw = tomllib.loads(Path("stock/scenario.toml").read_text(encoding="utf-8"))
+    prior, axis, run = map(tomllib.loads, re.findall(r"(?ms)^```toml\n(.*?)^```", page))
+    for fragment, cells in ((prior, 1), (axis, 3), (run, 1)):
+        Path("stock/scenario.toml").write_text(tomlkit.dumps(merged(raw, fragment)))
+        results = quietly(mse.run, "stock", procedures="constant-catch", replicates=2, workers=1)
+        assert results.sizes["om"] == cells
+        assert len(np.unique(results.msy)) == (2 if fragment is prior else cells)
