@@ -1,5 +1,7 @@
 """A run's fishing gear, as the scenario's keys."""
 
+import itertools
+
 import numpy as np
 
 from mse.stock_synthesis.draft import Draft
@@ -44,10 +46,12 @@ def add_gear(draft: Draft, curves: Curves) -> None:
 
 def add_curve(draft: Draft, curve: NamedCurve) -> str:
     """Write a curve unless it is there already, and return its name."""
-    if curve.name not in draft.model["selectivity"]:
-        draft.model["selectivity"][curve.name] = filed(draft, curve.name, curve.table)
-        draft.notes += [note for note in curve.notes if note not in draft.notes]
-    return curve.name
+    written, table = draft.model["selectivity"], filed(draft, curve.name, curve.table)
+    names = (curve.name if n == 1 else f"{curve.name} {n}" for n in itertools.count(1))
+    name = next(own for own in names if written.get(own, table) == table)
+    written[name] = table
+    draft.notes += [note for note in curve.notes if note not in draft.notes]
+    return name
 
 
 def _has_lengths(curves: Curves) -> bool:

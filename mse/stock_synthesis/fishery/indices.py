@@ -135,9 +135,7 @@ def _samplers(draft: Draft, curves: Curves, fleet: int, timing: float) -> Iterat
         keys |= {"sizes_at": sizes_at} if sizes_at != (MID_YEAR if when == "mean" else when) else {}
         if curve:
             return Sampler(keys | ({"retention": name} if at_length else {}), curve)
-        table = at_age(sizes_at)
-        differs = fleet in draft.fleets and (discards or sizes_at != MID_YEAR)
-        return Sampler(keys, table._replace(name=f"{name} index") if differs else table)
+        return Sampler(keys, at_age(sizes_at))
 
     # Sizes are those at the start of the sub-season. Version 3.24 has only mid-year sizes.
     parts = int(run.report.setting(r"N_sub_seasons:\s*(\d+)") or 2)

@@ -7,7 +7,7 @@ from mse.assembly.operating_model import build_model
 from mse.scenario.editing import Raw
 from mse.stock_synthesis.draft import Draft, six_figures
 from mse.stock_synthesis.report_file import numbers
-from mse.stock_synthesis.run import BEVERTON_HOLT, LOW_FECUNDITY, PRINT_TOLERANCE, SynthesisRun
+from mse.stock_synthesis.run import LOW_FECUNDITY, PRINT_TOLERANCE, SynthesisRun
 from operating_models.age_structured.history import AgeHistory
 from operating_models.common.errors import warn
 from operating_models.common.settings import Array
@@ -36,8 +36,8 @@ def add_recruitment(draft: Draft) -> None:
     if regime := _continuing_regime(run):
         draft.model["regime"] = regime
         draft.notes.append(
-            f"Recruitment has been {regime['recruitment']:.3g} times its curve since "
-            f"{regime['year']}, and stays so, as in the run's forecast. Reference points ignore "
+            f"Recruitment is {regime['recruitment']:.3g} times its curve from "
+            f"{regime['year']} onwards, as in the run's forecast. Reference points ignore "
             "that, as the run's do; see regime.shift_reference_points."
         )
 
@@ -49,11 +49,10 @@ def _initial_state(draft: Draft) -> Raw:
         return {}
     # Whatever else sets the level of initial recruitment goes into the early deviations.
     flag = run.report.setting(r"(\d)\s+#.*use.steepness.in.initial")
-    follows_curve = run.curve_code == BEVERTON_HOLT and flag == "1"
     return {
         "initial_f": six_figures(sum(rates.values())),
         "initial_fleets": {name: rate for name, rate in rates.items() if rate},
-        "initial_recruitment": "equilibrium" if follows_curve else "unfished",
+        "initial_recruitment": "equilibrium" if flag == "1" else "unfished",
     }
 
 
@@ -96,12 +95,16 @@ def add_deviations(draft: Draft) -> None:
     """Deviations as they were applied, with the bias adjustment and any regime that has ended."""
     from operating_models.age_structured.dynamics_kernel import expected_recruits
 
-    run, history = draft.run, build_model(draft.scenario()).model.history
-    assert isinstance(history, AgeHistory)
+    run, history = draft.run, _history(draft)
     r0, ages, spawning = run.r0, len(run.ages), numbers(run.history.spawnbio)
-    unknowns = {"r0": np.array([r0]), "initial": np.array([draft.model.get("initial_f", 0.0)])}
-    state = history.start(unknowns, np.zeros(1)).population.state
-    equilibrium = state[0, : len(run.sexes) * ages].reshape(-1, ages)
+    equilibrium = _equilibrium(draft, history)
+    # Older releases have another equilibrium for this curve, which ours may be far from.
+    differs = not np.isclose(
+        equilibrium[0, 1], run.numbers_at_age("INIT")[0, 1], CURVE_TOLERANCE, 0
+    )
+    if differs and run.curve_code == LOW_FECUNDITY and "initial_f" in draft.model:
+        draft.model["initial_recruitment"] = "unfished"
+        equilibrium = _equilibrium(draft, _history(draft))
     # Deviations are residuals, which would hide a wrong curve or a wrong initial state.
     _check_initial_state(run, equilibrium)
     _check_curve(run, expected_recruits(history.stock, r0, spawning + SPAWNING_FLOOR))
@@ -112,6 +115,20 @@ def add_deviations(draft: Draft) -> None:
     born = np.arange(run.years[0] - ages + 1, run.years[-1] + 1)
     deviations = pd.DataFrame({"deviation": np.append(early, later).round(6) + 0.0}, born)
     draft.model["deviations"] = draft.add_table("deviations.csv", deviations)
+
+
+def _history(draft: Draft) -> AgeHistory:
+    history = build_model(draft.scenario()).model.history
+    assert isinstance(history, AgeHistory)
+    return history
+
+
+def _equilibrium(draft: Draft, history: AgeHistory) -> Array:
+    """Our numbers (sex, age) in the first year, with no deviations."""
+    run, initial_f = draft.run, draft.model.get("initial_f", 0.0)
+    unknowns = {"r0": np.array([run.r0]), "initial": np.array([initial_f])}
+    state = history.start(unknowns, np.zeros(1)).population.state
+    return state[0, : len(run.sexes) * len(run.ages)].reshape(len(run.sexes), -1)
 
 
 def _check_initial_state(run: SynthesisRun, ours: Array) -> None:
