@@ -34,6 +34,7 @@ def manage(
 
     annual, references = np.concatenate(stock.annual), stock.references(future)
     assessed = decisions if any(decision.assessment for decision in decisions) else []
+    moved = references.sbmsy / replicate.true_references.points(future).sbmsy
     return ManagedRun(
         procedure=procedure,
         stock=stock,
@@ -42,9 +43,7 @@ def manage(
         truth=TrueYears(annual[past_years:], references),
         data=stock.observations(),
         mix_error=mix_error(stock, basis),
-        sbmsy_moved=float(
-            np.mean(references.sbmsy / replicate.true_references.points(future).sbmsy)
-        ),
+        sbmsy_moved=float(moved.sum() / len(moved)),
         assessments=[
             judge(decision.assessment or Assessment(), stock, annual, basis)
             for decision in assessed

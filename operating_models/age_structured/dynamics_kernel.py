@@ -101,7 +101,7 @@ def weigh(values: Array, work: Array, row: int) -> float:
     return total(product)
 
 
-@subroutine
+@inline
 def recruits(stock: Stock, r0: float, spawning: float, deviation: float) -> float:
     """Recruits from a spawning output, never more than the pups born.
 

@@ -43,6 +43,21 @@ YIELD_PER_RECRUIT = 3
 YIELD_SLOPE = 4  # d yield / d F
 
 
+class Life(NamedTuple):
+    """The fields of a `Stock` that the solvers need. They pass it on often, so it is kept small."""
+
+    ages: int
+    sex_share: Array
+    mortality: Array
+    spawning: Array
+    low_fecundity: bool
+    compensation: float
+    beta: float
+    pups_per_spawner: float
+    unfished_spawning: float
+    max_f: float
+
+
 class Equilibrium(NamedTuple):
     """Where a constant F leaves a stock with R0 = 1."""
 
@@ -56,6 +71,22 @@ class MsyRates(NamedTuple):
 
     fmsy: float  # At most the cap on F.
     fcrash: float  # NaN if it lies beyond the cap.
+
+
+@kernel
+def _life(stock: Stock) -> Life:
+    return Life(
+        stock.ages,
+        stock.sex_share,
+        stock.mortality,
+        stock.spawning,
+        stock.low_fecundity,
+        stock.compensation,
+        stock.beta,
+        stock.pups_per_spawner,
+        stock.unfished_spawning,
+        stock.max_f,
+    )
 
 
 @subroutine
@@ -79,7 +110,7 @@ def _set_pattern(stock: Stock, rates: Array, work: Array) -> float:
 
 
 @subroutine
-def _crash_ratio(stock: Stock, regime: Multipliers) -> float:
+def _crash_ratio(life: Life, regime: Multipliers) -> float:
     """The phi at which the stock dies out.
 
         Beverton-Holt  (1 - h) / (4 h k)
@@ -87,16 +118,16 @@ def _crash_ratio(stock: Stock, regime: Multipliers) -> float:
 
     It is at least exp(-z0), where every pup would have to survive.
     """
-    pups = stock.unfished_spawning * stock.pups_per_spawner
-    if stock.low_fecundity:
-        ratio = pups**-stock.compensation
+    pups = life.unfished_spawning * life.pups_per_spawner
+    if life.low_fecundity:
+        ratio = pups**-life.compensation
     else:
-        ratio = (1 - stock.compensation) / (4 * stock.compensation)
+        ratio = (1 - life.compensation) / (4 * life.compensation)
     return max(ratio / regime.recruitment, 1 / pups, 1e-300)
 
 
 @subroutine
-def _equilibrium(stock: Stock, f: float, regime: Multipliers, work: Array) -> Equilibrium:
+def _equilibrium(life: Life, f: float, regime: Multipliers, work: Array) -> Equilibrium:
     """The equilibrium at an F. Its numbers per recruit, l, stay in the workspace's `NUMBERS`.
 
         Z                 = F x pattern + M x the regime's multiplier
@@ -109,18 +140,18 @@ def _equilibrium(stock: Stock, f: float, regime: Multipliers, work: Array) -> Eq
         low-fecundity  d = (1 + log(k phi) / (z_frac z0))^(1 / beta)
     """
     for cell in range(0, work.shape[1], WIDTH):
-        z = f * load(work, (PATTERN, cell)) + regime.mortality * load(stock.mortality, cell)
+        z = f * load(work, (PATTERN, cell)) + regime.mortality * load(life.mortality, cell)
         survival = exp(-z)
         store(work, (SURVIVAL, cell), survival)
         store(work, (MEAN_NUMBERS, cell), load(work, (YIELD_PATTERN, cell)) / z * (1.0 - survival))
-    survivorship(stock, work, NUMBERS, len(stock.sex_share))
-    spawning = weigh(stock.spawning, work, NUMBERS)
-    ratio, depletion = spawning / stock.unfished_spawning, 0.0
-    if ratio > _crash_ratio(stock, regime):
-        h, k = stock.compensation, regime.recruitment
-        if stock.low_fecundity:
-            z0 = math.log(stock.unfished_spawning * stock.pups_per_spawner)
-            depletion = max(1 + math.log(k * ratio) / (h * z0), 0.0) ** (1 / stock.beta)
+    survivorship(life, work, NUMBERS, len(life.sex_share))
+    spawning = weigh(life.spawning, work, NUMBERS)
+    ratio, depletion = spawning / life.unfished_spawning, 0.0
+    if ratio > _crash_ratio(life, regime):
+        h, k = life.compensation, regime.recruitment
+        if life.low_fecundity:
+            z0 = math.log(life.unfished_spawning * life.pups_per_spawner)
+            depletion = max(1 + math.log(k * ratio) / (h * z0), 0.0) ** (1 / life.beta)
         else:
             depletion = (4 * h * k * ratio - (1 - h)) / (5 * h - 1)
     caught = f * dot(work, MEAN_NUMBERS, work, NUMBERS)
@@ -128,10 +159,10 @@ def _equilibrium(stock: Stock, f: float, regime: Multipliers, work: Array) -> Eq
 
 
 @subroutine
-def _measure(stock: Stock, kind: int, f: float, regime: Multipliers, work: Array) -> float:
+def _measure(life: Life, kind: int, f: float, regime: Multipliers, work: Array) -> float:
     """One measure of the equilibrium at an F. The slope of yield is a central difference."""
     step = 1e-5 * f + 1e-9 if kind == YIELD_SLOPE else 0.0
-    state = _equilibrium(stock, f + step, regime, work)
+    state = _equilibrium(life, f + step, regime, work)
     if kind == LOG_SPAWNING:
         return math.log(max(state.spawning_per_recruit, 1e-300))
     if kind == SPAWNING:
@@ -141,25 +172,25 @@ def _measure(stock: Stock, kind: int, f: float, regime: Multipliers, work: Array
     caught = state.yield_per_recruit * state.recruits
     if kind == YIELD:
         return caught
-    below = _equilibrium(stock, f - step, regime, work)
+    below = _equilibrium(life, f - step, regime, work)
     return (caught - below.yield_per_recruit * below.recruits) / (2 * step)
 
 
 @subroutine
 def _solve(
-    stock: Stock, kind: int, target: float, high: float, regime: Multipliers, work: Array
+    life: Life, kind: int, target: float, high: float, regime: Multipliers, work: Array
 ) -> float:
     """The F in [0, high] at which a measure meets its target, or NaN (Illinois method)."""
     a, b = 0.0, high
-    at_a = _measure(stock, kind, a, regime, work) - target
-    at_b = _measure(stock, kind, b, regime, work) - target
+    at_a = _measure(life, kind, a, regime, work) - target
+    at_b = _measure(life, kind, b, regime, work) - target
     if at_a == 0:
         return a
     if at_a * at_b > 0:
         return math.nan
     for _ in range(200):
         f = b - at_b * (b - a) / (at_b - at_a)
-        at_f = _measure(stock, kind, f, regime, work) - target
+        at_f = _measure(life, kind, f, regime, work) - target
         if at_f * at_b < 0:
             a, at_a = b, at_b
         else:
@@ -171,12 +202,12 @@ def _solve(
 
 
 @subroutine
-def _msy_rates(stock: Stock, regime: Multipliers, work: Array) -> MsyRates:
+def _msy_rates(life: Life, regime: Multipliers, work: Array) -> MsyRates:
     """Fcrash, where phi falls to `_crash_ratio`, and Fmsy, where d yield / d F = 0 below that."""
-    target = math.log(_crash_ratio(stock, regime) * stock.unfished_spawning)
-    crash = _solve(stock, LOG_SPAWNING, target, stock.max_f, regime, work)
-    high = stock.max_f if math.isnan(crash) else crash * (1 - 1e-4)
-    best = _solve(stock, YIELD_SLOPE, 0.0, high, regime, work)
+    target = math.log(_crash_ratio(life, regime) * life.unfished_spawning)
+    crash = _solve(life, LOG_SPAWNING, target, life.max_f, regime, work)
+    high = life.max_f if math.isnan(crash) else crash * (1 - 1e-4)
+    best = _solve(life, YIELD_SLOPE, 0.0, high, regime, work)
     return MsyRates(high if math.isnan(best) else best, crash)
 
 
@@ -191,12 +222,12 @@ def reference_points(
         r0        (draw or 1,)
         patterns  (draw, fleet)
     """
-    work = np.zeros((ALL_ROWS, len(stock.mortality)))
+    work, life = np.zeros((ALL_ROWS, len(stock.mortality))), _life(stock)
     for draw in range(len(patterns)):
         out.recent_f[draw] = _set_pattern(stock, patterns[draw], work)
-        fmsy, fcrash = _msy_rates(stock, regime, work)
-        unfished = _equilibrium(stock, 0.0, regime, work)
-        at_msy = _equilibrium(stock, fmsy, regime, work)
+        fmsy, fcrash = _msy_rates(life, regime, work)
+        unfished = _equilibrium(life, 0.0, regime, work)
+        at_msy = _equilibrium(life, fmsy, regime, work)
         scale, sbmsy = r0[draw % len(r0)], at_msy.spawning_per_recruit * at_msy.recruits
         out.msy[draw] = at_msy.yield_per_recruit * at_msy.recruits * scale
         out.sbmsy[draw] = sbmsy * scale
@@ -204,7 +235,7 @@ def reference_points(
         out.sb0[draw] = unfished.spawning_per_recruit * unfished.recruits * scale
         out.fmsy[draw], out.fcrash[draw] = fmsy, fcrash
         high = stock.max_f if math.isnan(fcrash) else fcrash
-        out.flim[draw] = _solve(stock, SPAWNING, sbmsy / 2, high, regime, work)
+        out.flim[draw] = _solve(life, SPAWNING, sbmsy / 2, high, regime, work)
         out.spr_msy[draw] = at_msy.spawning_per_recruit / unfished.spawning_per_recruit
         out.unfished_spawning[draw] = unfished.spawning_per_recruit
 
@@ -217,14 +248,14 @@ def rate_for_spawning(
 
     `patterns` is (draw, fleet); `spawning` and `out` are (draw,).
     """
-    work = np.zeros((ALL_ROWS, len(stock.mortality)))
+    work, life = np.zeros((ALL_ROWS, len(stock.mortality))), _life(stock)
     for draw in range(len(patterns)):
         _set_pattern(stock, patterns[draw], work)
         target = math.log(max(spawning[draw], 1e-300))
-        if _measure(stock, LOG_SPAWNING, 0.0, regime, work) <= target:
+        if _measure(life, LOG_SPAWNING, 0.0, regime, work) <= target:
             out[draw] = 0.0
         else:
-            f = _solve(stock, LOG_SPAWNING, target, stock.max_f, regime, work)
+            f = _solve(life, LOG_SPAWNING, target, stock.max_f, regime, work)
             out[draw] = stock.max_f if math.isnan(f) else f
 
 
@@ -237,18 +268,18 @@ def start(stock: Stock, conditions: InitialConditions, draws: InitialDraws, out:
     Age 0 then comes from the stock-recruit curve, with the draw's deviation. A catch is met by an
     F below Fmsy, since the other solution has a nearly extinct stock.
     """
-    work, regime = np.zeros((ALL_ROWS, len(stock.mortality))), NO_REGIME
+    work, life, regime = np.zeros((ALL_ROWS, len(stock.mortality))), _life(stock), NO_REGIME
     peak = _set_pattern(stock, conditions.fleet_rates, work)
     kind = YIELD_PER_RECRUIT if conditions.unfished_recruits else YIELD
-    fmsy = _msy_rates(stock, regime, work).fmsy if conditions.fishing_is_catch else 0.0
-    most = _measure(stock, kind, fmsy, regime, work)
+    fmsy = _msy_rates(life, regime, work).fmsy if conditions.fishing_is_catch else 0.0
+    most = _measure(life, kind, fmsy, regime, work)
     for draw in range(len(draws.r0)):
         r0, f, untaken = draws.r0[draw], draws.fishing[draw] * peak, 0.0
         if conditions.fishing_is_catch:
             catch = draws.fishing[draw] / r0
-            f = _solve(stock, kind, catch, fmsy, regime, work) if catch < most else fmsy
+            f = _solve(life, kind, catch, fmsy, regime, work) if catch < most else fmsy
             untaken = max(1 - most / catch, 0.0) if catch > 0 else 0.0
-        born = _equilibrium(stock, f, regime, work).recruits
+        born = _equilibrium(life, f, regime, work).recruits
         if conditions.unfished_recruits:
             born = 1.0
         if born <= 0:

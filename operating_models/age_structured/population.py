@@ -1,6 +1,8 @@
 """The age-structured `Population`, which calls the dynamics and equilibrium kernels."""
 
 from dataclasses import dataclass, field, replace
+from functools import cache
+from types import ModuleType
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
@@ -21,6 +23,21 @@ from operating_models.dynamics.trajectory import (
 )
 from operating_models.stock.at_age import IN_WEIGHT, KILLED_IF_RELEASED, Stock, spawning_per_recruit
 from operating_models.stock.recruitment import Recruitment
+
+
+# Numba is slow to load, so it waits until it is needed. An import in each call would cost more.
+@cache
+def _dynamics_kernel() -> ModuleType:
+    from operating_models.age_structured import dynamics_kernel
+
+    return dynamics_kernel
+
+
+@cache
+def _equilibrium_kernel() -> ModuleType:
+    from operating_models.age_structured import equilibrium_kernel
+
+    return equilibrium_kernel
 
 
 class AgeModel(NamedTuple):
@@ -62,15 +79,13 @@ class AgePopulation(Population):
         cls, model: AgeModel, conditions: InitialConditions, draws: InitialDraws
     ) -> Start[Self]:
         """The stock in its first year; see `equilibrium_kernel.start`."""
-        from operating_models.age_structured.equilibrium_kernel import start
-
         stock = model.timeline.in_year(model.first_year - 1)
         if len(stock.fates):  # An initial catch counts what the other catch data do.
             stock = stock._replace(catch_weight=stock.counted_weight)
         draws = InitialDraws(*(np.array(values, dtype=float) for values in draws))
         count = len(draws.r0)
         first = FirstYear(np.zeros((count, len(stock.mortality))), np.empty(count), np.empty(count))
-        start(stock, conditions, draws, first)
+        _equilibrium_kernel().start(stock, conditions, draws, first)
         early, deviation = conditions.age_multipliers, draws.deviation
         population = cls(model, model.first_year, draws.r0, first.numbers, early, deviation)
         return Start(population, first.initial_f, first.infeasibility)
@@ -112,15 +127,15 @@ class AgePopulation(Population):
         They assume the gear of a `year`, if one is given. A pattern may have the two rates for
         each fleet that `with_release_rows` describes.
         """
-        from operating_models.age_structured.equilibrium_kernel import reference_points
-
         stock = self.model.reference_stock
         if year is not None:
             stock = self.model.timeline.in_year(year)._replace(mortality=stock.mortality)
         if patterns.shape[1] > len(stock.selectivity):
             stock = with_release_rows(stock)
         points = ReferencePoints(*np.empty((len(ReferencePoints._fields), len(patterns))))
-        reference_points(stock, self.r0, np.ascontiguousarray(patterns), self.regime, points)
+        _equilibrium_kernel().reference_points(
+            stock, self.r0, np.ascontiguousarray(patterns), self.regime, points
+        )
         return points
 
     def advance(
@@ -132,8 +147,6 @@ class AgePopulation(Population):
         in_numbers: Array | None = None,
         fleet_years: int = 10**6,
     ) -> Trajectory:
-        from operating_models.age_structured.dynamics_kernel import simulate
-
         years, fleets = controls.shape[1:3]
         scaling = np.full(years, self.regime.mortality) if scaling is None else scaling
         in_numbers = np.zeros(fleets, dtype=bool) if in_numbers is None else in_numbers
@@ -146,7 +159,7 @@ class AgePopulation(Population):
         for stock, start, stop in spans:
             if start:
                 self.numbers_at_changes += (self.state.copy(),)
-            simulate(
+            _dynamics_kernel().simulate(
                 stock, self.r0, self.state, controls, in_numbers, environment, path, start, stop
             )
         self.past, self.year = (*self.past, environment), self.year + years
@@ -182,8 +195,6 @@ class AgePopulation(Population):
         return self.at_equilibrium(self.model, conditions, draws).population
 
     def _rates(self, basis: Literal["F", "1-SPR"], level: Array, relative: bool) -> Array:
-        from operating_models.age_structured.equilibrium_kernel import rate_for_spawning
-
         points, stock = self.references, self.stock
         recent_f, unfished = points.recent_f, points.unfished_spawning
         if self.model.timeline.changes or len(stock.fates):
@@ -193,7 +204,8 @@ class AgePopulation(Population):
         f = (points.fmsy if relative else np.ones(len(self.r0))) * level
         if basis == "1-SPR":
             intensity = level * (1 - points.spr_msy) if relative else level
-            rate_for_spawning(stock, self.pattern, self.regime, (1 - intensity) * unfished, f)
+            spawning = (1 - intensity) * unfished
+            _equilibrium_kernel().rate_for_spawning(stock, self.pattern, self.regime, spawning, f)
         return self.pattern * (f / recent_f)[:, None]
 
     def process_errors(self, scores: Array) -> Array:

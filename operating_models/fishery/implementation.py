@@ -207,12 +207,13 @@ class ImplementationModel:
         controls = controls.copy()
         target = controls[..., TARGET]
         target *= tac
-        target += self._unmanaged_target
+        if len(self._unmanaged):
+            target[..., self._unmanaged] = np.inf
         return controls
 
     @cached_property
-    def _unmanaged_target(self) -> Array:
-        return np.where(self.managed, 0.0, np.inf)
+    def _unmanaged(self) -> Array:
+        return np.flatnonzero(~self.managed)
 
     def under_effort(
         self, controls: Array, effort: Array, advice: Effort, advised: Array, excess: Array

@@ -5,9 +5,12 @@ length, the sizes that a fleet kills depend on whether it may keep any. A mix th
 each fleet, as `with_release_rows` describes.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from operating_models.age_structured.population import AgePopulation, with_release_rows
+from operating_models.age_structured.timeline import Timeline
 from operating_models.common.settings import Array
 from operating_models.dynamics.trajectory import DEATH_RATE, FLEET_COLUMNS, LANDING_RATE
 
@@ -28,16 +31,26 @@ def as_mix(population: AgePopulation) -> Array:
     return np.hstack([pattern, 0 * pattern]) if len(population.stock.fates) else pattern
 
 
+@lru_cache(maxsize=128)
+def _female_peaks(timeline: Timeline, year: int) -> Array:
+    """The most F at any age of females (rate,), for each unit of each rate in a mix."""
+    stock = timeline.in_year(year)
+    deaths = (with_release_rows(stock) if len(stock.fates) else stock).selectivity
+    return deaths[:, : stock.ages].max(axis=1)
+
+
 def yearly_mixes(population: AgePopulation, rates: Array, first_year: int) -> Array:
     """Each year's mix (year, rate). A year that kills no female keeps the mix before it.
 
     Before the first is the population's fleet pattern.
     """
-    fished = np.empty(len(rates), dtype=bool)
-    for stock, start, stop in population.model.timeline.spans(first_year, len(rates)):
-        deaths = (with_release_rows(stock) if len(stock.fates) else stock).selectivity
-        fished[start:stop] = rates[start:stop] @ deaths[:, : stock.ages].max(axis=1) > NO_FISHING
-    if fished.all():
+    timeline = population.model.timeline
+    by_span = [
+        rates[start:stop] @ _female_peaks(timeline, first_year + start) > NO_FISHING
+        for _, start, stop in timeline.spans(first_year, len(rates))
+    ]
+    fished = np.concatenate(by_span) if len(by_span) > 1 else by_span[0]
+    if np.count_nonzero(fished) == len(fished):
         return rates
     latest = np.maximum.accumulate(np.where(fished, np.arange(len(fished)) + 1, 0))
     return np.vstack([as_mix(population), rates])[latest]

@@ -61,12 +61,12 @@ class OperatingModel:
         """The fleets whose share of a TAC is a number of fish, as their reports are."""
         return self.history.in_numbers & self.implementation.counts_reported
 
-    @property
+    @cached_property
     def gear_changes(self) -> bool:
         """Whether M or any gear changes by year."""
         return isinstance(self.history, AgeHistory) and self.history.timeline.changes
 
-    @property
+    @cached_property
     def discards_by_length(self) -> bool:
         """Whether any fleet has its own table of `discards`."""
         return isinstance(self.history, AgeHistory) and len(self.history.stock.fates) > 0

@@ -14,6 +14,7 @@ from operating_models.truth.mixes import death_rates, yearly_mixes
 from operating_models.truth.references import TrueReferences
 
 MOST_DOUBLINGS = 20
+NO_DEVIATION = np.zeros((1, 1))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -54,7 +55,7 @@ class TacSolver:
     def _fishing(self, population: Population, tac: float, basis: Basis, relative: bool) -> float:
         path = population.copy().advance(
             self.fleets.under_tac(self.controls, tac),
-            np.zeros((1, 1)),
+            NO_DEVIATION,
             self.scaling,
             in_numbers=self.in_numbers,
         )
