@@ -48,7 +48,7 @@ def _initial_state(draft: Draft) -> Raw:
     if not any(rates.values()):
         return {}
     # Whatever else sets the level of initial recruitment goes into the early deviations.
-    flag = run.report.setting(r"(\d)\s+#.*use.steepness.in.initial")
+    flag = run.report.setting(r"(\d)\s+#.*in.initial.equ.recruitment")
     return {
         "initial_f": six_figures(sum(rates.values())),
         "initial_fleets": {name: rate for name, rate in rates.items() if rate},

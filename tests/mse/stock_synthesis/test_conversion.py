@@ -35,6 +35,8 @@ def test_every_run_is_replayed_from_parameters_with_all_its_indices(name):
     assert max(replay_gaps(draft).values()) < 1e-3
     assert_indices_follow_the_run(draft)
     assert not re.search("at-age|at-length", str(draft.model["selectivity"]))
+    starts_on_curve = draft.model.get("initial_recruitment") == "equilibrium"
+    assert starts_on_curve == (name == "np-mako-2018")
     if name.startswith("bc-dogfish"):
         assert set(draft.raw["data"]["mean_weight"]) == IN_NUMBERS
 
