@@ -20,6 +20,7 @@ from operating_models.common.errors import warn
 from operating_models.common.settings import Array
 
 LARGEST_GAP = 0.01  # A larger relative difference needs an explanation.
+RECENT_YEARS = 3  # A mix of fleets from longer ago than this may no longer hold.
 SAME_MIX = 1e-4  # The largest difference in a fleet's share of F that rounding can give.
 
 
@@ -45,6 +46,12 @@ def add_benchmark_years(draft: Draft) -> None:
     mix = _years_of_mix(draft, years.relative_f)
     draft.model["reference_years"] = list(mix)
     _avoid_years_without_fishing(draft, mix)
+    first, last = draft.model["reference_years"]
+    if last < draft.run.years[-1] - RECENT_YEARS:
+        draft.notes.append(
+            f"The run's benchmarks use the fleets of {first} to {last}, and those years also set "
+            "the fleets' future effort and shares. For others, change reference_years."
+        )
     for key, own in (("selectivity", years.selectivity), ("mortality", years.biology)):
         if list(own) != draft.model["reference_years"]:
             draft.model[f"reference_{key}_years"] = list(own)

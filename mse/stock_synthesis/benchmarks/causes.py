@@ -60,6 +60,7 @@ def explain(draft: Draft, curve: YieldCurve) -> Explanation | None:
     theirs = printed_points(draft.run)
     causes = list(_possible_causes(draft, curve))
     target = _target(draft.run, theirs)
+    nothing = 1e-6 * np.nan_to_num(curve.points())  # A run prints a collapse as a tiny number.
     always = [target] if target else []
     # A search that stopped short would fit much else, so it is the last thing to be tried.
     for last in [always] if target else [[], [_flat_top(theirs)]]:
@@ -67,7 +68,7 @@ def explain(draft: Draft, curve: YieldCurve) -> Explanation | None:
             for chosen in itertools.combinations(causes, count):
                 changed = _with(curve, chosen)
                 points = _with(changed, last).points()
-                if not np.allclose(points, theirs, rtol=REPRODUCED, atol=0):
+                if not np.allclose(points, theirs, rtol=REPRODUCED, atol=nothing):
                     continue
                 is_flat = np.isclose(points.MSY, changed.points().MSY, rtol=FLAT)
                 if (chosen or last) and (target or is_flat):
@@ -118,6 +119,11 @@ def _possible_causes(draft: Draft, curve: YieldCurve) -> Iterator[Cause]:
             f"the run's benchmarks take unfished recruitment as {r0:.6g}, a regime's or a mean "
             f"over years, and ours take R0, {curve.r0:.6g}",
             {"r0": r0},
+        )
+    if len(stock.fates):
+        yield Cause(
+            "the run maximises retained catch, and ours maximises dead catch",
+            {"maximises_landings": True},
         )
     mix = by_fleet(run, "Bmark_relF", draft.fleets)
     unscaled = by_fleet(run, "Bycatch_F", draft.fleets)

@@ -144,5 +144,8 @@ def _spans(run: SynthesisRun, codes: list[float]) -> BenchmarkYears:
 def _span(run: SynthesisRun, codes: list[float]) -> Years:
     """Two codes as years: -999 is the first year, and 0 or less counts back from the last."""
     first, last = run.years[[0, -1]]
-    years = [first if code == FIRST_YEAR else last + code if code <= 0 else code for code in codes]
+    years = [
+        first if code == FIRST_YEAR else code + (last if code <= 0 else run.report.year_shift)
+        for code in codes
+    ]
     return Years(*sorted(int(np.clip(year, first, last)) for year in years))

@@ -11,13 +11,14 @@ from scipy import optimize
 
 from mse.stock_synthesis.benchmarks.reading import Points
 from operating_models.common.settings import Array
-from operating_models.stock.at_age import Stock
+from operating_models.stock.at_age import IN_WEIGHT, KEPT, Stock
 from operating_models.stock.recruitment import unfished_numbers
 
 
 class _PerRecruit(NamedTuple):
     spawning: float
-    catch: Array  # (fleet,) dead weight
+    catch: float  # Dead weight.
+    maximised: float  # The part of that, or of the landings, whose peak is sought.
 
 
 class _Equilibrium(NamedTuple):
@@ -34,6 +35,7 @@ class YieldCurve:
     mix: Array  # (fleet,) relative F
     unscaled_f: Array | float = 0.0  # (fleet,) F that stays as it is.
     counted: Array | float = 1.0  # (fleet,) 1 for those whose catch is maximised.
+    maximises_landings: bool = False  # And not dead catch.
     old_equilibrium: bool = False  # Of the low-fecundity curve, as up to 3.30.24.1.
     moves_unfished: bool = False  # The stock-recruit curve is fixed to the benchmark years' M.
     spr: float | None = None  # Stop at this SPR, and not at the peak.
@@ -45,10 +47,10 @@ class YieldCurve:
             return Points(np.nan, np.nan, np.nan)
         grid = np.append(0.0, np.geomspace(1e-4, self.stock.max_f, 80)) / peak
         if self.spr is None:
-            best = int(np.argmax([self._yield(f, self.counted) for f in grid]))
+            best = int(np.argmax([self._sought(f) for f in grid]))
             bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
             f = optimize.minimize_scalar(
-                lambda own: -self._yield(own, self.counted),
+                lambda own: -self._sought(own),
                 bounds=bounds,
                 method="bounded",
                 options={"xatol": 1e-7 * bounds[1]},
@@ -57,8 +59,9 @@ class YieldCurve:
             f = optimize.brentq(lambda own: self._spr(own) - self.spr, 0.0, grid[-1])
         else:
             return Points(np.nan, np.nan, np.nan)
-        spawning = self._per_recruit(f * self.mix + self.unscaled_f).spawning
-        return Points(self._yield(f, 1.0), self._equilibrium(spawning).spawning, self._spr(f))
+        each = self._per_recruit(f * self.mix + self.unscaled_f)
+        spawning, recruits = self._equilibrium(each.spawning)
+        return Points(float(each.catch * recruits), spawning, self._spr(f))
 
     def _per_recruit(self, rates: Array) -> _PerRecruit:
         stock = self.stock
@@ -67,16 +70,20 @@ class YieldCurve:
         for sex, share in enumerate(stock.sex_share):
             cells = slice(sex * stock.ages, (sex + 1) * stock.ages)
             fish[cells] = unfished_numbers(share, z[cells])
-        catch = rates * (stock.catch_weight @ (fish * -np.expm1(-z) / z))
-        return _PerRecruit(float(fish @ stock.spawning), catch)
+        present = fish * -np.expm1(-z) / z
+        dead = rates * (stock.catch_weight @ present)
+        sought = (
+            rates * (stock.fates[KEPT + IN_WEIGHT] @ present) if self.maximises_landings else dead
+        )
+        return _PerRecruit(float(fish @ stock.spawning), dead.sum(), (sought * self.counted).sum())
 
     def _spr(self, f: float) -> float:
         fished = self._per_recruit(f * self.mix + self.unscaled_f)
         return fished.spawning / self._per_recruit(0 * self.mix).spawning
 
-    def _yield(self, f: float, counted: Array | float) -> float:
+    def _sought(self, f: float) -> float:
         each = self._per_recruit(f * self.mix + self.unscaled_f)
-        return float((each.catch * counted).sum() * self._equilibrium(each.spawning).recruits)
+        return each.maximised * self._equilibrium(each.spawning).recruits
 
     def _equilibrium(self, per_recruit: float) -> _Equilibrium:
         stock, h = self.stock, self.stock.compensation

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +10,13 @@ import pytest
 
 import mse
 from mse.stock_synthesis.benchmarks.reading import benchmark_years
+from mse.stock_synthesis.benchmarks.yield_curve import YieldCurve
 from mse.stock_synthesis.conversion import convert
 from mse.stock_synthesis.draft import Draft
 from mse.stock_synthesis.references import add_benchmark_years, compare_references
 from mse.stock_synthesis.report_file import ReportFile
 from mse.stock_synthesis.run import SynthesisRun
-from tests.helpers import shared
+from tests.helpers import replicate, shared, shark
 
 
 def converted(folder):
@@ -58,6 +60,50 @@ def test_a_target_that_is_called_msy_is_named():
     explanations = compare_references(converted(shared("ss3/bc-dogfish-B2"))).explanations
     assert len(explanations) == 3
     assert "biomass target" in explanations[0]
+
+
+def test_years_of_fewer_than_four_digits_move_with_the_history():
+    draft = Draft(SynthesisRun(ReportFile.open(shared("ss3/ssmse-cod"))))
+    assert set(benchmark_years(draft.run)) == {(draft.run.years[-1],) * 2}
+
+
+def curve_of(scenario, **switches):
+    population = replicate(scenario).population
+    stock = population.model.reference_stock
+    return YieldCurve(stock, population.r0[0], population.pattern[0], **switches)
+
+
+def kernel_points(scenario):
+    points = replicate(scenario).initial_references
+    return [points.msy[0], points.sbmsy[0], points.spr_msy[0]]
+
+
+def test_moving_the_unfished_stock_is_the_same_as_always_having_the_later_m():
+    key = "operating_model.biology.mortality_multiplier"
+    changed = curve_of(shark({key: {"value": 1.0, "from": {"1995": 1.2}}}), moves_unfished=True)
+    always = shark({key: 1.2})
+    moved = replace(changed, mix=curve_of(always).mix)
+    np.testing.assert_allclose(moved.points(), kernel_points(always), rtol=1e-5)
+
+
+def test_landings_peak_at_a_lower_f_when_small_fish_are_discarded_dead():
+    retention = {"type": "logistic", "length_50": 180, "width": 10}
+    discards = {"longline": {"retention": retention, "mortality": 1.0}}
+    scenario = shark({"operating_model.discards": discards})
+    dead, landed = (curve_of(scenario, maximises_landings=own).points() for own in (False, True))
+    np.testing.assert_allclose(dead, kernel_points(scenario), rtol=1e-5)
+    assert landed.SPRmsy > dead.SPRmsy
+    assert landed.MSY < dead.MSY
+
+
+def test_a_point_beside_the_peak_is_put_down_to_a_flat_curve():
+    draft = converted(shared("ss3/simple-3.30"))
+    beside = curve_of(draft.scenario(), spr=0.31).points()
+    labels = ("Dead_Catch_MSY", "SSB_MSY", "SPR_MSY")
+    changes = [(rf"{k} \S+", f"{k} {value:.6g}") for k, value in zip(labels, beside, strict=True)]
+    explanations = compare_references(converted(alone("simple-3.30", *changes))).explanations
+    assert "SBmsy" in explanations[0]
+    assert "flat at its top" in explanations[0]
 
 
 def test_a_cause_that_does_not_give_the_runs_numbers_is_not_claimed():
