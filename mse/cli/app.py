@@ -246,7 +246,7 @@ def advise(
 def import_ss(
     directories: Annotated[
         list[Path] | None,
-        Argument(help="A run's folder, several, or a folder of runs.", metavar="DIR..."),
+        Argument(help="A run's folder, several, or a folder of runs.", metavar="DIR"),
     ] = None,
     weights: Annotated[
         str | None,
@@ -261,6 +261,7 @@ def import_ss(
         ),
     ] = None,
     out: options.Out = None,
+    workers: options.Workers = None,
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -275,6 +276,7 @@ def import_ss(
         runs=runs,
         out=folder,
         overwrite=overwrite,
+        workers=workers,
         progress=not quiet,
     )
     show_import(comparison, folder)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from mse.execution.cluster import Executor
 from mse.scenario.bundled import FILE_NAME
 from mse.stock_synthesis.ensemble.folders import is_run
 from mse.stock_synthesis.ensemble.importing import import_members
@@ -26,6 +27,7 @@ def import_ss(
     runs: RunsTable = None,
     out: Out = None,
     overwrite: bool = False,
+    workers: int | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
     """Write a scenario whose operating models are Stock Synthesis runs, and replay them as a check.
@@ -44,6 +46,8 @@ def import_ss(
         Where to write `scenario.toml` and its tables.
     overwrite : bool
         Replace an earlier import there, and any edits to it.
+    workers : int, optional
+        Local processes for an ensemble. Default: up to one for each core.
     progress : bool
         Show a progress bar for an ensemble.
 
@@ -67,9 +71,15 @@ def import_ss(
     shares = {}
     if is_one and is_run(paths[0]) and weights is None and runs is None:
         imported = import_run(paths[0])
+        if any(paths[0].glob("*/[Rr]eport.sso")):
+            imported.notes.append(
+                "This folder is itself a run, so the runs in its subfolders were not imported. "
+                "To make an ensemble of those, list them."
+            )
     else:
         members = list_members(paths, weights, runs)
-        imported = merge(members, import_members(members, progress))
+        with Executor(workers) as executor:
+            imported = merge(members, import_members(members, executor, progress))
         total = sum(member.weight for member in members)
         shares = {"weights": {member.name: member.weight / total for member in members}}
     _save(imported, out, overwrite)

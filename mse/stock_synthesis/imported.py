@@ -52,7 +52,9 @@ def import_run(path: Path) -> Imported:
             f"({type(error).__name__}: {error})"
         ) from error
     comparison = _compare_spawning_output(draft)
-    return Imported(draft.raw, draft.files.contents, comparison, references, gaps + draft.notes)
+    # The gaps are one note, since each refers to the one before.
+    notes = [" ".join(gaps), *draft.notes] if gaps else draft.notes
+    return Imported(draft.raw, draft.files.contents, comparison, references, notes)
 
 
 def _compare_spawning_output(draft: Draft) -> pd.DataFrame:

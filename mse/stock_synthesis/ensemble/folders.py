@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from mse.common.wording import quoted
-from operating_models.common.errors import InputError, warn
+from operating_models.common.errors import InputError, suggest, warn
 
 MOST_NAMED = 10  # In a message.
 
@@ -43,7 +43,9 @@ def find_runs(paths: Sequence[Path]) -> dict[str, Path]:
             found.append((path, 1))
             continue
         if not path.is_dir():
-            raise InputError(f"{path}: there is no such folder, nor such a Report.sso")
+            nearby = [own.name for own in _contents(path.parent)] if path.parent.is_dir() else []
+            hint = suggest(path.name, nearby) if nearby else ""
+            raise InputError(f"{path}: there is no such folder or Report.sso. {hint}".strip())
         below = list(_leaves(path, frozenset()))
         runs = [own for own in below if is_run(own)]
         if not runs:

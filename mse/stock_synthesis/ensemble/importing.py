@@ -4,8 +4,11 @@ import re
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
 
 from mse.common.wording import quoted
+from mse.execution.cluster import Executor
 from mse.execution.progress import progress_bar
 from mse.stock_synthesis.ensemble.folders import MOST_NAMED
 from mse.stock_synthesis.ensemble.members import Member
@@ -13,35 +16,54 @@ from mse.stock_synthesis.imported import Imported, import_run
 from operating_models.common.errors import InputError, InputWarning, warn
 
 FIGURE = re.compile(r"(?<= )-?\d[\d.e+-]*(?!\w)")
+RUN_SECONDS = 1.0  # Roughly, to import one.
 MOST_CATCH_RATIO = 100  # Between runs. Rival catch histories differ by far less than units do.
 
 
-def import_members(members: Sequence[Member], progress: bool) -> dict[str, Imported]:
+class _Attempt(NamedTuple):
+    """What came of importing one run, perhaps in another process."""
+
+    name: str
+    outcome: Imported | InputError
+    warned: list[Warning]
+
+
+def _attempt(member: Member) -> _Attempt:
+    outcome: Imported | InputError
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        try:
+            outcome = import_run(member.path)
+        except InputError as error:
+            outcome = error
+    return _Attempt(member.name, outcome, [own.category(str(own.message)) for own in caught])
+
+
+def import_members(
+    members: Sequence[Member], executor: Executor, progress: bool
+) -> dict[str, Imported]:
     """Each run by its name. All are tried, so that one message lists all that are refused."""
-    runs, warned, refusals = {}, {}, {}
+    finished = {}
     with progress_bar(progress, "Importing", len(members)) as advance:
-        for name, path, *_ in members:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", InputWarning)
-                try:
-                    runs[name] = import_run(path)
-                except InputError as error:
-                    refusals[name] = error
-            warned[name] = [str(own.message) for own in caught if own.category is InputWarning]
-            for own in caught:
-                if own.category is not InputWarning:
-                    warnings.warn(f"run '{name}': {own.message}", own.category, stacklevel=1)
+        tasks = (partial(_attempt, member) for member in members)
+        for attempt in executor.run(tasks, RUN_SECONDS * len(members)):
+            finished[attempt.name] = attempt
             advance(1)
-    if refusals:
-        causes = "".join(f"\n  '{name}': {error}" for name, error in refusals.items())
+    attempts = [finished[member.name] for member in members]
+    runs = {name: own for name, own, _ in attempts if isinstance(own, Imported)}
+    if causes := [f"\n  '{name}': {own}" for name, own, _ in attempts if name not in runs]:
         raise InputError(
-            f"{len(refusals)} of the {len(members)} runs cannot be imported, so nothing was "
-            f"written. Mend them, or leave them out by listing the others:{causes}"
-        ) from next(iter(refusals.values()))
+            f"{len(causes)} of the {len(members)} runs cannot be imported, so nothing was "
+            f"written. Mend them, or leave them out by listing the others:{''.join(causes)}"
+        )
     _require_same_years(runs)
     _check_units(runs)
-    for message in with_their_runs(warned):
-        warn(message)
+    for kind in dict.fromkeys(type(own) for attempt in attempts for own in attempt.warned):
+        said = {
+            name: [str(own) for own in warned if type(own) is kind] for name, _, warned in attempts
+        }
+        for message in with_their_runs(said):
+            warnings.warn(message, kind, stacklevel=2)
     return runs
 
 

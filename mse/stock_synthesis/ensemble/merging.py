@@ -53,8 +53,9 @@ def _central(members: Sequence[Member], runs: Mapping[str, Imported]) -> str:
     """Of the runs with most weight, that with the median MSY. The first is often an extreme."""
     most = max(member.weight for member in members)
     names = [member.name for member in members if member.weight == most]
-    names.sort(key=lambda name: runs[name].msy)
-    return names[(len(names) - 1) // 2]
+    ranked = sorted(names, key=lambda name: runs[name].msy)
+    middle = ranked[(len(names) - 1) // 2 : len(names) // 2 + 1]  # One run, or two.
+    return min(middle, key=names.index)
 
 
 def _subfolders(names: Iterable[str]) -> dict[str, str]:
