@@ -48,6 +48,11 @@ class Found(NamedTuple):
 def add_indices(draft: Draft, curves: Curves) -> None:
     """Keep the indices whose expected values we reproduce, and say why any other is left out."""
     run, kept = draft.run, {}
+    if run.report.find("INDEX_2") is None and any(own.startswith("LnQ") for own in run.parameters):
+        warn(
+            "the run's indices were left out, as the INDEX_2 table is missing. "
+            "Run Stock Synthesis with detailed output"
+        )
     for fleet in map(int, run.indices.fleet.unique()) if len(run.indices) else ():
         try:
             kept[fleet] = _add_index(draft, curves, fleet)

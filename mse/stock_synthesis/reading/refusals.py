@@ -27,6 +27,11 @@ LATE_SPAWNING = "spawning after the start of the year"
 
 def refuse_unsupported(report: ReportFile, biology: pd.DataFrame, curve_code: str | None) -> None:
     """Raise an error that names what the run has and we lack. `biology` is its table at age."""
+    if curve_code is None:
+        raise InputError(
+            f"{report.path}: the SPAWN_RECRUIT table is missing. "
+            "Run Stock Synthesis with detailed output"
+        )
     # Each search relies on those before it having found nothing.
     _refuse(report, _structure(report, biology, curve_code))
     _refuse(report, _changes_by_year(report, biology))

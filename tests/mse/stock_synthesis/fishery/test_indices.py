@@ -87,3 +87,18 @@ def test_an_index_that_is_left_out_gets_its_reason_and_leaves_no_curve(alter, re
         model = alter(Report()).convert().model
     assert list(model["indices"]) == ["SURVEY2"]
     assert "SURVEY1" not in model["selectivity"]
+
+
+def test_a_fleets_own_index_counts_what_it_keeps_over_the_year():
+    report = Report("simple-options")
+    series = {row["Yr"]: row for row in report.rows("TIME_SERIES", "Area")}
+    report.with_stock(lambda y: float(series[y]["retain(B):_1"]) / float(series[y]["F:_1"]))
+    draft = report.edit_survey(lambda row: [row | {"Fleet": 1}]).convert()
+    keys = {"unit": "weight", "timing": "mean", "retention": "FISHERY"}
+    assert draft.model["indices"]["FISHERY"] == keys
+    assert_indices_follow_the_run(draft)
+
+
+def test_a_report_without_its_table_of_indices_says_so():
+    with pytest.warns(mse.InputWarning, match="INDEX_2 table is missing"):
+        assert "indices" not in Report().sub("^INDEX_2", "Other").convert().model

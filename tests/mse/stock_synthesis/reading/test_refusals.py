@@ -20,6 +20,7 @@ EMPIRICAL, LATE = "empirical weight at age", "spawning after the start of the ye
         ("simple-3.30", r"^(Empirical_wt_at_age\S+) 0", r"\1 1", EMPIRICAL),
         ("simple-3.30", r"^1 1 1 1 1 1 0 0 ", "1 1 1 1 1 1 1 0 ", "settle after their first year"),
         ("simple-3.30", r"^3( # SR_Function)", r"2\1", "Ricker"),
+        ("simple-3.30.01", r"^SPAWN_RECRUIT", "Other", "SPAWN_RECRUIT table is missing"),
         ("simple-3.30", r" F:_1 ", " Hrate:_1 ", "Pope's"),
         ("simple-3.30.01", r"^(1990 +0.1 )21.6552", r"\g<1>22", "time-varying growth"),
         ("simple-3.30.01", r"^(MEAN_BODY_WT\(begin\))", r"\1 as read from wtatage.ss", EMPIRICAL),
