@@ -18,7 +18,6 @@ def with_units(report, code):
     return report.sub(r"^(2 +3 1 1 \d 0 )1( 0 SURVEY1)", rf"\g<1>{code}\2")
 
 
-@pytest.mark.filterwarnings("ignore:the indices do not fit")
 def test_a_power_becomes_hyperstability():
     def edit(row):
         expected = 3 * float(row["Vuln_bio"]) ** 0.6
