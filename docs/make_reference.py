@@ -12,6 +12,7 @@ from pydantic.fields import FieldInfo
 from estimators import ASPM, SPM, LifeHistory
 from estimators.catalogue import built_in_estimators
 from estimators.weighting import Weighting
+from mse.data.columns import Column
 from mse.data.settings import DataSettings
 from mse.management.procedure import Limits
 from mse.management.rules import RULES
@@ -28,7 +29,9 @@ from operating_models.production.settings import (
     ProductionModelSettings,
     StatusPrior,
 )
-from operating_models.stock import biology, discards, selectivity
+from operating_models.stock import biology, discards, growth, selectivity
+from operating_models.stock.curves import at_length, double_normal
+from operating_models.stock.curves.base import Curve
 from operating_models.stock.recruitment import Recruitment
 from operating_models.stock.settings import IndexGear
 from operating_models.truth import settings as model_settings
@@ -42,7 +45,7 @@ A scenario is a TOML file, and needs only the sections that its command uses. Pa
 the file. An unknown key is an error. A model parameter is a number, which fixes it, or a
 [prior](#priors) such as `{ dist = "lognormal", median = 0.2, sd_log = 0.5 }`.
 """
-CURVES = (selectivity.DoubleNormal, selectivity.Logistic, selectivity.AtAge, selectivity.BySex)
+CURVES = (*get_args(selectivity.Form), selectivity.BySex)
 SHARES = (discards.LogisticShare, discards.ShareAtLength, discards.ShareBySex)
 PRIORS = get_args(get_args(priors.Prior)[0])
 
@@ -99,23 +102,36 @@ SECTIONS: dict[str, tuple[str, list[Part]]] = {
         ],
     ),
     "Age-structured models": (
-        "",
+        "A number of the biology or the gear may be a [prior](biology-and-gear.md#priors), and M "
+        "and the gear may [change by year](biology-and-gear.md#changes-by-year).",
         [
             ("", AgeModelSettings),
             ("`biology`", biology.Biology),
             ("`biology.female` and `biology.male`", biology.Sex),
+            ("A sex's `size_at_age`", growth.SizeAtAge),
+            ("`biology.plus_group`", growth.PlusGroup),
             ("`biology.maturity`", biology.Maturity),
             ("`recruitment`", Recruitment),
+            ("`selectivity.NAME`, of any type but `by-sex`", Curve),
+            ("`selectivity.NAME`, of any type at length", at_length.LengthCurve, Curve),
             *(
-                (f'`selectivity.NAME`, `type = "{own.model_fields["type"].default}"`', own)
+                (
+                    f'`selectivity.NAME`, `type = "{own.model_fields["type"].default}"`',
+                    own,
+                    at_length.LengthCurve if issubclass(own, at_length.LengthCurve) else Curve,
+                )
                 for own in CURVES
             ),
+            ("A sex's offset from a double-normal curve", double_normal.DoubleNormalOffset),
+            ("A sex's offset from a logistic curve", at_length.LogisticOffset),
+            ("A dogleg", at_length.Dogleg),
             ("`discards.FLEET`", discards.Discards),
             *(
                 (f'A share by length, `type = "{own.model_fields["type"].default}"`', own)
                 for own in SHARES
             ),
             ("`indices.NAME`", IndexGear),
+            ("A column of a table, in place of a list or of `from`", Column),
         ],
     ),
     "Grid": (
@@ -124,6 +140,7 @@ SECTIONS: dict[str, tuple[str, list[Part]]] = {
             ("`[grid]`", grid.Grid),
             ("`[grid.axes.NAME]`", grid.Axis),
             ("A level, or a robustness test (which has no weight)", grid.Level),
+            ("`[grid.runs.NAME]`", grid.ListedRun),
         ],
     ),
     "Procedures": (

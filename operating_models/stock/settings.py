@@ -17,7 +17,9 @@ from operating_models.stock.recruitment import Recruitment, require_reproduction
 from operating_models.stock.selectivity import Selectivity
 
 VARYING_TABLES = ("biology", "recruitment", "selectivity", "discards", "catchability", "indices")
-WHOLE_NUMBERS = ("plus_age", "first_age")
+AGES_AND_BINS = {
+    "plus_age", "first_age", "last_age", "min_age", "max_age", "length_bins", "length_edges"
+}  # fmt: skip
 CENTRAL_TRIES = 200  # Draws in which to seek possible values, if the priors' medians are not.
 
 
@@ -136,8 +138,8 @@ def _refuse_what_cannot_vary(
     priors: Mapping[Place, object], changes: Mapping[Place, object]
 ) -> None:
     for place in priors:
-        if place[-1] in WHOLE_NUMBERS or "length_bins" in place:
-            message = "this sets the model's ages or bins, so it cannot be a prior. Use a grid axis"
+        if AGES_AND_BINS.intersection(place[-2:]):
+            message = "a whole age or a length bin cannot be a prior. Use a grid axis"
             raise variation.error_at(place, message)
     for place in changes:
         table, *below = place

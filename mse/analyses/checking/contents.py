@@ -58,10 +58,11 @@ def _check_operating_models(scenario: Scenario, builder: ProcedureBuilder) -> di
     if not settings.operating_model:
         return {}
     if settings.procedures:
-        experiment, _ = plan_run(scenario, builder, None)
+        experiment, plan = plan_run(scenario, builder, None)
     else:
         experiment = Experiment(scenario)
-        experiment.prepare(lambda _: {}, range(1))
+        plan = experiment.prepare(lambda _: {}, range(1))
+    drawn = ", ".join(plan.shape.parameters)
     robust = sum(cell.robustness for cell in experiment.cells)
     return {
         "operating models": (
@@ -70,4 +71,4 @@ def _check_operating_models(scenario: Scenario, builder: ProcedureBuilder) -> di
         "each is run for": (
             f"{settings.simulation.replicates} replicates of {settings.simulation.years} years"
         ),
-    }
+    } | ({"drawn for each replicate": drawn} if drawn else {})

@@ -77,19 +77,20 @@ def _rows(results: xr.Dataset) -> Iterator[tuple[object, ...]]:
         return
     names, weights = results.parameter.values[drawn], weights[:, drawn] / weights[:, drawn].sum(0)
     scores = _rank_scores(np.nan_to_num(values[:, drawn]))
-    error = np.sqrt(RANK_VARIANCE * (weights**2).sum(axis=0) / (results.sizes["replicate"] - 3))
     usual, strict = special.ndtri([0.975, 1 - 0.025 / len(names)])
     outcomes = (
         results.sb_sbmsy.values[..., -1],
         annual_values(results, "green").mean(axis=-1),
         results.landings.values.mean(axis=-1),
     )
-    by_outcome = [
-        np.einsum("okr,opr,ok->pk", scores, _rank_scores(own), weights) for own in outcomes
-    ]
+    outcome_scores = [_rank_scores(own) for own in outcomes]
+    variance = RANK_VARIANCE / (results.sizes["replicate"] - 3)
     for position, procedure in enumerate(results.procedure.values.tolist()):
-        for outcome, correlations in zip(OUTCOMES, by_outcome, strict=True):
-            own = correlations[position]
+        for outcome, by_procedure in zip(OUTCOMES, outcome_scores, strict=True):
+            ranks = by_procedure[:, position]  # (om, replicate)
+            own = np.einsum("okr,or,ok->k", scores, ranks, weights)
+            # An outcome that is the same in every replicate follows nothing, beyond any doubt.
+            error = np.sqrt(variance * (ranks.any(axis=1) @ weights**2))
             z = np.arctanh(own.clip(-1 + 1e-12, 1 - 1e-12))
             lower, upper = np.tanh(z - usual * error), np.tanh(z + usual * error)
             for n in np.argsort(-np.abs(own), kind="stable"):
