@@ -14,7 +14,7 @@ from operating_models.common.variation import Place
 from operating_models.stock.biology import Biology, Schedules
 from operating_models.stock.discards import Discards
 from operating_models.stock.recruitment import Recruitment, require_reproduction
-from operating_models.stock.selectivity import Selectivity
+from operating_models.stock.selectivity import NamedCurves
 
 VARYING_TABLES = ("biology", "recruitment", "selectivity", "discards", "catchability", "indices")
 AGES_AND_BINS = {
@@ -51,7 +51,7 @@ class StockSettings(Settings):
     """Life history."""
     recruitment: Recruitment
     """Stock-recruit curve."""
-    selectivity: dict[str, Selectivity]
+    selectivity: NamedCurves
     """Curves, by name."""
     fleets: dict[str, str] = Field(default_factory=dict)
     """Each fleet's curve. Default: the curve with the fleet's name, or the only curve."""

@@ -11,13 +11,13 @@ from mse.scenario.editing import Raw
 from mse.stock_synthesis.draft import SEXES, Draft, six_figures
 from mse.stock_synthesis.fishery import forms
 from mse.stock_synthesis.fishery.matching import CURVE_TOLERANCE, Matcher
-from mse.stock_synthesis.fishery.yearly import Yearly, by_sex, tables_by_sex, with_changes
+from mse.stock_synthesis.fishery.yearly import Yearly, by_sex, filed, tables_by_sex, with_changes
 from mse.stock_synthesis.reading.curves import MID_YEAR, Basis, Fate, Selected, in_force
 from operating_models.common import variation
 from operating_models.common.errors import InputError
 from operating_models.common.settings import Array
 from operating_models.stock.biology import Biology, Schedules
-from operating_models.stock.selectivity import Selectivity
+from operating_models.stock.selectivity import Mirror, Selectivity
 
 FLOOR = 1e-6  # Stock Synthesis gives this for none, in some patterns.
 AT_AGE_TOLERANCE = 5e-4  # Of the largest value. Growth is rounded too.
@@ -80,12 +80,26 @@ class Curves:
             if with_changes(self._product(source)) == table and (shared := self.from_parts(source)):
                 return shared
         name = self._run.name(fleet)
+        if mirror := self._mirror(fleet, table, parts[0].source):
+            return NamedCurve(name, mirror, parts[1].notes)
         notes += tuple(
             f"{name} mirrors only part of the selectivity of {self._run.name(source)}, so it has "
             "a copy of those parameters. Change both together."
             for source in sources
         )
         return NamedCurve(name, table, notes)
+
+    def _mirror(self, fleet: int, table: Raw, source: int) -> Raw | None:
+        """`table` as a mirror, if it is a fishing fleet's curve at length with other limits."""
+        if source == fleet or source not in self._draft.fleets:
+            return None
+        name, theirs = self._run.name(source), with_changes(self._product(source))
+        if self._draft.model["selectivity"].get(name) != filed(self._draft, name, theirs):
+            return None  # That fleet's curve was written in some other way.
+        own = {key: value for key, value in table.items() if theirs.get(key) != value}
+        if theirs.keys() - table.keys() or own.keys() - Mirror.model_fields.keys():
+            return None
+        return {"type": "mirror", "curve": name} | own
 
     def at_age(self, fleet: int, fate: Fate, sizes_at: float = MID_YEAR) -> NamedCurve:
         """The run's own values at age, for when nothing else gives them."""

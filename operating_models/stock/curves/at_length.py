@@ -16,6 +16,7 @@ from operating_models.stock.curves.base import Curve, Vulnerability, within
 from operating_models.stock.curves.double_normal import DoubleNormalShape
 
 LogRatio = Annotated[float, Field(ge=-100, le=100)]
+ByAge = Annotated[AgeLogistic | AgeDoubleNormal | AtAge, Field(discriminator="type")]
 DOUBLE_LOGISTIC_FLOOR = 1e-6  # Stock Synthesis adds this before it rescales the curve.
 
 
@@ -62,9 +63,7 @@ class LengthCurve(Curve):
     """Nor in one whose midpoint is above this."""
     dogleg: Dogleg | None = None
     """A ratio between the sexes that changes with length."""
-    by_age: Annotated[AgeLogistic | AgeDoubleNormal | AtAge, Field(discriminator="type")] | None = (
-        None
-    )
+    by_age: ByAge | None = None
     """A curve at age that multiplies this one."""
 
     @model_validator(mode="after")

@@ -5,7 +5,7 @@ import pytest
 from pydantic import TypeAdapter, ValidationError
 
 from operating_models.stock.biology import Biology, Schedules
-from operating_models.stock.selectivity import Selectivity
+from operating_models.stock.selectivity import NamedCurves, Selectivity
 from tests.helpers import BIOLOGY
 
 LIFE = Schedules(Biology.model_validate(BIOLOGY))
@@ -35,6 +35,14 @@ def test_limits_in_length_split_a_curve_in_two():
     )
     assert below.any() and above.any()
     np.testing.assert_allclose(below + above, whole)
+
+
+def test_a_mirror_is_the_other_curve_with_its_own_limits():
+    named = TypeAdapter(NamedCurves).validate_python
+    mirror = {"type": "mirror", "curve": "net", "min_age": 2}
+    assert named({"survey": mirror, "net": DOME})["survey"] == curve(DOME | {"min_age": 2})
+    with pytest.raises(ValidationError, match="survey cannot mirror 'net'"):
+        named({"survey": mirror, "nets": DOME})
 
 
 @pytest.mark.parametrize(

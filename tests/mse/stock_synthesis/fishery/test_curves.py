@@ -62,7 +62,6 @@ SHAPE = {"type": "double-normal", "peak": 45, "top": -2, "ascending": 5, "descen
 ENDS = {"first": -2, "last": -1, "first_length": 26}
 AGE_SHAPE = {"type": "age-double-normal", "peak": 4, "top": -2, "ascending": 1, "descending": 3}
 OFFSET = {"peak": 3, "last": 0.5, "apex": 0.7}
-FISHERY = {"type": "logistic", "length_50": 56.5138, "width": 20.1793}
 
 
 def offset_case(sex, apex_scales_last):
@@ -126,10 +125,10 @@ def test_a_whole_mirror_shares_the_curve():
     assert model["indices"]["SURVEY1"]["selectivity"] == "FISHERY"
 
 
-def test_a_mirror_of_a_range_keeps_the_parameters():
+def test_a_mirror_of_a_range_shares_the_parameters():
     draft = mirror(abs(LENGTHS - 50) < 20, 1.0 * (AGES > 0))
     limits = {"min_length": 30, "max_length": 70, "min_age": 1}
-    assert draft.model["selectivity"]["SURVEY1"] == FISHERY | limits
+    assert draft.model["selectivity"]["SURVEY1"] == {"type": "mirror", "curve": "FISHERY"} | limits
     assert_indices_follow_the_run(draft)
 
 
