@@ -45,7 +45,7 @@ A scenario is a TOML file, and needs only the sections that its command uses. Pa
 the file. An unknown key is an error. A model parameter is a number, which fixes it, or a
 [prior](#priors) such as `{ dist = "lognormal", median = 0.2, sd_log = 0.5 }`.
 """
-CURVES = (*get_args(selectivity.Form), selectivity.BySex)
+CURVES = (*get_args(selectivity.Form), selectivity.BySex, selectivity.Mirror)
 SHARES = (discards.LogisticShare, discards.ShareAtLength, discards.ShareBySex)
 PRIORS = get_args(get_args(priors.Prior)[0])
 
@@ -112,13 +112,13 @@ SECTIONS: dict[str, tuple[str, list[Part]]] = {
             ("`biology.plus_group`", growth.PlusGroup),
             ("`biology.maturity`", biology.Maturity),
             ("`recruitment`", Recruitment),
-            ("`selectivity.NAME`, of any type but `by-sex`", Curve),
+            ("`selectivity.NAME`, of any type but `by-sex` and `mirror`", Curve),
             ("`selectivity.NAME`, of any type at length", at_length.LengthCurve, Curve),
             *(
                 (
                     f'`selectivity.NAME`, `type = "{own.model_fields["type"].default}"`',
                     own,
-                    at_length.LengthCurve if issubclass(own, at_length.LengthCurve) else Curve,
+                    *(base for base in (Curve, at_length.LengthCurve) if issubclass(own, base)),
                 )
                 for own in CURVES
             ),

@@ -17,7 +17,7 @@ from operating_models.age_structured.timeline import build_timeline
 from operating_models.common.priors import Distribution, quantile
 from operating_models.common.settings import Array
 from operating_models.common.variation import error_at
-from operating_models.dynamics.history import fleet_pattern, reference_rows
+from operating_models.dynamics.history import reference_rows
 from operating_models.dynamics.population import Basis, ReferencePoints
 from operating_models.dynamics.trajectory import BIOMASS, DEAD, SB
 from operating_models.fishery.observations import Observations
@@ -97,7 +97,7 @@ class ASPM(AgeModelSettings):
         # Each distinct proposal needs its reference points only once.
         distinct, repeats = np.unique(drawn.chosen, return_inverse=True)
         once = replay.population.select(distinct)
-        once.set_references(fleet_pattern(replay.path.select(distinct), posterior.history.rows))
+        once.set_references(posterior.history.fleet_pattern(replay.path.select(distinct)))
         final = replay.population.select(drawn.chosen)
         final.pattern = once.pattern[repeats]
         final.references = ReferencePoints(*(values[repeats] for values in once.references))

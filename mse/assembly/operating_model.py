@@ -74,12 +74,9 @@ def _build(scenario: Scenario, name: str, data: Observations) -> UnconditionedMo
     )
     if discards:
         _require_one_account_of_discards(scenario, discards, data.fleets)
-        reported = [
-            discards[fleet].reported if fleet in discards else share
-            for fleet, share in zip(data.fleets, observation_model.discards_reported, strict=True)
-        ]
-        observation_model = replace(observation_model, discards_reported=np.array(reported))
-    removals = data.catch * _catch_multipliers(settings, data)
+        observation_model = observation_model.with_discards(discards)
+    multipliers = _catch_multipliers(settings, data)
+    removals = data.catch * multipliers
     if not by_effort:  # Add the dead discards that the recorded catch leaves out.
         recorded = implementation.recorded(observation_model.discards_reported)
         if not recorded.all():
@@ -148,6 +145,7 @@ def _build(scenario: Scenario, name: str, data: Observations) -> UnconditionedMo
         future=future,
         mortality_sd=getattr(settings, "mortality_sd", 0.0),
         yearly_mix=isinstance(settings, AgeStructured) and settings.reference_mix == "yearly",
+        fleet_multipliers=multipliers if multipliers.shape[1] > 1 and not by_effort else None,
     )
     unconditioned = UnconditionedModel(model, settings, deviations)
     in_past = settings.regime is not None and settings.regime.year <= data.years[-1]
@@ -218,6 +216,12 @@ def _given_deviations(
     if np.isnan(values[ages - 1 :]).any():
         warn(f"{settings.deviations.file}: years with no recruitment deviation were given 0")
     if ramp := settings.bias_ramp:
+        if ("recruitment", "sd") in settings.priors:
+            raise InputError(
+                "operating_model.bias_ramp needs the one SD that the deviations were estimated "
+                "with, but recruitment.sd is a prior. Give a number, or give deviations from which "
+                "the ramp is already subtracted"
+            )
         values -= (
             np.interp(born, ramp.years, [0, ramp.most, ramp.most, 0])
             * settings.recruitment.sd**2

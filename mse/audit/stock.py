@@ -7,8 +7,8 @@ from mse.data.sheets.cells import fold
 from mse.scenario.loading import Scenario
 from operating_models.age_structured.settings import AgeModelSettings
 from operating_models.common.errors import suggest
+from operating_models.common.settings import Settings
 from operating_models.fishery.observations import Observations
-from operating_models.stock.selectivity import BySex
 
 
 def audit_stock(settings: AgeModelSettings, where: str) -> Findings:
@@ -26,12 +26,19 @@ def audit_stock(settings: AgeModelSettings, where: str) -> Findings:
             settings.recruitment, own, "autocorrelation", "sd is 0", "Give sd"
         )
     yield from audit_biology(settings.biology, f"{where}.biology")
-    for name, curve in settings.selectivity.items() if settings.biology.male is None else ():
-        own, cause = f"{where}.selectivity.{name}", "the model has one sex"
-        if isinstance(curve, BySex):
-            yield Finding(f"{own}.male", f"has no effect, as {cause}. Give biology.male")
-        else:
-            yield from without_effect(curve, own, "male_scale", cause, "Give biology.male")
+    if settings.biology.male is None:
+        for table in ("selectivity", "discards"):
+            for name, own in getattr(settings, table).items():
+                yield from _keys_for_males(own, f"{where}.{table}.{name}")
+
+
+def _keys_for_males(settings: Settings, where: str) -> Findings:
+    """What a curve or a fleet's discards say of males, in a model that has none."""
+    keys = " ".join(key for key in type(settings).model_fields if key.split("_")[0] == "male")
+    yield from without_effect(settings, where, keys, "the model has one sex", "Give biology.male")
+    for key, inner in settings:
+        if isinstance(inner, Settings) and not key.startswith("male"):
+            yield from _keys_for_males(inner, f"{where}.{key}")
 
 
 def unused_curves(settings: AgeModelSettings, data: Observations) -> list[str]:
@@ -62,9 +69,10 @@ def audit_aspm(aspm: object, scenario: Scenario, name: str, data: Observations) 
             if fleet not in data.fleets and fold(fleet) not in listed and not inherited:
                 text = f"names '{fleet}', which is not a fleet. {suggest(fleet, data.fleets)}"
                 yield Finding(f"{where}.{key}", text, is_error=True)
+    mirrored = [curve.get("curve") for curve in (own or {}).get("selectivity", {}).values()]
     # A misspelt name leaves the operating model's own in force, so the estimator knows the truth.
     for curve in unused_curves(aspm, data):
-        if curve not in model.get("selectivity", {}):
+        if curve not in model.get("selectivity", {}) and curve not in mirrored:
             hint = suggest(curve, [other for other in aspm.selectivity if other != curve])
             text = f"has no effect, as no fleet or index uses it. Name it in fleets. {hint}"
             yield Finding(f"{where}.selectivity.{curve}", text, is_error="selectivity" in model)

@@ -8,11 +8,13 @@ from mse.common.wording import span
 from mse.conditioning.unconditioned import UnconditionedModel
 from mse.scenario.loading import Scenario
 from operating_models.age_structured.history import AgeHistory
+from operating_models.common.settings import Array
 from operating_models.common.variation import dotted
-from operating_models.stock.at_age import kept_share, replaces_itself
-from operating_models.truth.model import LEAST_RETENTION, OperatingModel
+from operating_models.stock.at_age import LEAST_RETENTION, kept_share, replaces_itself
+from operating_models.truth.model import OperatingModel
 
 WHERE = "operating_model"
+DECADE = 10
 LARGE_CHANGE = 0.1  # In spawning output per recruit, through M.
 LOW_RETENTION = 0.5  # Of that in the reference years.
 
@@ -23,12 +25,14 @@ def audit_variation(scenario: Scenario, unconditioned: UnconditionedModel, end: 
     assert isinstance(history, AgeHistory)
     yield from _priors(unconditioned)
     yield from _years_of_changes(model, history, end)
-    if history.timeline.changes:
-        yield from _future_mortality(model, history)
+    yield from _future_mortality(
+        history, model.future.tolist(), f"{WHERE}.reference_mortality_years"
+    )
     if model.discards_by_length:
         yield from _replaced_keys(scenario, history)
         yield from _past_retention(history)
         yield from _future_retention(model, history)
+        yield from _indices_of_kept_fish(model, history)
 
 
 def _priors(unconditioned: UnconditionedModel) -> Findings:
@@ -72,19 +76,31 @@ def _years_of_changes(model: OperatingModel, history: AgeHistory, end: int) -> F
             yield from not_calendar_years(
                 f"{WHERE}.{key}", getattr(settings, key) or [], first, future
             )
+    for fleet in settings.catchability if not history.by_effort else ():
+        if changes.get(("catchability", fleet), [0])[-1] < future:
+            yield Finding(
+                f"{WHERE}.catchability.{fleet}",
+                f"has no effect, as the past catch is given and it does not change from {future} "
+                f"on. For an index, see {WHERE}.indices.NAME.catchability",
+            )
     for name, gear in settings.indices.items():
         if ("indices", name, "catchability") not in changes:
             cause = "it is the same in every year, and an index is only relative"
             yield from without_effect(gear, f"{WHERE}.indices.{name}", "catchability", cause)
 
 
-def _future_mortality(model: OperatingModel, history: AgeHistory) -> Findings:
-    """Reference points assume one M, which may be far from that of the projection."""
-    years = model.future.tolist()
-    future, assumed = history.timeline.mean(years, years), history.model.reference_stock
-    ratio = future.unfished_spawning_now / assumed.unfished_spawning_now
-    key = f"{WHERE}.reference_mortality_years"
-    if not replaces_itself(future):
+def _future_mortality(history: AgeHistory, years: list[int], key: str) -> Findings:
+    """Reference points assume one M, which may be far from that of the projected `years`."""
+    if not history.timeline.changes:
+        return
+    # A single odd year matters little, unless it is the last, whose M may hold for good.
+    periods = [years[start : start + DECADE] for start in range(0, len(years), DECADE)]
+    stocks = [history.timeline.mean(own, own, own[0]) for own in (*periods, years[-1:])]
+    assumed = history.model.reference_stock.unfished_spawning_now
+    ratio = max(
+        (own.unfished_spawning_now / assumed for own in stocks), key=lambda own: abs(own - 1)
+    )
+    if not all(map(replaces_itself, stocks)):
         yield Finding(
             key,
             "gives reference points that the projection cannot bear: at its M the stock cannot "
@@ -102,6 +118,20 @@ def _future_mortality(model: OperatingModel, history: AgeHistory) -> Findings:
         )
 
 
+def audit_projected_stock(history: AgeHistory, years: list[int]) -> Findings:
+    """For an ASPM that `project` runs on through these years."""
+    yield from _future_mortality(history, years, "reference_mortality_years")
+    if len(history.stock.fates):
+        kept = _kept_by_year(history, np.array([history.years[-1], *years]))
+        for column in np.flatnonzero((kept[1:] < LOW_RETENTION * kept[0]).any(axis=0)):
+            yield Finding(
+                f"discards.{history.fleets[column]}.retention",
+                "falls to under half its level in the projection. The fleet then fishes harder to "
+                "take a catch, or at its recent effort if it keeps nothing",
+                is_trap=True,
+            )
+
+
 def _replaced_keys(scenario: Scenario, history: AgeHistory) -> Findings:
     if set(history.fleets) <= set(history.settings.discards):
         cause = f"every fleet has its own {WHERE}.discards"
@@ -109,10 +139,31 @@ def _replaced_keys(scenario: Scenario, history: AgeHistory) -> Findings:
             yield from without_effect(getattr(scenario.settings, section), section, key, cause)
 
 
-def _past_retention(history: AgeHistory) -> Findings:
-    kept = np.empty(history.removals.shape)
-    for stock, start, stop in history.timeline.spans(int(history.years[0]), len(kept)):
+def _kept_by_year(history: AgeHistory, years: Array) -> Array:
+    """The share of its captures that each fleet keeps (year, fleet)."""
+    kept = np.empty((len(years), len(history.fleets)))
+    for stock, start, stop in history.timeline.spans(int(years[0]), len(years)):
         kept[start:stop] = kept_share(stock)
+    return kept
+
+
+def _indices_of_kept_fish(model: OperatingModel, history: AgeHistory) -> Findings:
+    data, kept = model.observation_model.example(), _kept_by_year(history, model.years)
+    for name, values in zip(data.index_names, data.indices.T, strict=True):
+        if (fleet := history.settings.indices[name].retention) in history.fleets:
+            empty = np.isfinite(values) & (kept[:, history.fleets.index(fleet)] < LEAST_RETENTION)
+            if empty.any():
+                yield Finding(
+                    f"{WHERE}.indices.{name}.retention",
+                    f"counts the fish that '{fleet}' keeps, and it keeps none in "
+                    f"{span(model.years[empty].tolist())}. End the index before then, in the data "
+                    "or with observation.last_year, or let it count all captures",
+                    is_error=True,
+                )
+
+
+def _past_retention(history: AgeHistory) -> Findings:
+    kept = _kept_by_year(history, history.years)
     for fleet, own in history.settings.discards.items():
         column, key = history.fleets.index(fleet), f"{WHERE}.discards.{fleet}.retention"
         nothing = kept[:, column] < LEAST_RETENTION
@@ -131,10 +182,9 @@ def _past_retention(history: AgeHistory) -> Findings:
 
 def _future_retention(model: OperatingModel, history: AgeHistory) -> Findings:
     """A fleet that may keep less of its captures needs more of them to land its share."""
-    spans = history.timeline.spans(int(model.future[0]), len(model.future))
     recent = history.years[history.rows].tolist()
-    kept_then = kept_share(history.timeline.mean(recent, recent))
-    kept = np.array([kept_share(own.stock) for own in spans])
+    kept_then = kept_share(history.timeline.mean(recent, recent, recent[-1]))
+    kept = _kept_by_year(history, model.future)
     falls = ((kept >= LEAST_RETENTION) & (kept < LOW_RETENTION * kept_then)).any(axis=0)
     is_free = model.implementation.managed & np.isinf(model.implementation.ceiling)
     for column in np.flatnonzero(falls & is_free & history.removals[history.rows].any(axis=0)):

@@ -82,16 +82,17 @@ def draw_history(
 
 def try_history(unconditioned: UnconditionedModel, rng: np.random.Generator) -> Draws:
     """One draw from a short search, for biology that is itself a draw and can be drawn again."""
-    settings, tried, reached = unconditioned.settings, 0, []
+    settings, tried, reached, share = unconditioned.settings, 0, [], np.nan
     is_random = unconditioned.has_unknowns or isinstance(settings.effort_scale, Distribution)
     while tried < (SHORT_SEARCH if is_random else 1):
         count = max(3 * tried + 1, SURVEY_HITS if settings.depletion else 1) if is_random else 1
         draws = _prior_draws(unconditioned, count, rng)
         ends = final_states(unconditioned.model.history, draws, settings.depletion)
         reached.append(ends.depletion[ends.feasible])
+        if settings.depletion and not tried:  # Later rounds happen only after a miss.
+            share = ends.usable.sum() / max(ends.feasible.sum(), 1)
         if ends.usable.any():
             first = int(ends.usable.argmax())
-            share = ends.usable.sum() / sum(map(len, reached)) if settings.depletion else np.nan
             record = ConditioningRecord(
                 tried + first + 1, tried + first, conditioning_range_probability=share
             )

@@ -55,6 +55,8 @@ def with_own_values(unconditioned: UnconditionedModel, seed: int, number: int) -
                 problem = f"no past was found under {without_past} draws of its biology and gear"
                 raise _gave_up(problem, error) from None
             continue
+        if without_past:  # The mean over replicates is then that of each one's first set of values.
+            draw["conditioning_range_probability"] *= 0
         return draw | {
             "values": values[None],
             "values_impossible": np.array([impossible]),

@@ -14,6 +14,7 @@ from mse.common.faults import is_plugin, stop_if_fault
 from mse.management.assessment import Assessment, Assessor
 from mse.management.rules import RULES, HockeyStick
 from mse.management.situation import Rule, Situation
+from operating_models.age_structured.population import AgePopulation
 from operating_models.common.settings import Fraction, Multiple, NonNegative, Settings
 from operating_models.dynamics.population import Population
 from operating_models.fishery.implementation import Effort
@@ -197,6 +198,8 @@ class Procedure(Limits):
                     year, situation.initial_tac
                 )
                 situation.population.take(catch)
+            if isinstance(situation.population, AgePopulation):  # Its gear may have changed.
+                (situation.population.references,) = situation.population.references_ahead(1)
 
     def _rule_runs_plugin(self, situation: Situation) -> bool:
         """A built-in rule does too, if a user's estimate has supplied its own dynamics."""

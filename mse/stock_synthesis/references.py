@@ -18,6 +18,7 @@ from mse.stock_synthesis.draft import Draft, six_figures
 from operating_models.age_structured.population import AgePopulation
 from operating_models.common.errors import warn
 from operating_models.common.settings import Array
+from operating_models.common.variation import changes_in
 
 LARGEST_GAP = 0.01  # A larger relative difference needs an explanation.
 RECENT_YEARS = 3  # A mix of fleets from longer ago than this may no longer hold.
@@ -52,8 +53,12 @@ def add_benchmark_years(draft: Draft) -> None:
             f"The run's benchmarks use the fleets of {first} to {last}, and those years also set "
             "the fleets' future effort and shares. For others, change reference_years."
         )
-    for key, own in (("selectivity", years.selectivity), ("mortality", years.biology)):
-        if list(own) != draft.model["reference_years"]:
+    changing = {place[0] for place in changes_in(draft.scenario().resolved(draft.model, "model"))}
+    for key, own, tables in (
+        ("selectivity", years.selectivity, {"selectivity", "discards"}),
+        ("mortality", years.biology, {"biology"}),
+    ):
+        if tables & changing and list(own) != draft.model["reference_years"]:
             draft.model[f"reference_{key}_years"] = list(own)
 
 

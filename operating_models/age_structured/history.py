@@ -12,8 +12,16 @@ from operating_models.age_structured.settings import StartSettings
 from operating_models.age_structured.timeline import Timeline
 from operating_models.common.errors import InputError
 from operating_models.common.settings import Array, by_name
-from operating_models.dynamics.history import History, RegimeShift, Replay, Start, regime_by_year
-from operating_models.stock.at_age import BY_FLEET_AND_CELL, Stock, replaces_itself
+from operating_models.dynamics.history import (
+    History,
+    RegimeShift,
+    Replay,
+    Start,
+    mean_death_rates,
+    regime_by_year,
+)
+from operating_models.dynamics.trajectory import Trajectory
+from operating_models.stock.at_age import Stock, replaces_itself
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,9 +46,26 @@ class AgeHistory(History):
 
         settings = self.settings
         reference_stock = self.timeline.mean(
-            listed(settings.reference_selectivity_years), listed(settings.reference_mortality_years)
+            listed(settings.reference_selectivity_years),
+            listed(settings.reference_mortality_years),
+            now=int(self.years[-1]),
         )
-        return AgeModel(self.timeline, reference_stock, settings.recruitment, int(self.years[0]))
+        # Initial F is an F, and not an effort, so catchability does not multiply it.
+        before = self.timeline.at_catchability(int(self.years[0]) - 1, 1.0)
+        if len(before.fates):  # An initial catch counts what the other catch data do.
+            before = before._replace(catch_weight=before.counted_weight)
+        return AgeModel(
+            self.timeline, before, reference_stock, settings.recruitment, int(self.years[0])
+        )
+
+    def fleet_pattern(self, path: Trajectory) -> Array:
+        """The rates that would give those years' F at the last year's catchability."""
+        if not self.timeline.changes:
+            return super().fleet_pattern(path)
+        then = [self.timeline.catchability_in(year) for year in self.years[self.rows]]
+        return mean_death_rates(
+            path, self.rows, then / self.timeline.catchability_in(self.years[-1])
+        )
 
     def require_possible(self) -> None:
         """Refuse a catch that cannot have been counted, and reference points that cannot exist."""
@@ -67,10 +92,12 @@ class AgeHistory(History):
             rates = by_name(given, self.fleets, 0.0, "initial_fleets")
         else:  # Catch over the unfished weight exposed is close to F.
             row = self.removals.any(axis=1).argmax()
-            stock, rates = self.timeline.in_year(self.years[row]), self.removals[row]
+            stock, rates = self.timeline.at_catchability(self.years[row], 1.0), self.removals[row]
             exposed = np.where(self.in_numbers[:, None], stock.counted_number, stock.counted_weight)
             age = np.arange(exposed.shape[1]) % stock.ages
-            if not self.by_effort:
+            if self.by_effort:
+                rates = rates * self.timeline.catchability_in(self.years[row])
+            else:
                 rates = rates / np.maximum(exposed @ np.exp(-stock.mortality * age), 1e-300)
         if not rates.any():
             raise InputError("no fleet fishes, in initial_fleets or in the catch")
@@ -94,7 +121,7 @@ class AgeHistory(History):
             for stock in self.timeline.stocks
             for curve in (stock.selectivity, stock.catch_weight, stock.counted_weight, *stock.fates)
         ]
-        gear = np.column_stack([*curves, self.in_numbers])
+        gear = np.column_stack([*curves, self.timeline.catchability.T, self.in_numbers])
         first_with_gear: dict[bytes, int] = {}
         leaders = np.array(
             [first_with_gear.setdefault(row.tobytes(), n) for n, row in enumerate(gear)]
@@ -102,15 +129,10 @@ class AgeHistory(History):
         kept = np.array(list(first_with_gear.values()))
         members, names = 1.0 * (leaders[:, None] == kept), tuple(self.fleets[n] for n in kept)
         initial = dict(zip(names, self._initial_rates @ members, strict=True))
-
-        def of_kept_fleets(stock: Stock) -> Stock:
-            curves = {key: getattr(stock, key).take(kept, axis=-2) for key in BY_FLEET_AND_CELL}
-            return stock._replace(peak_selectivity=stock.peak_selectivity[kept], **curves)
-
         return replace(
             self,
             settings=self.settings.model_copy(update={"initial_fleets": initial}),
-            timeline=self.timeline.with_each(of_kept_fleets),
+            timeline=self.timeline.of_fleets(kept),
             fleets=names,
             removals=self.removals @ members,
             in_numbers=self.in_numbers[kept],

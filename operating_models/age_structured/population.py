@@ -13,16 +13,27 @@ from operating_models.common.settings import Array
 from operating_models.dynamics.history import Start
 from operating_models.dynamics.population import NO_REGIME, Multipliers, Population, ReferencePoints
 from operating_models.dynamics.trajectory import (
+    CEILING,
     COLUMNS_WITH_FATES,
     DEAD,
     DEATH_RATE,
     EXPOSED_WEIGHT,
     FLEET_COLUMNS,
+    FLOOR,
     Environment,
     Trajectory,
 )
-from operating_models.stock.at_age import IN_WEIGHT, KILLED_IF_RELEASED, Stock, spawning_per_recruit
+from operating_models.stock.at_age import (
+    IN_WEIGHT,
+    KILLED_IF_RELEASED,
+    LEAST_RETENTION,
+    Stock,
+    kept_share,
+    spawning_per_recruit,
+)
 from operating_models.stock.recruitment import Recruitment
+
+NO_FISHING = 1e-12  # An F below this says nothing about the fleets or their gear.
 
 
 # Numba is slow to load, so it waits until it is needed. An import in each call would cost more.
@@ -44,9 +55,15 @@ class AgeModel(NamedTuple):
     """What all draws of an age-structured stock share."""
 
     timeline: Timeline
+    initial_stock: Stock  # That of the equilibrium before the first year.
     reference_stock: Stock  # With the M and the gear that reference points assume.
     recruitment: Recruitment
     first_year: int
+
+
+def female_peaks(stock: Stock) -> Array:
+    """The most F at any age of females, for a rate of 1 in each of the stock's fleets."""
+    return stock.selectivity[:, : stock.ages].max(axis=1)
 
 
 def with_release_rows(stock: Stock) -> Stock:
@@ -79,9 +96,7 @@ class AgePopulation(Population):
         cls, model: AgeModel, conditions: InitialConditions, draws: InitialDraws
     ) -> Start[Self]:
         """The stock in its first year; see `equilibrium_kernel.start`."""
-        stock = model.timeline.in_year(model.first_year - 1)
-        if len(stock.fates):  # An initial catch counts what the other catch data do.
-            stock = stock._replace(catch_weight=stock.counted_weight)
+        stock = model.initial_stock
         draws = InitialDraws(*(np.array(values, dtype=float) for values in draws))
         count = len(draws.r0)
         first = FirstYear(np.zeros((count, len(stock.mortality))), np.empty(count), np.empty(count))
@@ -124,8 +139,9 @@ class AgePopulation(Population):
     def references_for(self, patterns: Array, year: int | None = None) -> ReferencePoints:
         """Reference points in this regime: for a pattern of each draw, or many of a single draw.
 
-        They assume the gear of a `year`, if one is given. A pattern may have the two rates for
-        each fleet that `with_release_rows` describes.
+        They assume the gear of a `year`, if one is given. Where that would kill no female it has
+        no points, and the population's own stand in. A pattern may have the two rates for each
+        fleet that `with_release_rows` describes.
         """
         stock = self.model.reference_stock
         if year is not None:
@@ -136,7 +152,20 @@ class AgePopulation(Population):
         _equilibrium_kernel().reference_points(
             stock, self.r0, np.ascontiguousarray(patterns), self.regime, points
         )
-        return points
+        if year is None:
+            return points
+        is_fished = patterns @ female_peaks(stock) > NO_FISHING
+        return ReferencePoints(*np.where(is_fished, points, self.references))
+
+    def references_ahead(self, years: int) -> list[ReferencePoints]:
+        """The points of this fleet pattern with the gear of each year, from this one on."""
+        if not self.model.timeline.changes:
+            return [self.references] * years
+        return [
+            points
+            for _, start, stop in self.model.timeline.spans(self.year, years)
+            for points in [self.references_for(self.pattern, self.year + start)] * (stop - start)
+        ]
 
     def advance(
         self,
@@ -183,6 +212,13 @@ class AgePopulation(Population):
         path = self.trial(self.pattern if rates is None else rates)
         counted = path.fleets[:, 0, :, DEATH_RATE] * path.fleets[:, 0, :, EXPOSED_WEIGHT]
         return deaths * counted.sum(axis=1) / np.maximum(path.annual[:, 0, DEAD], 1e-300)
+
+    def _catch_controls(self, catch: Array) -> Array:
+        controls, stock = super()._catch_controls(catch), self.stock
+        if len(stock.fates):  # As under a TAC, a fleet that keeps nothing stays at recent effort.
+            idle = kept_share(stock, stock.counted_weight) < LEAST_RETENTION
+            controls[:, 0, idle, FLOOR] = controls[:, 0, idle, CEILING] = self.pattern[:, idle]
+        return controls
 
     def _never_fished(self) -> Self:
         conditions = InitialConditions(

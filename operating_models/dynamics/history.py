@@ -82,11 +82,11 @@ def reference_rows(years: Array, removals: Array, span: list[int] | None) -> sli
     return slice(max(end - (span[1] - span[0] + 1), 0), end)
 
 
-def fleet_pattern(path: Trajectory, rows: slice) -> Array:
-    """Mean death rates (draw, fleet) over some rows of the history."""
+def mean_death_rates(path: Trajectory, rows: slice, scale: Array | None = None) -> Array:
+    """Their means (draw, fleet) over some rows of the history, after any `scale` (row, fleet)."""
     skipped = path.annual.shape[1] - path.fleets.shape[1]
-    recent = path.fleets[:, rows.start - skipped : rows.stop - skipped]
-    pattern = recent[..., DEATH_RATE].mean(axis=1)
+    recent = path.fleets[:, rows.start - skipped : rows.stop - skipped, :, DEATH_RATE]
+    pattern = (recent if scale is None else recent * scale).mean(axis=1)
     if not pattern.any(axis=1).all():
         raise InputError(
             "nothing was caught in the years that set the fleet pattern, so MSY is undefined; "
@@ -139,6 +139,10 @@ class History(ABC):
     @abstractmethod
     def future_errors(self, unknowns: dict[str, Array], last: Array, scores: Array) -> Array:
         """Deviations (draw, year) that follow on from the `last` of the history."""
+
+    def fleet_pattern(self, path: Trajectory) -> Array:
+        """The fleets' mean death rates (draw, fleet) in the reference years of a replay."""
+        return mean_death_rates(path, self.rows)
 
     def replay(
         self, unknowns: dict[str, Array], deviations: Array, *, fleet_years: int | None = None

@@ -215,5 +215,9 @@ class Population(ABC):
             fleets = self.trial(self.pattern).fleets[:, 0]
             shares = np.maximum(self.pattern * fleets[..., EXPOSED_WEIGHT], 1e-300)
             shares /= shares.sum(axis=1, keepdims=True)
-        controls = catch_controls((shares * np.reshape(catch, (-1, 1)))[:, None])
+        controls = self._catch_controls(shares * np.reshape(catch, (-1, 1)))
         return self.advance(controls, np.array(deviation, dtype=float).reshape(-1, 1))
+
+    def _catch_controls(self, catch: Array) -> Array:
+        """This year's controls for a catch (draw, fleet)."""
+        return catch_controls(catch[:, None])

@@ -5,6 +5,7 @@
 The exponent is made here, as `offsets`. `Replicate.index_values` applies it to an abundance.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, NamedTuple, Self
 
@@ -25,6 +26,7 @@ from operating_models.common.settings import (
     require_known,
 )
 from operating_models.fishery.observations import Observations
+from operating_models.stock.discards import Discards
 
 Power = Annotated[float, Field(gt=0, le=5)]
 Creep = Annotated[float, Field(ge=-0.5, le=0.5)]
@@ -139,6 +141,14 @@ class ObservationModel:
             reported_fraction=each("reported_fraction", 1.0, data.fleets),
             discards_reported=each("discards_reported", 1.0, data.fleets),
         )
+
+    def with_discards(self, discards: Mapping[str, Discards]) -> Self:
+        """The model in which each fleet that discards by length reports as its own table says."""
+        reported = [
+            discards[fleet].reported if fleet in discards else share
+            for fleet, share in zip(self.real.fleets, self.discards_reported, strict=True)
+        ]
+        return replace(self, discards_reported=np.array(reported))
 
     def proportional(self, added_variance: float) -> Observations:
         """The real indices with hyperstability and creep taken out, for conditioning."""

@@ -16,6 +16,7 @@ from operating_models.stock.settings import StockSettings
 CELL_BLOCK = 8  # Kernels work on this many cells at once, so arrays are padded to a multiple.
 SEASON_MEAN = -1.0  # The timing of an index that follows mean numbers over the year.
 MID_YEAR = 0.5
+LEAST_RETENTION = 1e-3  # Assessments write a ban as a retention of nearly 0, as they need a logit.
 
 # The parts of `Stock.fates`. Each is in numbers, and the part after it is the same in weight.
 CAPTURED = 0
@@ -61,11 +62,14 @@ def spawning_per_recruit(stock: Stock, m_scale: float = 1.0) -> float:
     return float(numbers @ stock.spawning[females])
 
 
-def kept_share(stock: Stock) -> Array:
-    """The share by weight (fleet,) of its captures from an unfished stock that a fleet keeps."""
+def kept_share(stock: Stock, kept: Array | None = None) -> Array:
+    """The share by weight (fleet,) of its captures from an unfished stock that a fleet keeps.
+
+    `kept` (fleet, cell) is another part of the captures to ask about.
+    """
     numbers = unfished_cells(stock)
-    captured, kept = stock.fates[[CAPTURED + IN_WEIGHT, KEPT + IN_WEIGHT]] @ numbers
-    return kept / captured
+    kept = stock.fates[KEPT + IN_WEIGHT] if kept is None else kept
+    return (kept @ numbers) / (stock.fates[CAPTURED + IN_WEIGHT] @ numbers)
 
 
 def unfished_cells(stock: Stock) -> Array:
@@ -108,9 +112,9 @@ class StockBuilder:
         self._curves: dict[tuple[object, ...], Array] = {}
         self.base = self._base_stock()
 
-    def in_year(self, year: int) -> Stock:
-        """The stock with the M and the gear that are in force in a year."""
-        settings, settlement = self._base.in_year(year), self._base.biology.settlement
+    def in_era(self, settings: StockSettings, year: int) -> Stock:
+        """The stock with the M and the gear of the `settings` that come into force in a year."""
+        settlement = settings.biology.settlement
         mortality = self._mortality(Schedules(settings.biology))
         # Recruits are carried back to 1 January at the base M, so it holds until they settle.
         newborn = self._ages * np.array(self._sexes)

@@ -9,12 +9,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from operating_models.age_structured.population import AgePopulation, with_release_rows
+from operating_models.age_structured.population import (
+    NO_FISHING,
+    AgePopulation,
+    female_peaks,
+    with_release_rows,
+)
 from operating_models.age_structured.timeline import Timeline
 from operating_models.common.settings import Array
 from operating_models.dynamics.trajectory import DEATH_RATE, FLEET_COLUMNS, LANDING_RATE
-
-NO_FISHING = 1e-12  # A death rate below this says nothing about the mix of fleets.
 
 
 def death_rates(fleets: Array) -> Array:
@@ -35,8 +38,7 @@ def as_mix(population: AgePopulation) -> Array:
 def _female_peaks(timeline: Timeline, year: int) -> Array:
     """The most F at any age of females (rate,), for each unit of each rate in a mix."""
     stock = timeline.in_year(year)
-    deaths = (with_release_rows(stock) if len(stock.fates) else stock).selectivity
-    return deaths[:, : stock.ages].max(axis=1)
+    return female_peaks(with_release_rows(stock) if len(stock.fates) else stock)
 
 
 def yearly_mixes(population: AgePopulation, rates: Array, first_year: int) -> Array:

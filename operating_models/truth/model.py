@@ -12,9 +12,7 @@ from operating_models.common.variation import dotted
 from operating_models.dynamics.history import History, RegimeShift
 from operating_models.fishery.implementation import ImplementationModel
 from operating_models.fishery.observation_model import ObservationModel
-from operating_models.stock.at_age import kept_share
-
-LEAST_RETENTION = 1e-3  # Assessments write a ban as a retention of nearly 0, as they need a logit.
+from operating_models.stock.at_age import LEAST_RETENTION, kept_share
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -28,6 +26,8 @@ class OperatingModel:
     future: Array  # The projection years.
     mortality_sd: float = 0.0
     yearly_mix: bool = False  # Whether reference points follow the mix of fleets.
+    # True over recorded catch (past year, fleet), where fleets differ in it.
+    fleet_multipliers: Array | None = None
 
     @cached_property
     def parameters(self) -> list[str]:
@@ -44,7 +44,8 @@ class OperatingModel:
         timeline = Timeline.build(settings, history.fleets, self.observation_model.real.index_names)
         history = replace(history, settings=settings, timeline=timeline)
         history.require_possible()
-        return replace(self, history=history)
+        observation_model = self.observation_model.with_discards(settings.discards)
+        return replace(self, history=history, observation_model=observation_model)
 
     @cached_property
     def years(self) -> Array:
@@ -92,6 +93,7 @@ class OperatingModel:
         return bool(
             implementation.shares is None
             and not (self.gear_changes or self.discards_by_length)
+            and self.fleet_multipliers is None
             and implementation.managed.all()
             and (
                 implementation.recorded(observation_model.discards_reported)

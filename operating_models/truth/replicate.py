@@ -6,7 +6,6 @@ import numpy as np
 
 from operating_models.common.random_streams import stream
 from operating_models.common.settings import Array
-from operating_models.dynamics.history import fleet_pattern
 from operating_models.dynamics.trajectory import (
     CEILING,
     DEATH_RATE,
@@ -89,7 +88,7 @@ class Replicate:
         self.population, self.past = replay.population, replay.path
         self.initial_f = replay.initial_f
         self.true_references = TrueReferences(
-            self.population, fleet_pattern(self.past, history.rows), history.regime
+            self.population, history.fleet_pattern(self.past), history.regime
         )
         self.initial_references = self.population.references
         self.follows_mix = model.yearly_mix and self.true_references.depend_on_mix
@@ -114,7 +113,7 @@ class Replicate:
         return stream(*self._keys, purpose).standard_normal(shape)
 
     def _recent_deaths(self, in_numbers: Array) -> Array:
-        """Each fleet's dead weight in the reference years.
+        """Each fleet's dead weight in the reference years, less any misreporting of its own.
 
         For fleets `in_numbers` it is their number of fish times the data's mean weight.
         """
@@ -123,6 +122,8 @@ class Replicate:
         if in_numbers.any():
             weighed = recent[..., EXPOSED_NUMBER] * self.model.observation_model.real.mean_weight
             exposed = np.where(in_numbers, weighed, exposed)
+        if self.model.fleet_multipliers is not None:
+            exposed = exposed / self.model.fleet_multipliers[self.model.history.rows]
         return (recent[..., DEATH_RATE] * exposed).sum(axis=0)
 
     def _quota_basis(self) -> QuotaBasis:

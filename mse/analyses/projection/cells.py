@@ -4,19 +4,23 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from estimators.aspm.estimator import AspmEstimate
+from estimators.protocol import Estimate
 from mse.analyses.assessment.draws import default_basis, evenly, stock_name
 from mse.analyses.assessment.fitting import PlannedFit
 from mse.analyses.assessment.grid import POOLED_DRAWS
 from mse.analyses.assessment.modes import mode_labels
 from mse.analyses.projection.process_error import Autocorrelation, future_errors
 from mse.analyses.projection.strategies import Strategy, interim_catches, msy_rates, yearly_step
+from mse.audit.variation import audit_projected_stock
 from mse.results.fits import LABELS
 from mse.results.variables import FISHING_VARIABLE
 from mse.scenario.schema import ProjectionSettings
+from operating_models.age_structured.population import AgePopulation
 from operating_models.common.random_streams import stream
 from operating_models.common.settings import Array
 from operating_models.dynamics import trajectory
-from operating_models.dynamics.population import Basis
+from operating_models.dynamics.population import Basis, Population, ReferencePoints
 
 
 class CellProjection(NamedTuple):
@@ -58,8 +62,24 @@ def cell_msy_rates(planned: PlannedFit) -> MsyRates:
     estimate = planned.attempt()
     if isinstance(estimate, str):
         return MsyRates(np.full(POOLED_DRAWS, np.nan), estimate)
-    rates = msy_rates(estimate.population(), default_basis(estimate, planned.measure))
+    rates = msy_rates(estimate.population().references, default_basis(estimate, planned.measure))
     return MsyRates(evenly(np.sort(rates), POOLED_DRAWS), estimate.convergence.problem)
+
+
+def _references_by_year(start: Population, years: int) -> list[ReferencePoints]:
+    """The fit's own reference points, and then those of the gear of each projected year."""
+    if isinstance(start, AgePopulation):
+        return [start.references, *start.references_ahead(years)]
+    return [start.references] * (years + 1)
+
+
+def _cautions_on_changes(estimate: Estimate, years: int) -> list[str]:
+    """On what an ASPM's M and retention do in so many projected years."""
+    if not isinstance(estimate, AspmEstimate):
+        return []
+    future = (estimate.data.years[-1] + 1 + np.arange(years)).tolist()
+    findings = audit_projected_stock(estimate.posterior.history, future)
+    return [f"{finding.key} {finding.text}" for finding in findings]
 
 
 def project_cell(
@@ -74,7 +94,7 @@ def project_cell(
     if isinstance(estimate, str):
         return estimate
     basis, start = default_basis(estimate, planned.measure), estimate.population()
-    interim, rates = interim_catches(settings, planned.data), msy_rates(start, basis)
+    interim, rates = interim_catches(settings, planned.data), msy_rates(start.references, basis)
     if median_rate is None:
         median_rate = float(np.median(rates))
     # Every strategy meets the same process errors, drawn by year.
@@ -84,20 +104,27 @@ def project_cell(
     errors, autocorrelation = future_errors(
         start, scores.T, settings.process_autocorrelation, planned.estimator, planned.data
     )
+    points, by_strategy = _references_by_year(start, len(errors.T)), []
     interim_annual = [
         start.take(catch, error).annual for catch, error in zip(interim, errors.T, strict=False)
     ]
-    points, by_strategy = start.references, []
     for strategy in strategies:
-        population = start.copy()
-        step = yearly_step(strategy, estimate, settings, basis, median_rate / rates)
-        annual = np.concatenate(
-            interim_annual + [step(population, error) for error in errors.T[len(interim) :]], axis=1
-        )
+        population, steps = start.copy(), list(interim_annual)
+        step = yearly_step(strategy, estimate, settings, basis, median_rate / rates, points[0])
+        for year in range(len(interim), len(errors.T)):
+            population.references = points[year + 1]
+            steps.append(step(population, errors[:, year]))
+        annual = np.concatenate(steps, axis=1)
         variables = {
-            "sb_sbmsy": points.stock_ratio(annual),
+            # SB is counted before a year's fishing, so it is held to the year before's points.
+            "sb_sbmsy": np.hstack(list(map(ReferencePoints.stock_ratio, points, steps))),
             **{
-                FISHING_VARIABLE[each]: points.fishing_ratio(annual, each)
+                FISHING_VARIABLE[each]: np.hstack(
+                    [
+                        own.fishing_ratio(year, each)
+                        for own, year in zip(points[1:], steps, strict=True)
+                    ]
+                )
                 for each in estimate.bases
             },
             "biomass": annual[..., trajectory.BIOMASS],
@@ -118,6 +145,6 @@ def project_cell(
         problem=estimate.convergence.problem,
         median_rate=median_rate,
         autocorrelation=autocorrelation,
-        cautions=estimate.cautions(),
+        cautions=[*estimate.cautions(), *_cautions_on_changes(estimate, len(errors.T))],
         modes=evenly(mode_labels(estimate), draws),
     )

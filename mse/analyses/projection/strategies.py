@@ -10,7 +10,7 @@ from mse.common import limits
 from mse.scenario.schema import ProjectionSettings
 from operating_models.common.errors import InputError
 from operating_models.common.settings import Array
-from operating_models.dynamics.population import Basis, Population
+from operating_models.dynamics.population import Basis, Population, ReferencePoints
 from operating_models.fishery.observations import Observations
 
 DEFAULT_MULTIPLES = [0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5]
@@ -83,9 +83,8 @@ def strategies_of(settings: ProjectionSettings, data: Observations, unit: str) -
     return list(dict.fromkeys(strategies))
 
 
-def msy_rates(population: Population, basis: Basis) -> Array:
+def msy_rates(points: ReferencePoints, basis: Basis) -> Array:
     """Each draw's H, F or 1-SPR at MSY."""
-    points = population.references
     return {"H": points.hmsy, "F": points.fmsy, "1-SPR": 1 - points.spr_msy}[basis]
 
 
@@ -95,11 +94,13 @@ def yearly_step(
     settings: ProjectionSettings,
     basis: Basis,
     median_level: Array,
+    fitted: ReferencePoints,
 ) -> Callable[[Population, Array], Array]:
     """A function that moves a population on one year under the strategy.
 
     It takes the year's process errors (draw,), and returns that year's annual quantities.
-    `median_level` (draw,) is the median MSY rate as a multiple of each draw's own.
+    `median_level` (draw,) is the median MSY rate as a multiple of each draw's own, which is in
+    the `fitted` points. The population's differ from those once its gear changes.
     """
     if strategy.kind in ("catch", "catch multiple"):
         catch = strategy.amount * (
@@ -114,4 +115,14 @@ def yearly_step(
         level *= estimate.fishing_ratio(measure)[:, reference_rows(settings, estimate.data)].mean(
             axis=1
         )
-    return lambda population, error: population.fish_at(measure, level, error).annual
+    is_fixed_rate = strategy.kind in ("median msy", "H", "F")
+
+    def step(population: Population, error: Array) -> Array:
+        multiple = level
+        if is_fixed_rate and population.references is not fitted:
+            multiple = (
+                level * msy_rates(fitted, measure) / msy_rates(population.references, measure)
+            )
+        return population.fish_at(measure, multiple, error).annual
+
+    return step

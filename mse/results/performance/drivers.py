@@ -48,7 +48,11 @@ def drivers(results: xr.Dataset) -> pd.DataFrame:
     """
     results, rows = as_outcomes(results), []
     if "parameter_value" in results and results.sizes["replicate"] >= LEAST_REPLICATES:
-        for name, own in _sets(results):
+        if "parameter" not in results.dims:
+            results = results.assign(
+                parameter_value=results.parameter_value.expand_dims("parameter")
+            )
+        for name, own in _sets(results.transpose("om", "procedure", "replicate", "year", ...)):
             rows += [(name, *row) for row in _rows(own)]
     return pd.DataFrame(rows, columns=COLUMNS)
 

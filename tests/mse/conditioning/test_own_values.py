@@ -13,6 +13,7 @@ from estimators import FitWarning
 from mse.assembly.operating_model import build_model
 from mse.assembly.procedures import ProcedureBuilder
 from mse.conditioning.draws import condition
+from mse.conditioning.fits import final_states
 from tests.helpers import lognormal, replicate, run, shark, table
 
 OM = "operating_model"
@@ -50,6 +51,30 @@ def test_a_replicate_is_the_model_with_its_own_values_written_in():
         fixed = run(with_priors(own.parameter_value.to_series().to_dict())).isel(replicate=0)
         for name in ("history_sb", "sb_sbmsy", "f_fmsy", "catch", "msy", "sbmsy", "fmsy"):
             np.testing.assert_allclose(own[name], fixed[name], rtol=1e-12, err_msg=name)
+
+
+def test_fleets_report_what_their_own_draw_says():
+    discards = {"retention": 0.4, "mortality": 0.8, "reported": uniform(0, 1)}
+    results = run(with_priors({"discards.longline": discards, "r0": 400}, {"format": 2}))
+    np.testing.assert_allclose(results.reported_catch, 400, rtol=1e-5)
+
+
+def test_a_bias_ramp_is_refused_an_sd_that_varies():
+    ramp = {"years": [1990, 1991, 2010, 2011], "most": 1}
+    changes = {"deviations": table(deviation=0.0), "bias_ramp": ramp}
+    with pytest.raises(mse.InputError, match="needs the one SD"):
+        mse.check(with_priors(changes | {"recruitment.sd": uniform(0.1, 0.9)}))
+
+
+def test_a_prior_of_no_width_leaves_the_share_in_a_depletion_range_alone():
+    changes = {f"{OM}.r0": lognormal(300, 0.5), f"{OM}.depletion": [0.5, 0.52]}
+    model = build_model(shark(changes))
+    r0 = 300 * np.exp(0.5 * stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000))
+    draws = {"r0": r0, "initial": 0 * r0, "deviations": np.zeros((1, 20))}
+    ends = final_states(model.model.history, draws, [0.5, 0.52])
+    found = drawn({"biology.mortality_multiplier": uniform(0.9999, 1.0001)}, 150, changes)
+    shares, exact = found["conditioning_range_probability"], ends.usable.sum() / ends.feasible.sum()
+    assert shares.mean() == pytest.approx(exact, abs=3.5 * shares.std() / np.sqrt(150))
 
 
 def test_a_prior_may_sit_in_a_block_or_a_list():
@@ -166,6 +191,8 @@ def test_the_report_names_the_value_that_drives_the_outcome():
         zip(priors, [True, False], strict=True)
     )
     assert not table.correlation["mean_landings"].any()  # The same, but for the solver's error.
+    one = results.sel(parameter="biology.mortality_multiplier").transpose("replicate", ...)
+    assert mse.drivers(one).correlation[0] == pytest.approx(-1)
     assert "biology.mortality_multiplier (-1.00)" in Path("out/report.html").read_text()
     written = pd.read_csv("out/parameters.csv")
     np.testing.assert_allclose(written[list(own.parameter.values)], own.parameter_value, rtol=1e-5)

@@ -5,6 +5,7 @@ import pytest
 from scipy.stats import norm
 
 import mse
+from estimators import FitWarning
 from mse.assembly.procedures import ProcedureBuilder
 from operating_models import Effort
 from operating_models.dynamics.trajectory import (
@@ -19,7 +20,17 @@ from operating_models.dynamics.trajectory import (
     SPR,
 )
 from operating_models.truth.managed_stock import ManagedStock
-from tests.helpers import BIOLOGY, YEARS, lognormal, options, replicate, run, shark, table
+from tests.helpers import (
+    BIOLOGY,
+    YEARS,
+    lognormal,
+    options,
+    production,
+    replicate,
+    run,
+    shark,
+    table,
+)
 
 OM = "operating_model"
 
@@ -257,6 +268,106 @@ def test_twice_the_catchability_is_twice_the_effort():
     np.testing.assert_allclose(catch({f"{OM}.catchability": doubled}, 1), catch({}, 2), rtol=1e-6)
 
 
+def test_catchability_cannot_change_a_past_whose_catch_is_given():
+    start = {f"{OM}.r0": 400, f"{OM}.initial_f": 0.05}
+    changing = {"gillnet": by_year(3, y2006=12), "longline": 2}
+    with pytest.warns(mse.InputWarning, match="has no effect, as the past catch is given"):
+        ours = run(format_2(start | {f"{OM}.catchability": changing}), {"rule": "constant-f"})
+    theirs = run(format_2(start), {"rule": "constant-f"})
+    for name in ("history_sb", "history_f_fmsy", "msy", "fmsy", "initial_f", "catch"):
+        np.testing.assert_allclose(ours[name], theirs[name], rtol=1e-5, err_msg=name)
+
+
+def test_in_a_history_of_effort_catchability_multiplies_the_effort():
+    start = {f"{OM}.initial_f": 0.02, f"{OM}.reference_selectivity_years": [1995, 1996]}
+    changing = {f"{OM}.catchability.gillnet": by_year(2, y2006=4)}
+    ours = replicate(
+        shark(start | changing | {"data": {"effort": table(longline=0.05, gillnet=0.01)}})
+    )
+    same = table(longline=0.05, gillnet=np.where(YEARS < 2006, 0.02, 0.04))
+    theirs = replicate(shark(start | {"data": {"effort": same}}))
+    np.testing.assert_allclose(ours.past.annual, theirs.past.annual, rtol=1e-9)
+    np.testing.assert_allclose(ours.initial_references, theirs.initial_references, rtol=1e-6)
+
+
+SMALLER_FISH = {
+    "data.catch": table(longline=400.0),
+    f"{OM}.selectivity.longline": {
+        "type": "logistic",
+        "length_50": by_year(140, y2013=80),
+        "width": 30,
+    },
+    "estimators.aspm": {"type": "aspm", "r0": lognormal(200, 1e-4)},
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*mix of fleets")
+def test_an_aspm_advises_by_the_fmsy_of_the_gear_then_in_use():
+    rule = {"rule": "hockey-stick", "estimator": "aspm", "interval": 1, "data_lag": 0}
+    scenario = format_2(SMALLER_FISH | {"simulation": {"years": 4, "replicates": 1}})
+    results = run(scenario, rule | {"limit": 0.01, "threshold": 0.02})
+    np.testing.assert_allclose(results.f_fmsy, 1, rtol=2e-3)
+
+
+def with_real_index(changes):
+    index = replicate(shark(changes)).past.abundance[0, :, 0]
+    real = {"data.indices": table(survey=index), "data.se": 0.1, "observation.simulated": None}
+    return format_2(changes | real)
+
+
+@pytest.mark.filterwarnings("ignore:.*mix of fleets")
+def test_a_projection_is_judged_as_the_same_operating_model_is():
+    strategies = {"years": 9, "catches": [500], "msy_multiples": [1], "median_msy_multiples": [1]}
+    scenario = with_real_index(SMALLER_FISH).changed({"projection": strategies})
+    projected = mse.project(scenario, workers=1).isel(cell=0).median("draw")
+    catch, own_msy, median_msy = (projected.isel(strategy=n) for n in range(3))
+    truth = run(scenario, {"rule": "constant-catch", "catch": 500}).isel(replicate=0)
+    for name in ("sb_sbmsy", "f_fmsy"):
+        np.testing.assert_allclose(catch[name], truth[name], rtol=1e-3)
+    at_fmsy = run(scenario, {"rule": "constant-f", "reference": "msy"}).isel(replicate=0)
+    np.testing.assert_allclose(own_msy.catch, at_fmsy.catch, rtol=1e-3)
+    assert (median_msy.f_fmsy[2:] > 1.2).all()  # The old gear's Fmsy is too much for the new.
+
+
+def test_a_projection_does_not_chase_a_catch_that_cannot_be_kept():
+    ban = {"retention": by_year(1, y2011=1e-4), "mortality": 0.2, "reported": 0}
+    changes = {key: SMALLER_FISH[key] for key in ("data.catch", "estimators.aspm")}
+    scenario = with_real_index(changes | {f"{OM}.discards.longline": ban})
+    with pytest.warns(FitWarning, match="falls to under half"):
+        projected = mse.project(scenario.changed({"projection": {"years": 9, "catches": [400]}}))
+    truth = run(scenario).catch[0]
+    np.testing.assert_allclose(projected.catch[0, 0].median("draw"), truth, rtol=2e-3)
+
+
+@pytest.mark.parametrize("rule", ["constant-catch", "constant-f"])
+@pytest.mark.parametrize("mix", ["yearly", "fixed"])
+@pytest.mark.parametrize("male", [0.0, 1.0])
+def test_gear_that_kills_no_female_is_judged_by_the_past_reference_points(male, mix, rule):
+    ends = by_year(1.0, y2014={"type": "by-sex", "female": 0.0, "male": male})
+    changes = {
+        "data.catch": table(longline=400.0),
+        f"{OM}.discards.longline": {"retention": ends, "mortality": 0.0},
+        f"{OM}.reference_mix": mix,
+        "implementation.effort_ceiling": 5,
+    }
+    results = run(format_2(changes), {"rule": rule})
+    np.testing.assert_allclose(results.sb / results.sb_sbmsy / results.sbmsy, 1, rtol=1e-6)
+    assert np.isfinite(results.f_fmsy).all() and np.isfinite(results.intensity_ratio).all()
+
+
+@pytest.mark.parametrize("stock", [shark, production])
+def test_a_tac_is_shared_by_recorded_catch_whichever_fleet_misreports(stock):
+    changes = {
+        "format": 2,
+        "data.catch": table(longline=30.0, gillnet=10.0),
+        f"{OM}.catch_multiplier": {"gillnet": 3},
+        "observation.reported_fraction": {"gillnet": 1 / 3},
+    }
+    results = run(stock(changes))
+    np.testing.assert_allclose(results.catch, 60, rtol=1e-5)
+    np.testing.assert_allclose(results.reported_catch, 40, rtol=1e-5)
+
+
 def test_a_catch_multiplier_by_fleet_is_that_fleets_true_catch():
     given = {"longline": [{"years": [1991, 2000], "multiplier": 2}], "gillnet": 0.5}
     true = table(longline=np.where(YEARS <= 2000, 600.0, 300.0), gillnet=50.0)
@@ -296,8 +407,8 @@ def test_a_change_that_cannot_be_right_is_refused_by_name(key, value, message):
     ("key", "value", "message"),
     [
         ("biology.female.mortality", by_year(0.2, y2050=0.3), "would never be tested"),
-        ("biology.female.mortality", by_year(0.2, y2011=0.25), "assume the M of .*2001 to 2010"),
-        ("biology.female.mortality", by_year(0.2, y2011=0.6), "no fishing is sustainable"),
+        ("biology.female.mortality", by_year(0.2, y2019=0.25), "assume the M of .*2001 to 2010"),
+        ("biology.female.mortality", by_year(0.2, y2019=0.6), "no fishing is sustainable"),
         ("reference_selectivity_years", [2000, 2005], "no fleet's gear changes"),
         ("indices.survey.catchability", 2, "only relative"),
     ],

@@ -116,6 +116,13 @@ def test_a_history_of_effort_reports_what_the_catch_data_count():
             "Remove one of the two",
         ),
         ({LONGLINE: {"mortality": 1}, "procedures.ban": BAN}, "die in fleet 'gillnet'"),
+        (
+            {
+                LONGLINE: {"retention": {"value": 1.0, "from": {"2015": 0.0}}, "mortality": 1},
+                "operating_model.indices.survey.retention": "longline",
+            },
+            "keeps none in .*2015 to 2019",
+        ),
     ],
 )
 def test_discards_that_cannot_be_right_are_refused_by_name(changes, message):
@@ -128,6 +135,7 @@ def test_discards_that_cannot_be_right_are_refused_by_name(changes, message):
     [
         (LARGE_KEPT | {"length_50": 1700}, {}, "unit of its lengths"),
         ({"value": 1.0, "from": {"2012": 0.2}}, {}, "fish much harder"),
+        (LARGE_KEPT | {"male_shift": 9}, {"operating_model.biology.male": None}, "has one sex"),
         (0.5, {"observation.discards_reported": 0.5, "implementation.effort_floor": 1}, "its own"),
         (
             {"value": 1.0, "from": {"2009": 0.0}},
