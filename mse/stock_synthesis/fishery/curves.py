@@ -101,7 +101,9 @@ class Curves:
             return None
         return {"type": "mirror", "curve": name} | own
 
-    def at_age(self, fleet: int, fate: Fate, sizes_at: float = MID_YEAR) -> NamedCurve:
+    def at_age(
+        self, fleet: int, fate: Fate, sizes_at: float = MID_YEAR, trim: bool = False
+    ) -> NamedCurve:
         """The run's own values at age, for when nothing else gives them."""
         tables = {
             year: by_sex(
@@ -110,14 +112,21 @@ class Curves:
                     for values, weight in zip(*selected, strict=True)
                 ]
             )
-            for year, selected in self._printed.selected(fleet, fate, sizes_at).items()
+            for year, selected in self._printed.selected(fleet, fate, sizes_at, trim).items()
         }
         name = self._run.name(fleet)
         note = (
             f"The selectivity of {name} is a table at age, as no curve of ours gives the run's "
             "values. It does not follow changes to growth."
         )
-        return NamedCurve(name, with_changes(tables), (note,))
+        notes = [note]
+        if trim or self._printed.trims_key(fleet):
+            notes.append(
+                f"The run's ALK tolerance of {self._printed.key_tolerance:g} hides the shortest "
+                "fish of each age from its gear, which no curve of ours does. For curves in place "
+                "of those tables, set it to 0 in the starter file and run Stock Synthesis again."
+            )
+        return NamedCurve(name, with_changes(tables), tuple(notes))
 
     def _gives(self, tables: Yearly, printed: dict[int, Selected]) -> bool:
         """Whether tables give the printed numbers and weight at age throughout the history."""

@@ -33,7 +33,7 @@ def add_gear(draft: Draft, curves: Curves) -> None:
                     f"{name} lands next to nothing in some years, so its catch is all it kills."
                 )
         elif discards:
-            curve = curves.at_age(fleet, "Dead")
+            curve = curves.at_age(fleet, "Dead", trim=run.curves.trims_key(fleet))
             draft.notes.append(
                 f"The discards of {name} could not be written at length, so its selectivity and "
                 "its catch are those of all the fish that it kills."

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from mse.data.index_errors import MOST_SE
 from mse.stock_synthesis.report_file import PRINT_TOLERANCE, numbers
 from mse.stock_synthesis.run import SynthesisRun
 from operating_models.common.errors import warn
@@ -62,16 +63,27 @@ def read_index(run: SynthesisRun, fleet: int) -> IndexValues:
         residual = same @ (np.log(observed / expected) / se**2) / precision
         observed, se = expected[last] * np.exp(residual), precision**-0.5
         notes.append(f"Index {name} has several values in some years, which were averaged.")
+    if (se > MOST_SE).any():  # A way of keeping a value in a run while ignoring it.
+        notes.append(f"Index {name} has SEs of up to {se.max():g}, which were cut to {MOST_SE:g}.")
     return IndexValues(
         years=years[last],
-        timing=(numbers(rows.time) % 1).round(3)[last],
+        timing=_timing(rows)[last],
         observed=observed,
-        se=se,
+        se=np.minimum(se, MOST_SE),
         available=numbers(rows.vuln_bio)[last],
         catchability=catchability[last] / catchability[last][0],
         power=power,
         notes=tuple(notes),
     )
+
+
+def _timing(rows: pd.DataFrame) -> Array:
+    """The share of the year gone (value,). The printed time has only two decimals."""
+    printed = (numbers(rows.time) % 1).round(3)
+    if "month" not in rows:
+        return printed
+    exact = ((numbers(rows.month) - 1) / 12).round(4)
+    return np.where(np.abs(exact - printed) < 0.01, exact, printed)
 
 
 def _link(rows: pd.DataFrame) -> tuple[Array, float]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache, partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from mse.stock_synthesis.fishery.discards import has_discards
 from mse.stock_synthesis.fishery.gear import add_curve
 from mse.stock_synthesis.fishery.index_values import IndexValues, LeftOutError, read_index
 from mse.stock_synthesis.reading.curves import MID_YEAR
+from mse.stock_synthesis.report_file import PRINT_TOLERANCE, numbers
 from mse.stock_synthesis.run import SynthesisRun
 from operating_models.common.errors import warn
 from operating_models.common.settings import Array
@@ -76,8 +78,19 @@ def add_indices(draft: Draft, curves: Curves) -> None:
     }
 
 
+def _units(run: SynthesisRun, fleet: int) -> int:
+    """What an index measures. Version 3.24 says so by a selectivity pattern that is not printed."""
+    rows = run.indices[run.indices.fleet == str(fleet)]
+    if (run.report.version or "").startswith("3.24"):
+        history = run.history.set_index("yr").loc[rows.yr]
+        for units, column in ((SPAWNING_OUTPUT, history.spawnbio), (RECRUITS, history.recruit_0)):
+            if np.allclose(numbers(rows.vuln_bio), numbers(column), rtol=PRINT_TOLERANCE, atol=0):
+                return units
+    return run.definitions[fleet].index_units
+
+
 def _add_index(draft: Draft, curves: Curves, fleet: int) -> IndexValues:
-    name, units = draft.run.name(fleet), draft.run.definitions[fleet].index_units
+    name, units = draft.run.name(fleet), _units(draft.run, fleet)
     if units not in (*UNITS, SPAWNING_OUTPUT, RECRUITS):
         raise LeftOutError(f"it measures {SPECIAL_UNITS.get(units, f'survey type {units}')}")
     values = read_index(draft.run, fleet)
@@ -126,7 +139,7 @@ def _samplers(draft: Draft, curves: Curves, fleet: int, timing: float) -> Iterat
     """Sets of samplers to try in turn: first the one that the report describes."""
     run, name = draft.run, draft.run.name(fleet)
     definition = run.definitions[fleet]
-    if definition.index_units not in UNITS:
+    if _units(run, fleet) not in UNITS:
         yield [_special_sampler(draft, curves, fleet)]
         return
     discards = has_discards(run, fleet)
@@ -135,26 +148,30 @@ def _samplers(draft: Draft, curves: Curves, fleet: int, timing: float) -> Iterat
 
     at_age = cache(partial(curves.at_age, fleet, "Keep" if discards else "Lsel"))
 
-    def sampler(when: float | str, sizes_at: float) -> Sampler:
+    def sampler(when: float | str, sizes_at: float, trim: bool = False) -> Sampler:
         keys: Raw = {"unit": UNITS[definition.index_units], "timing": when}
         keys |= {"sizes_at": sizes_at} if sizes_at != (MID_YEAR if when == "mean" else when) else {}
-        if curve:
+        if curve and not trim:
             return Sampler(keys | ({"retention": name} if at_length else {}), curve)
-        return Sampler(keys, at_age(sizes_at))
+        return Sampler(keys, at_age(sizes_at, trim))
 
     # Sizes are those at the start of the sub-season. Version 3.24 has only mid-year sizes.
     parts = int(run.report.setting(r"N_sub_seasons:\s*(\d+)") or 2)
     sizes_at = round(np.floor(timing * parts + 0.005) / parts, 6)
-    described = [sampler("mean", MID_YEAR), sampler(timing, sizes_at)]
-    yield from ([own] for own in described[:: 1 if definition.whole_season else -1])
+    described: list[tuple[float | str, float]] = [("mean", MID_YEAR), (timing, sizes_at)]
+    # A run that trims its age-length key does so for every index, even one selected by age.
+    trims = (False, True) if run.curves.key_tolerance else (False,)
+    for (when, size), trim in product(described[:: 1 if definition.whole_season else -1], trims):
+        yield [sampler(when, size, trim)]
     # Older reports print the middle of the season, whenever in it the index was taken.
     times = sorted({*np.arange(0, 101, 1) / 100, *(np.arange(12) / 12).round(4)})
-    yield [sampler(float(when), size) for when in times for size in (MID_YEAR, 0.0)]
+    for trim in trims:
+        yield [sampler(float(when), size, trim) for when in times for size in (MID_YEAR, 0.0)]
 
 
 def _special_sampler(draft: Draft, curves: Curves, fleet: int) -> Sampler:
     run, name = draft.run, draft.run.name(fleet)
-    if run.definitions[fleet].index_units == RECRUITS:
+    if _units(run, fleet) == RECRUITS:
         keys = {"unit": "numbers", "timing": curves.life.biology.settlement}
         return Sampler(keys, NamedCurve(name, {"type": "flat", "max_age": 0}, ()))
     share = curves.life.biology.female_fraction if len(run.sexes) == 1 else 1.0

@@ -108,6 +108,7 @@ def add_deviations(draft: Draft) -> None:
     # Deviations are residuals, which would hide a wrong curve or a wrong initial state.
     _check_initial_state(run, equilibrium)
     _check_curve(run, expected_recruits(history.stock, r0, spawning + SPAWNING_FLOOR))
+    _note_recruits_above_pups(draft)
     first = np.maximum(run.numbers_at_age("TIME")[0, 1:], 1e-30)
     early = np.log(first / np.maximum(equilibrium[0, 1:], 1e-30))[::-1]
     expected = expected_recruits(history.stock, r0, spawning)
@@ -115,6 +116,17 @@ def add_deviations(draft: Draft) -> None:
     born = np.arange(run.years[0] - ages + 1, run.years[-1] + 1)
     deviations = pd.DataFrame({"deviation": np.append(early, later).round(6) + 0.0}, born)
     draft.model["deviations"] = draft.add_table("deviations.csv", deviations)
+
+
+def _note_recruits_above_pups(draft: Draft) -> None:
+    run = draft.run
+    excess = numbers(run.history.recruit_0) / numbers(run.history.spawnbio) - 1
+    if run.curve_code == LOW_FECUNDITY and (excess > PRINT_TOLERANCE).any():
+        draft.notes.append(
+            f"The run has up to {excess.max():.2%} more recruits than pups, in "
+            f"{(excess > PRINT_TOLERANCE).sum()} of its years. Ours never exceed pups, so those "
+            "year classes are that much smaller in the replay."
+        )
 
 
 def _history(draft: Draft) -> AgeHistory:

@@ -27,13 +27,15 @@ DECAYS = (1e-3, 10.0)  # Where the plus group's rate of decay is looked for.
 def by_length_bin(run: SynthesisRun) -> pd.DataFrame:
     """The BIOLOGY table, which has a row for each length bin, with lower edges as `low`."""
     table = run.report.table("BIOLOGY", "bin").rename(columns={"len_lo": "low"})
-    return table[(table.gp == "1") & np.isfinite(numbers(table.low))].drop_duplicates("bin")
+    return table[np.isfinite(numbers(table.low))].drop_duplicates("bin")
 
 
 def growth_parameters(run: SynthesisRun, sex: int) -> dict[str, float]:
     """One sex's parameters with their offsets applied, or nothing if they were not printed."""
     table = run.report.table("Growth_Parameters", "linf", required=False)
-    rows = table[table.sex == run.sexes[sex]] if len(table) else table
+    # Earlier releases of 3.24 give only the morph, and we take runs with one for each sex.
+    which = "sex" if "sex" in table else "morph"
+    rows = table[table[which] == run.sexes[sex]] if len(table) else table
     return dict(zip(rows.columns, numbers(rows)[0].tolist(), strict=True)) if len(rows) else {}
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from mse.stock_synthesis.reading.inputs import length_key_tolerance
 from mse.stock_synthesis.report_file import ReportFile, numbers
 from operating_models.common.settings import Array
 
@@ -45,7 +46,8 @@ class PrintedCurves:
         table = table[table.factor.isin(factors)].drop_duplicates(["factor", "fleet", "yr", "sex"])
         table = table[numbers(table.yr) >= self._years[0]]
         cells = table.iloc[:, table.columns.get_loc("label") + 1 :]
-        values = np.nan_to_num(numbers(cells), posinf=0.0)
+        # The joins of a double normal can leave it a little below 0.
+        values = np.nan_to_num(numbers(cells), posinf=0.0).clip(0.0)
         for (factor, fleet, year), rows in table.groupby(["factor", "fleet", "yr"]).indices.items():
             by_sex = np.broadcast_to(values[rows], (self._sexes, values.shape[1]))
             self._curves.setdefault((factor, int(fleet)), {})[int(year)] = by_sex
@@ -97,8 +99,9 @@ class PrintedCurves:
             for words in map(str.split, self._report.lines[start + 2 :]):
                 if len(words) < first or not words[0].isdecimal():
                     break
-                values = np.array(words[first:], dtype=float)
-                if values.any():  # Zeros mark a year in which they were not worked out.
+                values = np.array([_number(word) for word in words[first:]])
+                # Zeros mark a year in which they were not worked out.
+                if values.any() and np.isfinite(values).all():
                     year = int(words[1]) + self._report.year_shift
                     found.setdefault((basis, int(words[0])), {})[year] = values
         return found
@@ -116,18 +119,47 @@ class PrintedCurves:
         first, last = map(int, (span or "1 - 0").split(" - "))
         return range(first + self._report.year_shift, last + self._report.year_shift + 1)
 
-    def selected(self, fleet: int, fate: Fate, sizes_at: float = MID_YEAR) -> dict[int, Selected]:
-        """What a fleet takes at age, by year, when fish have their sizes at 0 or `MID_YEAR`."""
+    @cached_property
+    def key_tolerance(self) -> float:
+        """The share of each age's lengths below which the run may have cut off the tails."""
+        return length_key_tolerance(self._report)
+
+    def trims_key(self, fleet: int) -> bool:
+        """Whether a fleet's printed selectivity at age leaves those tails out."""
+        printed = self.by_year("Asel2", fleet)
+        if not (self.key_tolerance and printed):
+            return False
+        year = min(printed)
+        whole, trimmed = (
+            in_force(self._from_lengths(fleet, "Lsel", MID_YEAR, trim), year).values
+            for trim in (False, True)
+        )
+        return bool(np.abs(trimmed - printed[year]).sum() < np.abs(whole - printed[year]).sum())
+
+    def selected(
+        self, fleet: int, fate: Fate, sizes_at: float = MID_YEAR, trim: bool = False
+    ) -> dict[int, Selected]:
+        """What a fleet takes at age, by year, when fish have their sizes at 0 or `MID_YEAR`.
+
+        With `trim`, fish in the tails that `key_tolerance` cuts off are not taken.
+        """
         combined, weight = self.by_year("Asel2", fleet), self.by_year("bodywt", fleet)
         if (
             fate == "Lsel"
             and sizes_at == MID_YEAR
+            and not trim
             and combined
             and combined.keys() == weight.keys()
         ):
             return {year: Selected(combined[year], weight[year]) for year in combined}
+        return self._from_lengths(fleet, fate, sizes_at, trim)
+
+    def _from_lengths(
+        self, fleet: int, fate: Fate, sizes_at: float, trim: bool
+    ) -> dict[int, Selected]:
         at_length, at_age = self.by_year(fate, fleet), self.by_year("Asel", fleet)
-        key, found = self._length_key("mid" if sizes_at else "beg"), {}
+        when, found = "mid" if sizes_at else "beg", {}
+        key = self._trimmed_key(when) if trim else self._length_key(when)
         for year in sorted({*at_length, *at_age}):
             curve = in_force(at_length, year)
             share = np.einsum("sal,sl->sa", key, curve)
@@ -138,15 +170,29 @@ class PrintedCurves:
 
     @cached_property
     def _weight_at_length(self) -> Array:
-        # A one-sex report may head a column for males that its rows lack.
-        return numbers(self._bins.filter(regex="^wt_(len_)?[fm]$")).T[: self._sexes]
+        # A one-sex report may head a column for males that its rows lack, or name no sex.
+        return numbers(self._bins.filter(regex="^wt(_len)?(_[fm])?$")).T[: self._sexes]
+
+    def _sizes(self, column: str, when: str) -> Array:
+        return numbers(self._biology[f"{column}_{when}"]).reshape(self._sexes, -1, 1)
+
+    def _trimmed_key(self, when: str) -> Array:
+        """Shares (sex, age, length) that sum to less than 1, as the run's do with a tolerance.
+
+        It keeps the bins from one after the first lower edge that has the tolerance below it, to
+        one after the first that has no more than that above it. The last also takes longer fish.
+        """
+        below = special.ndtr((self.edges - self._sizes("len", when)) / self._sizes("sd", when))
+        bins = np.arange(len(self.edges))
+        first, last = (
+            np.minimum((below < share).sum(axis=-1, keepdims=True) + 1, bins[-1])
+            for share in (self.key_tolerance, 1 - self.key_tolerance)
+        )
+        return np.asarray(np.diff(np.where(bins > last, 1.0, below), append=1.0) * (bins >= first))
 
     def _length_key(self, when: str) -> Array:
         """Shares (sex, age, length), normal or lognormal as the printed weights show."""
-        mean, sd, weight = (
-            numbers(self._biology[f"{column}_{when}"]).reshape(self._sexes, -1, 1)
-            for column in ("len", "sd", "wt")
-        )
+        mean, sd, weight = (self._sizes(column, when) for column in ("len", "sd", "wt"))
         inner = self.edges[1:]
         keys = [
             np.diff(special.ndtr(scores), prepend=0.0, append=1.0)
@@ -155,6 +201,14 @@ class PrintedCurves:
         return min(
             keys, key=lambda key: np.abs(key @ self._weight_at_length[..., None] - weight).sum()
         )
+
+
+def _number(word: str) -> float:
+    """NaN for such as -1.#IND, which Windows prints for it."""
+    try:
+        return float(word)
+    except ValueError:
+        return np.nan
 
 
 def _share(part: Array, whole: Array, caught: Array, candidates: list[Array]) -> Array:

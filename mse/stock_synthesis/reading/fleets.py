@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from mse.data.sheets.cells import fold
 from mse.stock_synthesis.report_file import ReportFile
 from operating_models.common.errors import InputError
 
@@ -28,10 +29,11 @@ def read_fleets(report: ReportFile) -> dict[int, FleetDefinition]:
             f"{report.path}: the fleets and their units are missing from DEFINITIONS. "
             "Run Stock Synthesis with detailed output"
         )
-    names = [fleet.name for fleet in fleets.values()]
+    # Our tables ignore case, and in a scenario `from` marks a change by year.
+    names = ["from", *(fold(fleet.name) for fleet in fleets.values())]
     return {
         number: fleet._replace(name=f"{fleet.name}_{number}")
-        if names.count(fleet.name) > 1
+        if names.count(fold(fleet.name)) > 1
         else fleet
         for number, fleet in fleets.items()
     }

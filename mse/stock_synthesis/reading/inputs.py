@@ -9,8 +9,8 @@ READ_WEIGHTS = "5"  # The maturity option with which 3.24 reads wtatage.ss.
 
 
 def _text(report: ReportFile, kind: str) -> str:
-    """The run's `data` or `control` file, or else its echo. Empty if neither is there."""
-    named = report.setting(rf"{kind.title()}_File:\s*(\S+)") or ""
+    """The `data`, `control` or `starter` file, or else its echo. Empty if neither is there."""
+    named = report.setting(rf"{kind.title()}_File:\s*(\S+)") or f"{kind}.ss"
     present = {file.name.lower(): file for file in report.path.parent.iterdir() if file.is_file()}
     for name in (re.split(r"[/\\]", named)[-1].lower(), f"{kind}.ss_new"):
         if name in present:
@@ -40,6 +40,14 @@ def spawning_month(report: ReportFile) -> float | None:
     # The file opens with two years, seasons, months in the season, sub-seasons and the month.
     opening = _first_numbers(_text(report, "data"), 6)
     return opening[5] if opening and opening[2] == 1 else None
+
+
+def length_key_tolerance(report: ReportFile) -> float:
+    """The starter file's ALK tolerance, with which some releases of 3.30 cut the key's tails."""
+    if printed := report.setting(r"ALK_tolerance:\s+(\S+)"):
+        return float(printed)
+    given = re.search(r"(?im)^\s*([\d.e-]+)\s*#[_ ]*ALK.tol", _text(report, "starter"))
+    return (_first_numbers(given[1], 1) or [0.0])[0] if given else 0.0
 
 
 def reads_weights(report: ReportFile) -> bool:

@@ -21,6 +21,7 @@ UNSUPPORTED_CURVES = {
     "9": "Ricker power",
 }
 SUM_TOLERANCE = 1e-3  # For a printed total against the sum of its printed parts.
+LATEST_SPAWNING = 1.01  # As a month. So few die by then that it is the start of the year.
 EMPIRICAL_WEIGHTS = "empirical weight at age"
 LATE_SPAWNING = "spawning after the start of the year"
 
@@ -60,7 +61,7 @@ def _structure(
         "more than one settlement event": biology.settlement.nunique() > 1,
         "recruits that settle after their first year": len(settlement) > 0
         and (float(settlement.settle_month.iloc[0]) >= 13 or float(settlement.age.iloc[0]) > 0),
-        LATE_SPAWNING: (inputs.spawning_month(report) or 1) != 1,
+        LATE_SPAWNING: (inputs.spawning_month(report) or 1) > LATEST_SPAWNING,
         EMPIRICAL_WEIGHTS: inputs.reads_weights(report),
         "Pope's approximation for F": any(name.startswith("hrate") for name in series),
         "hermaphroditism": any(name.startswith("Herm") for name in labels),
