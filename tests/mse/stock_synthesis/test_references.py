@@ -13,7 +13,7 @@ from mse.stock_synthesis.benchmarks.reading import benchmark_years
 from mse.stock_synthesis.benchmarks.yield_curve import YieldCurve
 from mse.stock_synthesis.conversion import convert
 from mse.stock_synthesis.draft import Draft
-from mse.stock_synthesis.references import add_benchmark_years, compare_references
+from mse.stock_synthesis.references import compare_references
 from mse.stock_synthesis.report_file import ReportFile
 from mse.stock_synthesis.run import SynthesisRun
 from tests.helpers import replicate, shared, shark
@@ -155,7 +155,7 @@ def test_the_printed_mix_of_fleets_outweighs_the_stated_years():
     Path("Forecast-report.sso").write_text(
         re.sub(r"(#_Bmark_years.*\n).*", r"\1" + " 1990" * 10, text)
     )
-    draft = Draft(SynthesisRun(ReportFile.open(folder)))
-    add_benchmark_years(draft)
+    draft = converted(folder)
+    assert benchmark_years(draft.run).relative_f == (1990, 1990)
     assert draft.model["reference_years"] == [2015, 2015]
-    assert draft.model["reference_selectivity_years"] == [1990, 1990]
+    assert "reference_selectivity_years" not in draft.model  # Its curves never change.
