@@ -29,6 +29,7 @@ def completed_table(scenario: Scenario, name: str) -> Raw:
             )
             if priors_in({key: model.get(key) for key in VARYING_TABLES}):
                 model = model | _central_tables(scenario)
+            model = _without_absent_fleets(scenario, model)
             table = merged({key: value for key, value in model.items() if key in keys}, table)
         return scenario.resolved(table, f"estimators.{name}")
     if table.get("type") == "spm":
@@ -36,6 +37,15 @@ def completed_table(scenario: Scenario, name: str) -> Raw:
         table = _with_catch_errors(scenario, _without_absent_surveys(scenario, table, name), name)
         return _with_life_history(scenario, table, where)
     return table
+
+
+def _without_absent_fleets(scenario: Scenario, model: Raw) -> Raw:
+    """A grid cell that lacks a fleet cannot have had it before the first year either."""
+    given = model.get("initial_fleets")
+    if scenario.base is None or scenario.settings.data is None or not isinstance(given, dict):
+        return model
+    present = {fleet: rate for fleet, rate in given.items() if fleet in scenario.series.fleets}
+    return without(model, ["initial_fleets"]) | ({"initial_fleets": present} if present else {})
 
 
 def _central_tables(scenario: Scenario) -> Raw:

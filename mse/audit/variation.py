@@ -24,6 +24,7 @@ def audit_variation(scenario: Scenario, unconditioned: UnconditionedModel, end: 
     model, history = unconditioned.model, unconditioned.model.history
     assert isinstance(history, AgeHistory)
     yield from _priors(unconditioned)
+    yield from _priors_on_base_values(history, int(model.future[0]))
     yield from _years_of_changes(model, history, end)
     yield from _future_mortality(
         history, model.future.tolist(), f"{WHERE}.reference_mortality_years"
@@ -48,6 +49,20 @@ def _priors(unconditioned: UnconditionedModel) -> Findings:
             "fit_indices = false if that is meant",
             is_trap=True,
         )
+
+
+def _priors_on_base_values(history: AgeHistory, future: int) -> Findings:
+    """A prior on a `value` is easily taken for one on every year."""
+    priors = history.settings.priors
+    for place, years in history.settings.changes.items():
+        parts = {own[len(place)] for own in priors if own[: len(place)] == place and own != place}
+        if parts == {"value"} and years[0] <= future:
+            remedy = " or biology.mortality_multiplier" if place[0] == "biology" else ""
+            yield Finding(
+                f"{WHERE}.{dotted(place)}.value",
+                f"has a prior, but holds only before {years[0]}, so the projection is the same in "
+                f"that respect for every replicate. To vary it too, give from{remedy} a prior",
+            )
 
 
 def _years_of_changes(model: OperatingModel, history: AgeHistory, end: int) -> Findings:

@@ -76,5 +76,6 @@ def require_reproduction(life: Schedules, recruitment: Recruitment) -> None:
     if recruitment.steepness and recruitment.steepness > pups / (4 + pups):
         raise InputError(
             f"recruitment: steepness {recruitment.steepness:g} gives more recruits than pups at "
-            f"low stock size. This biology allows at most {pups / (4 + pups):.3f}"
+            f"low stock size. This biology allows at most {pups / (4 + pups):.3f}. "
+            "Lower it, or check mortality, maturity and litter size"
         )

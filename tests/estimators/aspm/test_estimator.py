@@ -45,6 +45,22 @@ def test_it_recovers_r0_and_status_under_its_own_assumptions(changes):
     )
 
 
+def test_in_a_cell_without_a_fleet_it_does_not_inherit_that_fleets_initial_f():
+    start = {"longline": 1.0, "gillnet": 0.5}
+    cell = {"data.catch": table(longline=300.0), "operating_model.initial_fleets": {"longline": 1}}
+    scenario = shark(
+        {
+            "operating_model.initial_f": 0.02,
+            "operating_model.initial_fleets": start,
+            "estimators.aspm": {"type": "aspm", "r0": WIDE},
+            "grid": {"robustness": {"one": {"set": cell}}},
+        }
+    )
+    variant = scenario.in_cell(scenario.settings.grid.cells(1, ["data"])[-1])
+    assert ProcedureBuilder().estimator(variant, "aspm").initial_fleets == {"longline": 1.0}
+    assert ProcedureBuilder().estimator(scenario, "aspm").initial_fleets == start
+
+
 def test_it_recovers_initial_f():
     changes = {"operating_model.initial_f": 0.04, "observation.sd": 0.0002}
     _, data, aspm = simulated(changes, initial_f={"dist": "uniform", "low": 0, "high": 0.1})

@@ -11,9 +11,10 @@ from estimators.sampling import convergence
 from estimators.sampling.walls import Walls
 from mse.assembly.operating_model import build_model
 from mse.cli import terminal
-from mse.conditioning.draws import _fit_inputs, _prior_draws
 from mse.conditioning.fits import HistoryFitter, final_states
+from mse.conditioning.from_priors import _prior_draws
 from mse.conditioning.pool import fill_pool
+from mse.conditioning.unconditioned import fit_inputs
 from mse.reports import evaluation_page, simtest_page
 from mse.results.pool_cautions import shortfall
 from tests.helpers import HARD_STOCKS, lognormal, production, run, shark, table
@@ -31,7 +32,7 @@ def fitted(stock, depletion=None, **keys):
 
 def pool_of(scenario, seed=1):
     unconditioned = build_model(scenario)
-    settings, data = _fit_inputs(unconditioned)
+    settings, data = fit_inputs(unconditioned)
     fitter = HistoryFitter(settings, unconditioned.model.history, data, None)
     pool, record = fill_pool(fitter, np.random.default_rng(seed))
     return pool | {"depletion": final_states(fitter.history, pool, None).depletion}, record
@@ -113,7 +114,7 @@ def test_with_many_unknowns_the_pool_agrees_with_weighted_draws_from_the_priors(
 
 def test_the_gradient_between_walls_is_that_of_the_density():
     unconditioned = build_model(fitted(shark, **R0, **{"recruitment.sd": 0.3}))
-    settings, data = _fit_inputs(unconditioned)
+    settings, data = fit_inputs(unconditioned)
     walls = Walls(np.log(0.1), np.log(0.3), 0.05)
     posterior = WalledPosterior(settings, unconditioned.model.history, data, True, walls=walls)
     point = 0.5 * np.random.default_rng(1).standard_normal(posterior.size + 1)

@@ -163,6 +163,12 @@ def test_a_fixed_scale_under_drawn_biology_is_said_not_to_fit():
         mse.check(with_priors({"biology.mortality_multiplier": uniform(0.8, 1.1)}, observed()))
 
 
+def test_a_prior_on_a_base_value_is_said_not_to_reach_later_years():
+    mortality = {"value": lognormal(0.2, 0.1), "from": {"1995": 0.2}}
+    with pytest.warns(mse.InputWarning, match="holds only before 1995"):
+        mse.check(with_priors({"biology.female.mortality": mortality}))
+
+
 def test_an_aspm_assumes_the_medians_and_takes_no_prior_of_its_own():
     aspm = {"type": "aspm", "r0": lognormal(200, 1)}
     estimator = ProcedureBuilder().estimator(with_priors(PRIORS, {"estimators.aspm": aspm}), "aspm")
