@@ -17,16 +17,16 @@ FROM_LIFE_HISTORY = "life-history"
 def completed_table(scenario: Scenario, name: str) -> Raw:
     """An estimator's table, with what it takes from other sections filled in."""
     table = scenario.settings.estimators[name]
-    if table.get("type") == "aspm":
+    if table.get("type") in ("aspm", "integrated"):
         # It assumes the operating model as written, never that of a grid cell, which is the truth.
         model = (scenario.base or scenario.raw).get("operating_model", {})
         if model.get("type") != "surplus-production":
             start = {"initial_f", "initial_catch"}
-            keys = (
-                set(AgeModelSettings.model_fields)
-                - {"r0"}
-                - (start if start & table.keys() else set())
-            )
+            keys = set(AgeModelSettings.model_fields) - {"r0"}
+            if "equilibrium" in table:
+                keys -= {*start, "initial_fleets"}
+            elif start & table.keys():
+                keys -= start
             if priors_in({key: model.get(key) for key in VARYING_TABLES}):
                 model = model | _central_tables(scenario)
             model = _without_absent_fleets(scenario, model)

@@ -12,7 +12,8 @@ from operating_models.common.errors import InputError, suggest
 from operating_models.common.table_settings import Table
 
 Raw = dict[str, Any]  # TOML tables as they were written, before the schema checks them.
-WHOLE_VALUE_KEYS = {"dist", "value", "file"}  # A table with one of these stands for one value.
+# A table with one of these stands for one value.
+WHOLE_VALUE_KEYS = {"dist", "value", "file", "like"}
 
 
 def plain(value: Any, files: Files) -> Any:

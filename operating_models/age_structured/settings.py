@@ -7,8 +7,24 @@ from pydantic import Field, model_validator
 from scipy import special
 
 from operating_models.common.priors import Parameter, ParameterOrZero, quantile
-from operating_models.common.settings import Array, LogSd, NonNegative, YearRange
+from operating_models.common.settings import (
+    Array,
+    Fraction,
+    LogSd,
+    NonNegative,
+    Settings,
+    YearRange,
+)
 from operating_models.stock.settings import StockSettings
+
+
+class BiasRamp(Settings):
+    """Stock Synthesis's ramp in the share of the lognormal bias that is corrected."""
+
+    years: Annotated[list[float], Field(min_length=4, max_length=4)]
+    """Last year with none, first and last years with the most, and first year with none again."""
+    most: Fraction
+    """The largest share."""
 
 
 class StartSettings(StockSettings):

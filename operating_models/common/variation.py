@@ -48,15 +48,16 @@ def _is_by_year(value: Any) -> bool:
     return isinstance(value, dict) and "from" in value
 
 
-def _found(
+def found(
     tables: Any, is_wanted: Callable[[Any], bool], at: Place = ()
 ) -> Iterator[tuple[Place, Any]]:
+    """Each wanted value and its place. What is inside one is not searched."""
     if is_wanted(tables):
         yield at, tables
     elif isinstance(tables, dict | list):
         for key, item in tables.items() if isinstance(tables, dict) else enumerate(tables):
             if isinstance(item, dict | list):
-                yield from _found(item, is_wanted, (*at, key))
+                yield from found(item, is_wanted, (*at, key))
 
 
 def error_at(place: Place, message: str) -> ValidationError:
@@ -83,7 +84,7 @@ def _prior_reader() -> TypeAdapter[SignedPrior]:
 def priors_in(tables: Mapping[str, Any]) -> dict[Place, SignedPrior]:
     """Each prior, checked."""
     priors = {}
-    for place, table in _found(tables, _is_prior):
+    for place, table in found(tables, _is_prior):
         try:
             priors[place] = _prior_reader().validate_python(table)
         except ValidationError as error:
@@ -94,7 +95,7 @@ def priors_in(tables: Mapping[str, Any]) -> dict[Place, SignedPrior]:
 def changes_in(tables: Mapping[str, Any]) -> dict[Place, list[int]]:
     """Each value that changes by year, checked, with the years in which it does."""
     changes = {}
-    for place, table in _found(tables, _is_by_year):
+    for place, table in found(tables, _is_by_year):
         if set(table) != {"value", "from"}:
             raise error_at(
                 place,
@@ -105,7 +106,7 @@ def changes_in(tables: Mapping[str, Any]) -> dict[Place, list[int]]:
             checked = _Changes(value=table["value"], years=table["from"])
         except ValidationError as error:
             raise _moved(error, place) from None
-        if any(_found([checked.value, checked.years], _is_by_year)):
+        if any(found([checked.value, checked.years], _is_by_year)):
             raise error_at(place, "this changes by year, so nothing inside it may do so too")
         changes[place] = sorted(map(int, checked.years))
     return changes
@@ -129,7 +130,7 @@ def _replaced(tables: Any, place: Place, value: Any) -> Any:
 def in_year(tables: Any, year: int) -> Any:
     """A copy of the tables with the values in force in a year. Year 0 has the base values."""
     values = {}
-    for place, table in _found(tables, _is_by_year):
+    for place, table in found(tables, _is_by_year):
         begun = [start for start in table["from"] if int(start) <= year]
         values[place] = table["from"][max(begun, key=int)] if begun else table["value"]
     return with_values(tables, values)

@@ -1,12 +1,13 @@
-"""What an assessor can see: reported catch and abundance indices."""
+"""What an assessor can see: reported catch, abundance indices and lengths."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from operating_models.common.settings import Array
+from operating_models.fishery.lengths import LengthSeries, lengths_until
 
 
 class IndexPositions(NamedTuple):
@@ -18,7 +19,7 @@ class IndexPositions(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Observations:
-    """Reported catch and indices over consecutive years.
+    """Reported catch, indices and lengths over consecutive years.
 
     Attributes
     ----------
@@ -35,6 +36,10 @@ class Observations:
         SD of the log index; 0 where none was given.
     assumed_years : tuple of int
         The years whose catch is not a record, but was assumed by `data.assumed_catch`.
+    lengths : tuple of LengthSeries
+        Length compositions, if there are any.
+    added_se : dict
+        What `data.weighting` added to each index's SEs, by name. `se` includes it.
 
     Examples
     --------
@@ -53,6 +58,8 @@ class Observations:
     indices: Array
     se: Array
     assumed_years: tuple[int, ...] = ()
+    lengths: tuple[LengthSeries, ...] = ()
+    added_se: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def from_arrays(cls, years: object, *, catch: object, indices: object, se: object) -> Self:
@@ -111,12 +118,14 @@ class Observations:
             indices=self.indices[kept],
             se=self.se[kept],
             assumed_years=tuple(year for year in self.assumed_years if year <= last_year),
+            lengths=lengths_until(self.lengths, last_year),
         )
 
     def without_indices_after(self, last_year: int) -> Self:
-        """All the catch, but index values only up to and including a year."""
+        """All the catch, but index values and lengths only up to and including a year."""
         later = (self.years > last_year)[:, None]
-        return replace(self, indices=np.where(later, np.nan, self.indices))
+        indices = np.where(later, np.nan, self.indices)
+        return replace(self, indices=indices, lengths=lengths_until(self.lengths, last_year))
 
     def digest(self) -> str:
         """A fingerprint that is equal exactly when the numbers are, recorded or assumed."""
@@ -124,4 +133,8 @@ class Observations:
         errors = np.where(np.isfinite(self.indices), self.se, 0.0)
         for values in (self.years, self.catch, self.mean_weight, self.indices, errors):
             digest.update(np.where(np.isnan(values), -1.0, values).tobytes())
+        for own in self.lengths:
+            digest.update(repr((own.source, own.sexes, own.part)).encode())
+            for values in (own.edges, own.years, own.shares, own.sizes, own.timing, own.sizes_at):
+                digest.update(np.where(np.isnan(values), -1.0, values).tobytes())
         return digest.hexdigest()

@@ -8,6 +8,7 @@ from pydantic import Field, PrivateAttr, ValidationError, model_serializer, mode
 
 from operating_models.common import variation
 from operating_models.common.errors import InputError, suggest
+from operating_models.common.links import has_links, with_links_followed
 from operating_models.common.settings import Fraction, Positive, Settings
 from operating_models.common.signed_priors import SignedPrior
 from operating_models.common.variation import Place
@@ -75,7 +76,7 @@ class StockSettings(Settings):
             return validate(table)
         written = {key: table[key] for key in VARYING_TABLES if key in table}
         priors, changes = variation.priors_in(written), variation.changes_in(written)
-        if not priors and not changes:
+        if not priors and not changes and not has_links(written):
             return validate(table)
         _refuse_what_cannot_vary(priors, changes)
         central = _with_central_values(written, priors)
@@ -98,6 +99,11 @@ class StockSettings(Settings):
     def changes(self) -> dict[Place, list[int]]:
         """The values that change by year, each with the years in which it does."""
         return variation.changes_in(self._written)
+
+    @property
+    def written_tables(self) -> dict[str, Any]:
+        """The tables as written. Empty if nothing varies."""
+        return self._written
 
     @property
     def central_tables(self) -> dict[str, Any]:
@@ -188,7 +194,7 @@ def _with_central_values(
     def tables_at(levels: Any) -> dict[str, Any]:
         pairs = zip(priors.items(), levels, strict=True)
         values = {place: float(prior.quantile(level)) for (place, prior), level in pairs}
-        return dict(variation.with_values(written, values))
+        return dict(with_links_followed(variation.with_values(written, values)))
 
     medians = tables_at([0.5] * len(priors))
     if not priors or _is_possible(medians):

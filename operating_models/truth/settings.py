@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from operating_models.age_structured.settings import AgeModelSettings
+from operating_models.age_structured.settings import AgeModelSettings, BiasRamp
 from operating_models.common.priors import Parameter
-from operating_models.common.settings import Fraction, LogSd, Positive, Range, Settings, YearRange
+from operating_models.common.settings import LogSd, Positive, Range, Settings, YearRange
 from operating_models.common.table_settings import Table
 from operating_models.dynamics.history import Regime
 from operating_models.production.settings import ProductionModelSettings
@@ -22,15 +22,6 @@ class CatchPeriod(Settings):
 
 
 CatchMultiplier = Positive | list[CatchPeriod]
-
-
-class BiasRamp(Settings):
-    """Stock Synthesis's ramp in the share of the lognormal bias that is corrected."""
-
-    years: Annotated[list[float], Field(min_length=4, max_length=4)]
-    """Last year with none, first and last years with the most, and first year with none again."""
-    most: Fraction
-    """The largest share."""
 
 
 class ModelSettings(Settings):

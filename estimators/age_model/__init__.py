@@ -1,0 +1,1 @@
+"""The age-structured posterior that the ASPM, the integrated model and conditioning all fit."""

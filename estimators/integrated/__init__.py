@@ -1,0 +1,1 @@
+"""The integrated model, which fits catch, indices and lengths together."""
