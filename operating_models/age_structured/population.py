@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 
 from operating_models.age_structured.arrays import FirstYear, InitialConditions, InitialDraws
-from operating_models.age_structured.timeline import Timeline
+from operating_models.age_structured.timeline import Span, Timeline
 from operating_models.common.settings import Array
 from operating_models.dynamics.history import Start
 from operating_models.dynamics.population import NO_REGIME, Multipliers, Population, ReferencePoints
@@ -63,7 +63,7 @@ class AgeModel(NamedTuple):
 
 def female_peaks(stock: Stock) -> Array:
     """The most F at any age of females, for a rate of 1 in each of the stock's fleets."""
-    return stock.selectivity[:, : stock.ages].max(axis=1)
+    return stock.selectivity[..., : stock.ages].max(axis=-1)
 
 
 def with_release_rows(stock: Stock) -> Stock:
@@ -143,19 +143,22 @@ class AgePopulation(Population):
         no points, and the population's own stand in. A pattern may have the two rates for each
         fleet that `with_release_rows` describes.
         """
+        points = ReferencePoints(*np.empty((len(ReferencePoints._fields), len(patterns))))
+        stock = self._fill_references(np.ascontiguousarray(patterns), year, points)
+        if year is None:
+            return points
+        is_fished = (patterns * female_peaks(stock)).sum(axis=1) > NO_FISHING
+        return ReferencePoints(*np.where(is_fished, points, self.references))
+
+    def _fill_references(self, patterns: Array, year: int | None, out: ReferencePoints) -> Stock:
+        """Fill `out` as `references_for` describes, and return the stock that was assumed."""
         stock = self.model.reference_stock
         if year is not None:
             stock = self.model.timeline.in_year(year)._replace(mortality=stock.mortality)
         if patterns.shape[1] > len(stock.selectivity):
             stock = with_release_rows(stock)
-        points = ReferencePoints(*np.empty((len(ReferencePoints._fields), len(patterns))))
-        _equilibrium_kernel().reference_points(
-            stock, self.r0, np.ascontiguousarray(patterns), self.regime, points
-        )
-        if year is None:
-            return points
-        is_fished = patterns @ female_peaks(stock) > NO_FISHING
-        return ReferencePoints(*np.where(is_fished, points, self.references))
+        _equilibrium_kernel().reference_points(stock, self.r0, patterns, self.regime, out)
+        return stock
 
     def references_ahead(self, years: int) -> list[ReferencePoints]:
         """The points of this fleet pattern with the gear of each year, from this one on."""
@@ -185,24 +188,34 @@ class AgePopulation(Population):
         columns = COLUMNS_WITH_FATES if len(spans[0].stock.fates) else FLEET_COLUMNS
         path = Trajectory.empty(len(self.r0), years, fleet_years, fleets, indices, columns)
         controls, self.numbers_at_changes = np.ascontiguousarray(controls), ()
-        for stock, start, stop in spans:
-            if start:
+        for span in spans:
+            if span.start:
                 self.numbers_at_changes += (self.state.copy(),)
-            _dynamics_kernel().simulate(
-                stock, self.r0, self.state, controls, in_numbers, environment, path, start, stop
-            )
+            self._simulate(span, controls, in_numbers, environment, path)
         self.past, self.year = (*self.past, environment), self.year + years
         return path
+
+    def _simulate(
+        self,
+        span: Span,
+        controls: Array,
+        in_numbers: Array,
+        environment: Environment,
+        path: Trajectory,
+    ) -> None:
+        stock, start, stop = span
+        _dynamics_kernel().simulate(
+            stock, self.r0, self.state, controls, in_numbers, environment, path, start, stop
+        )
 
     def draw_newest_recruits(self, scores: Array) -> None:
         """Draw the deviation of age 0, which no data inform, from normal `scores` (draw,)."""
         (deviations, scaling), stock = self.past[-1], self.stock
         newest = self.model.recruitment.deviations(scores[:, None], deviations[:, -2])
-        born = self.state[:, 0] / stock.sex_share[0] * np.exp(newest[:, 0] - deviations[:, -1])
+        shares = self._sex_share()
+        born = self.state[:, 0] / shares[..., 0] * np.exp(newest[:, 0] - deviations[:, -1])
         born = np.fmin(born, np.maximum(self.spawning, 1e-300) * stock.pups_per_spawner)
-        self.state[:, stock.ages * np.arange(len(stock.sex_share))] = np.outer(
-            born, stock.sex_share
-        )
+        self.state[:, stock.ages * np.arange(len(stock.sex_share))] = born[:, None] * shares
         redrawn = Environment(np.hstack([deviations[:, :-1], newest]), scaling)
         self.past = (*self.past[:-1], redrawn)
 
@@ -216,8 +229,9 @@ class AgePopulation(Population):
     def _catch_controls(self, catch: Array) -> Array:
         controls, stock = super()._catch_controls(catch), self.stock
         if len(stock.fates):  # As under a TAC, a fleet that keeps nothing stays at recent effort.
-            idle = kept_share(stock, stock.counted_weight) < LEAST_RETENTION
-            controls[:, 0, idle, FLOOR] = controls[:, 0, idle, CEILING] = self.pattern[:, idle]
+            idle = self._counted_share() < LEAST_RETENTION
+            for limit in (FLOOR, CEILING):
+                controls[:, 0, :, limit] = np.where(idle, self.pattern, controls[:, 0, :, limit])
         return controls
 
     def _never_fished(self) -> Self:
@@ -235,14 +249,36 @@ class AgePopulation(Population):
         recent_f, unfished = points.recent_f, points.unfished_spawning
         if self.model.timeline.changes or len(stock.fates):
             # The level is to be met with this year's gear and M, whatever the points assume.
-            recent_f = np.maximum((self.pattern @ stock.selectivity).max(axis=1), 1e-300)
-            unfished = np.full(len(self.r0), spawning_per_recruit(stock, self.regime.mortality))
+            recent_f = np.maximum(self._fishing_at_age().max(axis=1), 1e-300)
+            unfished = self._spawning_per_recruit()
         f = (points.fmsy if relative else np.ones(len(self.r0))) * level
         if basis == "1-SPR":
             intensity = level * (1 - points.spr_msy) if relative else level
-            spawning = (1 - intensity) * unfished
-            _equilibrium_kernel().rate_for_spawning(stock, self.pattern, self.regime, spawning, f)
+            self._fill_rate_for((1 - intensity) * unfished, f)
         return self.pattern * (f / recent_f)[:, None]
 
     def process_errors(self, scores: Array) -> Array:
         return self.model.recruitment.deviations(scores, self.past[-1].deviations[:, -1])
+
+    # What follows depends on this year's M and gear, which a subclass may vary among the draws.
+
+    def _sex_share(self) -> Array:
+        return self.stock.sex_share
+
+    def _counted_share(self) -> Array:
+        """The share of each fleet's captures that its catch data count."""
+        return kept_share(self.stock, self.stock.counted_weight)
+
+    def _fishing_at_age(self) -> Array:
+        """F (draw, cell) at the fleet pattern."""
+        return self.pattern @ self.stock.selectivity
+
+    def _spawning_per_recruit(self) -> Array:
+        """With no fishing, in this regime (draw,)."""
+        return np.full(len(self.r0), spawning_per_recruit(self.stock, self.regime.mortality))
+
+    def _fill_rate_for(self, spawning: Array, out: Array) -> None:
+        """Fill `out` with the F that leaves a spawning output per recruit."""
+        _equilibrium_kernel().rate_for_spawning(
+            self.stock, self.pattern, self.regime, spawning, out
+        )
