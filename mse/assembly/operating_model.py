@@ -141,7 +141,7 @@ def _build(scenario: Scenario, name: str, data: Observations) -> UnconditionedMo
         name=name,
         history=history,
         implementation=implementation,
-        observation_model=observation_model,
+        observation_model=observation_model.with_lengths(sections.observation, history),
         future=future,
         mortality_sd=getattr(settings, "mortality_sd", 0.0),
         yearly_mix=isinstance(settings, AgeStructured) and settings.reference_mix == "yearly",

@@ -1,10 +1,10 @@
 """One assessment within the loop: fit, check, and retry once if it failed."""
 
 from collections import OrderedDict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from estimators.protocol import Convergence, Estimate, Estimator, FitOptions
-from mse.common.blame import NO_BLAME, Blame, blame, describe
+from mse.common.blame import NO_BLAME, Blame, blame, describe, is_own
 from mse.common.faults import is_plugin, stop_if_fault
 from operating_models.common.random_streams import stream
 from operating_models.fishery.observations import Observations
@@ -12,6 +12,7 @@ from operating_models.fishery.observations import Observations
 LOOP_ESS = 400
 LOOP_RHAT = 1.05
 REMEMBERED = 16
+BLIND = ("spm", "aspm")  # The built-in estimators that fit no lengths.
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,12 @@ class Assessment:
     retried: bool = False
     convergence: Convergence = field(default_factory=Convergence)
     blame: Blame = NO_BLAME
+
+
+def reads_lengths(estimator: object) -> bool:
+    """Whether an estimator may look at lengths. A plug-in can say `uses_lengths = False`."""
+    is_blind = is_own(type(estimator).__module__) and getattr(estimator, "type", "") in BLIND
+    return bool(getattr(estimator, "uses_lengths", not is_blind))
 
 
 def assess_once(estimator: Estimator, data: Observations, seed: int) -> Assessment:
@@ -59,6 +66,8 @@ class Assessor:
 
     def assess(self, estimator: Estimator, data: Observations, *, shared: bool) -> Assessment:
         """Fit; `shared` marks data that no procedure has yet influenced."""
+        if data.lengths and not reads_lengths(estimator):  # Or they would change its seed.
+            data = replace(data, lengths=())
         if not shared:
             return assess_once(estimator, data, self.seed)
         key = id(estimator), data.digest()

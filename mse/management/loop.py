@@ -1,9 +1,11 @@
 """The closed loop: a procedure manages a replicate, cycle by cycle."""
 
+from functools import partial
+
 import numpy as np
 
 from estimators.protocol import Estimator
-from mse.management.assessment import Assessment, Assessor
+from mse.management.assessment import Assessment, Assessor, reads_lengths
 from mse.management.judging import judge, mix_error
 from mse.management.procedure import Decision, ManagementState, Procedure
 from mse.management.records import JudgedAssessment, ManagedRun, ReplicateSummary, TrueYears
@@ -22,8 +24,8 @@ def manage(
     first_year, past_years = int(future[0]), len(replicate.model.history.years)
     management = ManagementState(
         first_year=first_year,
-        initial_tac=procedure.starting_tac(stock.observations(), first_year),
-        observe=stock.observations,
+        initial_tac=procedure.starting_tac(stock.observations(lengths=False), first_year),
+        observe=partial(stock.observations, lengths=procedure.reads_lengths),
         assessor=assessor,
         truth=stock.truth,
     )
@@ -41,7 +43,7 @@ def manage(
         initial_tac=management.initial_tac,
         decisions=decisions,
         truth=TrueYears(annual[past_years:], references),
-        data=stock.observations(),
+        data=stock.observations(lengths=False),
         mix_error=mix_error(stock, basis),
         sbmsy_moved=float(moved.sum() / len(moved)),
         assessments=[
@@ -63,7 +65,8 @@ def assess_unmanaged(
     stock = ManagedStock(replicate)
     if years:
         stock.advance(ExactEffort(effort), years)
-    assessment = assessor.assess(estimator, stock.observations(), shared=False)
+    data = stock.observations(lengths=reads_lengths(estimator))
+    assessment = assessor.assess(estimator, data, shared=False)
     return judge(assessment, stock, np.concatenate(stock.annual), basis)
 
 

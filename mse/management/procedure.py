@@ -11,7 +11,7 @@ from pydantic import Field, field_validator, model_validator
 from estimators.protocol import Estimator
 from mse.common.blame import NO_BLAME, Blame, blame, describe
 from mse.common.faults import is_plugin, stop_if_fault
-from mse.management.assessment import Assessment, Assessor
+from mse.management.assessment import Assessment, Assessor, reads_lengths
 from mse.management.rules import RULES, HockeyStick
 from mse.management.situation import Rule, Situation
 from operating_models.age_structured.population import AgePopulation
@@ -140,13 +140,24 @@ class Procedure(Limits):
                 raise ValueError("an estimator must be an object with a method fit(data, options)")
             needs_spr = isinstance(self.rule, HockeyStick) and self.rule.basis == "1-SPR"
             if needs_spr and not getattr(estimator, "age_structured", False):
-                raise ValueError("a rule on 1-SPR needs an age-structured estimator; use the ASPM")
+                raise ValueError(
+                    "a rule on 1-SPR needs an age-structured estimator: the ASPM or the "
+                    "integrated model"
+                )
         for name, kind in RULES.items():
             if estimator is None and kind.needs_estimator and isinstance(self.rule, kind):
                 raise ValueError(f'the {name} rule needs an estimator, or estimator = "perfect"')
         if estimator is None and self.limits_above is not None:
             raise ValueError("limits_above needs an estimator to say what the status is")
         return self
+
+    @property
+    def reads_lengths(self) -> bool:
+        """Whether its rule or its estimator may look at lengths. If not, none are simulated."""
+        by_rule = getattr(self.rule, "uses_lengths", type(self.rule) not in RULES.values())
+        return bool(by_rule) or (
+            self.estimator not in (None, PERFECT) and reads_lengths(self.estimator)
+        )
 
     def starting_tac(self, data: Observations, first_year: int) -> float:
         """The TAC taken to be in force before the first cycle."""

@@ -100,7 +100,7 @@ class ManagedRun:
     decisions: list[Decision]  # One for each cycle.
     assessments: list[JudgedAssessment]  # One for each cycle, or none if nothing is fitted.
     truth: TrueYears  # The projected years.
-    data: Observations  # All that was reported, from the first year of history.
+    data: Observations  # The catch and indices reported, from the first year of history.
     mix_error: MixError
     sbmsy_moved: float  # Mean SBmsy as judged, over that of the recent fleet mix.
 

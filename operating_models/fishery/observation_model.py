@@ -6,6 +6,7 @@ The exponent is made here, as `offsets`. `Replicate.index_values` applies it to 
 """
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Annotated, NamedTuple, Self
 
@@ -25,6 +26,8 @@ from operating_models.common.settings import (
     by_name,
     require_known,
 )
+from operating_models.dynamics.history import History
+from operating_models.fishery.length_plans import LengthPlan, LengthsBySource, plan_lengths
 from operating_models.fishery.observations import Observations
 from operating_models.stock.discards import Discards
 
@@ -64,6 +67,9 @@ class ObservationSettings(Settings):
     """Share of simulated catch that is reported, by fleet."""
     discards_reported: Fraction | dict[str, Fraction] = 1.0
     """Share of dead discards that the catch data include, now and in the past, by fleet."""
+    lengths: LengthsBySource = True
+    """How lengths are sampled, by fleet or index: a table, a list of them, or `false` for no more.
+    Default: real series go on if they have a sample in the last three catch years."""
 
 
 class Calibration(NamedTuple):
@@ -89,6 +95,7 @@ class ObservationModel:
     catch_sd: float
     reported_fraction: Array  # (fleet,)
     discards_reported: Array  # (fleet,)
+    length_plans: tuple[LengthPlan, ...] = ()
 
     @classmethod
     def build(cls, settings: ObservationSettings, data: Observations, years: Array) -> Self:
@@ -150,6 +157,21 @@ class ObservationModel:
         ]
         return replace(self, discards_reported=np.array(reported))
 
+    def with_lengths(self, settings: ObservationSettings, history: History) -> Self:
+        """The model with a plan for each series of lengths, which needs the stock and its gear."""
+        real, last = self.real, int(self.real.years[-1])
+        going_on = real.index_names if settings.continuing is None else settings.continuing
+        stopped = {*real.index_names} - {*going_on, *settings.simulated}
+        plans = plan_lengths(
+            settings.lengths,
+            real.lengths,
+            history,
+            real.years[0] + np.arange(len(self.sampled)),
+            current_from=last + 1 - CURRENT_YEARS - len(real.assumed_years),
+            survey_ends=settings.last_year | dict.fromkeys(stopped, last),
+        )
+        return replace(self, length_plans=plans)
+
     def proportional(self, added_variance: float) -> Observations:
         """The real indices with hyperstability and creep taken out, for conditioning."""
         real = self.real
@@ -176,6 +198,7 @@ class ObservationModel:
             catch=np.ones((years, len(real.fleets))),
             indices=indices,
             se=self.assumed_se(),
+            lengths=tuple(deepcopy(plan.series) for plan in self.length_plans),
         )
 
     def calibrate(self, abundance: Array) -> Calibration:

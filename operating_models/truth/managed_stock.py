@@ -1,5 +1,6 @@
 """A replicate under management: advice goes in, and catches and data come out."""
 
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,9 @@ from operating_models.common.settings import Array
 from operating_models.dynamics.population import Population, ReferencePoints
 from operating_models.dynamics.trajectory import F, Trajectory
 from operating_models.fishery.implementation import Effort, ExactEffort
+from operating_models.fishery.lengths import LengthSeries
 from operating_models.fishery.observations import Observations
+from operating_models.truth.length_record import LengthRecord
 from operating_models.truth.mixes import as_mix, death_rates, yearly_mixes
 from operating_models.truth.perfect_advice import TacSolver
 from operating_models.truth.replicate import Replicate
@@ -29,6 +32,7 @@ class ManagedStock:
         self.fleets: list[Array] = []  # (year, fleet, column) for each advance.
         self._unobserved: list[Trajectory] = []
         self._catch, self._indices = replicate.catch, replicate.indices
+        self._record: LengthRecord | None = None
 
     @property
     def year(self) -> int:
@@ -117,8 +121,21 @@ class ManagedStock:
             )
         return twin
 
-    def observations(self) -> Observations:
-        """Everything that has been reported so far."""
+    def _lengths(self) -> tuple[LengthSeries, ...]:
+        """The samples so far. They are simulated only now, as most procedures never ask."""
+        replicate = self.replicate
+        if replicate.past_lengths is None:
+            real = self.model.observation_model.real.lengths
+            return deepcopy(real) if real and not replicate.resimulated else ()
+        record = self._record = self._record or replicate.past_lengths.copy()
+        rows = slice(record.year - int(self.model.future[0]), self.elapsed)
+        if rows.start < rows.stop:
+            annual, fleets = np.concatenate(self.annual[1:]), np.concatenate(self.fleets)
+            record.add_years(annual[rows], fleets[rows], replicate.environment.scaling[rows])
+        return record.series()
+
+    def observations(self, *, lengths: bool = True) -> Observations:
+        """Everything that has been reported so far, or all but the `lengths`."""
         known = len(self.model.history.years) + self.elapsed
         if self._unobserved:
             rows = slice(len(self._catch), known)
@@ -135,4 +152,6 @@ class ManagedStock:
             catch=self._catch.copy(),  # A plug-in may write into what it is given.
             indices=self._indices.copy(),
             se=self.model.assumed_se[:known].copy(),
+            lengths=self._lengths() if lengths else (),
+            added_se=dict(self.model.observation_model.real.added_se),
         )

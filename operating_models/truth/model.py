@@ -11,6 +11,7 @@ from operating_models.common.settings import Array
 from operating_models.common.variation import dotted
 from operating_models.dynamics.history import History, RegimeShift
 from operating_models.fishery.implementation import ImplementationModel
+from operating_models.fishery.length_gear import LengthGear
 from operating_models.fishery.observation_model import ObservationModel
 from operating_models.stock.at_age import LEAST_RETENTION, kept_share
 
@@ -56,6 +57,12 @@ class OperatingModel:
     def assumed_se(self) -> Array:
         """See `ObservationModel.assumed_se`."""
         return self.observation_model.assumed_se()
+
+    @cached_property
+    def length_gear(self) -> LengthGear:
+        """What each source of lengths catches."""
+        assert isinstance(self.history, AgeHistory)
+        return LengthGear(self.history)
 
     @cached_property
     def quota_in_numbers(self) -> Array:

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from operating_models.age_structured.population import AgePopulation
 from operating_models.common.random_streams import stream
 from operating_models.common.settings import Array
 from operating_models.dynamics.trajectory import (
@@ -19,7 +20,9 @@ from operating_models.dynamics.trajectory import (
     Environment,
 )
 from operating_models.fishery.implementation import QuotaBasis
+from operating_models.fishery.length_plans import why_no_lengths
 from operating_models.stock.at_age import IN_WEIGHT
+from operating_models.truth.length_record import LengthRecord
 from operating_models.truth.model import OperatingModel
 from operating_models.truth.references import TrueReferences
 
@@ -32,7 +35,7 @@ class Replicate:
     random stream, drawn year by year, so a longer run only adds to it.
 
     `draw` holds one row of the history's unknowns, of its `deviations` and of any `values` of the
-    model's `parameters`. With `resimulate`, real index values are replaced by simulated ones too.
+    model's `parameters`. With `resimulate`, real indices and lengths are simulated anew too.
 
     Attributes
     ----------
@@ -70,6 +73,7 @@ class Replicate:
         if "values" in draw:
             model = model.with_values(draw["values"][0])
         self.model, self._keys = model, (seed, model.name, number)
+        self._draw, self.resimulated = draw, resimulate
         history, fleets = model.history, model.implementation
         observation_model = model.observation_model
         past, years = len(history.years), len(model.future)
@@ -176,6 +180,19 @@ class Replicate:
         real = self.model.observation_model.real.indices
         simulated = self.index_values(self.past.abundance[0], slice(len(self.model.history.years)))
         return simulated if resimulate else np.where(np.isnan(real), simulated, real)
+
+    @cached_property
+    def past_lengths(self) -> LengthRecord | None:
+        """The lengths up to the last catch year. None if this replicate simulates none."""
+        plans = self.model.observation_model.length_plans
+        is_due = any(self.resimulated or len(plan.due_years) for plan in plans)
+        if not is_due or why_no_lengths(self.model.history):
+            return None
+        assert isinstance(self.population, AgePopulation)
+        first = self.model.history.start(self._draw, self.population.first_deviation).population
+        record = LengthRecord(self.model, first.state[0], self._keys, resimulate=self.resimulated)
+        record.add_years(self.past.annual[0], self.past.fleets[0], self.population.past[0].scaling)
+        return record
 
     def reported_catch(self, fleets: Array, rows: slice) -> Array:
         """What the fleets (year, fleet, column) report, each in its own unit."""
