@@ -7,7 +7,6 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag
 
 from mse.common.wording import span
-from mse.data.tables.series import Series
 from operating_models.common.errors import InputError, warn
 from operating_models.common.settings import NonNegative
 from operating_models.fishery.observations import Observations
@@ -30,16 +29,15 @@ AssumedCatch = Annotated[
 
 
 def years_to_assume(
-    stated: AssumedCatch | None, last_catch: int, indices: list[Series], limit: int, least: int
+    stated: AssumedCatch | None, last_catch: int, seen: list[int], limit: int, least: int
 ) -> tuple[int, ...]:
     """The years after the last catch that need an assumed one.
 
-    They run to the newest index value, or to the year `least` if that is later, but never past the
-    year `limit`.
+    They run to the newest of the years `seen`, which have an index value or a length sample, or to
+    the year `least` if that is later, but never past the year `limit`.
     """
     if stated is None:
         return ()
-    seen = [year for index in indices for year, value in index.values.items() if value > 0]
     end = max([min(least, limit), *(year for year in seen if year <= limit)])
     years = tuple(range(last_catch + 1, end + 1))
     if not years:

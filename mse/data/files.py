@@ -40,14 +40,18 @@ class Files:
         self.contents[name] = content
         return name
 
+    def layout(self, table: Table) -> Layout:
+        """The header and all the rows of a table."""
+        sheet = table.file, table.sheet, table.encoding, table.year_column
+        if sheet not in self._layouts:
+            self._layouts[sheet] = open_layout(table, self.content(table.file))
+        return self._layouts[sheet]
+
     def reader(self, table: Table) -> TableReader:
         """A reader for a table."""
         key = table.model_dump_json()
         if key not in self._readers:
-            sheet = table.file, table.sheet, table.encoding, table.year_column
-            if sheet not in self._layouts:
-                self._layouts[sheet] = open_layout(table, self.content(table.file))
-            self._readers[key] = TableReader(table, self._layouts[sheet])
+            self._readers[key] = TableReader(table, self.layout(table))
         return self._readers[key]
 
     def clear_caches(self) -> None:

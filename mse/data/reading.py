@@ -12,7 +12,17 @@ from mse.common.wording import quoted, span
 from mse.data.assumed_catch import with_assumed_catch, years_to_assume
 from mse.data.files import Files
 from mse.data.index_errors import read_errors
-from mse.data.newer_values import NewerValues
+from mse.data.lengths.reading import (
+    Surveys,
+    TableAsRead,
+    as_series,
+    describe_lengths,
+    read_table,
+    warn_of_earlier,
+    with_known_sources,
+    within_years,
+)
+from mse.data.newer_values import NewerLengths, NewerValues
 from mse.data.screening.doubts import doubt_catches, doubt_indices, doubt_names
 from mse.data.screening.labels import check_labels
 from mse.data.screening.statement import TableStatement, describe_table
@@ -21,11 +31,11 @@ from mse.data.screening.totals import without_totals
 from mse.data.screening.values import Role, by_year
 from mse.data.settings import DataSettings
 from mse.data.sheets.cells import fold
-from mse.data.sheets.remarks import Remarks, recording, remark
+from mse.data.sheets.remarks import Remarks, doubt, recording, remark
 from mse.data.tables.series import Series
 from operating_models.common.errors import InputError, warn
 from operating_models.common.settings import Array, by_name
-from operating_models.common.table_settings import Table
+from operating_models.common.table_settings import Table, as_list
 from operating_models.fishery.observations import Observations
 
 ALL_YEARS = (0, 9999)  # In place of `data.years`, if that is not given.
@@ -38,6 +48,7 @@ class DataAsRead(NamedTuple):
     newer: list[NewerValues]  # Index values that are later than the observations.
     statements: list[TableStatement]  # One for each table.
     remarks: Remarks
+    newer_lengths: list[NewerLengths]
 
 
 def read_data(
@@ -46,6 +57,7 @@ def read_data(
     spellings: Iterable[str],
     absolute: Iterable[str],
     until: int,
+    surveys: Surveys,
 ) -> DataAsRead:
     """Read and check the tables. If `effort` is given, it takes the place of the catch.
 
@@ -54,7 +66,8 @@ def read_data(
     least to the year `until`, so that the cells of a grid end together.
     """
     with recording() as remarks, np.errstate(over="ignore", invalid="ignore"):
-        return _read_data(settings, files, set(spellings), set(map(fold, absolute)), until, remarks)
+        folded = set(map(fold, absolute))
+        return _read_data(settings, files, set(spellings), folded, until, surveys, remarks)
 
 
 def _read_data(
@@ -63,6 +76,7 @@ def _read_data(
     used: set[str],
     absolute: set[str],
     until: int,
+    surveys: Surveys,
     remarks: Remarks,
 ) -> DataAsRead:
     spelt = {fold(name): name for name in sorted(used)}
@@ -80,8 +94,11 @@ def _read_data(
         if settings.indices
         else []
     )
+    lengths = _read_lengths(settings, files, names(fleets), names(listed), surveys)
     _, last = settings.years or ALL_YEARS
-    assumed = years_to_assume(settings.assumed_catch, int(recorded[-1]), listed, last, until)
+    seen = [year for index in listed for year, value in index.values.items() if value > 0]
+    seen += [own.key.year for table in lengths for own in table.found]
+    assumed = years_to_assume(settings.assumed_catch, int(recorded[-1]), seen, last, until)
     years = np.arange(recorded[0], recorded[-1] + len(assumed) + 1)
     _warn_of_missing_ends(settings, fleets, years)
     newer = [own for index in listed for own in _newer_values(index, years, last)]
@@ -95,6 +112,9 @@ def _read_data(
     errors = read_errors(settings, files, indices, years)
     se = weighting.apply(years, names(indices), values, errors)
     _warn_of_ineffective_weighting(weighting, names(indices), values)
+    added = np.where(np.isfinite(values), se - errors, 0.0).max(axis=0)
+    newer_lengths = _newer_lengths(lengths, int(years[-1]), last)
+    lengths = _usable_lengths(settings, lengths, years, surveys)
     data = Observations(
         years=years,
         fleets=names(fleets),
@@ -104,9 +124,57 @@ def _read_data(
         indices=values,
         se=np.where(np.isfinite(values), se, 0.0),
         assumed_years=assumed,
+        lengths=as_series(lengths),
+        added_se={name: float(own) for name, own in zip(names(indices), added, strict=True) if own},
     )
     data = with_assumed_catch(data, settings.assumed_catch, settings.catch_unit)
-    return DataAsRead(data, newer, _statements(settings, files, fleets, indices), remarks)
+    statements = [*_statements(settings, files, fleets, indices), *map(describe_lengths, lengths)]
+    return DataAsRead(data, newer, statements, remarks, newer_lengths)
+
+
+def _read_lengths(
+    settings: DataSettings,
+    files: Files,
+    fleets: tuple[str, ...],
+    indices: tuple[str, ...],
+    surveys: Surveys,
+) -> list[TableAsRead]:
+    tables = [read_table(table, files) for table in as_list(settings.lengths)]
+    others = [own for own in (settings.catch, settings.effort, settings.indices) if own and tables]
+    readers = map(files.reader, others)
+    in_files = [name for own in readers for name in (*own.names, *own.every_label)]
+    return [with_known_sources(own, fleets, indices, in_files, surveys) for own in tables]
+
+
+def _newer_lengths(tables: list[TableAsRead], end: int, last: int) -> list[NewerLengths]:
+    """The samples that are later than the catch, with a warning, and those after `data.years`."""
+    found = []
+    for table in tables:
+        if later := [own for own in table.found if end < own.key.year <= last]:
+            found.append(NewerLengths.of([own.key[:2] for own in later], "catch"))
+            warn(f"{later[0].place}: {found[-1].explain()}")
+        if beyond := [own.key[:2] for own in table.found if own.key.year > last]:
+            found.append(NewerLengths.of(beyond, "data.years"))
+    return found
+
+
+def _usable_lengths(
+    settings: DataSettings,
+    tables: list[TableAsRead],
+    years: Array,
+    surveys: Surveys,
+) -> list[TableAsRead]:
+    """The samples within `years`. Warns of those before the catch."""
+    tables = [within_years(own, *(settings.years or ALL_YEARS)) for own in tables]
+    for table in tables:
+        warn_of_earlier(table, int(years[0]))
+    tables = [within_years(own, years[0], years[-1]) for own in tables]
+    if tables and not surveys.as_written and not any(own.found for own in tables):
+        doubt(
+            f"{tables[0].table.file}: no length sample is used, as none is of the fleets and "
+            f"indices in use in {years[0]} to {years[-1]}. Check them, or remove data.lengths"
+        )
+    return tables
 
 
 def _newer_values(index: Series, years: Array, last: int) -> list[NewerValues]:

@@ -6,6 +6,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from estimators.weighting import Weighting
 from mse.data.assumed_catch import AssumedCatch
+from mse.data.lengths.settings import LengthTables
 from mse.data.sheets.cells import fold
 from mse.data.tables.overlap import read_different_rows, share_cells
 from operating_models.common.settings import LogSd, Positive, Settings, YearRange
@@ -41,12 +42,14 @@ class DataSettings(Settings):
     One value, or a table by index. Default: `log`, with a warning if they look otherwise."""
     cv: Errors | None = None
     """CV of each index value, in place of `se`; converted to a log SD."""
+    lengths: LengthTables | None = None
+    """Length samples: one table, or a list of them."""
     years: YearRange | None = None
     """First and last year to use."""
     assumed_catch: AssumedCatch | None = None
-    """Total catch in weight in the years from the last catch to the newest index value: one number,
-    a list with one for each year, or `last` to repeat the last catch. Default: those index values
-    are left out."""
+    """Total catch in weight in the years from the last catch to the newest index value or length
+    sample: one number, a list with one for each year, or `last` to repeat the last catch. Default:
+    those newer data are left out."""
     catch_unit: str = "t"
     """Unit of catch in weight, for labels."""
     mean_weight: dict[str, Positive] = Field(default_factory=dict)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mse.common import limits
 from mse.data.files import Files
+from mse.data.lengths.settings import LengthTable
 from operating_models.common.errors import InputError, suggest
 from operating_models.common.table_settings import Table
 
@@ -41,7 +42,10 @@ def edited(raw: Raw, changes: Mapping[str, Any], unset: Iterable[str] = ()) -> R
 def _replace(table: Any, key: str, value: Any, whole: str) -> Raw:
     """A copy of `table` with `value` at the dotted `key`. `whole` is the full key, for messages."""
     limits.require_within(key.count("."), limits.KEY_PARTS, f"'{whole[:60]}': dots", "Check it")
-    if isinstance(table, str) and key.split(".")[0] in Table.model_fields:
+    if (
+        isinstance(table, str)
+        and key.split(".")[0] in Table.model_fields | LengthTable.model_fields
+    ):
         table = {"file": table}
     if not isinstance(table, dict):
         raise InputError(f"'{whole}' cannot be set, because what holds '{key}' is not a table")

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,7 +13,8 @@ from pydantic import BaseModel
 
 from mse.data.assumed_catch import describe_assumption
 from mse.data.files import Files
-from mse.data.newer_values import NewerValues
+from mse.data.lengths.reading import Surveys
+from mse.data.newer_values import NewerLengths, NewerValues
 from mse.data.reading import DataAsRead, read_data
 from mse.data.sheets.text import decode, read_bytes
 from mse.scenario.bundled import FILE_NAME, bundled_folders
@@ -93,21 +95,33 @@ class Scenario:
             name = f"{section}.NAME" if section in ("estimators", "procedures") else section
             raise InputError(f"{self.source}: this command needs the section [{name}]")
 
+    @cached_property
+    def _as_written(self) -> "Scenario":
+        return Scenario(self.base, self.source, self.files) if self.base else self
+
     def _read(self) -> DataAsRead:
         self.require("data")
         data = self.settings.data
         assert data is not None
         spellings, until = frozenset(_series_names(self.settings)), 0
-        if self.base and "data" in self.base and data.assumed_catch is not None:
-            # A cell that leaves out the newest index must still end when the others do.
-            written = Scenario(self.base, self.source, self.files)
-            until = max(written.series.assumed_years, default=0)
+        surveys = Surveys(_declared_indices(self.settings) if data.lengths else frozenset())
+        if self.base and "data" in self.base and (data.assumed_catch is not None or data.lengths):
+            written = self._as_written.series
+            if data.assumed_catch is not None:
+                # A cell that leaves out the newest index must still end when the others do.
+                until = max(written.assumed_years, default=0)
+            if data.lengths:
+                sampled = {own.source for own in written.lengths} - surveys.declared
+                names = {*written.fleets, *written.index_names, *sampled}
+                surveys = surveys._replace(as_written=frozenset(names))
         absolute = frozenset(
             _series_names([own.get("q_priors") for own in self.settings.estimators.values()])
         )
-        key = f"{data.model_dump_json()} {until}", spellings, absolute
+        key = f"{data.model_dump_json()} {until}", spellings, absolute, surveys
         if key not in self.files.readings:
-            self.files.readings[key] = read_data(data, self.files, spellings, absolute, until)
+            self.files.readings[key] = read_data(
+                data, self.files, spellings, absolute, until, surveys
+            )
             self._log_what_was_read(self.files.readings[key])
         reading: DataAsRead = self.files.readings[key]
         return reading
@@ -131,19 +145,23 @@ class Scenario:
         return self._read().newer
 
     @property
+    def newer_lengths(self) -> list[NewerLengths]:
+        """The length samples that were left out because the data end before them."""
+        return self._read().newer_lengths
+
+    @property
     def data_notes(self) -> dict[str, str]:
         """What a report must say about the end of the data, as attributes for stored results.
 
-        `assumed_catch` says which years' catch was assumed, and `left_out` which newer index values
-        had no catch to go with them. Each is absent when there is nothing to say.
+        `assumed_catch` says which years' catch was assumed, and `left_out` which newer indices or
+        lengths had no catch to go with them. Each is absent when there is nothing to say.
         """
         if self.settings.data is None:
             return {}
+        newer: list[NewerValues | NewerLengths] = [*self.newer_values, *self.newer_lengths]
         notes = {
             "assumed_catch": describe_assumption(self.series, self.settings.data.catch_unit),
-            "left_out": ". ".join(
-                own.explain() for own in self.newer_values if own.cause == "catch"
-            ),
+            "left_out": ". ".join(own.explain() for own in newer if own.cause == "catch"),
         }
         if notes["assumed_catch"] and "assumed_catch" in repr(self.raw.get("grid")):
             notes["assumed_catch"] += ". That is the scenario as written; its grid has other values"
@@ -168,7 +186,7 @@ class Scenario:
 
     @property
     def data(self) -> Observations:
-        """The real catch and indices, as the estimators get them."""
+        """The real catch, indices and lengths, as the estimators get them."""
         if self.settings.data and self.settings.data.effort:
             raise InputError(
                 f"{self.source}: its history is simulated from effort, so there are no real data. "
@@ -206,6 +224,13 @@ def _series_names(value: Any) -> Iterator[str]:
     elif isinstance(value, list):
         for item in value:
             yield from [item] if isinstance(item, str) else _series_names(item)
+
+
+def _declared_indices(settings: ScenarioSettings) -> frozenset[str]:
+    """The indices that the models describe. One may have lengths though it has no values."""
+    tables = [own.get("indices") for own in settings.estimators.values()]
+    tables += [getattr(settings.operating_model, "indices", None), settings.observation.simulated]
+    return frozenset(name for own in tables if isinstance(own, dict) for name in own)
 
 
 _ESTIMATOR_NAME_KEYS = (

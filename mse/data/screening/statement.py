@@ -9,7 +9,7 @@ from mse.data.sheets.cells import fold
 from mse.data.sheets.remarks import doubt
 from mse.data.tables.reader import TableReader
 from mse.data.tables.series import Series
-from operating_models.common.table_settings import as_list
+from operating_models.common.table_settings import Table, as_list
 
 VERBS = {"catch": "summed as catch", "effort": "taken as effort", "index": "fitted as indices"}
 
@@ -20,6 +20,15 @@ class TableStatement(NamedTuple):
     text: str
     is_guess: bool  # The scenario left a choice among several columns to us.
     omits: bool  # Rows or columns of numbers were left out, or rows were combined.
+
+
+def conditions_of(table: Table) -> str:
+    """A table's `where` and `where_not` in words; empty if it has neither."""
+    return " and ".join(
+        f"{heading} is {word}{' or '.join(map(str, as_list(labels)))}"
+        for word, given in (("", table.where), ("not ", table.where_not))
+        for heading, labels in (given or {}).items()
+    )
 
 
 def describe_table(
@@ -42,13 +51,8 @@ def describe_table(
         for kind, position in reader.roles.errors.items()
         if fold(layout.title(position)) in elsewhere
     ]
-    conditions = [
-        f"{heading} is {word}{' or '.join(map(str, as_list(labels)))}"
-        for word, given in (("", table.where), ("not ", table.where_not))
-        for heading, labels in (given or {}).items()
-    ]
-    if conditions:
-        parts.append(f"{len(layout.rows):,} rows were read, where {' and '.join(conditions)}")
+    if conditions := conditions_of(table):
+        parts.append(f"{len(layout.rows):,} rows were read, where {conditions}")
     if combined := quoted(map(layout.title, reader.combined_over)):
         parts.append(
             f"Rows were {'summed' if table.combine == 'sum' else 'averaged'} over {combined}"

@@ -1,0 +1,270 @@
+"""Gathering the rows of a table of lengths into samples."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple
+
+from mse.common.wording import quoted
+from mse.data.lengths.labels import PARTS, SEXES, STOCK_SYNTHESIS, Bin, meaning_of, read_bin
+from mse.data.lengths.roles import Roles
+from mse.data.lengths.settings import LengthTable
+from mse.data.sheets.cells import Cell, Row, fold, tidy
+from mse.data.sheets.numbers import interpretations, is_missing
+from mse.data.sheets.remarks import doubt
+from mse.data.sheets.years import MONTHS
+from mse.data.tables.layout import Layout
+from mse.data.tables.parsing import NumberParser
+from mse.data.tables.rows import ChosenRows, is_match
+from operating_models.common.errors import InputError, suggest
+from operating_models.common.table_settings import as_list
+
+
+class SampleKey(NamedTuple):
+    """What the rows of one sample share."""
+
+    source: str  # Blank if the table does not say.
+    year: int
+    part: str
+    label: str
+    timing: float | None
+    sizes_at: float | None
+
+
+@dataclass
+class Sample:
+    """The fish of one sample, by sex and then by bin. A blank cell has no entry."""
+
+    key: SampleKey
+    line: int  # Its first row.
+    fish: dict[str, dict[Bin, float]] = field(default_factory=dict)
+    # By the sex that the row states, and then by the piece, where several rows are combined.
+    sizes: dict[str, dict[object, float]] = field(default_factory=dict)
+
+    @property
+    def bins(self) -> frozenset[Bin]:
+        """The bins that have a number for any sex."""
+        return frozenset().union(*self.fish.values())
+
+    def total(self, sex: str | None = None) -> float:
+        """The sum of the counts of one sex, or of all."""
+        return sum(sum(own.values()) for name, own in self.fish.items() if sex in (name, None))
+
+    def place(self, file: str) -> str:
+        """The sample, for a message."""
+        return f"{file}, row {self.line} ({f'{self.key.source} {self.key.year}'.strip()})"
+
+
+class SampleReader:
+    """Reads the chosen rows of a table."""
+
+    def __init__(self, table: LengthTable, whole: Layout, chosen: ChosenRows, roles: Roles) -> None:
+        self.table, self.roles, self.layout, self.years = table, roles, chosen.layout, chosen.years
+        self._parser = NumberParser(table.table, whole, chosen.layout)
+        self._numbers: dict[tuple[int, Cell], float | None] = {}
+        self._spellings: dict[str, str] = {}
+        self._first_rows: dict[object, Row] = {}
+        self._fleet_codes = {fold(code): name for code, name in table.fleet_codes.items()}
+        self._unused: list[int] = []  # Rows with fish under a sex that is not theirs.
+        # Labels, such as the quarter, that mark the pieces of a sample which are added up.
+        self._pieces = [n for n in roles.others if not self._is_measurement(n)]
+
+    def read(self) -> list[Sample]:
+        """The samples of the fleets and years to use, in the order of their first rows."""
+        table, samples = self.table, dict[SampleKey, Sample]()
+        first, last = table.years or (0, 9999)
+        wanted = set(map(fold, table.fleets or ()))
+        for row, year in zip(self.layout.rows, self.years, strict=True):
+            source = self._source(row)
+            if first <= year <= last and (not wanted or fold(source) in wanted):
+                label = " ".join(fold(row.cells[n]) for n in self.roles.sample)
+                times = self._timing(row), self._share_of_year(row, "sizes_at")
+                key = SampleKey(source, year, self._coded(row, "part") or "all", label, *times)
+                self._add(samples.setdefault(key, Sample(key, row.line)), row)
+        for name in table.fleets or ():
+            if fold(name) not in self._spellings:
+                hint = suggest(name, self._spellings.values())
+                raise InputError(f"{table.file}: fleets: no row has '{name}'. {hint}")
+        if not samples:
+            raise InputError(f"{table.file}: no row is of the years and fleets that are chosen")
+        if self._unused:
+            doubt(
+                f"{table.file}, row {self._unused[0]}: fish in the columns of another sex than the "
+                f"row's were left out ({len(set(self._unused))} rows in all). Check their sex"
+            )
+        return list(samples.values())
+
+    def _add(self, sample: Sample, row: Row) -> None:
+        stated = self._coded(row, "sex")
+        own_bin = None if self.roles.is_wide else self._bin(row)
+        if self.roles.counts and not self.table.combine:
+            self._refuse_repeat((sample.key, stated, own_bin), row)
+        if stated == "joint" and not any(own.sex for own in self.roles.counts):
+            raise InputError(
+                f"{self.layout.file}, row {row.line}: a joint sample needs columns for each sex, "
+                "headed like f50 and m50. Or give it a row of females and a row of males"
+            )
+        for position, sex, column_bin in self.roles.counts or [(None, "", None)]:
+            count = 1.0 if position is None else self._number(row, position)
+            if sex and stated in ("female", "male", "pooled") and sex != stated:
+                # Stock Synthesis keeps pooled fish in the females' columns, and skips the males'.
+                is_skipped = sex == "male" and self.table.sex_codes == "stock-synthesis"
+                if stated != "pooled" or is_skipped:
+                    self._unused += [row.line] * bool(count)
+                    continue
+                sex = stated
+            if count is not None:
+                fish, where = (
+                    sample.fish.setdefault(sex or stated or "pooled", {}),
+                    column_bin or own_bin,
+                )
+                assert where is not None
+                fish[where] = fish.get(where, 0.0) + count
+        self._add_size(sample, row, stated)
+
+    def _add_size(self, sample: Sample, row: Row, stated: str) -> None:
+        position = self.roles.single.get("sample_size")
+        if position is None or (size := self._number(row, position)) is None:
+            return
+        piece: object = None
+        if self.table.combine:
+            labels = tuple(row.cells[n] for n in (self.layout.year_column, *self._pieces))
+            piece = row.line if self.roles.is_wide else labels
+        sizes = sample.sizes.setdefault(stated or "joint", {})
+        if sizes.setdefault(piece, size) != size:
+            raise InputError(
+                f"{self.layout.place(position, row.line)}: the sample size is {size:g}, but "
+                f"{sizes[piece]:g} in an earlier row of the same sample, which starts in row "
+                f"{sample.line}. Repeat one size on all its rows, or tell the samples apart with "
+                "sample_column. If these are the fish in each bin, name them with count_column"
+            )
+
+    def _is_measurement(self, position: int) -> bool:
+        """Whether a column has a value for each bin, as a proportion does, and labels nothing."""
+        if self.roles.is_wide or not self.table.combine:
+            return False
+        length = self.roles.single["length"]
+        rows = self.layout.rows
+        steps = [(a, b) for (_, a), (_, b) in pairwise(rows) if a[length] != b[length]]
+        changes = sum(a[position] != b[position] for a, b in steps)
+        return self.layout.has_numbers(position) and changes > len(steps) / 2
+
+    def _refuse_repeat(self, key: object, row: Row) -> None:
+        first = self._first_rows.setdefault(key, row)
+        if first is row:
+            return
+        labels = [self.layout.year_column, *self.roles.others]
+        differing = [self.layout.title(n) for n in labels if first.cells[n] != row.cells[n]]
+        what = "sample" if self.roles.is_wide else "bin of the same sample"
+        apart = f'sample_column = "{differing[0]}"' if differing else "a column headed sample"
+        raise InputError(
+            f"{self.layout.file}, row {row.line}: this is the same {what} as row {first.line}"
+            + f", but for {quoted(differing, 4)}" * bool(differing)
+            + f'. Remove one, tell them apart with {apart}, or add them up with combine = "sum"'
+        )
+
+    def _source(self, row: Row) -> str:
+        position = self.roles.single.get("fleet")
+        name = self.table.fleet or "" if position is None else tidy(row.cells[position])
+        if position is not None and not name:
+            place = self.layout.place(position, row.line)
+            raise InputError(f"{place}: name the fleet or index, in every row")
+        name = self._fleet_codes.get(fold(name), name)
+        return self._spellings.setdefault(fold(name), name)
+
+    def _coded(self, row: Row, role: str) -> str:
+        """A row's sex or part; blank if the table does not say."""
+        position = self.roles.single.get(role)
+        if position is None:
+            return getattr(self.table, role) or ""
+        cell, given = row.cells[position], getattr(self.table, f"{role}_codes") or {}
+        codes = STOCK_SYNTHESIS[role] if isinstance(given, str) else given
+        for code, meaning in codes.items():
+            if is_match(cell, code) or (code.isdecimal() and is_match(cell, int(code))):
+                return meaning
+        if found := meaning_of(cell, SEXES if role == "sex" else PARTS):
+            return found
+        place = self.layout.place(position, row.line)
+        allowed = "female, male or pooled" if role == "sex" else "all, retained or discarded"
+        example = f'{role}_codes = {{ "{tidy(cell)}" = "..." }}'
+        if self._is_blank(cell):
+            if all(map(self._is_blank, set(self.layout.column(position)))):
+                return ""
+            raise InputError(
+                f"{place}: the {role} is blank. Write {allowed}, or say what a blank means, "
+                f"with {example}"
+            )
+        if interpretations(cell):
+            raise InputError(
+                f"{place}: '{tidy(cell)}' is a code, and databases differ in what it means. Say "
+                f'whether it is {allowed}, with {example}, or set {role}_codes = "stock-synthesis"'
+            )
+        raise InputError(f"{place}: '{tidy(cell)}' is not {allowed}. Correct it, or set {example}")
+
+    def _bin(self, row: Row) -> Bin:
+        position = self.roles.single["length"]
+        cell = row.cells[position]
+        if interpretations(cell) and not str(cell).startswith("+"):
+            length = self._number(row, position)
+            found = None if length is None else Bin(length)
+        else:
+            found = read_bin(tidy(cell), self.table.decimal)
+        if found is None:
+            raise InputError(
+                f"{self.layout.place(position, row.line)}: '{tidy(cell)}' is not a length, such "
+                "as 50, 50-55 or 300+. Correct it, or leave the row out with where_not"
+            )
+        return found
+
+    def _timing(self, row: Row) -> float | None:
+        position = self.roles.single.get("month")
+        if position is None:
+            return self._share_of_year(row, "timing")
+        cell = row.cells[position]
+        if self._is_blank(cell):
+            return None
+        if fold(cell)[:3] in MONTHS:
+            return MONTHS.index(fold(cell)[:3]) / 12
+        month = min(interpretations(cell).values(), default=0)
+        if not 1 <= month < 13:
+            raise InputError(
+                f"{self.layout.place(position, row.line)}: '{tidy(cell)}' is not a month from 1 "
+                f'to 12. Correct it, or set ignore = ["{self.layout.title(position)}"]'
+            )
+        return (month - 1) / 12
+
+    def _share_of_year(self, row: Row, role: str) -> float | None:
+        position = self.roles.single.get(role)
+        if position is None or (share := self._number(row, position)) is None:
+            return None
+        if share > 1:
+            raise InputError(
+                f"{self.layout.place(position, row.line)}: {share:g} is not a share of the year, "
+                "from 0 to 1. Correct it; months go in a column headed month"
+            )
+        return share
+
+    def _is_blank(self, cell: Cell) -> bool:
+        return is_missing(cell) or any(is_match(cell, own) for own in as_list(self.table.missing))
+
+    def _number(self, row: Row, position: int) -> float | None:
+        """A cell's number, which is not negative, or None if it is blank."""
+        key = position, row.cells[position]
+        if key not in self._numbers:
+            cell = row.cells[position]
+            place = self.layout.place(position, row.line)
+            self._numbers[key] = (
+                None if self._is_blank(cell) else self._parse(position, cell, place)
+            )
+        return self._numbers[key]
+
+    def _parse(self, position: int, cell: Cell, place: str) -> float:
+        readings = interpretations(cell)
+        if not readings or (self.table.decimal and self.table.decimal not in readings):
+            raise InputError(f"{place}: '{tidy(cell)}' is not a number. Correct it")
+        value = self._parser.parse(position, cell, place)
+        if not 0 <= value <= 1e30:
+            raise InputError(
+                f"{place}: {value:g} is {'negative' if value < 0 else 'too large'}. Correct it, "
+                f"or if it stands for no value, set missing = {value:g}"
+            )
+        return value
