@@ -6,12 +6,14 @@ from estimators.spm.estimator import SPM
 from mse.audit.findings import Finding, Findings, report
 from mse.audit.fishery import audit_implementation, audit_observation
 from mse.audit.formats import audit_fishery, audit_regime
+from mse.audit.lengths import audit_length_noise, audit_length_rule, audit_lengths
 from mse.audit.model import audit_model
 from mse.audit.procedure import audit_procedure, require_catch_for_priors
 from mse.audit.stock import audit_aspm
 from mse.conditioning.unconditioned import UnconditionedModel
+from mse.management.assessment import reads_lengths
 from mse.management.procedure import Procedure
-from mse.management.rules import RULES, BuiltInRule, IndexRule, RetentionBan
+from mse.management.rules import RULES, BuiltInRule, IndexRule, LengthRule, RetentionBan
 from mse.scenario.loading import Scenario
 from operating_models.common.errors import InputError
 
@@ -54,6 +56,10 @@ def audit_run(
         issubclass(own, RetentionBan) or not issubclass(own, BuiltInRule) for own in kinds
     )
     yield from audit_implementation(settings.implementation, settings.observation, model, may_ban)
+    readers = [own.estimator for own in procedures.values() if own.reads_lengths]
+    yield from audit_lengths(scenario, unconditioned, read=bool(readers), end=end, may_ban=may_ban)
+    if readers:
+        yield from audit_length_noise(scenario, model, readers, resimulated=False)
     for name, own in procedures.items():
         last_data_year = int(model.future[0]) - 1 - own.data_lag
         yield from audit_procedure(own, f"procedures.{_table_name(name)}", data, last_data_year)
@@ -64,6 +70,9 @@ def audit_run(
                 f"is '{index}', which does not continue, so the rule will soon have nothing to "
                 "follow. Add it to observation.continuing, or choose another",
             )
+        if isinstance(own.rule, LengthRule):
+            where = f"procedures.{_table_name(name)}"
+            yield from audit_length_rule(own.rule, where, model, last_data_year)
         yield from _simulated_surveys(own.estimator, scenario, _estimator_name(scenario, name))
         yield from audit_aspm(own.estimator, scenario, _estimator_name(scenario, name), data)
 
@@ -80,6 +89,10 @@ def audit_estimator_test(
     yield from audit_model(scenario, unconditioned, end)
     yield from audit_observation(scenario.settings.observation, model, end, resimulated=True)
     yield from audit_regime(scenario, end)
+    readers = [*filter(reads_lengths, estimators.values())]
+    yield from audit_lengths(scenario, unconditioned, read=bool(readers), end=end, may_ban=False)
+    if readers:
+        yield from audit_length_noise(scenario, model, readers, resimulated=True)
     for name, own in estimators.items():
         yield from _simulated_surveys(own, scenario, name)
         yield from audit_aspm(own, scenario, name, model.observation_model.example().until(end))

@@ -130,14 +130,15 @@ def _age_structured(
     settings: AgeStructured, scenario: Scenario, unconditioned: UnconditionedModel
 ) -> Findings:
     yield from audit_stock(settings, WHERE)
-    # An ASPM inherits these, and may have a use for what the operating model does not.
-    aspms = [own for own in scenario.settings.estimators.values() if own.get("type") == "aspm"]
-    if not unconditioned.is_fitted and not aspms:
+    # These estimators inherit its settings, and may have a use for what it does not.
+    estimators = scenario.settings.estimators.values()
+    heirs = [own for own in estimators if own.get("type") in ("aspm", "integrated")]
+    if not unconditioned.is_fitted and not heirs:
         yield from without_effect(settings, WHERE, "fixed_sd", _why_unfitted(unconditioned))
     data = unconditioned.model.observation_model.real
     for name in unused_curves(settings, data):
         # An unused curve is harmless, unless it is named after a fleet or an index.
-        if name in (*data.fleets, *data.index_names) and repr(name) not in repr(aspms):
+        if name in (*data.fleets, *data.index_names) and repr(name) not in repr(heirs):
             text = f"has no effect, as '{name}' is given another curve. Remove one of the two"
             yield Finding(f"{WHERE}.selectivity.{name}", text)
     if settings.deviations is None:

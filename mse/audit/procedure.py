@@ -10,13 +10,14 @@ from mse.management.rules import (
     IndexRatio,
     IndexRule,
     IndexTarget,
+    LengthRule,
     NoFishing,
     RetentionBan,
 )
 from mse.results.variables import FISHING_VARIABLE
 from mse.scenario.schema import ScenarioSettings
 from mse.scenario.statistics import SUPERSEDED, period_years
-from operating_models.common.errors import InputError
+from operating_models.common.errors import InputError, suggest
 from operating_models.common.settings import Array
 from operating_models.fishery.observations import Observations
 from operating_models.truth.settings import SurplusProduction
@@ -58,6 +59,46 @@ def audit_procedure(procedure: Procedure, where: str, data: Observations, seen: 
             yield Finding(f"{where}.data_lag", text)
     if isinstance(rule, IndexRule):
         yield from _index_windows(rule, where, data, seen)
+    if isinstance(rule, LengthRule):
+        yield from _length_windows(rule, where, data, seen)
+
+
+def _length_windows(rule: LengthRule, where: str, data: Observations, seen: int) -> Findings:
+    """A length rule that would have nothing to follow, or nothing to compare it with."""
+    try:
+        groups = rule.followed(data)
+    except InputError as error:
+        yield Finding(f"{where}:", str(error), is_error=True)
+        return
+    sources = list(dict.fromkeys(own.source for own in data.lengths))
+    if not groups:
+        key, text = "rule", "needs lengths. Give data.lengths or observation.lengths"
+        if sources and rule.source not in (None, *sources):
+            key = "source"
+            text = f"is '{rule.source}', which has no lengths. {suggest(str(rule.source), sources)}"
+        elif sources:
+            text = "finds no lengths of its part and sex. Change part or sex, or sample such fish"
+        yield Finding(f"{where}.{key}", text, is_error=True)
+        return
+    years = rule.reference_span(seen)
+    if rule.reference is not None:
+        yield from without_effect(rule, where, "reference_years", "reference is given")
+    elif not any(rule.reference_of(group, years) > 0 for group in groups.values()):
+        text = (
+            f"puts the target in {years[0]} to {years[-1]}, when the {rule.indicator_name} has no "
+            "value above 0. Give other years or a reference, or simulate the past with first_year"
+        )
+        yield Finding(f"{where}.reference_end", text, is_error=True)
+    elif years[-1] > seen:
+        yield _moving_target(where, years[-1], seen)
+
+
+def _moving_target(where: str, end: int, seen: int) -> Finding:
+    return Finding(
+        f"{where}.reference_end",
+        f"is {end}, but the data that set the first TAC end in {seen}, so the target rests "
+        f"on fewer years and moves as data arrive. Give {seen} or earlier",
+    )
 
 
 def _index_windows(rule: IndexRule, where: str, data: Observations, seen: int) -> Findings:
@@ -78,11 +119,7 @@ def _index_windows(rule: IndexRule, where: str, data: Observations, seen: int) -
             )
             yield Finding(f"{where}.reference_end", text, is_error=True)
         if end > seen:
-            yield Finding(
-                f"{where}.reference_end",
-                f"is {end}, but the data that set the first TAC end in {seen}, so the target rests "
-                f"on fewer years and moves as data arrive. Give {seen} or earlier",
-            )
+            yield _moving_target(where, end, seen)
     for key, length in spans.items():
         if key in rule.model_fields_set and seen - length + 1 < first:
             yield Finding(

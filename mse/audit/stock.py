@@ -1,6 +1,5 @@
 """Ignored settings of an age-structured model, whether it is the truth or an estimator."""
 
-from estimators.aspm.estimator import ASPM
 from mse.audit.biology import audit_biology
 from mse.audit.findings import Finding, Findings, without_effect
 from mse.data.sheets.cells import fold
@@ -15,7 +14,7 @@ def audit_stock(settings: AgeModelSettings, where: str) -> Findings:
     """Ignored settings of the initial state, recruitment, biology and selectivity."""
     if not settings.initial_catch:
         yield from without_effect(settings, where, "initial_catch_sd", "there is no initial_catch")
-    if not settings.initial_catch and not settings.initial_f:
+    if not (settings.initial_catch or settings.initial_f or getattr(settings, "equilibrium", None)):
         cause, remedy = "the stock starts unfished", "Give initial_f or initial_catch, or remove it"
         yield from without_effect(
             settings, where, "initial_fleets initial_recruitment", cause, remedy
@@ -42,24 +41,29 @@ def _keys_for_males(settings: Settings, where: str) -> Findings:
 
 
 def unused_curves(settings: AgeModelSettings, data: Observations) -> list[str]:
-    """The curves that no fleet and no listed index uses."""
+    """The curves that no fleet and no listed index uses, and that no other number is `like`."""
     if len(settings.selectivity) == 1:
         return []
     used = {settings.fleets.get(fleet, fleet) for fleet in data.fleets}
     used |= {*settings.fleets.values()}
     used |= {gear.selectivity or name for name, gear in settings.indices.items()}
+    tables = repr(settings.written_tables)
+    used |= {name for name in settings.selectivity if f"'like': 'selectivity.{name}" in tables}
     return [name for name in settings.selectivity if name not in used]
 
 
 def audit_aspm(aspm: object, scenario: Scenario, name: str, data: Observations) -> Findings:
-    """Ignored settings of an estimator if it is an ASPM, given all the data that it will see."""
-    if not isinstance(aspm, ASPM):
+    """Ignored settings of an estimator if it is age-structured, given all the data it will see."""
+    if not isinstance(aspm, AgeModelSettings):
         return
     where, own = f"estimators.{name}", scenario.settings.estimators.get(name)
     model = (scenario.base or scenario.raw).get("operating_model", {})
     for finding in audit_stock(aspm, where):  # What it inherits is audited where it is written.
         if own is None or finding.key.removeprefix(f"{where}.").split(".")[0] in own:
             yield finding
+    if not data.lengths and "length_errors" in (own or type(aspm).model_fields):
+        remedy = "Give data.lengths or observation.lengths"
+        yield from without_effect(aspm, where, "length_errors", "it gets no lengths", remedy)
     settings = scenario.settings.data
     table = settings and (settings.catch or settings.effort)
     listed = {*map(fold, scenario.files.reader(table).names if table else ())}
@@ -78,7 +82,8 @@ def audit_aspm(aspm: object, scenario: Scenario, name: str, data: Observations) 
             yield Finding(f"{where}.selectivity.{curve}", text, is_error="selectivity" in model)
     written, gears = (own or {}).get("indices", {}), model.get("indices", {})
     if kept := [index for index in data.index_names if index in gears and index not in written]:
-        for index in (each for each in written if each not in (*gears, *data.index_names)):
+        known = *gears, *data.index_names, *(series.source for series in data.lengths)
+        for index in (each for each in written if each not in known):
             text = f"names '{index}', which is not an index. {suggest(index, kept)}"
             yield Finding(f"{where}.indices", text, is_error=True)
     if not aspm.reference_years:

@@ -1,5 +1,9 @@
 """Priors, changes by year and discards by length that would be ignored, or would mislead."""
 
+from functools import reduce
+from operator import getitem
+from typing import Any
+
 import numpy as np
 
 from mse.assembly.operating_model import DISCARD_KEYS
@@ -8,8 +12,9 @@ from mse.common.wording import span
 from mse.conditioning.unconditioned import UnconditionedModel
 from mse.scenario.loading import Scenario
 from operating_models.age_structured.history import AgeHistory
+from operating_models.common.links import with_links_followed
 from operating_models.common.settings import Array
-from operating_models.common.variation import dotted
+from operating_models.common.variation import Place, changes_in, dotted, with_values
 from operating_models.stock.at_age import LEAST_RETENTION, kept_share, replaces_itself
 from operating_models.truth.model import OperatingModel
 
@@ -53,10 +58,20 @@ def _priors(unconditioned: UnconditionedModel) -> Findings:
 
 def _priors_on_base_values(history: AgeHistory, future: int) -> Findings:
     """A prior on a `value` is easily taken for one on every year."""
-    priors = history.settings.priors
-    for place, years in history.settings.changes.items():
-        parts = {own[len(place)] for own in priors if own[: len(place)] == place and own != place}
-        if parts == {"value"} and years[0] <= future:
+    settings = history.settings
+
+    def drawn(level: float) -> Any:
+        values = {place: float(own.quantile(level)) for place, own in settings.priors.items()}
+        return with_links_followed(with_values(settings.written_tables, values))
+
+    def varying_parts(place: Place) -> set[str]:
+        """Two draws show them, whether by a prior of their own or by being `like` one."""
+        first, second = (reduce(getitem, place, tables) for tables in draws)
+        return {part for part in first if first[part] != second[part]}
+
+    draws = drawn(0.3), drawn(0.6)
+    for place, years in settings.changes.items():
+        if varying_parts(place) == {"value"} and years[0] <= future:
             remedy = " or biology.mortality_multiplier" if place[0] == "biology" else ""
             yield Finding(
                 f"{WHERE}.{dotted(place)}.value",
@@ -67,8 +82,8 @@ def _priors_on_base_values(history: AgeHistory, future: int) -> Findings:
 
 def _years_of_changes(model: OperatingModel, history: AgeHistory, end: int) -> Findings:
     settings, first, future = history.settings, int(model.years[0]), int(model.future[0])
-    changes = settings.changes
-    for place, years in changes.items():
+    changes = changes_in(settings.central_tables)  # With those that are `like` one.
+    for place, years in settings.changes.items():
         key = f"{WHERE}.{dotted(place)}.from"
         yield from not_calendar_years(key, years, first, future)
         if years[0] > end:
@@ -134,7 +149,7 @@ def _future_mortality(history: AgeHistory, years: list[int], key: str) -> Findin
 
 
 def audit_projected_stock(history: AgeHistory, years: list[int]) -> Findings:
-    """For an ASPM that `project` runs on through these years."""
+    """For an age-structured estimate that `project` runs on through these years."""
     yield from _future_mortality(history, years, "reference_mortality_years")
     if len(history.stock.fates):
         kept = _kept_by_year(history, np.array([history.years[-1], *years]))

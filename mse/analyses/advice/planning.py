@@ -17,7 +17,7 @@ from mse.assembly.plugins import Paths, Plugins
 from mse.assembly.procedures import ProcedureBuilder
 from mse.audit.commands import audit_advice
 from mse.management.procedure import PERFECT, Procedure
-from mse.management.rules import ConstantCatch, ConstantF, IndexTarget
+from mse.management.rules import ConstantCatch, ConstantF, IndexTarget, LengthRule
 from mse.scenario.loading import Scenario
 from mse.storage.fingerprint import fingerprint
 from mse.storage.netcdf import open_results
@@ -164,9 +164,10 @@ def _tac_in_force(
 def _warn_of_moving_baseline(procedure: Procedure, current_tac: float | None) -> None:
     """In the loop these baselines are set once; here they would follow the latest data."""
     rule = procedure.rule
-    if isinstance(rule, IndexTarget) and rule.reference_end is None:
+    by_length = isinstance(rule, LengthRule) and rule.reference is None
+    if (by_length or isinstance(rule, IndexTarget)) and rule.reference_end is None:
         warn(
-            "the index target is set from the latest data. "
+            f"the {'length' if by_length else 'index'} target is set from the latest data. "
             "If the procedure began earlier, give its reference_end"
         )
     unanchored = isinstance(rule, ConstantCatch) and rule.catch is None

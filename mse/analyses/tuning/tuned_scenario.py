@@ -4,7 +4,7 @@ from typing import TypedDict
 
 from mse.analyses.tuning.problem import TuningProblem
 from mse.analyses.tuning.trials import Trial
-from mse.management.rules import ConstantCatch, IndexTarget
+from mse.management.rules import ConstantCatch, IndexTarget, LengthRule
 from mse.scenario.grid import VARIABLE_SECTIONS
 from mse.scenario.loading import Scenario
 from operating_models.common.errors import warn
@@ -57,7 +57,7 @@ def _shared_baseline(problem: TuningProblem) -> Baseline:
         warn(
             f"the baseline of '{problem.family}' differs between cells of the grid, so tuned.toml "
             "leaves it to the data, and newer data would move it. Give it an initial_tac, or a "
-            "reference_end for an index target, and tune again"
+            "reference_end for a target, and tune again"
         )
     return {}
 
@@ -69,7 +69,7 @@ def _baseline(problem: TuningProblem, variant: Scenario) -> Baseline:
     )
     procedure, data = built[problem.family], variant.settings.data
     rule, last = procedure.rule, int(variant.series.years[-1])
-    if isinstance(rule, IndexTarget) and rule.reference_end is None:
+    if isinstance(rule, IndexTarget | LengthRule) and rule.reference_end is None:
         return {"reference_end": last - procedure.data_lag}
     unanchored = isinstance(rule, ConstantCatch) and problem.parameter != "initial_tac"
     if unanchored and data and data.catch:
