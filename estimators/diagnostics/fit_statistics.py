@@ -20,6 +20,8 @@ class IndexFit(NamedTuple):
     expected: Array  # (draw, value)
     sd: Array  # (draw, value)
     log_q: Array | None = None  # (draw, value)
+    # (value,) if the errors are Student's t, whose scale is `sd`. Infinite for a normal index.
+    freedom: Array | None = None
 
     @classmethod
     def of(cls, data: Observations, details: Details) -> "IndexFit | None":
@@ -34,7 +36,19 @@ class IndexFit(NamedTuple):
     def thinned(self, rows: slice) -> "IndexFit":
         """Some of the draws."""
         log_q = None if self.log_q is None else self.log_q[rows]
-        return IndexFit(self.observed, self.expected[rows], self.sd[rows], log_q)
+        return self._replace(expected=self.expected[rows], sd=self.sd[rows], log_q=log_q)
+
+    def of_values(self, kept: Array) -> "IndexFit":
+        """Some of the index values."""
+        return IndexFit._make(None if own is None else own[..., kept] for own in self)
+
+    def predictions(self, rng: np.random.Generator) -> Array:
+        """Posterior predictive draws (draw, value)."""
+        errors = rng.standard_normal(self.expected.shape)
+        if self.freedom is not None:
+            is_t = np.isfinite(self.freedom)
+            errors[:, is_t] = rng.standard_t(self.freedom[is_t], errors[:, is_t].shape)
+        return np.asarray(self.expected + self.sd * errors)
 
     def q_share(self, own: Array) -> float:
         """The degrees of freedom that fitting q takes from one index, whose values `own` marks.
@@ -52,10 +66,27 @@ class IndexFit(NamedTuple):
         return float(precision[own].sum() / total)
 
     def log_likelihood(self) -> Array:
-        """The normal log density of each log value."""
-        return -0.5 * ((self.observed - self.expected) / self.sd) ** 2 - np.log(
-            self.sd * math.sqrt(2 * math.pi)
-        )
+        """The log density of each log value."""
+        squares = ((self.observed - self.expected) / self.sd) ** 2
+        density = -0.5 * (squares + math.log(2 * math.pi))
+        if self.freedom is not None:
+            is_t = np.isfinite(self.freedom)
+            nu = self.freedom[is_t]
+            constant = special.betaln(nu / 2, 0.5) + 0.5 * np.log(nu)
+            density[..., is_t] = -(nu + 1) / 2 * np.log1p(squares[..., is_t] / nu) - constant
+        return np.asarray(density - np.log(self.sd))
+
+
+def normal_scores(standardised: Array, freedom: float) -> Array:
+    """The normal residuals that are as far into their tails as these of Student's t are.
+
+    >>> normal_scores(np.array([-3.182, 0]), 3).round(2)
+    array([-1.96,  0.  ])
+    """
+    if math.isinf(freedom):
+        return standardised
+    size = np.abs(special.ndtri(special.stdtr(freedom, -np.abs(standardised))))
+    return np.asarray(np.sign(standardised) * size)
 
 
 def sdnr(standardised: Array, q_share: float = 1.0) -> float:
@@ -136,11 +167,8 @@ def information_criteria(fit: IndexFit) -> dict[str, float]:
     log_likelihood = fit.log_likelihood()
     pointwise = special.logsumexp(log_likelihood, axis=0) - math.log(len(log_likelihood))
     p_waic = log_likelihood.var(axis=0, ddof=1).sum()
-    at_mean = (
-        IndexFit(fit.observed, fit.expected.mean(axis=0), fit.sd.mean(axis=0))
-        .log_likelihood()
-        .sum()
-    )
+    central = fit._replace(expected=fit.expected.mean(axis=0), sd=fit.sd.mean(axis=0))
+    at_mean = central.log_likelihood().sum()
     p_dic = 2 * (at_mean - log_likelihood.sum(axis=1).mean())
     with np.errstate(all="ignore"):
         try:

@@ -3,6 +3,7 @@
 Save one with `ax.figure.savefig("name.png")` or `"name.svg"`.
 """
 
+from mse.plots.age_model import plot_aspm, plot_curve, plot_jitter
 from mse.plots.assessment import (
     plot_hindcast,
     plot_history,
@@ -17,18 +18,33 @@ from mse.plots.assessment import (
 )
 from mse.plots.drivers import plot_drivers
 from mse.plots.estimates import plot_conditioning, plot_estimates
+from mse.plots.lengths import (
+    plot_length_fit,
+    plot_length_hindcast,
+    plot_length_residuals,
+    plot_lengths_by_year,
+    plot_mean_length,
+)
 from mse.plots.outcomes import plot_kobe, plot_quadrants, plot_trajectory
 from mse.plots.performance import plot_by_axis, plot_rule, plot_trade_off
 
 __all__ = [
+    "plot_aspm",
     "plot_by_axis",
     "plot_conditioning",
+    "plot_curve",
     "plot_drivers",
     "plot_estimates",
     "plot_hindcast",
     "plot_history",
     "plot_index_fit",
+    "plot_jitter",
     "plot_kobe",
+    "plot_length_fit",
+    "plot_length_hindcast",
+    "plot_length_residuals",
+    "plot_lengths_by_year",
+    "plot_mean_length",
     "plot_modes",
     "plot_prior_posterior",
     "plot_profile",

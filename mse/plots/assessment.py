@@ -16,16 +16,17 @@ from operating_models.common.settings import Array
 
 MOST_POINTS = 1200
 TRACE_POINTS = 250
+SIZES = (*IN_CATCH_UNITS, "sb", "recruits")  # Unlike ratios, they have no level to mark.
 
 
-def _label(fit: xr.DataTree, name: str) -> str:
-    unit = (
-        fit.attrs["catch_unit"] if name in IN_CATCH_UNITS else "thousands" if name == "r0" else ""
-    )
+def quantity_label(fit: xr.DataTree, name: str) -> str:
+    """The name of something that a fit estimates, with its unit."""
+    counted = "thousands" if name in ("r0", "recruits") else ""
+    unit = fit.attrs["catch_unit"] if name in IN_CATCH_UNITS else counted
     return layout.with_unit(LABELS.get(name, name), unit)
 
 
-def _chosen_rows(
+def chosen_rows(
     fit: xr.DataTree, table: str, column: str, name: str | None
 ) -> tuple[str, pd.DataFrame]:
     """`name`, or by default the first value in a table's `column`, and the rows that have it."""
@@ -35,7 +36,7 @@ def _chosen_rows(
 
 
 def _rows(fit: xr.DataTree, table: str, column: str, name: str) -> pd.DataFrame:
-    _, rows = _chosen_rows(fit, table, column, name)
+    _, rows = chosen_rows(fit, table, column, name)
     return rows
 
 
@@ -49,10 +50,10 @@ def plot_history(fit: xr.DataTree, *, quantity: str = "b_bmsy", ax: Axes | None 
     'Biomass (t)'
     """
     rows = _rows(fit, "trajectory", "quantity", quantity)
-    ax = layout.axes(ax, "Year", _label(fit, quantity))
+    ax = layout.axes(ax, "Year", quantity_label(fit, quantity))
     layout.band(ax, rows.year, rows.lower, rows.upper, 0.2)
     ax.plot(rows.year, rows["median"], color=BLUE, linewidth=1.8)
-    if quantity not in IN_CATCH_UNITS:
+    if quantity not in SIZES:
         ax.axhline(0 if quantity == "deviation" else 1, color=GREY, linewidth=0.8, linestyle="--")
     if quantity != "deviation":
         ax.set_ylim(bottom=0)
@@ -62,13 +63,13 @@ def plot_history(fit: xr.DataTree, *, quantity: str = "b_bmsy", ax: Axes | None 
 def plot_modes(fit: xr.DataTree, *, quantity: str = "b_bmsy", ax: Axes | None = None) -> Axes:
     """The median and 95% interval by year within each rival mode, for a fit that has several."""
     rows = _rows(fit, "mode_trajectory", "quantity", quantity)
-    ax, lines, labels = layout.axes(ax, "Year", _label(fit, quantity)), [], []
+    ax, lines, labels = layout.axes(ax, "Year", quantity_label(fit, quantity)), [], []
     for n, mode in enumerate(fit_table(fit, "modes").itertuples()):
         own, colour = rows[rows["mode"] == mode.mode], layout.series_colour(n)
         layout.band(ax, own.year, own.lower, own.upper, 0.2, colour)
         lines += ax.plot(own.year, own["median"], color=colour, linestyle=("-", "--", ":")[n % 3])
         labels.append(layout.text(f"{mode.mode} ({mode.probability:.0%})", 50))
-    if quantity not in IN_CATCH_UNITS:
+    if quantity not in SIZES:
         ax.axhline(1, color=GREY, linewidth=0.8, linestyle="--")
     ax.set_ylim(0, (1.05 + 0.1 * len(lines)) * rows.upper.max())  # With room for the legend.
     ax.legend(lines, labels, loc="upper left", frameon=False, fontsize=8)
@@ -78,7 +79,7 @@ def plot_modes(fit: xr.DataTree, *, quantity: str = "b_bmsy", ax: Axes | None = 
 def plot_status(fit: xr.DataTree, *, pooled: bool = False, ax: Axes | None = None) -> Axes:
     """The Kobe plot: the median path and draws of the last year, or with `pooled`, of the grid."""
     names = fit.attrs["stock_variable"], FISHING_VARIABLE[fit.attrs["fishing_measure"]]
-    ax = layout.axes(ax, *(_label(fit, name) for name in names))
+    ax = layout.axes(ax, *(quantity_label(fit, name) for name in names))
     if pooled:
         table = fit_table(fit, "grid")
         draws = [np.ravel(fit["grid_draws"][key]) for key in ("stock_ratio", "fishing_ratio")]
@@ -146,10 +147,15 @@ def plot_status(fit: xr.DataTree, *, pooled: bool = False, ax: Axes | None = Non
     return ax
 
 
+def _index_title(fit: xr.DataTree, name: str) -> str:
+    weights = _rows(fit, "residuals", "index", name).get("weight")
+    return name if weights is None or weights.all() else f"{name} (not fitted)"
+
+
 def plot_index_fit(fit: xr.DataTree, *, index: str | None = None, ax: Axes | None = None) -> Axes:
     """An index (default: the first), its fit, and its posterior predictive interval."""
-    name, rows = _chosen_rows(fit, "index_fit", "index", index)
-    ax = layout.axes(ax, "Year", "Index (its own unit)", name)
+    name, rows = chosen_rows(fit, "index_fit", "index", index)
+    ax = layout.axes(ax, "Year", "Index (its own unit)", _index_title(fit, name))
     layout.band(ax, rows.year, rows.predictive_lower, rows.predictive_upper, 0.15)
     layout.band(ax, rows.year, rows.lower, rows.upper, 0.3)
     ax.plot(rows.year, rows.fitted, color=BLUE)
@@ -163,8 +169,8 @@ def plot_index_fit(fit: xr.DataTree, *, index: str | None = None, ax: Axes | Non
 
 def plot_residuals(fit: xr.DataTree, *, index: str | None = None, ax: Axes | None = None) -> Axes:
     """An index's log residuals (default: the first index)."""
-    name, rows = _chosen_rows(fit, "index_fit", "index", index)
-    ax = layout.axes(ax, "Year", "Log residual", name)
+    name, rows = chosen_rows(fit, "index_fit", "index", index)
+    ax = layout.axes(ax, "Year", "Log residual", _index_title(fit, name))
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.vlines(rows.year, 0, rows.residual, color=BLUE, linewidth=1)
     ax.plot(rows.year, rows.residual, linestyle="none", marker="o", markersize=3, color=BLUE)
@@ -184,10 +190,17 @@ def plot_prior_posterior(
     name, prior = _draws(fit, "prior", parameter)
     _, posterior = _draws(fit, "posterior", name)
     low, high = np.quantile(posterior, [0.001, 0.999])
-    start, end = np.clip(np.quantile(prior, [0.01, 0.99]), low / 4, high * 4)
-    low, high = 0.98 * min(low, start), 1.02 * max(high, end)
-    wide = high > 8 * low > 0
-    ax = layout.axes(ax, _label(fit, name), "Share of draws")
+    if "." in name or low < 0:  # On a scale of its own, such as a length or a logit.
+        reach = 2 * (high - low)
+        start, end = np.clip(np.quantile(prior, [0.01, 0.99]), low - reach, high + reach)
+        low, high, wide = min(low, start), max(high, end), False
+    else:
+        start, end = np.clip(np.quantile(prior, [0.01, 0.99]), low / 4, high * 4)
+        low, high = 0.98 * min(low, start), 1.02 * max(high, end)
+        wide = high > 8 * low > 0
+    ax = layout.axes(ax, quantity_label(fit, name), "Share of draws")
+    if len(name) > 12 * layout.inches_wide(ax):
+        ax.set_xlabel(layout.text(name.replace(".", " "), int(17 * layout.inches_wide(ax))), size=8)
     edges = (np.geomspace if wide else np.linspace)(low, high or 1.0, 31)
     ax.stairs(
         np.histogram(posterior, edges)[0] / posterior.size, edges, fill=True, color=BLUE, alpha=0.5
@@ -212,7 +225,7 @@ def plot_trace(fit: xr.DataTree, *, parameter: str | None = None, ax: Axes | Non
     """Each chain's draws of a parameter (default: the first), thinned for drawing."""
     name, draws = _draws(fit, "posterior", parameter)
     ax, shown = (
-        layout.axes(ax, "Draw", _label(fit, name)),
+        layout.axes(ax, "Draw", quantity_label(fit, name)),
         np.arange(0, draws.shape[1], -(-draws.shape[1] // TRACE_POINTS)),
     )
     for n, chain in enumerate(draws):
@@ -228,7 +241,9 @@ def plot_retrospective(
     full = _rows(fit, "trajectory", "quantity", quantity).query(f"year <= {fit.attrs['last_year']}")
     rho = _rows(fit, "mohns_rho", "quantity", quantity).iloc[0]
     forecast = f", forecast {rho.forecast_rho:.2f}" if "forecast_rho" in rho else ""
-    ax = layout.axes(ax, "Year", _label(fit, quantity), f"Mohn's rho = {rho.rho:.2f}{forecast}")
+    ax = layout.axes(
+        ax, "Year", quantity_label(fit, quantity), f"Mohn's rho = {rho.rho:.2f}{forecast}"
+    )
     layout.band(ax, full.year, full.lower, full.upper, 0.15, GREY)
     for number, rows in peels.groupby("peel"):
         colour = colormaps["viridis"](0.15 + 0.75 * number / peels.peel.max())
@@ -261,7 +276,7 @@ def plot_retrospective(
 
 def plot_hindcast(fit: xr.DataTree, *, index: str | None = None, ax: Axes | None = None) -> Axes:
     """An index's last years (default: the first tested), and its predictions a year ahead."""
-    name, rows = _chosen_rows(fit, "hindcast", "index", index)
+    name, rows = chosen_rows(fit, "hindcast", "index", index)
     seen = _rows(fit, "index_fit", "index", name).query(f"year >= {rows.year.min() - 6}")
     ax = layout.axes(
         ax,
@@ -275,11 +290,23 @@ def plot_hindcast(fit: xr.DataTree, *, index: str | None = None, ax: Axes | None
     return ax
 
 
-def plot_profile(fit: xr.DataTree, *, ax: Axes | None = None) -> Axes:
-    """The ASPM's likelihood profile over R0, in total and by index."""
-    table = fit_table(fit, "profile")
-    ax, lines = layout.axes(ax, _label(fit, "r0"), "Change in negative log likelihood"), {}
-    for n, (name, rows) in enumerate(table.groupby("component", sort=False)):
+def plot_profile(fit: xr.DataTree, *, component: str | None = None, ax: Axes | None = None) -> Axes:
+    """The likelihood profile over R0, in total and by component; the ASPM's is by index.
+
+    With a `component` such as `lengths` or `index`, it is that one's, by fleet or index.
+    """
+    table, title = fit_table(fit, "profile"), ""
+    if component is not None:
+        title, table = chosen_rows(fit, "profile", "component", component)
+    if "source" not in table:
+        parts = table.groupby("component", sort=False)
+    elif component is None:
+        parts = table[table.source == ""].groupby("component", sort=False)
+    else:
+        parts = table.groupby("source", sort=False)
+    ax = layout.axes(ax, quantity_label(fit, "r0"), "Change in negative log likelihood", title)
+    lines = {}
+    for n, (name, rows) in enumerate(parts):
         colour, marker = (
             ("black", "")
             if n == 0
@@ -299,5 +326,5 @@ def plot_profile(fit: xr.DataTree, *, ax: Axes | None = None) -> Axes:
     ax.set_ylim(0, min(max(table.change.max(), 2.0), 15.0))
     if table.r0.max() > 3 * table.r0.min():
         _log_scale(ax, table.r0.max() / table.r0.min())
-    layout.side_legend(ax, list(lines.values()), list(lines))
+    layout.side_legend(ax, list(lines.values()), [name or "together" for name in lines])
     return ax

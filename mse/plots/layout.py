@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -19,6 +20,7 @@ Drawer: TypeAlias = Callable[..., Axes]  # A plot function that is then called w
 # Okabe and Ito's colours. The quadrants also differ in lightness, so they survive grey print.
 BLUE, VERMILION, GREY = "#0072b2", "#d55e00", "#555555"
 SERIES = (BLUE, VERMILION, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
+SEX_COLOURS = {"female": VERMILION, "male": BLUE, "pooled": BLUE, "both": BLUE}
 MARKERS = "osD^vP*X"
 QUADRANT_COLOURS = ("#009e73", "#f5ec72", "#e69f00", "#8f1d14")
 WIDTH = 10.0  # Inches.
@@ -27,6 +29,11 @@ WIDTH = 10.0  # Inches.
 def series_colour(position: int) -> str:
     """The colour of one of several lines. Colours repeat once all have been used."""
     return SERIES[position % len(SERIES)]
+
+
+def block_colour(position: int, count: int) -> Any:
+    """The colour of one of some periods in order, from dark to light if they are many."""
+    return series_colour(position) if count <= 6 else colormaps["viridis"](0.9 * position / count)
 
 
 def text(value: object, width: int = 0, lines: int = 2) -> str:
@@ -52,13 +59,18 @@ def pick(name: str | None, known: Iterable[Any], what: str) -> str:
     return names[0] if name is None else name
 
 
+def inches_wide(ax: Axes) -> float:
+    """The width of an Axes."""
+    return float(ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi)
+
+
 def axes(ax: Axes | None, x: str, y: str, title: object = "") -> Axes:
     """The given Axes or a new one, labelled."""
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(layout="constrained")[1]
-    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+    inches = inches_wide(ax)
     ax.set_xlabel(x, fontsize=9)
     ax.set_ylabel(y, fontsize=9)
     ax.set_title(text(title, max(int(15 * inches), 16)), fontsize=9, y=1.0)

@@ -13,13 +13,17 @@ from mse.reports.formatting import number, percent
 from mse.reports.page import Page, Picture, text_table
 from mse.reports.sections.diagnostic_verdict import diagnostic_verdict
 from mse.reports.sections.diagnostics import (
+    add_aspm_refits,
     add_index_fits,
     add_refits,
     upgraded_tables,
     with_headings,
 )
 from mse.reports.sections.failures import alert_of_failed_cells
-from mse.reports.sections.pictures import MOST_PANELS, pictures
+from mse.reports.sections.integrated.fit import add_curves, add_length_fits, add_likelihood
+from mse.reports.sections.integrated.refits import add_integrated_refits
+from mse.reports.sections.integrated.verdict import integrated_findings
+from mse.reports.sections.pictures import MOST_PANELS, left_off, pictures
 from mse.results.fits import LABELS, fit_table, flat_draws, table_names
 from mse.results.kobe import GREEN, quadrant
 from mse.results.stored_settings import settings_of
@@ -41,6 +45,12 @@ def build(fit: xr.DataTree) -> Page:
     # The names of the two Kobe ratios, such as b_bmsy and h_hmsy.
     status = [attributes["stock_variable"], FISHING_VARIABLE[attributes["fishing_measure"]]]
     page.add_cautions(attributes)
+    is_integrated = "likelihood" in page.tables
+    peeled = ["sb" if is_integrated else "biomass", *status]
+    _add_answer(page, fit, status)
+    more = integrated_findings(page.tables, attributes["last_year"]) if is_integrated else []
+    page.answer.append(diagnostic_verdict(page.tables, peeled, more))
+    _add_estimates(page, fit)
     _add_status(page, fit, status)
     if "modes" in page.tables:
         _add_modes(page, fit, status)
@@ -48,15 +58,21 @@ def build(fit: xr.DataTree) -> Page:
         _add_grid(page, fit, status)
     if "index_fit" in page.tables:
         add_index_fits(page, fit)
+    if "length_fit" in page.tables:
+        add_length_fits(page, fit)
+    if is_integrated:
+        add_curves(page, fit)
+        add_likelihood(page)
     _add_prior_conflicts(page, fit)
     _add_parameters(page, fit, status)
-    add_refits(page, fit, status)
+    add_refits(page, fit, peeled)
+    (add_integrated_refits if is_integrated else add_aspm_refits)(page, fit)
     page.add_settings(attributes, settings_of(fit).description)
     page.tables["summary"] = page.tables["summary"].drop(columns="geweke")
     return page
 
 
-def _add_status(page: Page, fit: xr.DataTree, status: list[str]) -> None:
+def _add_answer(page: Page, fit: xr.DataTree, status: list[str]) -> None:
     attributes, summary = fit.attrs, page.tables["summary"]
     rows = summary.set_index("quantity")
 
@@ -71,7 +87,13 @@ def _add_status(page: Page, fit: xr.DataTree, status: list[str]) -> None:
         f"with 95% intervals. The probability of the green quadrant is {percent(green)}."
     )
     page.answer.append(f"{with_interval('msy')} {attributes['catch_unit']}.")
-    if attributes["converged"] and np.isfinite(attributes["ess"]):
+    if attributes.get("method") == "laplace":
+        page.answer.append(
+            f"The intervals come from {fit['posterior'].sizes['draw']:,} independent draws of a "
+            'normal approximation about the mode (method = "laplace"), to which ESS and R-hat do '
+            'not apply. For exact intervals, use method = "mcmc".'
+        )
+    elif attributes["converged"] and np.isfinite(attributes["ess"]):
         chains = (
             f", R-hat is at most {attributes['rhat']:.3f} and {attributes['divergent']:.2%} of "
             "transitions diverged"
@@ -79,25 +101,32 @@ def _add_status(page: Page, fit: xr.DataTree, status: list[str]) -> None:
             else ""
         )
         page.answer.append(
-            "The fit has converged: for scale and status, the least effective sample size is "
-            f"{attributes['ess']:,.0f}{chains}."
+            f"The {'MCMC ' * ('method' in attributes)}fit has converged: for scale and status, the "
+            f"least effective sample size is {attributes['ess']:,.0f}{chains}."
         )
-    page.answer.append(diagnostic_verdict(page.tables, ["biomass", *status]))
+
+
+def _add_estimates(page: Page, fit: xr.DataTree) -> None:
+    summary = page.tables["summary"]
     shown = summary.assign(
         rhat=summary.rhat.map("{:.3f}".format, na_action="ignore"),
         geweke=summary.geweke.map("{:.1f}".format, na_action="ignore"),
     )
-    page.add(
-        "Estimates",
-        text_table(
-            with_headings(shown.dropna(axis=1, how="all")),
-            f"Status is in {attributes['last_year']}",
-            brief=True,
-        ),
-    )
+    shown = with_headings(shown.dropna(axis=1, how="all"))
+    caption = f"Status is in {fit.attrs['last_year']}"
+    if "se" in summary:
+        caption += ". SE is that of the mode, by the delta method"
+    # There may be a hundred of these, which would push the rest out of the terminal.
+    is_gear = summary.quantity.str.startswith(("selectivity.", "discards."))
+    page.add("Estimates", text_table(shown[~is_gear], caption, brief=True))
+    if is_gear.any():
+        page.add("Estimates", text_table(shown[is_gear], "Selectivity and retention"))
+
+
+def _add_status(page: Page, fit: xr.DataTree, status: list[str]) -> None:
     quantities = [
         name
-        for name in (*status, "biomass", "deviation")
+        for name in (*status, "biomass", "sb", "recruits", "deviation")
         if name in set(page.tables["trajectory"].quantity)
     ]
     drawers = [partial(plots.plot_history, fit, quantity=name) for name in quantities]
@@ -198,10 +227,13 @@ def _add_parameters(page: Page, fit: xr.DataTree, status: list[str]) -> None:
         priors = flat_draws(fit["prior"].to_dataset())
         names = [
             name for name, values in priors.items() if np.ptp(values) > 1e-9 * np.abs(values).max()
-        ][:MOST_PANELS]
-        drawers = [partial(plots.plot_prior_posterior, fit, parameter=name) for name in names]
+        ]
+        drawers = [
+            partial(plots.plot_prior_posterior, fit, parameter=name) for name in names[:MOST_PANELS]
+        ]
         page.add(
             "Priors and chains",
+            *left_off(len(names), "parameters", "summary.csv"),
             *pictures(
                 "priors",
                 "Posterior (filled) and prior (dashed).",
@@ -219,7 +251,7 @@ def _add_parameters(page: Page, fit: xr.DataTree, status: list[str]) -> None:
             text_table(with_headings(page.tables["life_history"]), "What the life history implies"),
         )
     if fit["posterior"].sizes["chain"] > 1:
-        names = [name for name in ("K", "r", *status) if name in draws]
+        names = [name for name in ("K", "r", "r0", *status) if name in draws]
         page.add(
             "Priors and chains",
             *pictures(

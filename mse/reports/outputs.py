@@ -27,7 +27,9 @@ TABLES = {
     ),
     "assess": (
         "summary trajectory index_fit residuals criteria retrospective mohns_rho hindcast mase "
-        "failed_refits profile jitter grid life_history priors modes mode_trajectory"
+        "failed_refits profile jitter grid life_history priors modes mode_trajectory "
+        "likelihood length_fit mean_length length_residuals length_hindcast length_mase curves "
+        "aspm aspm_index_fit"
     ),
     "project": "kobe iotc projection kobe_by_mode",
     "simtest": "simtest confusion failures conditioning parameters",

@@ -11,6 +11,7 @@ from operating_models.common.errors import InputError, suggest
 from operating_models.common.settings import Array
 
 IN_CATCH_UNITS = ("K", "msy", "bmsy", "biomass", "catch")
+SAME_OPTIMUM = 0.1  # Two optima whose objectives are this close count as one.
 LABELS = {name: variable.long_name for name, variable in ANNUAL.items()} | {
     "b_bmsy": "B/Bmsy",
     "biomass": "Biomass",
@@ -18,8 +19,14 @@ LABELS = {name: variable.long_name for name, variable in ANNUAL.items()} | {
     "bmsy": "Bmsy",
     "hmsy": "Hmsy",
     "r0": "R0",
+    "recruits": "Recruits",
     "deviation": "Log process deviation",
 }
+
+
+def is_fitted(residuals: pd.DataFrame) -> pd.Series:
+    """Whether each index or series of lengths had any weight in the fit."""
+    return residuals.get("weight", pd.Series(1.0, residuals.index)) > 0
 
 
 def fails_sdnr(residuals: pd.DataFrame) -> pd.Series:
@@ -33,10 +40,11 @@ def fails_sdnr(residuals: pd.DataFrame) -> pd.Series:
 def flat_draws(group: xr.Dataset) -> dict[str, Array]:
     """A group's scalars as (chain, draw) arrays, with names such as `q[JPN]` for each index."""
     draws = {}
-    for name, values in group.data_vars.items():
+    for key, values in group.data_vars.items():
+        name = values.attrs.get("parameter", str(key))  # Given if it cannot be a variable's name.
         if values.ndim == 2:
-            draws[str(name)] = values.values
-        elif (dim := f"{name}_index") in values.dims:
+            draws[name] = values.values
+        elif (dim := f"{key}_index") in values.dims:
             draws |= {
                 f"{name}[{member}]": values.sel({dim: member}).values
                 for member in values[dim].values

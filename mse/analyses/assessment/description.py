@@ -1,5 +1,6 @@
 """One fit as `fit.nc` holds it: draws in the groups that ArviZ expects, and summary tables."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -63,8 +64,8 @@ def _posterior_group(estimate: Estimate, draws: dict[str, Array], catch_unit: st
         padded = np.pad(values, ((0, 0), (0, len(years) - values.shape[1])), constant_values=np.nan)
         posterior[f"{name}_by_year"] = ("chain", "draw", "year"), _by_chain(padded, estimate.chains)
     for key, variable in posterior.data_vars.items():
-        stem = str(key).removesuffix("_by_year")
-        variable.attrs = {
+        stem = variable.attrs.get("parameter", str(key).removesuffix("_by_year"))
+        variable.attrs |= {
             "long_name": LABELS.get(stem, stem),
             "units": catch_unit if stem in IN_CATCH_UNITS else "1",
         }
@@ -103,15 +104,25 @@ def _scalar_group(draws: dict[str, Array], chains: int) -> xr.Dataset:
     group = xr.Dataset(coords={"chain": np.arange(chains), "draw": np.arange(count // chains)})
     gathered: dict[str, dict[str, Array]] = {}
     for name, values in draws.items():
-        if "[" in name:
-            stem, member = name.split("[", 1)
-            gathered.setdefault(stem, {})[member[:-1]] = values.reshape(chains, -1)
+        if match := re.fullmatch(r"(\w+)\[(.*)\]", name, re.DOTALL):
+            gathered.setdefault(match[1], {})[match[2]] = values.reshape(chains, -1)
         else:
-            group[name] = ("chain", "draw"), values.reshape(chains, -1)
+            key, attributes = _variable_name(name, group)
+            group[key] = ("chain", "draw"), values.reshape(chains, -1), attributes
     for stem, members in gathered.items():
-        group[stem] = xr.DataArray(
+        key, attributes = _variable_name(stem, group)
+        group[key] = xr.DataArray(
             np.stack(list(members.values()), axis=-1),
-            dims=("chain", "draw", f"{stem}_index"),
-            coords={f"{stem}_index": list(members)},
+            dims=("chain", "draw", f"{key}_index"),
+            coords={f"{key}_index": list(members)},
+            attrs=attributes,
         )
     return group
+
+
+def _variable_name(name: str, group: xr.Dataset) -> tuple[str, dict[str, str]]:
+    """A free name that netCDF allows, and attributes that keep the real one if it differs."""
+    key = re.sub(r"[/\x00-\x1f]", "_", name)
+    while key in group:
+        key += "_"
+    return key, {} if key == name else {"parameter": name}

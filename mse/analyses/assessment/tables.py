@@ -77,23 +77,32 @@ def index_tables(estimate: Estimate, fit: IndexFit, predicted: Array) -> dict[st
         }
     )
     shares = {data.index_names[n]: fit.q_share(columns == n) for n in np.unique(columns)}
-    return {"index_fit": values, "residuals": residual_table(values, shares)}
+    freedom = None if fit.freedom is None else dict(zip(values["index"], fit.freedom, strict=True))
+    return {"index_fit": values, "residuals": residual_table(values, shares, freedom)}
 
 
-def residual_table(index_fit: pd.DataFrame, q_shares: dict[str, float]) -> pd.DataFrame:
-    """Each index's residual statistics. One that is not in `q_shares` has a q to itself."""
+def residual_table(
+    index_fit: pd.DataFrame, q_shares: dict[str, float], t_freedom: dict[str, float] | None = None
+) -> pd.DataFrame:
+    """Each index's residual statistics. One that is not in `q_shares` has a q to itself.
+
+    `t_freedom` has each index's degrees of freedom if errors may be Student's t: infinite if not.
+    """
     rows = []
     for name, own in index_fit.groupby("index", sort=False):
         residuals, share = own.residual.to_numpy(), q_shares.get(name, 1.0)
+        freedom = np.inf if t_freedom is None else t_freedom[name]
+        scores = fit_statistics.normal_scores(residuals / own.sd.to_numpy(), freedom)
         rows.append(
             {
                 "index": name,
                 "n": len(own),
                 "rmse": float(np.sqrt((residuals**2).mean())),
-                "sdnr": fit_statistics.sdnr(residuals / own.sd.to_numpy(), share),
+                "sdnr": fit_statistics.sdnr(scores, share),
                 "sdnr_limit": fit_statistics.sdnr_limit(len(own), share),
                 "runs_p": fit_statistics.runs_test(residuals),
                 "degrees_of_freedom": len(own) - share,
             }
+            | ({} if t_freedom is None else {"t_freedom": freedom if freedom < np.inf else np.nan})
         )
     return pd.DataFrame(rows)

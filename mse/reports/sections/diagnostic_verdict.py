@@ -1,12 +1,13 @@
 """A summary of which diagnostics a fit passes. One that could not be computed never passes."""
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import pandas as pd
 
 from estimators.diagnostics.fit_statistics import SIGNIFICANCE, runs_test_can_fail
 from mse.reports.formatting import number
-from mse.results.fits import LABELS, fails_sdnr
+from mse.results.fits import LABELS, fails_sdnr, is_fitted
 
 RHO_RANGE = (-0.15, 0.2)
 RHOS = {"rho": "Mohn's rho", "forecast_rho": "forecast rho"}
@@ -37,14 +38,21 @@ def fails_mase(mase: pd.DataFrame) -> pd.Series:
     return ~(mase.mase < 1)
 
 
-def diagnostic_verdict(tables: Tables, quantities: list[str]) -> str:
+def failed_analyses(tables: Tables) -> list[str]:
+    """The kind of each refit that failed."""
+    return list(tables["failed_refits"].analysis) if "failed_refits" in tables else []
+
+
+def diagnostic_verdict(
+    tables: Tables, quantities: list[str], more: Sequence[DiagnosticResult] = ()
+) -> str:
     """What failed, what passed and what was not done. Rho is judged for `quantities`."""
-    failures = tables.get("failed_refits", pd.DataFrame({"analysis": []})).analysis.tolist()
-    findings = _residuals(tables)
-    if failures or "retrospective" in tables or "hindcast" in tables:
+    failures, findings = failed_analyses(tables), _residuals(tables)
+    if {"retrospective", "hindcast"} & {*failures, *tables}:
         findings += _retrospective(tables, quantities) + _hindcasts(tables, "hindcast" in failures)
     else:
         findings.append(DiagnosticResult("Not run", "peels and hindcasts (Mohn's rho, MASE)"))
+    findings += more
     if failures:
         findings.append(
             DiagnosticResult("FAILED", f"{len(failures)} of the refits, which are left out")
@@ -63,7 +71,13 @@ def _indices(count: int) -> str:
 def _residuals(tables: Tables) -> list[DiagnosticResult]:
     if "residuals" not in tables:
         return [DiagnosticResult("Not tested", "runs test and SDNR, as no index was fitted")]
-    table, findings = tables["residuals"], []
+    fitted, findings = is_fitted(tables["residuals"]), []
+    table = tables["residuals"][fitted]
+    if unfitted := (~fitted).sum():
+        words = f"{_indices(unfitted)} with weight 0, so not fitted"
+        findings.append(DiagnosticResult("Not tested", words))
+    if table.empty:
+        return findings
     values = tables["index_fit"].groupby("index").residual
     can_fail = table["index"].map(lambda name: runs_test_can_fail(values.get_group(name).values))
     for name, failed, tested, why in (
@@ -90,7 +104,7 @@ def _retrospective(tables: Tables, quantities: list[str]) -> list[DiagnosticResu
     for column, name in RHOS.items():
         if column not in table:
             continue
-        rho = table[column].rename(LABELS | {"biomass": "biomass"})
+        rho = table[column].rename(LABELS | {"biomass": "biomass", "sb": "spawning output"})
         if len(failed := rho[fails_rho(rho)]):
             values = ", ".join(f"{label} {value:+.2f}" for label, value in failed.items())
             findings.append(DiagnosticResult("FAILED", f"{name} ({values})"))

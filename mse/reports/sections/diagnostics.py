@@ -20,13 +20,15 @@ from mse.reports.sections.diagnostic_verdict import (
 )
 from mse.reports.sections.notes import Note
 from mse.reports.sections.pictures import MOST_PANELS, pictures
-from mse.results.fits import fails_sdnr
+from mse.results.fits import SAME_OPTIMUM, fails_sdnr, is_fitted
 
 HEADINGS = {
     "ess": "ESS", "rhat": "R-hat", "geweke": "Geweke z", "lower": "2.5%", "upper": "97.5%",
     "rmse": "RMSE", "sdnr": "SDNR", "sdnr_limit": "SDNR limit", "runs_p": "Runs test p",
     "rho": "Mohn's rho", "mase": "MASE", "n": "n", "forecast_rho": "Forecast rho",
+    "se": "SE", "t_freedom": "Student's t, df", "best_r0": "Best R0",
 }  # fmt: skip
+HINDCASTS, PROFILE = "Retrospective and hindcast", "R0 profile and jitter"
 
 
 def with_headings(table: pd.DataFrame) -> pd.DataFrame:
@@ -49,7 +51,8 @@ def upgraded_tables(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _fail_styles(failed: dict[str, pd.Series]) -> pd.DataFrame:
+def fail_styles(failed: dict[str, pd.Series]) -> pd.DataFrame:
+    """The styles that mark a table's failures, which are given by column."""
     return with_headings(pd.DataFrame(failed)).map(lambda bad: "fail" if bad else "")
 
 
@@ -81,18 +84,24 @@ def add_index_fits(page: Page, fit: xr.DataTree) -> None:
             height=1.5,
         ),
     )
-    too_wide = fails_sdnr(table)
+    fitted = is_fitted(table)
+    too_wide = fails_sdnr(table) & fitted
     if too_wide.any():
         page.answer.append(
             f"The model misses {', '.join(table['index'][too_wide])} by more than the SEs allow, "
             "so it may be further from the truth than its intervals suggest. Raise fixed_sd, or "
             "allow more process error or recruitment deviations."
         )
-    flags = _fail_styles({"sdnr": too_wide, "runs_p": fails_runs_test(table)})
+    flags = fail_styles({"sdnr": too_wide, "runs_p": fails_runs_test(table) & fitted})
+    shown = table.drop(columns="degrees_of_freedom")
+    if "weight" in table:
+        shown["weight"] = table.weight.map(number).where(fitted, "not fitted")
+    if "t_freedom" in table and table.t_freedom.isna().all():
+        del shown["t_freedom"]
     page.add(
         "Fit to the indices",
         text_table(
-            with_headings(table.drop(columns="degrees_of_freedom")),
+            with_headings(shown),
             "Marked: residuals larger than their SEs imply, or with too few runs (p < 0.05)",
             brief=True,
             styles=flags,
@@ -104,28 +113,26 @@ def add_index_fits(page: Page, fit: xr.DataTree) -> None:
             "Fit to the indices",
             text_table(
                 criteria,
-                "Information criteria, on the deviance scale. "
+                "Information criteria of the indices, on the deviance scale. "
                 "They compare only fits to the same data.",
             ),
         )
 
 
-def add_refits(page: Page, fit: xr.DataTree, status: list[str]) -> None:
-    """The peels and hindcasts, and the ASPM's profile and jitter."""
+def add_refits(page: Page, fit: xr.DataTree, quantities: list[str]) -> None:
+    """The peels, of these quantities, and the hindcasts of the indices."""
     tables = page.tables
     if "failed_refits" in tables:
         page.add(
-            "Retrospective and hindcast",
+            HINDCASTS,
             text_table(
                 with_headings(tables["failed_refits"]), "Refits that failed, and are left out below"
             ),
         )
     if "retrospective" in tables:
-        drawers = [
-            partial(plots.plot_retrospective, fit, quantity=name) for name in ("biomass", *status)
-        ]
+        drawers = [partial(plots.plot_retrospective, fit, quantity=name) for name in quantities]
         page.add(
-            "Retrospective and hindcast",
+            HINDCASTS,
             *pictures(
                 "retrospective",
                 "The full fit (black, with its 95% interval) and each peel, ending in a dot. "
@@ -135,13 +142,13 @@ def add_refits(page: Page, fit: xr.DataTree, status: list[str]) -> None:
         )
         rho = tables["mohns_rho"]
         page.add(
-            "Retrospective and hindcast",
+            HINDCASTS,
             text_table(
                 with_headings(rho),
                 "Mohn's rho, and the same for each peel's forecast a year ahead. For long-lived "
                 "stocks, {:g} to {:g} is commonly accepted.".format(*RHO_RANGE),
                 brief=True,
-                styles=_fail_styles({name: fails_rho(rho[name]) for name in RHOS if name in rho}),
+                styles=fail_styles({name: fails_rho(rho[name]) for name in RHOS if name in rho}),
             ),
         )
     if "hindcast" in tables:
@@ -150,7 +157,7 @@ def add_refits(page: Page, fit: xr.DataTree, status: list[str]) -> None:
             for name in tables["mase"]["index"][:MOST_PANELS]
         ]
         page.add(
-            "Retrospective and hindcast",
+            HINDCASTS,
             *pictures(
                 "hindcast",
                 "Observed values, and each one-year-ahead prediction (diamonds).",
@@ -158,19 +165,24 @@ def add_refits(page: Page, fit: xr.DataTree, status: list[str]) -> None:
             ),
         )
         page.add(
-            "Retrospective and hindcast",
+            HINDCASTS,
             text_table(
                 with_headings(tables["mase"].drop(columns="joint_mase")),
                 "MASE. Below 1, the model predicts better than repeating the last value. "
                 f"Over all indices, the joint MASE is {number(tables['mase'].joint_mase[0])}.",
                 brief=True,
-                styles=_fail_styles({"mase": fails_mase(tables["mase"])}),
+                styles=fail_styles({"mase": fails_mase(tables["mase"])}),
             ),
         )
-    page.add("Retrospective and hindcast", *_kept_catch(tables, fit.attrs["last_year"]))
+    page.add(HINDCASTS, *_kept_catch(tables, fit.attrs["last_year"]))
+
+
+def add_aspm_refits(page: Page, fit: xr.DataTree) -> None:
+    """The ASPM's profile and jitter."""
+    tables = page.tables
     if "profile" in tables:
         page.add(
-            "R0 profile and jitter",
+            PROFILE,
             Picture(
                 "profile",
                 "Change in negative log likelihood, without the prior on R0.",
@@ -179,13 +191,13 @@ def add_refits(page: Page, fit: xr.DataTree, status: list[str]) -> None:
         )
     if "jitter" in tables:
         jitter = tables["jitter"]
-        agree = jitter.objective < jitter.objective.min() + 0.1
+        agree = jitter.objective < jitter.objective.min() + SAME_OPTIMUM
         best = number(jitter.r0[jitter.objective.idxmin()])
         page.add(
-            "R0 profile and jitter",
+            PROFILE,
             Text(
                 f"{agree.sum()} of {len(jitter)} jittered starts reached the best optimum, "
-                f"at R0 = {best}, to within 0.1. jitter.csv lists them."
+                f"at R0 = {best}, to within {SAME_OPTIMUM}. jitter.csv lists them."
             ),
         )
 

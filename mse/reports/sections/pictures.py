@@ -6,10 +6,16 @@ from functools import partial
 import xarray as xr
 
 from mse.plots.layout import Drawer, panels
-from mse.reports.page import Picture
+from mse.reports.page import Picture, Text
 from mse.results import kobe
 
 MOST_PANELS = 24
+
+
+def left_off(count: int, things: str, file: str) -> list[Text]:
+    """A note, if there are too many things for each to have a panel."""
+    text = f"The figures show {MOST_PANELS} of the {count} {things}. {file} has them all."
+    return [Text(text)] * (count > MOST_PANELS)
 
 
 def by_procedure(

@@ -94,3 +94,14 @@ def test_criteria_survive_a_likelihood_that_has_no_tail():
     )
     assert found["dic"] == pytest.approx(-6 * stats.norm.logpdf(1))
     assert found["pareto_k_above_0.7"] == 3
+
+
+def test_errors_of_students_t_have_its_density_and_tails():
+    freedom, rng = np.array([3.0, np.inf]), np.random.default_rng(1)
+    sd = np.full((20_000, 2), 0.2)
+    fit = fit_statistics.IndexFit(np.array([0.9, 0.3]), 0 * sd, sd, freedom=freedom)
+    expected = [stats.t.logpdf(0.9, 3, scale=0.2), stats.norm.logpdf(0.3, scale=0.2)]
+    np.testing.assert_allclose(fit.log_likelihood()[0], expected)
+    for errors, own in zip(fit.predictions(rng).T / 0.2, freedom, strict=True):
+        scores = fit_statistics.normal_scores(errors, own)
+        assert fit_statistics.sdnr(scores) == pytest.approx(1, abs=0.02)

@@ -1,0 +1,1 @@
+"""The tables that only a fit of the age-structured model has."""

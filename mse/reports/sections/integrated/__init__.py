@@ -1,0 +1,1 @@
+"""The sections of a report that only an integrated assessment has."""
