@@ -14,6 +14,7 @@ from mse.plots.layout import BLUE, GREY, SEX_COLOURS, VERMILION
 from operating_models.common.settings import Array
 
 OBSERVED = "#bdbdbd"
+MORE, FEWER = "#b2182b", "#74b9e7"  # They differ in lightness too, for grey print.
 EMPTY_TAIL = 0.001  # The axis stops where less than this share lies beyond it.
 LARGEST_RESIDUAL = 4.0  # A larger one is drawn at this size, or one stray would hide the rest.
 
@@ -81,12 +82,9 @@ def plot_length_fit(
     return ax
 
 
-def _by_year(
-    fit: xr.DataTree, series: str | None, ax: Axes | None
-) -> tuple[Axes, pd.DataFrame, Array]:
+def _by_year(rows: pd.DataFrame, title: str, ax: Axes | None) -> tuple[Axes, pd.DataFrame, Array]:
     """Axes of length against year, each year's samples as one, and the edges of their bins."""
-    name, rows = chosen_rows(fit, "length_fit", "series", series)
-    ax = layout.axes(ax, "Year", "Length", _title(fit, name))
+    ax = layout.axes(ax, "Year", "Length", title)
     first, last = rows.year.min(), rows.year.max()
     margin = max((10 - (last - first)) / 2, 0.7)  # A few years are not blown up to fill the page.
     ax.set(xlim=(first - margin, last + margin), ylim=_occupied(rows))
@@ -97,7 +95,8 @@ def plot_lengths_by_year(
     fit: xr.DataTree, *, series: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """Each year's observed (filled) and expected lengths, on end. Males point to the left."""
-    ax, rows, edges = _by_year(fit, series, ax)
+    name, samples = chosen_rows(fit, "length_fit", "series", series)
+    ax, rows, edges = _by_year(samples, _title(fit, name), ax)
     is_joint, middles = rows.sex.nunique() > 1, (edges[1:] + edges[:-1]) / 2
     shapes, lines, colours = [], [], []
     for year, sample in rows.groupby("year"):
@@ -109,7 +108,8 @@ def plot_lengths_by_year(
             lines.append(np.column_stack([year + reach * own.expected, middles]))
             colours.append(SEX_COLOURS[sex])
     # As outlines, thousands of bins would make a page of many megabytes.
-    ax.add_collection(PolyCollection(shapes, color=OBSERVED, linewidth=0, rasterized=True))
+    style = {"linewidth": 0, "antialiased": False, "rasterized": True}
+    ax.add_collection(PolyCollection(shapes, color=OBSERVED, **style))
     ax.add_collection(LineCollection(lines, colors=colours, linewidth=0.9, rasterized=True))
     if not is_joint:
         ax.set_xlim(right=ax.get_xlim()[1] + 0.5)
@@ -117,44 +117,42 @@ def plot_lengths_by_year(
 
 
 def plot_length_residuals(
-    fit: xr.DataTree, *, series: str | None = None, ax: Axes | None = None
+    fit: xr.DataTree, *, series: str | None = None, sex: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Pearson residuals, as areas: filled where more fish were seen than expected.
+    """Pearson residuals as areas: red where more fish were seen than expected, and blue if fewer.
 
-    Males are to the left of their year, and females to the right.
+    `sex` is `female` (the default) or `male`, for a series that has both.
     """
-    ax, rows, edges = _by_year(fit, series, ax)
-    is_joint = rows.sex.nunique() > 1
+    name, samples = chosen_rows(fit, "length_fit", "series", series)
+    sex = layout.pick(sex, samples.sex.unique(), "sex")
+    ax, rows, edges = _by_year(samples, _title(fit, name, f", {sex}" * (sex != "pooled")), ax)
+    rows = rows[rows.sex == sex]
     year_width = 72 * layout.inches_wide(ax) / np.ptp(ax.get_xlim())  # In points.
-    area = np.clip(year_width / (1 + is_joint), 5, 11) ** 2 / LARGEST_RESIDUAL
-    shift = np.where(rows.sex == "male", -0.2, 0.2) * is_joint
-    middles = np.interp(rows.length, edges[:-1], (edges[1:] + edges[:-1]) / 2)
-    colours = rows.sex.map(SEX_COLOURS)
+    area = np.clip(year_width, 4, 8) ** 2 / LARGEST_RESIDUAL
     ax.scatter(
-        rows.year + shift,
-        middles,
+        rows.year,
+        np.interp(rows.length, edges[:-1], (edges[1:] + edges[:-1]) / 2),
         s=area * rows.residual.abs().clip(upper=LARGEST_RESIDUAL),
-        facecolors=colours.where(rows.residual > 0, "none").tolist(),
-        edgecolors=colours.tolist(),
-        linewidths=0.5 * (rows.residual.abs() > 0.1),
-        alpha=0.7,
+        c=np.where(rows.residual > 0, MORE, FEWER),
+        linewidths=0,
         rasterized=True,
     )
     keys = {"-2": -2, "+2": 2, f"+{LARGEST_RESIDUAL:g} or more": LARGEST_RESIDUAL}
-    style = {"linestyle": "none", "marker": "o", "color": GREY, "markeredgewidth": 0.5}
+    style = {"linestyle": "none", "marker": "o", "markeredgewidth": 0}
     handles = [
-        Line2D([], [], ms=np.sqrt(area * abs(own)), mfc=GREY if own > 0 else "none", **style)
+        Line2D([], [], ms=np.sqrt(area * abs(own)), color=MORE if own > 0 else FEWER, **style)
         for own in keys.values()
     ]
     ax.legend(
         handles,
         keys,
-        loc="lower right",
-        bbox_to_anchor=(1, 0.97),
+        loc="upper right",
+        bbox_to_anchor=(1, -0.08),
         ncols=len(keys),
         frameon=False,
-        fontsize=7.5,
-        handletextpad=0,
+        fontsize=7,
+        handlelength=1,
+        handletextpad=0.2,
         columnspacing=0.6,
     )
     return ax

@@ -27,6 +27,7 @@ HEADINGS = {
     "rmse": "RMSE", "sdnr": "SDNR", "sdnr_limit": "SDNR limit", "runs_p": "Runs test p",
     "rho": "Mohn's rho", "mase": "MASE", "n": "n", "forecast_rho": "Forecast rho",
     "se": "SE", "t_freedom": "Student's t, df", "best_r0": "Best R0",
+    "mean_size": "Mean sample size",
 }  # fmt: skip
 HINDCASTS, PROFILE = "Retrospective and hindcast", "R0 profile and jitter"
 

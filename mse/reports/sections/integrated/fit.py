@@ -54,6 +54,7 @@ def add_length_fits(page: Page, fit: xr.DataTree) -> None:
         return [partial(plot, fit, series=name) for name in names]
 
     years = page.tables["mean_length"].groupby("series").year.agg(np.ptp)
+    sexes = page.tables["length_fit"].groupby("series").sex.unique()
     across = 2 if len(names) > 1 and years.max() < MOST_YEARS_IN_HALF else 1
     page.add(
         LENGTHS,
@@ -82,11 +83,15 @@ def add_length_fits(page: Page, fit: xr.DataTree) -> None:
         ),
         *pictures(
             "length-residuals",
-            "Pearson residuals, filled where more fish were seen than expected. Where both sexes "
-            "were sampled, males are to the left (blue) and females to the right (red).",
-            drawers(plots.plot_length_residuals),
-            columns=across,
-            height=2.6,
+            "Pearson residuals: dark red where more fish were seen than expected, and light blue "
+            "where fewer.",
+            [
+                partial(plots.plot_length_residuals, fit, series=name, sex=sex)
+                for name in names
+                for sex in sexes[name]
+            ],
+            columns=2,
+            height=2.8,
         ),
     )
 
