@@ -38,6 +38,8 @@ class Draft:
     files: Files = field(default_factory=lambda: Files(Path()))
     # Sentences to print at import, and to write as comments in the scenario.
     notes: list[str] = field(default_factory=list)
+    # For each curve in `selectivity` that is made of a fleet's own curves, that fleet.
+    curve_fleets: dict[str, int] = field(default_factory=dict)
     _frames: dict[str, pd.DataFrame] = field(default_factory=dict)  # Files of columns, by name.
 
     def __post_init__(self) -> None:

@@ -10,6 +10,8 @@ from mse.scenario.editing import Raw
 from mse.scenario.loading import Scenario
 from mse.stock_synthesis.conversion import convert
 from mse.stock_synthesis.draft import Draft
+from mse.stock_synthesis.fishery.curves import Curves
+from mse.stock_synthesis.fitting.estimator import add_integrated
 from mse.stock_synthesis.references import compare_references
 from mse.stock_synthesis.report_file import ReportFile, numbers
 from mse.stock_synthesis.run import SynthesisRun
@@ -52,6 +54,7 @@ def import_run(path: Path) -> Imported:
             f"({type(error).__name__}: {error})"
         ) from error
     comparison = _compare_spawning_output(draft)
+    add_integrated(draft, Curves(draft))
     # The gaps are one note, since each refers to the one before.
     notes = [" ".join(gaps), *draft.notes] if gaps else draft.notes
     return Imported(draft.raw, draft.files.contents, comparison, references, notes)

@@ -32,6 +32,7 @@ class Part(NamedTuple):
     source: int  # The fleet whose parameters these are.
     tables: Yearly
     notes: tuple[str, ...] = ()
+    origin: forms.Origin | None = None  # None unless it is a form with parameters.
 
 
 class NamedCurve(NamedTuple):
@@ -40,6 +41,7 @@ class NamedCurve(NamedTuple):
     name: str
     table: Raw
     notes: tuple[str, ...]
+    fleet: int | None = None  # The fleet whose parts it is the product of, if it is.
 
 
 def forecast_note(subject: str, gap: float) -> tuple[str, ...]:
@@ -81,13 +83,17 @@ class Curves:
                 return shared
         name = self._run.name(fleet)
         if mirror := self._mirror(fleet, table, parts[0].source):
-            return NamedCurve(name, mirror, parts[1].notes)
+            return NamedCurve(name, mirror, parts[1].notes, fleet)
         notes += tuple(
             f"{name} mirrors only part of the selectivity of {self._run.name(source)}, so it has "
             "a copy of those parameters. Change both together."
             for source in sources
         )
-        return NamedCurve(name, table, notes)
+        return NamedCurve(name, table, notes, fleet)
+
+    def origins(self, fleet: int) -> tuple[forms.Origin | None, forms.Origin | None]:
+        """The parameters behind a fleet's curve at length, and behind its curve at age."""
+        return self._part("Size", fleet).origin, self._part("Age", fleet).origin
 
     def _mirror(self, fleet: int, table: Raw, source: int) -> Raw | None:
         """`table` as a mirror, if it is a fishing fleet's curve at length with other limits."""
@@ -202,7 +208,8 @@ class Curves:
         if match is None:
             return None
         subject = f"the selectivity of {self._run.name(fleet)}"
-        return Part(fleet, match.tables, forecast_note(subject, match.forecast_gap))
+        origin = forms.Origin(basis, fleet, match.form)
+        return Part(fleet, match.tables, forecast_note(subject, match.forecast_gap), origin)
 
     def _mirrored(self, basis: Basis, fleet: int, printed: dict[int, Array]) -> Part | None:
         """The curve of an earlier fleet, whole if possible, or else over a range."""

@@ -7,13 +7,14 @@ reading is tried, and the one that gives the printed curve is kept.
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from mse.scenario.editing import Raw
 from mse.stock_synthesis.draft import SEXES, six_figures
-from mse.stock_synthesis.reading.curves import PrintedCurves
+from mse.stock_synthesis.reading.curves import Basis, PrintedCurves
 from operating_models.common.settings import Array
 
 # From a fleet's parameters in one year to a table. The list holds the curve's own parameters, then
@@ -21,6 +22,14 @@ from operating_models.common.settings import Array
 Form = Callable[[Array], Raw]
 UNUSED = -999  # An end of a double normal that is left free.
 BIN_CODES = -1000  # Below this, the parameter of an end names a bin.
+
+
+class Origin(NamedTuple):
+    """Whose parameters give a curve, and how they are read."""
+
+    basis: Basis
+    fleet: int
+    form: Form
 
 
 def length_forms(printed: PrintedCurves, count: int, sexes: int) -> Iterator[Form]:

@@ -50,6 +50,8 @@ def add_curve(draft: Draft, curve: NamedCurve) -> str:
     names = (curve.name if n == 1 else f"{curve.name} {n}" for n in itertools.count(1))
     name = next(own for own in names if written.get(own, table) == table)
     written[name] = table
+    if curve.fleet:
+        draft.curve_fleets.setdefault(name, curve.fleet)
     draft.notes += [note for note in curve.notes if note not in draft.notes]
     return name
 

@@ -24,6 +24,7 @@ class Match(NamedTuple):
 
     tables: Yearly
     forecast_gap: float  # The largest difference after the history, where the run may use a mean.
+    form: Form
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Matcher:
         tables = history | {year: chosen(p) for year, p in forecast.items()}
         if len({layout(table) for table in tables.values()}) > 1:
             return None  # A key is there in some years only, such as an end that is left free.
-        return Match(tables, max(gaps, default=0.0))
+        return Match(tables, max(gaps, default=0.0), chosen)
 
     def _gap(self, form: Form, parameters: Array, year: int) -> float:
         try:

@@ -1,6 +1,7 @@
 """Settings that older reports do not print, from the input files beside them."""
 
 import re
+from collections.abc import Iterator
 
 from mse.data.sheets.text import read_bytes
 from mse.stock_synthesis.report_file import ReportFile
@@ -10,12 +11,16 @@ READ_WEIGHTS = "5"  # The maturity option with which 3.24 reads wtatage.ss.
 
 def _text(report: ReportFile, kind: str) -> str:
     """The `data`, `control` or `starter` file, or else its echo. Empty if neither is there."""
+    return next(texts(report, kind), "")
+
+
+def texts(report: ReportFile, kind: str) -> Iterator[str]:
+    """Each of that file and its echoes that is there."""
     named = report.setting(rf"{kind.title()}_File:\s*(\S+)") or f"{kind}.ss"
     present = {file.name.lower(): file for file in report.path.parent.iterdir() if file.is_file()}
-    for name in (re.split(r"[/\\]", named)[-1].lower(), f"{kind}.ss_new"):
+    for name in (re.split(r"[/\\]", named)[-1].lower(), f"{kind}_echo.ss_new", f"{kind}.ss_new"):
         if name in present:
-            return read_bytes(present[name]).decode("latin-1")
-    return ""
+            yield read_bytes(present[name]).decode("latin-1")
 
 
 def _first_numbers(text: str, count: int) -> list[float]:
