@@ -32,6 +32,10 @@ CURRENT_YEARS = 3  # An index continues if it ends within this many years of the
 MOST_CORRELATION = 0.8
 POOR_FIT = 3.0  # Root mean square of all the residuals, in SEs.
 COMMENTS = {
+    "integrated": (
+        "The run's own fit, with its bounds, priors and weights. It takes whatever is not written "
+        "here from the operating model. likelihood.csv compares the two at the run's estimates."
+    ),
     "estimators": (
         "These priors are narrow and centred on the imported estimates, and the ASPM assumes the "
         "biology and selectivity written above. That flatters both. The priors stand in for "
@@ -168,9 +172,10 @@ def widened(base: Raw, runs: Sequence[Raw]) -> Raw:
 
 
 def comments_on_starters(raw: Raw) -> dict[tuple[str, ...], list[str]]:
-    """What to write above the first estimator and the first procedure, by their tables' paths."""
-    return {
-        (section, next(iter(raw[section]))): [text]
-        for section, text in COMMENTS.items()
-        if section in raw
+    """What to write above the estimators and the first procedure, by their tables' paths."""
+    places = {
+        "integrated": ("estimators", "integrated"),
+        "estimators": ("estimators", "spm"),
+        "procedures": ("procedures", next(iter(raw["procedures"]))),
     }
+    return {place: [COMMENTS[subject]] for subject, place in places.items()}

@@ -10,6 +10,7 @@ from mse.data.files import Files
 from mse.scenario.editing import Raw, merged, without
 from mse.scenario.loading import Scenario
 from mse.stock_synthesis.ensemble.folders import MOST_NAMED
+from mse.stock_synthesis.fitting.estimator import NAME
 from mse.stock_synthesis.starters import widened
 from operating_models.common.errors import InputError, warn
 
@@ -21,6 +22,9 @@ def with_shared_starters(
     tables: Mapping[str, Raw], base: str, files: Mapping[str, bytes]
 ) -> dict[str, Raw]:
     """Each run's tables, with the starters of `base`, less any that cannot work in every run."""
+    fits_all = not unlike_base(tables, base)
+    integrated = {NAME: tables[base]["estimators"][NAME]} if fits_all else {}
+    tables = {name: _without_integrated(own) for name, own in tables.items()}
     starters = widened(tables[base], list(tables.values()))
     estimators = starters.get("estimators", {})
     if lacking := [name for name, own in tables.items() if "estimators" not in own]:
@@ -45,10 +49,29 @@ def with_shared_starters(
     }
     shared = {}
     for name, own in tables.items():
-        fitted = merged(estimators, {"aspm": additions[name]} if additions else {})
+        fitted = merged(estimators, {"aspm": additions[name]} if additions else {}) | integrated
         shared[name] = without(own, ["estimators"]) | {"procedures": procedures}
         shared[name] |= {"estimators": fitted} if fitted else {}
     return shared
+
+
+def unlike_base(tables: Mapping[str, Raw], base: str) -> list[str]:
+    """The runs to which the integrated estimator of `base` does not apply, or that have none."""
+
+    def layout(raw: Raw) -> tuple[object, ...]:
+        data, gear = raw["data"], raw["operating_model"].get("indices", {})
+        errors = raw["estimators"][NAME].get("length_errors", {})
+        named = {key: set(own) for key, own in errors.items() if isinstance(own, dict)}
+        indices = data.get("indices", {}).get("columns")
+        return data["catch"]["columns"], indices, set(gear), "lengths" in data, named
+
+    layouts = {name: layout(own) for name, own in tables.items() if NAME in own.get("estimators", ())}
+    return [name for name in tables if name not in layouts or layouts[name] != layouts.get(base)]
+
+
+def _without_integrated(raw: Raw) -> Raw:
+    others = without(raw.get("estimators", {}), [NAME])
+    return without(raw, ["estimators"]) | ({"estimators": others} if others else {})
 
 
 def _lacking_gear(run: Raw, models: list[Raw]) -> Raw:
