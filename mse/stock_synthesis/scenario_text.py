@@ -12,7 +12,12 @@ WIDTH = 100
 SECTIONS = ("data", "operating_model", "observation", "implementation", "estimators", "procedures")
 # The keys of `[operating_model]` that are most often edited come first.
 MODEL_KEYS = ("type", "r0", "recruitment", "biology", "selectivity", "fleets", "discards")
-VALUE_MARKS = {"dist", "from", "column", "like"}  # A table with one of these keys stands for one value.
+VALUE_MARKS = {
+    "dist",
+    "from",
+    "column",
+    "like",
+}  # A table with one of these keys stands for one value.
 SHALLOWEST_INLINE = 3  # Parts in the dotted key of a table that may be written on one line.
 
 KeyPath = tuple[str, ...]

@@ -65,7 +65,9 @@ def unlike_base(tables: Mapping[str, Raw], base: str) -> list[str]:
         indices = data.get("indices", {}).get("columns")
         return data["catch"]["columns"], indices, set(gear), "lengths" in data, named
 
-    layouts = {name: layout(own) for name, own in tables.items() if NAME in own.get("estimators", ())}
+    layouts = {
+        name: layout(own) for name, own in tables.items() if NAME in own.get("estimators", ())
+    }
     return [name for name in tables if name not in layouts or layouts[name] != layouts.get(base)]
 
 

@@ -95,8 +95,8 @@ class Compositions:
             raise UnreadError(f"the {section} table is missing from the report")
         columns: list[str] = []
         for words in map(str.split, self._report.lines[start + 1 :]):
-            if words and words[0] == "Fleet" and "Yr" in words:
-                columns = words
+            if words and words[0] == "Fleet":  # A summary by fleet may follow the samples.
+                columns = words if "Yr" in words else []
             elif words and words[0].isdecimal() and columns:
                 if "skip" not in words and len(words) > columns.index("Yr"):
                     year = int(words[columns.index("Yr")]) + self._report.year_shift
