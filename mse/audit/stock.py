@@ -7,6 +7,7 @@ from mse.scenario.loading import Scenario
 from operating_models.age_structured.settings import AgeModelSettings
 from operating_models.common.errors import suggest
 from operating_models.common.settings import Settings
+from operating_models.fishery.length_plans import sampling_tables
 from operating_models.fishery.observations import Observations
 
 
@@ -61,7 +62,8 @@ def audit_aspm(aspm: object, scenario: Scenario, name: str, data: Observations) 
     for finding in audit_stock(aspm, where):  # What it inherits is audited where it is written.
         if own is None or finding.key.removeprefix(f"{where}.").split(".")[0] in own:
             yield finding
-    if not data.lengths and "length_errors" in (own or type(aspm).model_fields):
+    simulated = any(sampling_tables(scenario.settings.observation.lengths).values())
+    if not (data.lengths or simulated) and "length_errors" in type(aspm).model_fields:
         remedy = "Give data.lengths or observation.lengths"
         yield from without_effect(aspm, where, "length_errors", "it gets no lengths", remedy)
     settings = scenario.settings.data

@@ -11,6 +11,7 @@ from mse.results.pool_cautions import listed, named_models, pool_cautions
 NOTEWORTHY_SHARE = 0.05  # A finding is reported once this share of a procedure's fits have it.
 LARGE_ERROR = 0.1  # Relative error in a reference point, or in the weight of the catch.
 LOW_SBMSY_RATIO = 0.95  # An SBmsy below this share of the recent one flatters stock status.
+LARGE_LENGTH_JUMP = 0.02  # Fishing at MSY may lower mean length by only a few times this.
 ON_LIMIT = "draws that sit on depletion_bounds or on a prior's limit"
 
 
@@ -21,7 +22,21 @@ def loop_cautions(results: xr.Dataset) -> list[str]:
         lines += _on_regime(results)
         if "needed_truth" in results:  # A simtest gives no advice.
             lines += [*_on_fleet_mix(results), *_on_lower_sbmsy(results), *_on_advice(results)]
+    if "length_jump" in results:
+        lines += _on_lengths(results)
     return lines + _on_fits(results)
+
+
+def _on_lengths(results: xr.Dataset) -> Iterator[str]:
+    jumps = abs(results.length_jump).fillna(0).median("replicate")
+    if (far := jumps > LARGE_LENGTH_JUMP).any():
+        yield (
+            f"in {named_models(far.any('procedure'))} the true stock's mean length differs from "
+            f"that of the last real samples by up to {float(jumps.max()):.0%}, so the lengths jump "
+            f"when simulation starts. {listed(results.procedure.values[far.any('om').values])} "
+            "will take that for a change in the stock. Check the operating model's selectivity "
+            "and growth against the real lengths"
+        )
 
 
 def _on_recorded_faults(results: xr.Dataset) -> Iterator[str]:

@@ -258,7 +258,7 @@ def _repeated(pattern: LengthSeries, years: Array, gear: LengthGear) -> LengthSe
     shares = np.reshape([gear.unfished(series, year) for year in years.tolist()], shape)
     if len(years) and not shares.any():
         raise InputError(f'its gear catches no fish of sexes = "{series.sexes}"')
-    return replace(series, years=years, shares=shares).select(shares.any(axis=(1, 2)))
+    return replace(series, years=years, shares=shares).select(shares.sum(axis=(1, 2)) > 0)
 
 
 def _require_same_unit(pattern: LengthSeries, gear: LengthGear, year: int) -> None:
@@ -281,7 +281,9 @@ def _add(plans: list[LengthPlan], due: LengthSeries, theta: float | None) -> Non
             if len(plan.due_years) and plan.theta != theta:
                 raise InputError("tables with the same bins, sexes and part need the same theta")
             keys = ("years", "shares", "sizes", "timing", "sizes_at")
-            both = {k: np.concatenate([getattr(plan.series, k), getattr(due, k)]) for k in keys}
+            both: dict[str, Any] = {
+                k: np.concatenate([getattr(plan.series, k), getattr(due, k)]) for k in keys
+            }
             order = np.argsort(both["years"], kind="stable")
             is_real = np.append(plan.is_real, np.zeros(len(due.years), dtype=bool))[order]
             plans[place] = LengthPlan(replace(plan.series, **both).select(order), is_real, theta)

@@ -12,10 +12,12 @@ from operating_models.common.random_streams import stream
 from operating_models.common.settings import Array
 from operating_models.dynamics.trajectory import CAPTURE_RATE, DEATH_RATE, LANDING_RATE, RECRUITS
 from operating_models.fishery.length_noise import sampled_shares
-from operating_models.fishery.length_plans import LengthPlan
+from operating_models.fishery.length_plans import SIZE_YEARS, LengthPlan
 from operating_models.fishery.lengths import LengthSeries
 from operating_models.stock.at_age import KILLED_IF_RELEASED, LEAST_RETENTION, SEASON_MEAN, Stock
 from operating_models.truth.model import OperatingModel
+
+BEYOND_CHANCE = 3  # Standard errors.
 
 
 class LengthRecord:
@@ -38,6 +40,7 @@ class LengthRecord:
         self._plans, self._resimulate = model.observation_model.length_plans, resimulate
         self._shares = [plan.series.shares.copy() for plan in self._plans]
         self._taken = [plan.is_real & (not resimulate) for plan in self._plans]
+        self._fitted = [plan.series.shares * np.nan for plan in self._plans]  # To real samples.
         self.year = int(model.years[0])  # The next to be sampled.
 
     def copy(self) -> Self:
@@ -54,6 +57,32 @@ class LengthRecord:
             for plan, shares, taken in zip(self._plans, self._shares, self._taken, strict=True)
             if taken.any()
         )
+
+    @property
+    def jump(self) -> float:
+        """The true stock's mean length over that of the last real samples, less 1, at its worst.
+
+        Unlike an index, lengths have no catchability to join the simulated ones to the real. Only
+        series that go on count, and only where they differ by more than chance.
+        """
+        jumps = [0.0]
+        for plan, fitted in zip(self._plans, self._fitted, strict=True):
+            series, known = plan.series, np.isfinite(fitted[:, 0, 0])
+            if not (known.any() and len(plan.due_years)):
+                continue
+            recent = known & (series.years >= np.unique(series.years[known])[-SIZE_YEARS:][0])
+            sizes, lengths = series.sizes[recent], series.midpoints
+            if plan.theta is not None:
+                sizes = (1 + plan.theta * sizes) / (1 + plan.theta)
+            seen, expected = (
+                np.average(own[recent].sum(axis=1), axis=0, weights=sizes)
+                for own in (series.shares, fitted)
+            )
+            mean, real = expected @ lengths, seen @ lengths
+            variance = expected @ (lengths - mean) ** 2 / sizes.sum()
+            if (mean - real) ** 2 > BEYOND_CHANCE**2 * variance:
+                jumps.append(float(mean / real - 1))
+        return max(jumps, key=abs)
 
     def add_years(self, annual: Array, fleets: Array, scaling: Array) -> None:
         """Sample the next years, from one draw's `Trajectory` and the multipliers of M."""
@@ -73,14 +102,16 @@ class LengthRecord:
 
     def _sample(self, numbers: Array, z: Array, rates: Array) -> None:
         counts: Counter[tuple[str, ...]] = Counter()
-        for plan, shares, taken in zip(self._plans, self._shares, self._taken, strict=True):
-            series = plan.series
+        for place, plan in enumerate(self._plans):
+            series, shares, taken = plan.series, self._shares[place], self._taken[place]
             for sample in np.flatnonzero(series.years == self.year).tolist():
                 kind = series.source, series.sexes, series.part
                 counts[kind] += 1
-                if plan.is_real[sample] and not self._resimulate:
+                if (expected := self._expected(plan, sample, numbers, z, rates)) is None:
                     continue
-                if (expected := self._expected(plan, sample, numbers, z, rates)) is not None:
+                if plan.is_real[sample] and not self._resimulate:
+                    self._fitted[place][sample] = expected
+                else:
                     rng = stream(*self._keys, "lengths", *kind, self.year, counts[kind])
                     size = max(float(series.sizes[sample]), 1e-300)
                     drawn = sampled_shares(expected.ravel(), size, plan.theta, rng)

@@ -80,6 +80,9 @@ def _run_subject(
     values = _read(variables.BY_YEAR, run) | _read(variables.WHOLE_RUN, run)
     if replicate.model.discards_by_length:
         values |= _read(variables.BY_FATE, run)
+    has_real = bool(replicate.model.observation_model.real.lengths)
+    if has_real and subject.reads_lengths and replicate.past_lengths:
+        values |= _read(variables.WITH_LENGTHS, replicate.past_lengths)
     if run.assessments:
         values |= _read_cycles(variables.BY_ASSESSMENT, run.assessments)
     return values | _read_failures(run.failures)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from mse.management.records import Failure, JudgedAssessment, ManagedRun, ReplicateSummary
 from mse.management.rules import RetentionBan
 from mse.results.variables import ANNUAL, CATCH, SPAWNING, Label
+from operating_models.truth.length_record import LengthRecord
 
 Record = TypeVar("Record")
 INDEX_UNITS = "the index's own"
@@ -188,6 +189,15 @@ WHOLE_RUN: dict[str, Variable[ManagedRun]] = {
     ),
 }
 
+# Only where real lengths go on being sampled, for a procedure that looks at them.
+WITH_LENGTHS: dict[str, Variable[LengthRecord]] = {
+    "length_jump": Variable(
+        Label("True over real recent mean length, less 1, in the worst series; 0 if within chance"),
+        (),
+        lambda record: record.jump,
+    )
+}
+
 
 def _reference_point(name: str, label: Label) -> Variable[ReplicateSummary]:
     return Variable(label, (), lambda shared: getattr(shared.references, name)[0])
@@ -283,5 +293,12 @@ OWN_VALUES: dict[str, Variable[ReplicateSummary]] = {
 
 # In the order that results list them. `dict` with `**` refuses a name that is in two tables.
 VARIABLES: dict[str, Variable[Any]] = dict(
-    **BY_YEAR, **BY_FATE, **BY_ASSESSMENT, **BY_FAILURE, **WHOLE_RUN, **SHARED, **OWN_VALUES
+    **BY_YEAR,
+    **BY_FATE,
+    **BY_ASSESSMENT,
+    **BY_FAILURE,
+    **WHOLE_RUN,
+    **WITH_LENGTHS,
+    **SHARED,
+    **OWN_VALUES,
 )

@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 
 import mse
+from estimators.protocol import FitWarning
 from mse.management.rules import MatureShare, MeanLength
 from operating_models import Observations
 from operating_models.fishery.lengths import LengthSeries
 from operating_models.truth import length_record
-from tests.helpers import lognormal, run, shark
+from operating_models.truth.managed_stock import ManagedStock
+from tests.helpers import lognormal, replicate, run, shark, table
 
 EDGES = [100, 150, 200]
 SAMPLING = {"sample_size": 400, "bins": [60, 260, 10], "first_year": 1991}
@@ -111,3 +113,37 @@ def test_sampling_lengths_changes_nothing_for_a_procedure_that_has_no_use_for_th
     plain, sampled = (run(shark(changes | own), procedures="fitted") for own in ({}, more))
     np.testing.assert_array_equal(plain.tac, sampled.tac)
     np.testing.assert_array_equal(plain.estimate, sampled.estimate)
+
+
+def with_real_lengths(changes=None):
+    """The stock with no index, and with lengths that its own operating model gave as data."""
+    (own,) = ManagedStock(replicate(without_index())).observations().lengths
+    counts = {f"{edge:g}": 400 * own.shares[:, 0, n] for n, edge in enumerate(own.edges)}
+    tables = {
+        "data.lengths": table(fleet="longline", **counts).round(),
+        "observation": None,
+        "procedures.steady": {"rule": "mean-length", "target": 1.01, "reference_end": 2005},
+    }
+    return without_index(tables | (changes or {}))
+
+
+def test_advice_from_real_lengths_is_the_loops_first_tac():
+    scenario = with_real_lengths()
+    with pytest.warns(mse.InputWarning, match="lengths of 2010 are not used"):
+        advice = mse.advise(scenario, year=2011).set_index("step").value
+    assert advice["TAC for 2011 to 2013"] == pytest.approx(400 * advice["length signal"] ** 3)
+    assert advice["TAC for 2011 to 2013"] == pytest.approx(run(scenario).tac[0, 0])
+
+
+def test_a_run_warns_if_its_stock_could_not_have_given_the_real_lengths():
+    scenario = with_real_lengths({"operating_model.selectivity.longline.length_50": 110})
+    with pytest.warns(FitWarning, match="lengths jump when simulation starts"):
+        assert (run(scenario).length_jump < -0.03).all()
+
+
+def test_real_sizes_that_a_fit_discounts_are_not_simulated_at_face_value_in_silence():
+    fit = {"type": "integrated", "r0": lognormal(200, 0.5), "length_errors": {"francis": True}}
+    scenario = with_real_lengths({"estimators.fit": fit, "procedures.steady.estimator": "fit"})
+    with pytest.warns(mse.InputWarning, match="may then be more precise than real ones"):
+        mse.check(scenario)
+    mse.check(scenario.changed({"observation.lengths.longline.theta": 0.2}))
