@@ -9,7 +9,8 @@ from typer import Argument, Option
 import mse
 from mse.cli import options
 
-YEARLY_TABLES = ["catch", "effort", "indices", "se"]  # `check` shows them only with --values.
+# `check` shows these only with --values.
+YEARLY_TABLES = ["catch", "effort", "indices", "se", "lengths"]
 
 app = typer.Typer(
     help="Management strategy evaluation for sharks. SCENARIO is a TOML file or a bundled name.",

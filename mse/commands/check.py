@@ -21,9 +21,10 @@ def check(scenario: ScenarioLike, *, plugins: Paths = ()) -> dict[str, pd.DataFr
     Returns
     -------
     dict of pandas.DataFrame
-        `series` sums up each fleet and index; `catch`, `indices` and `se` hold every value as the
-        models will get it; `prior_unfished_biomass` shows each model's scale; `contents`
-        counts the rest, and says which catch was assumed and which new index values are left out.
+        `series` sums up each fleet and index, and `length_series` any lengths; `catch`, `indices`,
+        `se` and `lengths` hold every value as the models will get it; `prior_unfished_biomass`
+        shows each model's scale; `contents` counts the rest, and says which catch was assumed and
+        which new data are left out.
 
     Examples
     --------

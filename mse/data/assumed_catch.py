@@ -1,4 +1,4 @@
-"""`data.assumed_catch`: filling in the catch between its last year and the newest index value."""
+"""`data.assumed_catch`: filling in the catch between its last year and the newest other data."""
 
 from dataclasses import replace
 from typing import Annotated, Any, Literal
@@ -41,20 +41,20 @@ def years_to_assume(
     end = max([min(least, limit), *(year for year in seen if year <= limit)])
     years = tuple(range(last_catch + 1, end + 1))
     if not years:
-        cause = f"no index value is newer than the catch of {last_catch}. Remove it"
+        cause = f"no index value or length is newer than the catch of {last_catch}. Remove it"
         if max(seen, default=0) > limit:
             cause = f"data.years ends in {limit}. End it in {max(seen)} to use the newer values"
         warn(f"data.assumed_catch has no effect, as {cause}")
     elif len(years) > MOST_YEARS:
         raise InputError(
-            f"data.assumed_catch: the catch ends in {last_catch} and an index in {end}, but at "
+            f"data.assumed_catch: the catch ends in {last_catch} and other data in {end}, but at "
             f"most {MOST_YEARS} years can be assumed. Check for a mistyped year, or set data.years"
         )
     elif isinstance(stated, list) and len(stated) != len(years):
         # After an update of the tables, an old list would otherwise be applied to the wrong years.
         raise InputError(
             f"data.assumed_catch lists {len(stated)}, but the years between the last catch and the "
-            f"newest index value are {span(years)}. Give one total for each, or one number for all"
+            f"newest other data are {span(years)}. Give one total for each, or one number for all"
         )
     return years
 

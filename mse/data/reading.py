@@ -14,14 +14,13 @@ from mse.data.files import Files
 from mse.data.index_errors import read_errors
 from mse.data.lengths.reading import (
     Surveys,
-    TableAsRead,
     as_series,
     describe_lengths,
-    read_table,
-    warn_of_earlier,
+    newer_lengths,
     with_known_sources,
     within_years,
 )
+from mse.data.lengths.table import TableAsRead, read_table
 from mse.data.newer_values import NewerLengths, NewerValues
 from mse.data.screening.doubts import doubt_catches, doubt_indices, doubt_names
 from mse.data.screening.labels import check_labels
@@ -48,7 +47,7 @@ class DataAsRead(NamedTuple):
     newer: list[NewerValues]  # Index values that are later than the observations.
     statements: list[TableStatement]  # One for each table.
     remarks: Remarks
-    newer_lengths: list[NewerLengths]
+    later_lengths: list[NewerLengths]  # Samples that are later than the observations.
 
 
 def read_data(
@@ -113,7 +112,7 @@ def _read_data(
     se = weighting.apply(years, names(indices), values, errors)
     _warn_of_ineffective_weighting(weighting, names(indices), values)
     added = np.where(np.isfinite(values), se - errors, 0.0).max(axis=0)
-    newer_lengths = _newer_lengths(lengths, int(years[-1]), last)
+    later_lengths = newer_lengths(lengths, int(years[-1]), last)
     lengths = _usable_lengths(settings, lengths, years, surveys)
     data = Observations(
         years=years,
@@ -129,7 +128,7 @@ def _read_data(
     )
     data = with_assumed_catch(data, settings.assumed_catch, settings.catch_unit)
     statements = [*_statements(settings, files, fleets, indices), *map(describe_lengths, lengths)]
-    return DataAsRead(data, newer, statements, remarks, newer_lengths)
+    return DataAsRead(data, newer, statements, remarks, later_lengths)
 
 
 def _read_lengths(
@@ -146,18 +145,6 @@ def _read_lengths(
     return [with_known_sources(own, fleets, indices, in_files, surveys) for own in tables]
 
 
-def _newer_lengths(tables: list[TableAsRead], end: int, last: int) -> list[NewerLengths]:
-    """The samples that are later than the catch, with a warning, and those after `data.years`."""
-    found = []
-    for table in tables:
-        if later := [own for own in table.found if end < own.key.year <= last]:
-            found.append(NewerLengths.of([own.key[:2] for own in later], "catch"))
-            warn(f"{later[0].place}: {found[-1].explain()}")
-        if beyond := [own.key[:2] for own in table.found if own.key.year > last]:
-            found.append(NewerLengths.of(beyond, "data.years"))
-    return found
-
-
 def _usable_lengths(
     settings: DataSettings,
     tables: list[TableAsRead],
@@ -165,10 +152,8 @@ def _usable_lengths(
     surveys: Surveys,
 ) -> list[TableAsRead]:
     """The samples within `years`. Warns of those before the catch."""
-    tables = [within_years(own, *(settings.years or ALL_YEARS)) for own in tables]
-    for table in tables:
-        warn_of_earlier(table, int(years[0]))
-    tables = [within_years(own, years[0], years[-1]) for own in tables]
+    wanted_from, _ = settings.years or ALL_YEARS
+    tables = [within_years(own, wanted_from, years[0], years[-1]) for own in tables]
     if tables and not surveys.as_written and not any(own.found for own in tables):
         doubt(
             f"{tables[0].table.file}: no length sample is used, as none is of the fleets and "

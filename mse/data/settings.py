@@ -65,6 +65,8 @@ class DataSettings(Settings):
             raise ValueError("se and cv need indices")
         if self.effort and self.assumed_catch is not None:
             raise ValueError("assumed_catch goes with catch, not effort")
+        if self.effort and self.lengths is not None:
+            raise ValueError("a history from effort is simulated, so it cannot have real lengths")
         self._check_error_columns()
         self._check_shared_table()
         return self

@@ -14,6 +14,7 @@ from pydantic import BaseModel
 from mse.data.assumed_catch import describe_assumption
 from mse.data.files import Files
 from mse.data.lengths.reading import Surveys
+from mse.data.lengths.settings import LengthTable
 from mse.data.newer_values import NewerLengths, NewerValues
 from mse.data.reading import DataAsRead, read_data
 from mse.data.sheets.text import decode, read_bytes
@@ -147,7 +148,7 @@ class Scenario:
     @property
     def newer_lengths(self) -> list[NewerLengths]:
         """The length samples that were left out because the data end before them."""
-        return self._read().newer_lengths
+        return self._read().later_lengths
 
     @property
     def data_notes(self) -> dict[str, str]:
@@ -215,6 +216,8 @@ def _series_names(value: Any) -> Iterator[str]:
         yield from _series_names(
             [*sections, *shared, [own.get("index") for own in value.procedures.values()]]
         )
+    elif isinstance(value, LengthTable):  # Its names take the spelling of the other tables.
+        return
     elif isinstance(value, BaseModel):
         yield from _series_names(
             [item for key, item in value if key != "biology" and not isinstance(item, str)]

@@ -5,7 +5,7 @@ import numpy as np
 from mse.analyses.advice.rows import AdviceRow
 from mse.common.wording import span
 from mse.data.assumed_catch import assumed_totals
-from mse.data.newer_values import NewerValues
+from mse.data.newer_values import NewerLengths, NewerValues
 from mse.management.procedure import Procedure
 from mse.management.rules import IndexRule, LengthRule
 from mse.management.situation import Situation
@@ -41,9 +41,8 @@ def alert_rows(
         warn(note)
     # These need no warning here. Values later than the catch had one when the data were read,
     # and those after data.years were left out on purpose.
-    return rows + [
-        row for own in scenario.newer_values for row in _unused_value_rows(own, own.explain())
-    ]
+    rows += [row for own in scenario.newer_values for row in _unused_value_rows(own, own.explain())]
+    return rows + [_unused_lengths_row(own, own.explain()) for own in scenario.newer_lengths]
 
 
 def _alert(step: str, note: str, value: float = np.nan) -> AdviceRow:
@@ -57,20 +56,30 @@ def _unused_value_rows(newer: NewerValues, note: str) -> list[AdviceRow]:
     ]
 
 
+def _unused_lengths_row(newer: NewerLengths, note: str) -> AdviceRow:
+    return _alert(f"lengths of {span(newer.years)} are not used", note)
+
+
 def _too_new_for_lag(data: Observations, procedure: Procedure, year: int) -> list[AdviceRow]:
-    """The index values that were read, but are too new for a TAC that starts in `year`."""
+    """The indices and lengths that were read, but are too new for a TAC that starts in `year`."""
     lag, rows = procedure.data_lag, []
     reason = f"a TAC for {year} with data_lag = {lag} uses data to {year - 1 - lag}"
+
+    def remedy(newest: int) -> str:
+        shorter = f", or use a procedure tested with data_lag = {year - 1 - newest}"
+        return f"give --year {newest + 1 + lag}" + shorter * (newest < year)
+
     for name, column in zip(data.index_names, data.indices.T, strict=True):
         seen = np.isfinite(column)
         values = dict(zip(data.years[seen].tolist(), column[seen].tolist(), strict=True))
         newer = NewerValues.after(year - 1 - lag, name, values, "lag")
         if newer.values:
-            newest = max(newer.values)
-            remedy = f"give --year {newest + 1 + lag}"
-            if newest < year:
-                remedy += f", or use a procedure tested with data_lag = {year - 1 - newest}"
-            rows += _unused_value_rows(newer, newer.explain(reason, remedy))
+            rows += _unused_value_rows(newer, newer.explain(reason, remedy(max(newer.values))))
+    sampled = [(own.source, when) for own in data.lengths for when in own.years.tolist()]
+    if late := [(source, when) for source, when in sampled if when >= year - lag]:
+        lengths = NewerLengths.of(late, "lag")
+        note = lengths.explain(reason, remedy(lengths.years[-1]))
+        rows.append(_unused_lengths_row(lengths, note))
     return rows
 
 

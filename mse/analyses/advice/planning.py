@@ -132,10 +132,11 @@ def _advice_year(scenario: Scenario, procedure: Procedure, asked: int | None) ->
     latest = int(years[-1]) + 1 + procedure.data_lag
     year = latest if asked is None else asked
     if not latest - len(years) + 1 < year <= latest:
+        newer = scenario.newer_values or scenario.newer_lengths
         raise InputError(
             f"with data to {years[-1]} and a data lag of {procedure.data_lag}, "
             f"the year must be at most {latest}, and leave two years of data"
-            + "".join(f". {own.explain()}" for own in scenario.newer_values[:1] if year > latest)
+            + "".join(f". {own.explain()}" for own in newer[:1] if year > latest)
         )
     return year
 

@@ -28,8 +28,9 @@ def _check_estimators(scenario: Scenario, builder: ProcedureBuilder) -> dict[str
     if not settings.estimators:
         return {}
     contents = {"estimators": ", ".join(settings.estimators)}
-    for name in settings.estimators:
-        if settings.data and settings.data.indices:
+    for name, table in settings.estimators.items():
+        fits_lengths = table.get("type") == "integrated"
+        if settings.data and (settings.data.indices or (settings.data.lengths and fits_lengths)):
             cells = checked_inputs(scenario, builder, name).cells
             if len(cells) > 1:
                 contents[f"sensitivity runs of {name}"] = str(len(cells))

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from mse.analyses.checking.lengths import length_tables
 from mse.assembly.life_history import life_history_table
 from mse.assembly.procedures import ProcedureBuilder
 from mse.audit.plausibility import prior_biomass
@@ -13,7 +14,7 @@ def input_tables(scenario: Scenario, builder: ProcedureBuilder) -> dict[str, pd.
     """The data, each model's prior on unfished biomass, and the life history, if it has them."""
     tables: dict[str, pd.DataFrame] = {}
     if scenario.settings.data:
-        tables |= _data_tables(scenario)
+        tables |= _data_tables(scenario) | length_tables(scenario.series.lengths)
         if len(priors := _prior_biomass_table(scenario, builder)):
             tables["prior_unfished_biomass"] = priors
     if scenario.settings.life_history:

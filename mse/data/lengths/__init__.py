@@ -1,6 +1,6 @@
 """From the tables of `data.lengths` to length compositions.
 
-`roles` finds what each column holds, `samples` gathers the rows into samples, `bins` decides which
-bins each has, `compositions` joins the sexes and sizes the samples, and `reading` fits them to the
-rest of the data.
+`roles` finds what each column holds, and `samples` gathers the rows. `absent` and `bins` decide
+which bins each sample has, and `compositions` joins its sexes and gives it a size. `table` does all
+that for one table, and `reading` fits the tables to the rest of the data.
 """

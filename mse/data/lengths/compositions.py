@@ -34,7 +34,7 @@ def without_empty(table: LengthTable, samples: list[Sample]) -> list[Sample]:
     """The samples that have fish. One that claims a size but has none is refused."""
     empty = [own for own in samples if not own.total()]
     for sample in empty:
-        if any(any(own.values()) for own in sample.sizes.values()):
+        if any(sample.sizes.values()):
             raise InputError(
                 f"{sample.place(table.file)}: the sample is empty, but has a sample size. Give "
                 "its fish, or remove it"
@@ -58,20 +58,29 @@ def compositions(
     if not has_column and table.sample_size is None:
         _require_fish(table, roles, plain)
     is_by_sex = has_column and _sizes_are_by_sex(table, plain)
-    are_sexes_scaled = table.sexes != "separate" and _each_sex_adds_to_one(table, plain, is_by_sex)
+    are_sexes_scaled = (
+        table.sexes != "separate"
+        and not roles.is_imported
+        and _each_sex_adds_to_one(table, plain, is_by_sex)
+    )
     found = []
     for sample, edges, fish in samples:
-        _refuse_totals(table, sample, fish)
+        if not roles.is_imported:
+            _refuse_totals(table, sample, fish)
         if are_sexes_scaled:
-            fish = {sex: own * _size(sample, sex) for sex, own in fish.items()}
+            fish = {sex: own / (own.sum() or 1) * _size(sample, sex) for sex, own in fish.items()}
         for sexes, members in _divided(table, fish):
             counts = np.array([fish.get(sex, np.zeros(len(edges))) for sex in members])
             counts = counts.sum(axis=0, keepdims=True) if sexes == "pooled" else counts
             if total := counts.sum():
-                size = _composition_size(table, sample, members, is_by_sex) if has_column else total
+                size = (
+                    _composition_size(table, roles, sample, members, is_by_sex)
+                    if has_column
+                    else total
+                )
                 if isinstance(table.sample_size, float):
                     size = table.sample_size
-                place = f"{table.file}, row {sample.line}"
+                place = f"{table.title}, row {sample.line}"
                 found.append(Composition(sample.key, place, sexes, edges, counts / total, size))
     if unweighted := [own for own in found if not own.size]:
         doubt(
@@ -92,19 +101,21 @@ def _divided(table: LengthTable, fish: dict[str, Array]) -> list[tuple[Sexes, tu
 
 
 def _size(sample: Sample, sex: str) -> float:
-    return sum(sample.sizes.get(sex, {}).values())
+    return sample.sizes.get(sex, 0.0)
 
 
 def _composition_size(
-    table: LengthTable, sample: Sample, members: tuple[str, ...], is_by_sex: bool
+    table: LengthTable, roles: Roles, sample: Sample, members: tuple[str, ...], is_by_sex: bool
 ) -> float:
     """A size that stands for more fish than the composition's is shared out by their numbers."""
     covers = {sex: [sex] for sex in sample.sizes}
     if "joint" in covers:  # A row with columns for each sex, or a table with no sexes.
         covers["joint"] = [sex for sex in sample.fish if sex not in covers]
     elif not is_by_sex and (given := [sex for sex in BOTH if sex in covers]):
-        covers = {sex: own for sex, own in covers.items() if sex not in BOTH}
-        covers[given[0]] = list(BOTH)
+        # Unsexed fish are of the same sample too, if their rows repeat its size.
+        is_one = len(given) == 2 and len(set(sample.sizes.values())) == 1 and not roles.is_imported
+        whole = [*BOTH, "pooled"] if is_one else [*BOTH]
+        covers = {sex: own for sex, own in covers.items() if sex not in whole} | {given[0]: whole}
     for sex in members:
         if sample.total(sex) and not any(sex in own for own in covers.values()):
             raise InputError(
@@ -157,7 +168,7 @@ def _each_sex_adds_to_one(table: LengthTable, samples: list[Sample], is_by_sex: 
         max(own.fish[sex].values()) == 1 == own.total(sex) for own in sexed for sex in BOTH
     ):
         return False  # They are numbers of fish after all.
-    if table.sexes != "joint":
+    if table.sexes != "joint" and not (table.sexes == "pooled" and is_by_sex):
         taken = "that of their sample sizes" if is_by_sex else "even"
         doubt(
             f"{table.file}: the proportions of each sex add up by themselves, so the sex ratio was "

@@ -1,6 +1,8 @@
 """Length bins, sexes and parts of the catch, as people write them."""
 
+import math
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import pairwise
 from typing import Literal, NamedTuple
@@ -32,6 +34,7 @@ STOCK_SYNTHESIS = {
     "part": {"0": "all", "1": "discarded", "2": "retained"},
 }
 
+DIGITS = 6  # Lengths that agree to this many decimals are equal.
 NUMBER = r"[0-9]+(?:[.,][0-9]+)?(?:e\+?[0-9]+)?"
 UNIT = re.compile(r"(?<=[0-9+)\]])[ _]?[(\[]?[cm]m\b[)\]]?")
 PREFIX = r"(?:(?:x|l|len|length|lbin|bin|size|fl|tl|pcl|lf|cm|mm)[ _.]*)?"
@@ -57,6 +60,10 @@ class Bin(NamedTuple):
     length: float
     upper: float | None = None  # If it is a range.
     end: Literal["", "plus", "under"] = ""  # As in "300+" and "<50".
+
+    def __str__(self) -> str:
+        upper = "" if self.upper is None else f"-{self.upper:g}"
+        return f"{'<' * (self.end == 'under')}{self.length:g}{upper}{'+' * (self.end == 'plus')}"
 
 
 @lru_cache(maxsize=4096)
@@ -111,3 +118,18 @@ def meaning_of(cell: Cell, known: dict[str, str]) -> str | None:
     """The sex or part that a word stands for."""
     text = fold(cell)
     return known.get(letters({"♀": "f", "♂": "m"}.get(text, text)))
+
+
+def widths_between(lengths: Iterable[float]) -> set[float]:
+    """The distances from each length to the next."""
+    return {round(b - a, DIGITS) for a, b in pairwise(sorted(set(lengths)))}
+
+
+def common_step(lengths: Iterable[float]) -> float:
+    """The widest spacing of an even grid that holds all the lengths; 0 if there is only one.
+
+    >>> common_step([50, 60, 75])
+    5.0
+    """
+    whole = (round(own * 10**DIGITS) for own in widths_between(lengths))
+    return float(math.gcd(*whole) / 10**DIGITS)

@@ -1,4 +1,4 @@
-"""Reading the tables of lengths, and fitting them to the fleets and years of the other data."""
+"""Fitting the tables of lengths to the fleets and years of the other data."""
 
 from collections.abc import Iterable
 from typing import NamedTuple, cast
@@ -6,19 +6,16 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from mse.common.wording import quoted, span
-from mse.data.files import Files
-from mse.data.lengths.bins import binned
-from mse.data.lengths.compositions import Composition, compositions, without_empty
-from mse.data.lengths.roles import Roles, find_roles
-from mse.data.lengths.samples import Sample, SampleReader
-from mse.data.lengths.settings import LengthTable
-from mse.data.screening.statement import TableStatement, conditions_of
+from mse.data.lengths.compositions import Composition
+from mse.data.lengths.table import TableAsRead
+from mse.data.newer_values import NewerLengths
+from mse.data.screening.statement import TableStatement
 from mse.data.sheets.cells import fold
-from mse.data.sheets.remarks import Remarks, doubt, record, recording, remark
-from mse.data.tables.layout import Layout
-from mse.data.tables.rows import choose_rows
-from operating_models.common.errors import InputError, suggest
+from mse.data.sheets.remarks import doubt, remark
+from operating_models.common.errors import InputError, suggest, warn
 from operating_models.fishery.lengths import LengthSeries, Part
+
+MOST_LISTED = 12
 
 
 class Surveys(NamedTuple):
@@ -26,81 +23,6 @@ class Surveys(NamedTuple):
 
     declared: frozenset[str] = frozenset()  # Indices that it describes, with or without values.
     as_written: frozenset[str] = frozenset()  # In a grid cell: the series before its changes.
-
-
-class TableAsRead(NamedTuple):
-    """The compositions of one table."""
-
-    table: LengthTable
-    found: list[Composition]
-    notes: list[str]  # Sentences on how it was read.
-
-
-def read_table(table: LengthTable, files: Files) -> TableAsRead:
-    """All that a table holds. It is read once, however many grid cells use it."""
-    key = "lengths", table.model_dump_json()
-    if key not in files.readings:
-        with recording() as remarks:
-            files.readings[key] = _read_table(table, files), remarks
-    read, remarks = cast(tuple[TableAsRead, Remarks], files.readings[key])
-    record(remarks)
-    return read
-
-
-def _read_table(table: LengthTable, files: Files) -> TableAsRead:
-    whole = files.layout(table.table)
-    record(whole.remarks)
-    chosen = choose_rows(table.table, whole)
-    roles = find_roles(table, chosen.layout, chosen.filters)
-    samples = without_empty(table, SampleReader(table, whole, chosen, roles).read())
-    _doubt_roles(table, chosen.layout, roles, samples)
-    found, sizes = compositions(table, roles, binned(table, roles, samples))
-    notes = [*_describe_columns(table, chosen.layout, roles), sizes]
-    if unused := quoted(map(chosen.layout.title, roles.others)):
-        notes.append(f"Not used: {unused}")
-    return TableAsRead(table, found, [own for own in notes if own])
-
-
-def _doubt_roles(table: LengthTable, layout: Layout, roles: Roles, samples: list[Sample]) -> None:
-    numeric = quoted(layout.title(n) for n in roles.others if layout.has_numbers(n))
-    counts = [[own for fish in each.fish.values() for own in fish.values()] for each in samples]
-    if not roles.counts and numeric and max(map(max, counts)) == 1:
-        doubt(
-            f"{table.file}: each row was read as one fish, but no length is repeated in a sample. "
-            f"If one of {numeric} holds the counts, name it with count_column"
-        )
-    is_flat = all(len({*own}) == 1 and len(own) > 3 and own[0] > 1 for own in counts)
-    if "count" in roles.single and table.count_column is None and is_flat:
-        doubt(
-            f"{layout.place(roles.single['count'])}: this was read as the fish in each bin, but is "
-            "the same throughout each sample. Name it with count_column or sample_size_column"
-        )
-    if "month" in roles.single and not table.month_column and table.sex_codes == "stock-synthesis":
-        heading = layout.title(roles.single["month"])
-        doubt(
-            f"{layout.place(roles.single['month'])}: each sample was taken to be of that month, "
-            "though Stock Synthesis spreads most fleets' over the year. For that, set ignore = "
-            f'["{heading}"]; to keep the months, month_column = "{heading}"'
-        )
-
-
-def _describe_columns(table: LengthTable, layout: Layout, roles: Roles) -> list[str]:
-    read = [
-        f"{role.replace('_', ' ').replace('sizes at', 'sizes_at')} from '{layout.title(n)}'"
-        for role, n in roles.single.items()
-    ]
-    shape = "a column for each bin" if roles.is_wide else "a row for each bin"
-    are_midpoints = table.labels == "midpoints" or (table.labels is None and roles.are_midpoints)
-    conditions = conditions_of(table.table)
-    return [
-        f"It has {shape if roles.counts else 'a row for each fish'}"
-        + f", with {', '.join(read)}" * bool(read),
-        f"Lengths were read as {'midpoints' if are_midpoints else 'lower edges'}"
-        * bool(roles.counts),
-        f"They were multiplied by {table.scale:g}" * (table.scale != 1),
-        f"{len(layout.rows):,} rows were read, where {conditions}" * bool(conditions),
-        "Rows of one sample were summed, with their sample sizes" * bool(table.combine),
-    ]
 
 
 def with_known_sources(
@@ -125,7 +47,7 @@ def with_known_sources(
         source = own.key.source
         if source in names:
             continue
-        if not source and len({*known, *surveys.as_written}) > 1 and len(fleets) > 1:
+        if not source and len(fleets) > 1:
             raise InputError(
                 f"{file}: no column says which fleet or index was sampled. Name it with "
                 f'fleet_column, or give fleet = "..." for the whole table: {quoted(known, 8)}'
@@ -152,19 +74,27 @@ def with_known_sources(
     return read._replace(found=found)
 
 
-def within_years(read: TableAsRead, first: int, last: int) -> TableAsRead:
-    """A table less the samples outside some years."""
-    return read._replace(found=[own for own in read.found if first <= own.key.year <= last])
+def newer_lengths(tables: list[TableAsRead], end: int, last: int) -> list[NewerLengths]:
+    """The samples after the data's `end`: with a warning, unless `data.years` ends at `last`."""
+    newer = []
+    for table in tables:
+        if later := [own for own in table.found if end < own.key.year <= last]:
+            newer.append(NewerLengths.of([own.key[:2] for own in later], "catch"))
+            warn(f"{later[0].place}: {newer[-1].explain()}")
+        if beyond := [own.key[:2] for own in table.found if own.key.year > last]:
+            newer.append(NewerLengths.of(beyond, "data.years"))
+    return newer
 
 
-def warn_of_earlier(read: TableAsRead, first: int) -> None:
-    """Warn of samples from before the first catch."""
-    if earlier := [own for own in read.found if own.key.year < first]:
+def within_years(read: TableAsRead, wanted_from: int, first: int, last: int) -> TableAsRead:
+    """A table less the samples outside the catch years. Warns of earlier ones that are wanted."""
+    if earlier := [own for own in read.found if wanted_from <= own.key.year < first]:
         doubt(
             f"{earlier[0].place}: the lengths of {span({own.key.year for own in earlier})} were "
             f"left out, as the catch starts in {first}. Correct the year, start the catch earlier, "
-            "or give this table years = [first, last]"
+            f"or give this table years = [{first}, {last}]"
         )
+    return read._replace(found=[own for own in read.found if first <= own.key.year <= last])
 
 
 def as_series(tables: list[TableAsRead]) -> tuple[LengthSeries, ...]:
@@ -206,13 +136,14 @@ def _gathered(found: Iterable[Composition]) -> list[LengthSeries]:
                 sizes_at=np.array([own.key.sizes_at for own in group], dtype=float),
             )
         )
-    # The order of a table's rows must not change a result.
     return sorted(series, key=lambda own: (own.source, own.part, own.sexes, own.edges.tolist()))
 
 
 def describe_lengths(read: TableAsRead) -> TableStatement:
     """Say what a table gave, and how it was read."""
-    listed = "; ".join(map(_describe_series, _gathered(read.found))) or "none is used"
+    series = _gathered(read.found)
+    listed = "; ".join(map(_describe_series, series[:MOST_LISTED])) or "none is used"
+    listed += f"; and {len(series) - MOST_LISTED} more" * (len(series) > MOST_LISTED)
     text = ". ".join([f"{read.table.title}: taken as lengths: {listed}", *read.notes])
     return TableStatement(f"{text}.", is_guess=False, omits=True)
 

@@ -55,20 +55,8 @@ USUAL = {
 }
 # These are the numbers in a bin if nothing else is, and otherwise the size of the whole sample.
 FISH_NAMES = "n nfish"
-IMPORTED = {
-    *[
-        "fleet",
-        "year",
-        "sample",
-        "sex",
-        "part",
-        "timing",
-        "sizes_at",
-        "sample_size",
-        "length",
-        "count",
-    ]
-}
+IMPORTED = "fleet,year,sample,sex,part,timing,sizes_at,sample_size,length,count"
+MEASURE_NAMES = ("lengthtype", "lengthcode", "lencode", "measure", "lengthunit")
 UNIT = re.compile(r"\s*[(\[].*[)\]]$|[ _.]+[cm]m\.?$")
 
 
@@ -89,7 +77,7 @@ class Roles:
     counts: list[Counts]
     others: list[int]
     are_shares: bool  # The heading of the counts says so.
-    are_midpoints: bool  # That of the lengths does.
+    are_midpoints: bool  # The key `labels` or the heading of the lengths does.
     is_imported: bool  # It has the headings that `mse import-ss` writes, and so lists every bin.
 
     @property
@@ -111,22 +99,27 @@ def find_roles(table: LengthTable, layout: Layout, filters: set[int]) -> Roles:
         raise InputError(f"{table.file}: column '{twice[0]}' is given two roles. Give it one")
     ignored = {layout.find(name, "ignore") for name in table.ignore}
     free = [n for n in layout.value_columns if n not in {*named, *ignored}]
-    counts = [] if "length" in single else _bin_columns(table, layout, free)
+    is_long = "length" in single or all(
+        any(
+            _name(layout.header[n]) in USUAL[role][0].split() and layout.has_numbers(n)
+            for n in free
+        )
+        for role in ("length", "count")
+    )
+    counts = [] if is_long else _bin_columns(table, layout, free)
     if counts and "count" in single:
         raise InputError(f"{table.file}: count_column goes with a long table. Give length_column")
     free = [n for n in free if n not in {own.position for own in counts}]
-    skipped = {"length", "count"} if counts else set()
-    skipped |= {"sample"} if sample else set()
-    skipped |= {"sample_size"} if table.sample_size else set()
-    skipped |= {"month", "timing"} if single.keys() & {"month", "timing"} else set()
+    settled = {"length", "count"} if counts else set()
+    settled |= {"sample"} if sample else set()
+    settled |= {"sample_size"} if table.sample_size else set()
     for role, ranks in USUAL.items():
-        if role not in {*single, *skipped} and not (role == "month" and "timing" in single):
-            _take_usual(
-                role, ranks[:1] if role == "fleet" and table.fleet else ranks, layout, free, single
-            )
-    if not counts:
-        counts = _long_counts(table, layout, free, single)
-    if "sample_size" not in {*single, *skipped}:
+        has_time = role in ("timing", "month") and single.keys() & {"timing", "month"}
+        if role not in {*single, *settled} and not has_time:
+            is_named = role == "fleet" and table.fleet  # Then "gear" or "source" is something else.
+            _take_usual(role, ranks[:1] if is_named else ranks, layout, free, single)
+    counts = counts or _long_counts(table, layout, free, single)
+    if "sample_size" not in {*single, *settled}:
         _take_usual("sample_size", (FISH_NAMES,), layout, free, single)
     sample += [single.pop("sample")] if "sample" in single else []
     _check_constants(table, layout, single)
@@ -141,8 +134,8 @@ def find_roles(table: LengthTable, layout: Layout, filters: set[int]) -> Roles:
         counts,
         others,
         are_shares="%" in count or _name(count) in map(letters, SHARE_NAMES.split()),
-        are_midpoints=any(word.startswith("mid") for word in words(length)),
-        is_imported=set(layout.header) == IMPORTED,
+        are_midpoints=table.labels == "midpoints" or (not table.labels and "mid" in fold(length)),
+        is_imported=set(layout.header) == set(IMPORTED.split(",")),
     )
 
 
@@ -264,13 +257,7 @@ def _doubt_others(
         labels = list(
             dict.fromkeys(fold(own) for own in layout.column(position) if not is_missing(own))
         )
-        is_measure = _name(heading) in (
-            "lengthtype",
-            "lengthcode",
-            "lencode",
-            "measure",
-            "lengthunit",
-        )
+        is_measure = _name(heading) in MEASURE_NAMES
         if len(labels) > 1 and (is_measure or kind_of(heading) in (Kind.STOCK, Kind.UNIT)):
             doubt(
                 f"{layout.place(position)}: rows for {quoted(labels, 4)} were read as if alike. "

@@ -1,7 +1,7 @@
 """Gathering the rows of a table of lengths into samples."""
 
 from dataclasses import dataclass, field
-from itertools import pairwise
+from functools import cached_property
 from typing import NamedTuple
 
 from mse.common.wording import quoted
@@ -10,7 +10,7 @@ from mse.data.lengths.roles import Roles
 from mse.data.lengths.settings import LengthTable
 from mse.data.sheets.cells import Cell, Row, fold, tidy
 from mse.data.sheets.numbers import interpretations, is_missing
-from mse.data.sheets.remarks import doubt
+from mse.data.sheets.remarks import doubt, remark
 from mse.data.sheets.years import MONTHS
 from mse.data.tables.layout import Layout
 from mse.data.tables.parsing import NumberParser
@@ -37,8 +37,12 @@ class Sample:
     key: SampleKey
     line: int  # Its first row.
     fish: dict[str, dict[Bin, float]] = field(default_factory=dict)
-    # By the sex that the row states, and then by the piece, where several rows are combined.
-    sizes: dict[str, dict[object, float]] = field(default_factory=dict)
+    sizes: dict[str, float] = field(default_factory=dict)  # By the sex that the rows state.
+
+    @property
+    def has_zero(self) -> bool:
+        """Whether it lists a bin with no fish."""
+        return any(0 in own.values() for own in self.fish.values())
 
     @property
     def bins(self) -> frozenset[Bin]:
@@ -61,12 +65,15 @@ class SampleReader:
         self.table, self.roles, self.layout, self.years = table, roles, chosen.layout, chosen.years
         self._parser = NumberParser(table.table, whole, chosen.layout)
         self._numbers: dict[tuple[int, Cell], float | None] = {}
+        self._meanings: dict[tuple[int, Cell], str] = {}
         self._spellings: dict[str, str] = {}
         self._first_rows: dict[object, Row] = {}
         self._fleet_codes = {fold(code): name for code, name in table.fleet_codes.items()}
         self._unused: list[int] = []  # Rows with fish under a sex that is not theirs.
-        # Labels, such as the quarter, that mark the pieces of a sample which are added up.
-        self._pieces = [n for n in roles.others if not self._is_measurement(n)]
+        self._unmeasured: list[int] = []  # Rows of one fish that has no length.
+        # The sample sizes of rows that are combined, summed for each bin of a sample and sex.
+        self._summed_sizes: dict[tuple[SampleKey, str], dict[Bin | None, float]] = {}
+        self.has_combined = False
 
     def read(self) -> list[Sample]:
         """The samples of the fleets and years to use, in the order of their first rows."""
@@ -75,82 +82,115 @@ class SampleReader:
         wanted = set(map(fold, table.fleets or ()))
         for row, year in zip(self.layout.rows, self.years, strict=True):
             source = self._source(row)
-            if first <= year <= last and (not wanted or fold(source) in wanted):
-                label = " ".join(fold(row.cells[n]) for n in self.roles.sample)
-                times = self._timing(row), self._share_of_year(row, "sizes_at")
-                key = SampleKey(source, year, self._coded(row, "part") or "all", label, *times)
-                self._add(samples.setdefault(key, Sample(key, row.line)), row)
+            if not first <= year <= last or (wanted and fold(source) not in wanted):
+                continue
+            if not self.roles.counts and self._is_blank(row.cells[self.roles.single["length"]]):
+                self._unmeasured.append(row.line)
+                continue
+            sex, part = self._coded(row, "sex"), self._coded(row, "part") or "all"
+            label = " ".join(fold(row.cells[n]) for n in self.roles.sample)
+            # Where a row can say that it is joint, those of one sex are samples of their own.
+            label += f" {sex}" if self._marks_joint else ""
+            times = self._timing(row), self._share_of_year(row, "sizes_at")
+            key = SampleKey(source, year, part, label, *times)
+            self._add(samples.setdefault(key, Sample(key, row.line)), row, sex)
         for name in table.fleets or ():
             if fold(name) not in self._spellings:
                 hint = suggest(name, self._spellings.values())
                 raise InputError(f"{table.file}: fleets: no row has '{name}'. {hint}")
         if not samples:
             raise InputError(f"{table.file}: no row is of the years and fleets that are chosen")
-        if self._unused:
-            doubt(
-                f"{table.file}, row {self._unused[0]}: fish in the columns of another sex than the "
-                f"row's were left out ({len(set(self._unused))} rows in all). Check their sex"
-            )
+        self._warn_of_rows()
+        for (key, sex), sizes in self._summed_sizes.items():
+            if max(sizes.values()) > min(sizes.values()) * (1 + 1e-9):
+                raise InputError(
+                    f"{samples[key].place(table.file)}: the rows that are combined do not all list "
+                    "the same bins, so their sample sizes cannot be added up. Keep them apart with "
+                    "sample_column in place of combine, or give the key sample_size"
+                )
+            samples[key].sizes[sex] = max(sizes.values())
         return list(samples.values())
 
-    def _add(self, sample: Sample, row: Row) -> None:
-        stated = self._coded(row, "sex")
+    @property
+    def counts(self) -> list[float]:
+        """The different numbers that were read as counts, before any were combined."""
+        positions = {own.position for own in self.roles.counts}
+        return [own for (n, _), own in self._numbers.items() if n in positions and own is not None]
+
+    def _warn_of_rows(self) -> None:
+        file = self.table.file
+        if self._unused:
+            doubt(
+                f"{file}, row {self._unused[0]}: fish in the columns of another sex than the "
+                f"row's were left out ({len(set(self._unused))} rows in all). Check their sex"
+            )
+        if self._unmeasured:
+            remark(
+                f"{file}, row {self._unmeasured[0]}: fish with no length were left out "
+                f"({len(self._unmeasured):,} in all)"
+            )
+
+    @cached_property
+    def _marks_joint(self) -> bool:
+        position = self.roles.single.get("sex")
+        if position is None or not any(own.sex for own in self.roles.counts):
+            return False
+        codes = self.table.sex_codes or {}
+        has_word = any(meaning_of(own, SEXES) == "joint" for own in self.layout.column(position))
+        return isinstance(codes, str) or "joint" in codes.values() or has_word
+
+    def _add(self, sample: Sample, row: Row, stated: str) -> None:
         own_bin = None if self.roles.is_wide else self._bin(row)
-        if self.roles.counts and not self.table.combine:
-            self._refuse_repeat((sample.key, stated, own_bin), row)
+        if self.roles.counts:
+            self._check_repeat((sample.key, stated, own_bin), row)
         if stated == "joint" and not any(own.sex for own in self.roles.counts):
             raise InputError(
                 f"{self.layout.file}, row {row.line}: a joint sample needs columns for each sex, "
                 "headed like f50 and m50. Or give it a row of females and a row of males"
             )
-        for position, sex, column_bin in self.roles.counts or [(None, "", None)]:
+        for position, headed, column_bin in self.roles.counts or [(None, "", None)]:
             count = 1.0 if position is None else self._number(row, position)
-            if sex and stated in ("female", "male", "pooled") and sex != stated:
-                # Stock Synthesis keeps pooled fish in the females' columns, and skips the males'.
-                is_skipped = sex == "male" and self.table.sex_codes == "stock-synthesis"
-                if stated != "pooled" or is_skipped:
-                    self._unused += [row.line] * bool(count)
-                    continue
-                sex = stated
-            if count is not None:
-                fish, where = (
-                    sample.fish.setdefault(sex or stated or "pooled", {}),
-                    column_bin or own_bin,
-                )
-                assert where is not None
-                fish[where] = fish.get(where, 0.0) + count
-        self._add_size(sample, row, stated)
+            sex, label = self._sex(stated, headed), column_bin or own_bin
+            if sex is None:
+                self._unused += [row.line] * bool(count)
+            elif count is not None and label is not None:
+                fish = sample.fish.setdefault(sex, {})
+                fish[label] = fish.get(label, 0.0) + count
+        self._add_size(sample, row, stated or "joint", own_bin)
 
-    def _add_size(self, sample: Sample, row: Row, stated: str) -> None:
+    def _sex(self, stated: str, headed: str) -> str | None:
+        """The sex of a cell, from its row's and its column's; None if they disagree."""
+        if stated in ("", "joint") or headed in ("", stated):
+            return headed or stated or "pooled"
+        # Stock Synthesis keeps pooled fish in the females' columns, and skips the males'.
+        is_skipped = headed == "male" and self.table.sex_codes == "stock-synthesis"
+        return "pooled" if stated == "pooled" and not is_skipped else None
+
+    def _add_size(self, sample: Sample, row: Row, sex: str, label: Bin | None) -> None:
         position = self.roles.single.get("sample_size")
-        if position is None or (size := self._number(row, position)) is None:
+        if position is None:
             return
-        piece: object = None
-        if self.table.combine:
-            labels = tuple(row.cells[n] for n in (self.layout.year_column, *self._pieces))
-            piece = row.line if self.roles.is_wide else labels
-        sizes = sample.sizes.setdefault(stated or "joint", {})
-        if sizes.setdefault(piece, size) != size:
+        size = self._number(row, position)
+        if self.table.combine and self.roles.counts:
+            if size is None and any(self._number(row, own.position) for own in self.roles.counts):
+                place = self.layout.place(position, row.line)
+                raise InputError(f"{place}: the sample size is blank. Fill it in, in every row")
+            sizes = self._summed_sizes.setdefault((sample.key, sex), {})
+            sizes[label] = sizes.get(label, 0.0) + (size or 0.0)
+        elif size is not None and sample.sizes.setdefault(sex, size) != size:
             raise InputError(
                 f"{self.layout.place(position, row.line)}: the sample size is {size:g}, but "
-                f"{sizes[piece]:g} in an earlier row of the same sample, which starts in row "
+                f"{sample.sizes[sex]:g} in an earlier row of the same sample, which starts in row "
                 f"{sample.line}. Repeat one size on all its rows, or tell the samples apart with "
                 "sample_column. If these are the fish in each bin, name them with count_column"
             )
 
-    def _is_measurement(self, position: int) -> bool:
-        """Whether a column has a value for each bin, as a proportion does, and labels nothing."""
-        if self.roles.is_wide or not self.table.combine:
-            return False
-        length = self.roles.single["length"]
-        rows = self.layout.rows
-        steps = [(a, b) for (_, a), (_, b) in pairwise(rows) if a[length] != b[length]]
-        changes = sum(a[position] != b[position] for a, b in steps)
-        return self.layout.has_numbers(position) and changes > len(steps) / 2
-
-    def _refuse_repeat(self, key: object, row: Row) -> None:
+    def _check_repeat(self, key: object, row: Row) -> None:
         first = self._first_rows.setdefault(key, row)
         if first is row:
+            return
+        if self.table.combine:
+            self.has_combined = True
             return
         labels = [self.layout.year_column, *self.roles.others]
         differing = [self.layout.title(n) for n in labels if first.cells[n] != row.cells[n]]
@@ -176,6 +216,12 @@ class SampleReader:
         position = self.roles.single.get(role)
         if position is None:
             return getattr(self.table, role) or ""
+        key = position, row.cells[position]
+        if key not in self._meanings:
+            self._meanings[key] = self._meaning(row, position, role)
+        return self._meanings[key]
+
+    def _meaning(self, row: Row, position: int, role: str) -> str:
         cell, given = row.cells[position], getattr(self.table, f"{role}_codes") or {}
         codes = STOCK_SYNTHESIS[role] if isinstance(given, str) else given
         for code, meaning in codes.items():
@@ -208,6 +254,11 @@ class SampleReader:
             found = None if length is None else Bin(length)
         else:
             found = read_bin(tidy(cell), self.table.decimal)
+        if found == Bin(0) and not self.roles.counts:
+            place = self.layout.place(position, row.line)
+            raise InputError(
+                f"{place}: a fish has a length of 0. If none was taken, set missing = 0"
+            )
         if found is None:
             raise InputError(
                 f"{self.layout.place(position, row.line)}: '{tidy(cell)}' is not a length, such "
