@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from mse.cli import terminal
+from mse.stock_synthesis.fitting.likelihood import AGREEMENT
 
 MOST_NOTES = 12  # Of an ensemble, whose runs may each have several.
 MOST_RUNS = 30
@@ -29,8 +30,23 @@ def show_import(comparison: pd.DataFrame, folder: Path) -> None:
     terminal.say(
         f"\nLargest difference: {comparison.difference.abs().max():.4%} in spawning output, "
         f"{comparison.year.min()} to {comparison.year.max()}. comparison.csv has each year"
+        f"{_verdict(pd.DataFrame(comparison.attrs['likelihood']))}"
         f"\nScenario: {folder / 'scenario.toml'}"
     )
+
+
+def _verdict(likelihood: pd.DataFrame) -> str:
+    """A line on the integrated estimator's objective at the run's estimates, if it has one."""
+    if likelihood.empty:
+        return ""
+    gaps = likelihood.difference.abs().dropna()
+    lacking = (likelihood.ours.isna() & (likelihood.stock_synthesis.abs() > AGREEMENT)).sum()
+    apart = (gaps > AGREEMENT).sum()
+    found = f"{apart} of {len(gaps)} components are over {AGREEMENT} from the run's"
+    if not apart:
+        found = f"all {len(gaps)} components are within {gaps.max():.2g} of the run's"
+    found += f", and it lacks {lacking} more" if lacking else ""
+    return f"\nIntegrated estimator: {found}. likelihood.csv has each"
 
 
 def _show_runs(comparison: pd.DataFrame, references: pd.DataFrame) -> None:

@@ -55,9 +55,10 @@ def import_ss(
     -------
     pandas.DataFrame
         Spawning output by `year`: `stock_synthesis`, `replay`, and their relative `difference`.
-        Its `attrs["references"]` has the rows of `references.csv`, and `attrs["notes"]` explains
-        any gaps in those and says what else to know. For an ensemble, both tables have a column
-        `run`, and `attrs["weights"]` has each run's share of the weight.
+        Its `attrs["references"]` has the rows of `references.csv`, `attrs["likelihood"]` has those
+        of `likelihood.csv`, and `attrs["notes"]` explains any gaps in them and says what else to
+        know. For an ensemble, the tables have a column `run`, and
+        `attrs["weights"]` has each run's share of the weight.
 
     Examples
     --------
@@ -86,6 +87,7 @@ def import_ss(
     comparison = imported.comparison
     comparison.attrs = {
         "references": imported.references.to_dict("records"),
+        "likelihood": imported.likelihood.to_dict("records"),
         "notes": imported.notes,
         **shares,
     }
@@ -99,6 +101,8 @@ def _save(imported: Imported, out: Out, overwrite: bool) -> None:
         "comparison.csv": csv_bytes(imported.comparison),
         "references.csv": csv_bytes(imported.references),
     }
+    if len(imported.likelihood):
+        files["likelihood.csv"] = csv_bytes(imported.likelihood)
     identity = {"command": "import-ss", "scenario": fingerprint(files)}
     with claim(out, identity, files, overwrite) as folder:
         if folder:

@@ -12,6 +12,7 @@ from mse.stock_synthesis.conversion import convert
 from mse.stock_synthesis.draft import Draft
 from mse.stock_synthesis.fishery.curves import Curves
 from mse.stock_synthesis.fitting.estimator import add_integrated
+from mse.stock_synthesis.fitting.likelihood import compare_likelihoods
 from mse.stock_synthesis.references import compare_references
 from mse.stock_synthesis.report_file import ReportFile, numbers
 from mse.stock_synthesis.run import SynthesisRun
@@ -28,6 +29,7 @@ class Imported(NamedTuple):
     files: dict[str, bytes]  # The tables that `raw` names.
     comparison: pd.DataFrame  # Spawning output by year, the run's and ours.
     references: pd.DataFrame  # Reference points, likewise.
+    likelihood: pd.DataFrame  # The parts of the objective, likewise. It may be empty.
     notes: list[str]
 
     @property
@@ -54,10 +56,10 @@ def import_run(path: Path) -> Imported:
             f"({type(error).__name__}: {error})"
         ) from error
     comparison = _compare_spawning_output(draft)
-    add_integrated(draft, Curves(draft))
+    likelihood = compare_likelihoods(draft, add_integrated(draft, Curves(draft)))
     # The gaps are one note, since each refers to the one before.
     notes = [" ".join(gaps), *draft.notes] if gaps else draft.notes
-    return Imported(draft.raw, draft.files.contents, comparison, references, notes)
+    return Imported(draft.raw, draft.files.contents, comparison, references, likelihood, notes)
 
 
 def _compare_spawning_output(draft: Draft) -> pd.DataFrame:

@@ -2,10 +2,12 @@
 
 import itertools
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from mse.common import limits
@@ -122,3 +124,15 @@ def numbers(cells: pd.DataFrame | pd.Series) -> Array:
     """Words as floats, with NaN for the placeholders that Stock Synthesis writes."""
     flat = pd.to_numeric(pd.Series(cells.to_numpy().ravel()), errors="coerce")
     return flat.to_numpy(dtype=float).reshape(cells.shape)
+
+
+def as_numbers(words: Iterable[str]) -> Array:
+    """Likewise, for words that are not in a table."""
+    return np.array([_number(word) for word in words])
+
+
+def _number(word: str) -> float:
+    try:
+        return float(word)
+    except ValueError:  # Such as -1.#IND, which Windows prints for NaN.
+        return np.nan

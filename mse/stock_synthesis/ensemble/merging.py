@@ -9,7 +9,7 @@ import pandas as pd
 from mse.stock_synthesis.ensemble.differences import differences
 from mse.stock_synthesis.ensemble.importing import with_their_runs
 from mse.stock_synthesis.ensemble.members import Member
-from mse.stock_synthesis.ensemble.shared_starters import with_shared_starters
+from mse.stock_synthesis.ensemble.shared_starters import integrated_notes, with_shared_starters
 from mse.stock_synthesis.imported import Imported
 
 
@@ -28,6 +28,7 @@ def merge(members: Sequence[Member], runs: Mapping[str, Imported]) -> Imported:
         }
         files |= {place: runs[name].files[file] for file, place in places.items()}
         tables[name] = _relocated(runs[name].raw, places)
+    about_fits = integrated_notes(tables, base)
     tables = with_shared_starters(tables, base, files)
     listed = {
         member.name: {"weight": member.weight}
@@ -45,7 +46,12 @@ def merge(members: Sequence[Member], runs: Mapping[str, Imported]) -> Imported:
         files=files,
         comparison=_stacked({name: run.comparison for name, run in runs.items()}),
         references=_stacked({name: run.references for name, run in runs.items()}),
-        notes=[about_base, *with_their_runs({name: run.notes for name, run in runs.items()})],
+        likelihood=_stacked({name: run.likelihood for name, run in runs.items()}),
+        notes=[
+            about_base,
+            *about_fits,
+            *with_their_runs({name: run.notes for name, run in runs.items()}),
+        ],
     )
 
 
@@ -80,4 +86,5 @@ def _relocated(value: Any, places: Mapping[str, str]) -> Any:
 
 
 def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    tables = {name: own for name, own in tables.items() if len(own)} or tables
     return pd.concat(tables, names=["run", None]).reset_index("run").reset_index(drop=True)

@@ -22,7 +22,7 @@ def with_shared_starters(
     tables: Mapping[str, Raw], base: str, files: Mapping[str, bytes]
 ) -> dict[str, Raw]:
     """Each run's tables, with the starters of `base`, less any that cannot work in every run."""
-    fits_all = not unlike_base(tables, base)
+    fits_all = not _unlike_base(tables, base)
     integrated = {NAME: tables[base]["estimators"][NAME]} if fits_all else {}
     tables = {name: _without_integrated(own) for name, own in tables.items()}
     starters = widened(tables[base], list(tables.values()))
@@ -55,7 +55,21 @@ def with_shared_starters(
     return shared
 
 
-def unlike_base(tables: Mapping[str, Raw], base: str) -> list[str]:
+def integrated_notes(tables: Mapping[str, Raw], base: str) -> list[str]:
+    """What became of the runs' own integrated estimators."""
+    if not any(NAME in own.get("estimators", ()) for own in tables.values()):
+        return []
+    if unlike := _unlike_base(tables, base):
+        done = (
+            "The integrated estimator was left out, as the base run's does not apply to the "
+            f"fleets, indices or lengths of {quoted(unlike, MOST_NAMED)}."
+        )
+    else:
+        done = f"The integrated estimator is that of run '{base}', fitted to each run's own data."
+    return [f"{done} To refit a run as it was, import it alone; likelihood.csv checks that fit."]
+
+
+def _unlike_base(tables: Mapping[str, Raw], base: str) -> list[str]:
     """The runs to which the integrated estimator of `base` does not apply, or that have none."""
 
     def layout(raw: Raw) -> tuple[object, ...]:

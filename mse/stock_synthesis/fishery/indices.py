@@ -199,11 +199,15 @@ def _notes(run: SynthesisRun, fleets: list[int]) -> list[str]:
     weights = (run.report.setting(r"Surv_lambda:\s+_\s+(.*)") or "").split()
     printed = run.report.table("INDEX_2", "obs", required=False)
     unused = set(printed.fleet) - set(run.indices.fleet) if len(printed) else set()
+    outside = printed[~np.isin(numbers(printed.yr), run.years)] if len(printed) else printed
     groups = {
-        "have Student's t errors in the run, and lognormal errors with the same SEs here": [
+        "have values outside the years of the catch, which were left out": [
+            fleet for fleet in fleets if len(outside) and str(fleet) in set(outside.fleet)
+        ],
+        "have Student's t errors in the run, and only the integrated estimator keeps those": [
             fleet for fleet in fleets if run.definitions[fleet].index_errors > 0
         ],
-        "had no weight in the run's fit (a lambda of 0), but our estimators will use them": [
+        "had no weight in the run's fit (a lambda of 0), but the SPM and ASPM will use them": [
             fleet for fleet in fleets if fleet <= len(weights) and not float(weights[fleet - 1])
         ],
         "were left out, as the run fitted none of their values": sorted(map(int, unused)),

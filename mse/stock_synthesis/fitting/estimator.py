@@ -15,6 +15,7 @@ from mse.stock_synthesis.fitting.lengths import Source, add_lengths
 from mse.stock_synthesis.fitting.mortality import add_mortality_unknowns
 from mse.stock_synthesis.fitting.recruitment import add_recruitment_unknowns
 from mse.stock_synthesis.fitting.unknowns import Unknowns
+from operating_models.fishery.observations import Observations
 
 NAME = "integrated"
 # The components of the objective that we lack, by their names in the report.
@@ -49,6 +50,7 @@ class Refit(NamedTuple):
     unknowns: Unknowns
     sources: list[Source]
     estimator: Integrated
+    data: Observations
 
 
 def add_integrated(draft: Draft, curves: Curves) -> Refit | None:
@@ -86,7 +88,7 @@ def _add(draft: Draft, curves: Curves) -> Refit | None:
     estimator = ProcedureBuilder().estimator(scenario, NAME)
     assert isinstance(estimator, Integrated)
     draft.notes += _notes(draft, unknowns)
-    return Refit(unknowns, sources, estimator)
+    return Refit(unknowns, sources, estimator, scenario.data)
 
 
 def _notes(draft: Draft, unknowns: Unknowns) -> list[str]:
@@ -105,7 +107,13 @@ def _notes(draft: Draft, unknowns: Unknowns) -> list[str]:
         "These keep their bounds or the shape of their prior, but not both, as our key is not on "
         "the run's scale": unknowns.inexact,
     }
-    return [f"{start}: {_listed(names)}." for start, names in sentences.items() if names]
+    notes = [f"{start}: {_listed(names)}." for start, names in sentences.items() if names]
+    if not unknowns.parameters.were_fitted:
+        notes.append(
+            "The run estimated nothing, so a refit will not give its history. The integrated "
+            "estimator estimates R0, and whatever has a phase in the control file."
+        )
+    return notes
 
 
 def _listed(names: list[str]) -> str:

@@ -11,10 +11,9 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from mse.stock_synthesis.reading import inputs
-from mse.stock_synthesis.report_file import ReportFile, numbers
+from mse.stock_synthesis.report_file import ReportFile, as_numbers, numbers
 from operating_models.common.settings import Array
 
 END = -9999  # Closes a list in version 3.30.
@@ -81,7 +80,7 @@ class Compositions:
         if not texts:
             raise UnreadError("neither the data file nor its echo is beside the report")
         for text in texts:
-            for samples in readings(_as_numbers(text)):
+            for samples in readings(_numbers_in(text)):
                 used = [own for own in samples if own.fleet > 0 and own.size > 0]
                 used = [own for own in used if (own.fleet, own.year) in fitted]
                 if used and Counter((own.fleet, own.year) for own in used) == fitted:
@@ -112,7 +111,7 @@ class Compositions:
         printed = self._report.setting(r"(?:area seas )?Fleet N_obs len_bins\s+(.*)")
         if not printed:
             raise UnreadError("the OVERALL_COMPS table, which gives their bins, is missing")
-        bins = numbers(pd.Series(printed.split()))
+        bins = as_numbers(printed.split())
         width = 6 + self._sexes * len(bins)
         for at in np.flatnonzero(values[: -len(bins) - 1] == len(bins)).tolist():
             start = at + 1 + len(bins)
@@ -192,12 +191,12 @@ class Compositions:
         """Version 3.24's share of the year for each fleet's samples; negative for all year."""
         text = next(inputs.texts(self._report, "data"))
         # They follow two years, the seasons and their months, four counts and the fleets' names.
-        return _as_numbers(text)[9 : 9 + self._fleets].tolist()
+        return _numbers_in(text)[9 : 9 + self._fleets].tolist()
 
 
-def _as_numbers(text: str) -> Array:
+def _numbers_in(text: str) -> Array:
     """Each word outside the comments, with NaN for a name."""
-    return numbers(pd.Series(re.sub(r"#.*", "", text).split(), dtype=object))
+    return as_numbers(re.sub(r"#.*", "", text).split())
 
 
 def _rows(values: Array, start: int, count: float, width: int) -> Array:

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from mse.stock_synthesis.reading.inputs import length_key_tolerance
-from mse.stock_synthesis.report_file import ReportFile, numbers
+from mse.stock_synthesis.report_file import ReportFile, as_numbers, numbers
 from operating_models.common.settings import Array
 
 T = TypeVar("T")
@@ -99,7 +99,7 @@ class PrintedCurves:
             for words in map(str.split, self._report.lines[start + 2 :]):
                 if len(words) < first or not words[0].isdecimal():
                     break
-                values = np.array([_number(word) for word in words[first:]])
+                values = as_numbers(words[first:])
                 # Zeros mark a year in which they were not worked out.
                 if values.any() and np.isfinite(values).all():
                     year = int(words[1]) + self._report.year_shift
@@ -201,14 +201,6 @@ class PrintedCurves:
         return min(
             keys, key=lambda key: np.abs(key @ self._weight_at_length[..., None] - weight).sum()
         )
-
-
-def _number(word: str) -> float:
-    """NaN for such as -1.#IND, which Windows prints for it."""
-    try:
-        return float(word)
-    except ValueError:
-        return np.nan
 
 
 def _share(part: Array, whole: Array, caught: Array, candidates: list[Array]) -> Array:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from mse.stock_synthesis.report_file import ReportFile
+from mse.stock_synthesis.report_file import ReportFile, as_numbers
 
 
 class Likelihoods:
@@ -16,7 +16,11 @@ class Likelihoods:
         self._rows: dict[str, list[float]] = {}
         for words in filter(None, map(str.split, report.lines[start:end])):
             name = re.sub(r"[:;]", "", words[0]).lower()
-            self._rows.setdefault(name, [_number(word) for word in words[1:]])
+            self._rows.setdefault(name, as_numbers(words[1:]).tolist())
+        self.size_methods = [
+            name.replace("_like", "") for name in self._rows if name.startswith("sizefreq_like")
+        ]
+        self.has_equilibrium_by_fleet = "init_equ_like" in self._rows
 
     def total(self, component: str) -> float:
         """A component times its lambda; 0 if the run has none."""
@@ -47,10 +51,3 @@ class Likelihoods:
 
 def _row_name(kind: str, quantity: str) -> str:
     return re.sub(r"(_\d+)?$", rf"_{quantity}\1", kind, count=1)
-
-
-def _number(word: str) -> float:
-    try:
-        return float(word)
-    except ValueError:
-        return np.nan

@@ -1,11 +1,13 @@
 """A run's parameters, with their bounds and priors, and which of them it estimated."""
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from mse.stock_synthesis.report_file import ReportFile, numbers
+from mse.stock_synthesis.reading.inputs import texts
+from mse.stock_synthesis.report_file import ReportFile, as_numbers, numbers
 
 
 class Parameter(NamedTuple):
@@ -48,6 +50,9 @@ class Parameters:
                 strict=True,
             )
         ]
+        self.were_fitted = any(own.estimated for own in self.all)
+        if not self.were_fitted:  # The report then gives every parameter a negative phase.
+            self.all = list(_as_in_control_file(self.all, next(texts(report, "control"), "")))
 
     def matching(self, pattern: str) -> list[Parameter]:
         """Those whose whole label matches, in either case."""
@@ -78,6 +83,35 @@ class Parameters:
 _COLUMNS = ["value", "min", "max", "prior", "pr_sd", "pr_like"]
 _GEAR = r"(Size|SzSel|Sel|Age(?!Key)|minage|maxage|Retain|DiscMort)"
 _VARIES = re.compile(r"_(BLK\d|ENV|DEV|Trend)|_dev_(se|autocorr)")
+
+
+def _as_in_control_file(parameters: list[Parameter], text: str) -> Iterator[Parameter]:
+    """The parameters, with R0 and those that have a phase in the file marked as estimated."""
+    words = [line.split() for line in re.sub(r"#.*", "", text).splitlines()]
+    lines = [as_numbers(own).tolist() for own in words if own]
+    phases, start = _deviation_phases(parameters, [own for line in lines for own in line]), 0
+    rows = [line for line in lines if len(line) in (7, 14)]  # Bounds first, and the phase seventh.
+    for own in parameters:
+        phase = phases.get(own.label.split("_")[0], -1.0)
+        if not re.search("Recr(Dev|_)|InitAge|Impl_err", own.label):
+            # Both list them in one order. The report may have values from a .par file.
+            for row in range(start, len(rows)):
+                if is_close(rows[row][0], own.low) and is_close(rows[row][1], own.high):
+                    phase, start = rows[row][6], row + 1
+                    break
+        yield own._replace(estimated=phase > 0 or own.label == "SR_LN(R0)")
+
+
+def _deviation_phases(parameters: list[Parameter], values: list[float]) -> dict[str, float]:
+    """By era. They follow the first and last years of the main deviations."""
+    years = [int(own.label[13:]) for own in parameters if own.label.startswith("Main_RecrDev_")]
+    for at in range(len(values) - 7) if years else ():
+        if values[at] in (1, 2, 3, 4) and values[at + 1 : at + 3] == [years[0], years[-1]]:
+            main, advanced, _, early, late = values[at + 3 : at + 8]
+            if advanced == 1:  # A late phase of 0 stands for one after all the others.
+                return {"Main": main, "Early": early, "Late": late or 1.0}
+            return {"Main": main, "Late": 1.0}
+    return {}
 
 
 def is_close(ours: float, printed: float) -> bool:
