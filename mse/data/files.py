@@ -24,6 +24,7 @@ class Files:
     _readers: dict[str, TableReader] = field(default_factory=dict)
     readings: dict[Hashable, Any] = field(default_factory=dict)
     logged: set[str] = field(default_factory=set)  # Statements of what was read, not to repeat.
+    quiet: bool = False  # Log none, as for tables that we wrote ourselves.
 
     def content(self, name: str) -> bytes:
         """A file's bytes. Backslashes in its name work on every system, as scenarios are shared."""

@@ -129,7 +129,7 @@ class Scenario:
 
     def _log_what_was_read(self, reading: DataAsRead) -> None:
         """Log how each table was read, once. It is not a warning, as nothing need be wrong."""
-        for text, is_guess, omits in reading.statements:
+        for text, is_guess, omits in () if self.files.quiet else reading.statements:
             # A grid cell leaves columns out on purpose, so that is not reported.
             if (is_guess or (omits and self.base is None)) and text not in self.files.logged:
                 self.files.logged.add(text)

@@ -35,7 +35,7 @@ class Draft:
     """A run, and the scenario's tables and files so far. `model` is `[operating_model]`."""
 
     run: SynthesisRun
-    files: Files = field(default_factory=lambda: Files(Path()))
+    files: Files = field(default_factory=lambda: Files(Path(), quiet=True))
     # Sentences to print at import, and to write as comments in the scenario.
     notes: list[str] = field(default_factory=list)
     # For each curve in `selectivity` that is made of a fleet's own curves, that fleet.

@@ -39,7 +39,7 @@ class Imported(NamedTuple):
 
     def scenario(self) -> Scenario:
         """It, as if it had been saved and then loaded."""
-        return Scenario(self.raw, self.raw["name"], Files(Path(), dict(self.files)))
+        return Scenario(self.raw, self.raw["name"], Files(Path(), dict(self.files), quiet=True))
 
 
 def import_run(path: Path) -> Imported:

@@ -40,7 +40,8 @@ KINDS = {
     r"AgeKey": "ageing error",
     r"TG_": "tag loss and reporting",
 }
-FORECAST = r"ForeRecr|Impl_err|(Main|Late)_RecrDev"
+# Those of the forecast, and any q that we work out from the data instead.
+NOT_FIXED = r"ForeRecr|Impl_err|(Main|Late)_RecrDev|(Ln)?Q_base(?!.*_(BLK|DEV|ENV|dev))"
 MOST_NAMED = 8
 
 
@@ -95,9 +96,10 @@ def _notes(draft: Draft, unknowns: Unknowns) -> list[str]:
     lacking = [text for name, text in OTHER_DATA.items() if unknowns.likelihoods.total(name)]
     lacking += ["catch multipliers"] if "catch_multiplier" in draft.model else []
     fixed = [
-        next((text for kind, text in KINDS.items() if re.match(kind, own.label)), own.label)
+        unknowns.described.get(own.label)
+        or next((text for kind, text in KINDS.items() if re.match(kind, own.label)), own.label)
         for own in unknowns.left_fixed()
-        if not re.match(FORECAST, own.label)
+        if not re.match(NOT_FIXED, own.label)
     ]
     sentences = {
         "The integrated estimator lacks these parts of the run, so its fit will differ": (

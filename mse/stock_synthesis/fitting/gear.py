@@ -14,6 +14,7 @@ from mse.stock_synthesis.fishery.forms import Form, Origin
 from mse.stock_synthesis.fitting.priors import Link
 from mse.stock_synthesis.fitting.unknowns import Keys, Unknowns
 from mse.stock_synthesis.reading.curves import in_force
+from mse.stock_synthesis.reading.parameters import Parameter
 from operating_models.common.settings import Array
 
 ESTIMABLE = ("double-normal", "logistic", "age-logistic", "age-double-normal")
@@ -32,6 +33,10 @@ def add_gear_unknowns(draft: Draft, curves: Curves, unknowns: Unknowns) -> None:
             at_length, at_age = curves.origins(fleet)
             if at_length and own["type"] in ESTIMABLE and "dogleg" not in own:
                 _add_curve(unknowns, at_length, place)
+            elif at_length and own["type"] != "mirror":
+                kind = "dogleg" if "dogleg" in own else own["type"]
+                for parameter in _bases(unknowns, at_length):
+                    unknowns.described[parameter.label] = f"the {kind} selectivity of {name}"
             if at_age and "by_age" in own:
                 _add_curve(unknowns, at_age, (*place, "by_age"))
             elif at_age and own["type"].startswith("age-"):
@@ -53,17 +58,19 @@ def _add_curve(unknowns: Unknowns, origin: Origin, place: Keys, is_level: bool =
     printed = run.curves.parameters(origin.basis, origin.fleet)
     yearly = {year: in_force(printed, year) for year in run.years.tolist()}
     first = yearly[min(yearly)]
-    bases = unknowns.parameters.of_gear(origin.fleet, len(first), origin.basis == "Age")
-    for position, base in enumerate(bases):
-        if not any(
-            own.estimated for own in (base, *(b[0] for b in unknowns.parameters.blocks(base)))
+    for position, base in enumerate(_bases(unknowns, origin)):
+        if unknowns.parameters.is_unknown(base) and (
+            found := _key_of(origin.form, first, position)
         ):
-            continue
-        if found := _key_of(origin.form, first, position):
             key, link = found
             if not is_level or key in (("small",), ("large",)):
                 values = {year: float(own[position]) for year, own in yearly.items()}
                 unknowns.add_by_year(base, values, place if is_level else (*place, *key), link)
+
+
+def _bases(unknowns: Unknowns, origin: Origin) -> list[Parameter]:
+    count = min(map(len, unknowns.run.curves.parameters(origin.basis, origin.fleet).values()))
+    return unknowns.parameters.of_gear(origin.fleet, count, origin.basis == "Age")
 
 
 def _key_of(form: Form, parameters: Array, position: int) -> tuple[Keys, Link] | None:

@@ -25,6 +25,7 @@ class Unknowns:
         self.table: Raw = {}
         self.values: dict[str, float] = {}
         self.places: dict[str, Keys] = {}  # By the run's label.
+        self.described: dict[str, str] = {}  # Plain words for some that we cannot estimate.
         self.inexact: list[str] = []  # The labels of those whose prior could not be kept.
         self.lacking: list[str] = []  # What the run fits and we do not, in words.
 
@@ -59,7 +60,7 @@ class Unknowns:
         """
         blocks = self.parameters.blocks(base)
         periods = _periods(base, blocks, by_year)
-        if not periods or not any(own.estimated for own in (base, *(b.parameter for b in blocks))):
+        if not periods or not self.parameters.is_unknown(base):
             return False
         # The first period's value is also that of the equilibrium before it.
         keys = [("value",), *(("from", str(year)) for year in list(periods)[1:])]

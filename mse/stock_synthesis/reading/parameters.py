@@ -73,6 +73,10 @@ class Parameters:
         found = ((own, pattern.fullmatch(own.label)) for own in self.all)
         return [Block(own, match[1], int(match[2]) + self._shift) for own, match in found if match]
 
+    def is_unknown(self, base: Parameter) -> bool:
+        """Whether the run estimated a parameter, or any of its time blocks."""
+        return base.estimated or any(own.parameter.estimated for own in self.blocks(base))
+
     def of_gear(self, fleet: int, count: int, at_age: bool) -> list[Parameter]:
         """A fleet's `count` parameters at length, retention's among them, or else those at age."""
         # Version 3.30 ends a label with the fleet's number, and 3.24 has it after the first word.
