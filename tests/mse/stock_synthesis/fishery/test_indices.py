@@ -101,3 +101,12 @@ def test_a_fleets_own_index_counts_what_it_keeps_over_the_year():
 def test_a_report_without_its_table_of_indices_says_so():
     with pytest.warns(mse.InputWarning, match="INDEX_2 table is missing"):
         assert "indices" not in Report().sub("^INDEX_2", "Other").convert().model
+
+
+def test_values_outside_the_history_are_left_out_with_a_note():
+    def with_later(row):
+        return [row, row | {"Yr": "2024", "Time": "2024.5"}] if row["Yr"] == "2022" else [row]
+
+    draft = Report().edit_survey(with_later).convert()
+    assert "outside the years of the catch, which were left out: SURVEY1." in " ".join(draft.notes)
+    assert_indices_follow_the_run(draft)
