@@ -1,0 +1,1 @@
+"""The compiled density of the age-structured model, and its gradient."""

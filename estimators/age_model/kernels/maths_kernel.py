@@ -1,0 +1,91 @@
+"""Small operations on lanes that the other kernels share."""
+
+import math
+from typing import Any
+
+from estimators.age_model.kernels.arrays import BLOCK, Keys
+from operating_models.common.settings import Array
+from operating_models.compiler.decorators import inline, subroutine
+from operating_models.compiler.lanes_kernel import Lanes, exp, load, log, spread, store
+
+TINY = 1e-100  # Stands in for zero as a divisor, and in a logarithm.
+
+
+@inline
+def add(array: Array, index: Any, value: Lanes) -> None:
+    """array[index] += value."""
+    store(array, index, load(array, index) + value)
+
+
+@subroutine
+def expit(x: Lanes) -> Lanes:
+    """1 / (1 + exp(-x))."""
+    return 1.0 / (1.0 + exp(-x))
+
+
+@inline
+def dot(left: Array, right: Array) -> Lanes:
+    """The sum of the products of two vectors (n, lane), where n is even."""
+    even = odd = spread(0.0)  # Two sums, so that neither waits for the other.
+    for n in range(0, len(left), 2):
+        even += load(left, n) * load(right, n)
+        odd += load(left, n + 1) * load(right, n + 1)
+    return even + odd
+
+
+@subroutine
+def weigh(weights: Array, vector: Array) -> Lanes:
+    """The sum of a vector (n, lane) times weights (n,)."""
+    result = spread(0.0)
+    for n in range(len(weights)):
+        result += weights[n] * load(vector, n)
+    return result
+
+
+@inline
+def add_multiple(target: Array, factor: Lanes, vector: Array) -> None:
+    """target += factor x vector, which are (n, lane)."""
+    for n in range(len(target)):
+        add(target, n, factor * load(vector, n))
+
+
+@subroutine
+def clear(vector: Array) -> None:
+    """Set a vector (n, lane) to 0."""
+    for n in range(len(vector)):
+        store(vector, n, spread(0.0))
+
+
+@subroutine
+def multiply(keys: Keys, key: int, vector: Array, product: Array) -> None:
+    """product = a key @ vector, four rows at a time so that they share each load of the vector."""
+    matrix = keys.matrices[key]
+    for block in range(keys.bands.shape[1]):
+        row = BLOCK * block
+        a = b = c = d = spread(0.0)
+        for column in range(keys.bands[key, block, 0], keys.bands[key, block, 1]):
+            value = load(vector, column)
+            a += matrix[row, column] * value
+            b += matrix[row + 1, column] * value
+            c += matrix[row + 2, column] * value
+            d += matrix[row + 3, column] * value
+        store(product, row, a)
+        store(product, row + 1, b)
+        store(product, row + 2, c)
+        store(product, row + 3, d)
+
+
+@subroutine
+def log_gamma(x: Lanes) -> tuple[Lanes, Lanes]:
+    """log Gamma(x) and its derivative, by Stirling's series at x + 8 and the recurrence down."""
+    product, slope = spread(1.0), spread(0.0)
+    for step in range(8):
+        slope = slope * (x + step) + product
+        product *= x + step
+    shifted = x + 8.0
+    logarithm, r = log(shifted), 1.0 / shifted
+    r2 = r * r
+    series = r * (1 / 12 - r2 * (1 / 360 - r2 * (1 / 1260 - r2 * (1 / 1680))))
+    value = (shifted - 0.5) * logarithm - shifted + 0.5 * math.log(2 * math.pi) + series
+    by_series = r2 * (1 / 12 - r2 * (1 / 120 - r2 * (1 / 252 - r2 * (1 / 240))))
+    return value - log(product), logarithm - 0.5 * r - by_series - slope / product
