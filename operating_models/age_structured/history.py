@@ -85,7 +85,7 @@ class AgeHistory(History):
             )
 
     @cached_property
-    def _initial_rates(self) -> Array:
+    def initial_rates(self) -> Array:
         """Each fleet's share (fleet,) of the F before the first year."""
         given = self.settings.initial_fleets
         if given is not None:
@@ -105,7 +105,7 @@ class AgeHistory(History):
 
     def start(self, unknowns: dict[str, Array], deviation: Array) -> Start[AgePopulation]:
         conditions = InitialConditions(
-            fleet_rates=self._initial_rates,
+            fleet_rates=self.initial_rates,
             age_multipliers=np.ones(self.stock.ages) if self.early is None else self.early,
             unfished_recruits=self.settings.initial_recruitment == "unfished",
             fishing_is_catch=bool(self.settings.initial_catch),
@@ -114,21 +114,25 @@ class AgeHistory(History):
         draws = InitialDraws(r0, unknowns["initial"], deviation + np.zeros(len(r0)))
         return AgePopulation.at_equilibrium(self.model, conditions, draws)
 
-    def merged(self) -> "AgeHistory":
-        """The same catch history, quicker to run, with fleets of the same gear and unit as one."""
+    def merged(self, gears: Array | None = None) -> "AgeHistory":
+        """The same catch history, quicker to run, with fleets of the same gear and unit as one.
+
+        `gears` (fleet,) numbers the gears, if the caller knows which are the same.
+        """
         curves = [
             curve
             for stock in self.timeline.stocks
             for curve in (stock.selectivity, stock.catch_weight, stock.counted_weight, *stock.fates)
         ]
         gear = np.column_stack([*curves, self.timeline.catchability.T, self.in_numbers])
+        gear = gear if gears is None else gears
         first_with_gear: dict[bytes, int] = {}
         leaders = np.array(
             [first_with_gear.setdefault(row.tobytes(), n) for n, row in enumerate(gear)]
         )
         kept = np.array(list(first_with_gear.values()))
         members, names = 1.0 * (leaders[:, None] == kept), tuple(self.fleets[n] for n in kept)
-        initial = dict(zip(names, self._initial_rates @ members, strict=True))
+        initial = dict(zip(names, self.initial_rates @ members, strict=True))
         return replace(
             self,
             settings=self.settings.model_copy(update={"initial_fleets": initial}),

@@ -27,13 +27,14 @@ def has_links(tables: Mapping[str, Any]) -> bool:
     return any(found(tables, _is_link))
 
 
-def _combined(source: Any, add: Any, log_multiplier: Any) -> float:
+def combined(source: Any, add: Any, log_multiplier: Any) -> float:
+    """A link's value, where all three are plain numbers."""
     if not all(type(own) in (int, float) for own in (source, add, log_multiplier)):
         raise ValueError("add and log_multiplier are numbers, and can only change a single number")
     return float(source * math.exp(min(log_multiplier, 700)) + add)
 
 
-def with_links_followed(tables: Any, combine: Combine = _combined) -> Any:
+def with_links_followed(tables: Any, combine: Combine = combined) -> Any:
     """A copy of the tables, whose priors already have values, with a value for every link."""
     while links := dict(found(tables, _is_link)):
         everything = dict(_everything(tables))

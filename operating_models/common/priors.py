@@ -280,7 +280,7 @@ class Empirical(Distribution):
 
     def score(self, log_value: Array) -> Array:
         """The normal score of a value, before truncation."""
-        score, _ = _piecewise_linear(log_value, self.log_values, SCORES)
+        score, _ = piecewise_linear(log_value, self.log_values, SCORES)
         return score
 
     def _cdf(self, value: Array) -> Array:
@@ -288,18 +288,18 @@ class Empirical(Distribution):
 
     def at_score(self, score: Array) -> Array:
         """The inverse of `score`."""
-        log_value, _ = _piecewise_linear(score, SCORES, self.log_values)
+        log_value, _ = piecewise_linear(score, SCORES, self.log_values)
         return np.exp(log_value)
 
     def _inverse_cdf(self, level: Array) -> Array:
         return self.at_score(special.ndtri(level))
 
     def log_density(self, log_value: Array) -> Array:
-        score, slope = _piecewise_linear(log_value, self.log_values, SCORES)
+        score, slope = piecewise_linear(log_value, self.log_values, SCORES)
         return np.log(slope) - 0.5 * score**2
 
 
-def _piecewise_linear(x: Array, knots: Array, values: Array) -> tuple[Array, Array]:
+def piecewise_linear(x: Array, knots: Array, values: Array) -> tuple[Array, Array]:
     """Linear interpolation that runs on past the ends, and its slope."""
     piece = np.clip(np.searchsorted(knots, x) - 1, 0, len(knots) - 2)
     slope = (np.diff(values) / np.diff(knots))[piece]

@@ -91,7 +91,8 @@ POINT_ROWS = 4
 NUMBERS, Z, SURVIVAL, MEAN_SHARE = range(4)  # The last is (1 - exp(-Z)) / Z.
 # Layers of `Work.fishing`.
 F_RATE, EXPOSED, CAP = range(3)
-# Rows of `Work.values` beyond the slots' own.
+ABUNDANCE, BY_ABUNDANCE, SD = range(3)  # Rows of `Work.index_values`.
+# Rows of `Work.values`.
 VALUE, BY_VALUE, SLOPE = range(3)
 
 # Entries of `Work.switches`.

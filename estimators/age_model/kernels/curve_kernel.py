@@ -97,13 +97,16 @@ def _double_normal(
 ) -> None:
     """apex - left x rise x (1 - past the peak) - right x fall x past the peak x past the end.
 
-    `rise` and `fall` are each side's drop. `left` and `right` scale them to meet `first` and `last`.
+    `rise` and `fall` are each side's drop. `left` and `right` make them meet `first` and `last`.
     """
     values, by_values, count = slots[at.VALUE], slots[at.BY_VALUE], curve[at.COUNT]
     peak, apex = load(values, curve[at.PEAK]), load(values, curve[at.APEX])
     top, room = expit(load(values, curve[at.TOP])), 0.99 * positions[count - 1] - peak - step
     end = peak + step + room * top
-    rising, falling = exp(-load(values, curve[at.ASCENDING])), exp(-load(values, curve[at.DESCENDING]))
+    rising, falling = (
+        exp(-load(values, curve[at.ASCENDING])),
+        exp(-load(values, curve[at.DESCENDING])),
+    )
     first_rise, first_by_gap, first_by_width = _side(positions[0] - peak, rising)
     last_fall, last_by_gap, last_by_width = _side(positions[count - 1] - end, falling)
     first_rise, last_fall = maximum(first_rise, TINY), maximum(last_fall, TINY)

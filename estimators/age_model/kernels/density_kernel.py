@@ -9,8 +9,6 @@ from estimators.age_model.kernels.arrays import Fishery, Indices, Life, Report, 
 from estimators.age_model.kernels.curve_kernel import run_curves
 from estimators.age_model.kernels.gear_kernel import run_profiles, run_rows
 from estimators.age_model.kernels.likelihood_kernel import (
-    ABUNDANCE,
-    BY_ABUNDANCE,
     fit_indices,
     fit_view,
 )
@@ -65,18 +63,16 @@ def _observe(fishery: Fishery, indices: Indices, year: int, work: Work) -> None:
         for place in range(indices.first_of_moment[moment], indices.first_of_moment[moment + 1]):
             n = indices.by_moment[place]
             abundance = dot(work.rows[indices.places[n, at.INDEX_ROW]], work.cells[at.OTHER])
-            store(work.index_values, (ABUNDANCE, n), maximum(abundance, TINY))
+            store(work.index_values, (at.ABUNDANCE, n), maximum(abundance, TINY))
 
 
 @subroutine
-def _through_moment(
-    timing: float, indices: Indices, year: int, moment: int, work: Work
-) -> None:
+def _through_moment(timing: float, indices: Indices, year: int, moment: int, work: Work) -> None:
     """Add a moment's index values to `BY_SEEN`, and carry that to the year's numbers and Z."""
     seen, by_seen = work.cells[at.OTHER], work.cells[at.BY_SEEN]
     for place in range(indices.first_of_moment[moment], indices.first_of_moment[moment + 1]):
         n = indices.by_moment[place]
-        row, slope = indices.places[n, at.INDEX_ROW], load(work.index_values, (BY_ABUNDANCE, n))
+        row, slope = indices.places[n, at.INDEX_ROW], load(work.index_values, (at.BY_ABUNDANCE, n))
         add_multiple(by_seen, slope, work.rows[row])
         add_multiple(work.by_rows[row], slope, seen)
     for cell in range(len(seen)):
@@ -189,7 +185,9 @@ def log_density(target: Target, position: Array, gradient: Array) -> Lanes:
                 store(work.cells, (at.BY_SEEN, cell), spread(0.0))
             for view in range(first_view, end_view):
                 sampled = target.report.sampled
-                if len(sampled) or (lengths.views[view, at.HAS_WEIGHT] and not work.switches[at.WITH_REPORT]):
+                if len(sampled) or (
+                    lengths.views[view, at.HAS_WEIGHT] and not work.switches[at.WITH_REPORT]
+                ):
                     fit_view(lengths, view, target.to_ages, target.to_lengths, sampled, work)
             if with_gradient:
                 _through_moment(fishery.timing[moment], indices, year, moment, work)

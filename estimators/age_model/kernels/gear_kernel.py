@@ -10,7 +10,7 @@ from estimators.age_model.kernels import arrays as at
 from estimators.age_model.kernels.arrays import Gear, Keys, Work
 from estimators.age_model.kernels.maths_kernel import add, multiply
 from operating_models.compiler.decorators import subroutine
-from operating_models.compiler.lanes_kernel import load, spread, store
+from operating_models.compiler.lanes_kernel import load, store
 
 
 @subroutine
@@ -41,11 +41,9 @@ def run_rows(gear: Gear, to_ages: Keys, to_lengths: Keys, back: bool, work: Work
         own = gear.recipes[n]
         if not (own[at.IS_FITTED] or work.switches[at.WITH_REPORT]):
             continue
-        has_lengths = own[at.PROFILE] != at.NONE
-        if has_lengths:
-            multiply(to_ages, own[at.KEY], work.profiles[own[at.PROFILE]], at_age)
+        multiply(to_ages, own[at.KEY], work.profiles[own[at.PROFILE]], at_age)
         for cell in range(len(at_age)):
-            by_length = load(at_age, cell) if has_lengths else spread(1.0)
+            by_length = load(at_age, cell)
             by_age = load(work.shapes, (own[at.BY_AGE], cell))
             if back:
                 by_row = gear.factors[n, cell] * load(work.by_rows, (own[at.ROW], cell))
@@ -53,7 +51,7 @@ def run_rows(gear: Gear, to_ages: Keys, to_lengths: Keys, back: bool, work: Work
                 store(by_at_age, cell, by_row * by_age)
             else:
                 store(work.rows, (own[at.ROW], cell), gear.factors[n, cell] * by_age * by_length)
-        if back and has_lengths:
+        if back:
             multiply(to_lengths, own[at.KEY], by_at_age, work.points[at.BY_AT_LENGTH])
             for point in range(work.profiles.shape[1]):
                 by_profile = load(work.points, (at.BY_AT_LENGTH, point))

@@ -1,13 +1,19 @@
-"""The costs of the indices and of the lengths, and their derivatives. docs/integrated.md has them."""
+"""The costs of the indices and of the lengths, as in docs/integrated.md, and their derivatives."""
 
 from estimators.age_model.kernels import arrays as at
-from estimators.age_model.kernels.arrays import Indices, Keys, Lengths, Work
+from estimators.age_model.kernels.arrays import (
+    ABUNDANCE,
+    BY_ABUNDANCE,
+    SD,
+    Indices,
+    Keys,
+    Lengths,
+    Work,
+)
 from estimators.age_model.kernels.maths_kernel import TINY, add, clear, log_gamma, multiply
 from operating_models.common.settings import Array
 from operating_models.compiler.decorators import subroutine
 from operating_models.compiler.lanes_kernel import load, log, log1p, maximum, spread, store
-
-ABUNDANCE, BY_ABUNDANCE, SD = range(3)  # Rows of `Work.index_values`.
 
 
 @subroutine
@@ -19,7 +25,11 @@ def fit_indices(indices: Indices, work: Work) -> None:
     rows, values, by_values = work.index_values, work.values[at.VALUE], work.values[at.BY_VALUE]
     for index in range(len(indices.series)):
         own, freedom = indices.series[index], indices.degrees_of_freedom[index]
-        first, end, weight = own[at.FIRST_VALUE], own[at.END_VALUE], work.weights[own[at.INDEX_COST]]
+        first, end, weight = (
+            own[at.FIRST_VALUE],
+            own[at.END_VALUE],
+            work.weights[own[at.INDEX_COST]],
+        )
         if first == end:
             continue
         precision, log_q = spread(0.0), spread(0.5 * (end - first) * own[at.BIAS_ADJUSTED])

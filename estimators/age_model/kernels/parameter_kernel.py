@@ -68,7 +68,11 @@ def fill_values(parameters: Parameters, position: Array, gradient: Array, work: 
 @subroutine
 def through_values(parameters: Parameters, gradient: Array, work: Work) -> None:
     """Carry the derivatives in the slots back through the links, and add them to `gradient`."""
-    values, by_values, slopes = work.values[at.VALUE], work.values[at.BY_VALUE], work.values[at.SLOPE]
+    values, by_values, slopes = (
+        work.values[at.VALUE],
+        work.values[at.BY_VALUE],
+        work.values[at.SLOPE],
+    )
     for n in range(len(parameters.links) - 1, -1, -1):
         link = parameters.links[n]
         by_target = load(by_values, link[at.TARGET])

@@ -171,7 +171,9 @@ def fill_start(life: Life, start: Start, sd: float, work: Work) -> None:
     """Fill the first year's numbers from age 1 on. `sd` is that of recruitment."""
     cells, totals, values = work.cells, work.totals, work.values[at.VALUE]
     survival, per_recruit = cells[at.UNFISHED_SURVIVAL], cells[at.UNFISHED_NUMBERS]
-    store(totals, at.UNFISHED, _survivorship(life, work.mortality[0], survival, per_recruit, totals))
+    store(
+        totals, at.UNFISHED, _survivorship(life, work.mortality[0], survival, per_recruit, totals)
+    )
     if start.catch != at.NONE:
         solved = at.F_RATE, work.fishing.shape[1] - 1, 0
         if not work.switches[at.RATES_GIVEN]:
@@ -265,7 +267,8 @@ def through_start(life: Life, start: Start, sd: float, work: Work) -> None:
     by_logs, by_log_recruits = cells[at.ONE], spread(0.0)
     clear(by_logs)
     for cell in range(len(life.sex_share) * life.ages):
-        if age := cell % life.ages:
+        age = cell % life.ages
+        if age:
             by_log = load(cells, (at.BY_NUMBERS, cell)) * load(work.years, (at.NUMBERS, 0, cell))
             store(by_logs, cell, by_log)
             add(work.by_deviations, life.ages - 1 - age, by_log)

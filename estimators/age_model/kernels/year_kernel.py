@@ -62,7 +62,10 @@ def fish(life: Life, fishery: Fishery, year: int, work: Work) -> None:
     survival, mean_share = work.years[at.SURVIVAL, year], work.years[at.MEAN_SHARE, year]
     rates, exposed = work.fishing[at.F_RATE, year], work.fishing[at.EXPOSED, year]
     caps, mean, mortality = work.fishing[at.CAP, year], work.cells[at.ONE], work.mortality[era]
-    rows, memory = fishery.rows[era], work.system  # Each gear's last aim, its miss, and its new aim.
+    rows, memory = (
+        fishery.rows[era],
+        work.system,
+    )  # Each gear's last aim, its miss, and its new aim.
     _fill_caps(life, fishery, year, work)
     before = work.years[at.MEAN_SHARE, year - 1] if year else work.cells[at.START_MEAN]
     for cell in range(len(z)):
@@ -130,7 +133,9 @@ def through_survival(life: Life, year: int, work: Work) -> None:
     for sex in range(len(life.sex_share)):
         last = (sex + 1) * life.ages - 1
         for cell in range(sex * life.ages, last + 1):
-            by_own = load(by_numbers, min(cell + 1, last)) * load(work.years, (at.SURVIVAL, year, cell))
+            by_own = load(by_numbers, min(cell + 1, last)) * load(
+                work.years, (at.SURVIVAL, year, cell)
+            )
             store(by_numbers, cell, by_own)
             store(work.cells, (at.BY_Z, cell), -by_own * load(work.years, (at.NUMBERS, year, cell)))
 

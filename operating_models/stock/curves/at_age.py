@@ -25,13 +25,14 @@ class AgeCurve(Curve):
         """Selectivity at ages 0 to the plus age, for females (0) or males (1)."""
         return self._at_age(ages, sex) * self.multipliers(ages, sex)
 
-    def _weight(self, life: Schedules, sex: int, time: float) -> Array:
+    def mean_weight(self, life: Schedules, sex: int, time: float) -> Array:
+        """The weight at age of the fish caught."""
         return life.weight(life.sexes[sex], time)
 
     def _vulnerability(
         self, life: Schedules, sex: int, time: float, share: Array | float
     ) -> Vulnerability:
-        values, weight = self._at_age(life.ages, sex), self._weight(life, sex, time)
+        values, weight = self._at_age(life.ages, sex), self.mean_weight(life, sex, time)
         if np.ndim(share) == 0:
             return Vulnerability(values * share, values * weight * share)
         own = life.sexes[sex]
@@ -92,7 +93,7 @@ class AtAge(AgeCurve):
             )
         return np.array(self.values, dtype=float)
 
-    def _weight(self, life: Schedules, sex: int, time: float) -> Array:
+    def mean_weight(self, life: Schedules, sex: int, time: float) -> Array:
         if self.weight is None:
-            return super()._weight(life, sex, time)
+            return super().mean_weight(life, sex, time)
         return life.at_age(self.weight, "weight")

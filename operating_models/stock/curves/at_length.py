@@ -108,12 +108,17 @@ class DoubleNormal(DoubleNormalShape, LengthCurve):
     last_length: Positive | None = None
     """The bin that ends here counts as the last. The curve is level beyond it."""
 
-    def _at_length(self, lengths: Array, sex: int) -> Array:
+    def grid(self, lengths: Array) -> tuple[Array, float]:
+        """The lengths from the first bin to the last, and the step between them."""
         inside = lengths[within(lengths, self.first_length, self.last_length)]
         if len(inside) < 2:
             raise InputError("first_length and last_length must span two or more length bins")
         steps = np.diff(lengths)
         step = steps[0] if np.ptp(steps) < 1e-9 * steps[0] else steps[len(lengths) // 2 - 1]
+        return inside, float(step)
+
+    def _at_length(self, lengths: Array, sex: int) -> Array:
+        inside, step = self.grid(lengths)
         values = np.interp(lengths, inside, self._shape(inside, step, sex))
         return np.asarray(values * np.minimum(lengths / inside[0], 1.0) ** 2)
 

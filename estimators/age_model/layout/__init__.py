@@ -1,0 +1,1 @@
+"""From settings and data to the arrays that the kernels evaluate."""

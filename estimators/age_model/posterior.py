@@ -1,0 +1,343 @@
+"""The posterior density of the age-structured model, for one set of data.
+
+A point holds every unknown on an unbounded scale: first those with priors of their own, of which
+R0 leads, and then the standard normal scores of the recruitment deviations.
+"""
+
+import copy
+from collections.abc import Iterator, Mapping
+from functools import cache, partial
+from types import ModuleType
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from estimators.age_model.kernels import arrays as at
+from estimators.age_model.layout.checks import require_known_names, require_usable_lengths
+from estimators.age_model.layout.listing import theta_of
+from estimators.age_model.layout.recruitment import birth_layout
+from estimators.age_model.layout.samples import sample_bins, sample_sizes
+from estimators.age_model.layout.stock import StockLayout, stock_layout
+from estimators.age_model.layout.target import TargetBuilder
+from estimators.age_model.settings import AgeFitSettings
+from estimators.sampling.hmc import Transitions, blocks, rows
+from estimators.sampling.walls import Walls
+from operating_models.age_structured.history import AgeHistory
+from operating_models.age_structured.timeline import build_timeline
+from operating_models.common.errors import InputError
+from operating_models.common.settings import Array
+from operating_models.common.variation import Place, dotted
+from operating_models.dynamics.history import reference_rows
+from operating_models.fishery.observations import Observations
+
+ESTIMABLE = (
+    "M, steepness or z_frac, and the numbers of double-normal and logistic curves with no dogleg, "
+    "for selectivity, retention and discard mortality"
+)
+
+
+@cache
+def _kernel() -> ModuleType:
+    from estimators.age_model.kernels import density_kernel  # Numba is slow to load.
+
+    return density_kernel
+
+
+class Evaluation(NamedTuple):
+    """The posterior at some points."""
+
+    density: Array  # (point,) its logarithm, less a constant; minus infinity where it is undefined
+    gradient: Array  # (point, unknown); of no use unless it was asked for
+    infeasibility: Array  # (point,) above 0 if the history cannot take the catch
+    log_depletion: Array  # (point,) of spawning output in the last catch year
+
+
+class Histories(NamedTuple):
+    """What the model does at some points. Each array has a first axis of them."""
+
+    annual: Array  # (year, column), as in a `Trajectory`
+    abundance: Array  # (year, index)
+    rates: Array  # (year + 1, gear) of F; the last row starts with any F solved from initial_catch
+    log_q: Array  # (index,); NaN for an index with no values
+    index_sd: Array  # (index value,)
+    births: Array  # (row of `Births`,) log multipliers of recruitment
+    numbers: Array  # (cell,) at the start of the year after the last catch
+    values: Array  # (slot,)
+    mortality: Array  # (era, cell)
+    rows: Array  # (recipe, cell)
+    totals: Array  # (row of `Work.totals`,)
+
+    @property
+    def infeasibility(self) -> Array:
+        """Above 0 if the history cannot take the catch."""
+        return self.totals[:, at.INFEASIBILITY]
+
+    def select(self, draws: Array) -> "Histories":
+        """Some of them."""
+        return Histories(*(values[draws] for values in self))
+
+
+def catch_history(settings: AgeFitSettings, data: Observations) -> AgeHistory:
+    """The data's catch, under the settings' central values."""
+    history = AgeHistory(
+        settings=settings,
+        timeline=build_timeline(settings, data.fleets, data.index_names),
+        years=data.years,
+        fleets=data.fleets,
+        rows=reference_rows(data.years, data.catch, settings.reference_years),
+        removals=data.catch,
+        in_numbers=data.in_numbers,
+    )
+    history.require_possible()
+    return history
+
+
+def _layout(settings: AgeFitSettings, data: Observations, history: AgeHistory) -> StockLayout:
+    require_known_names(settings, data)
+    require_usable_lengths(settings, data)
+    return stock_layout(settings, data, history.stock, history.timeline.starts)
+
+
+def not_estimable(settings: AgeFitSettings, data: Observations) -> list[Place]:
+    """Where the settings have a prior, or a link to one, that a fit cannot estimate."""
+    return _layout(settings, data, catch_history(settings, data)).not_estimable
+
+
+class AgePosterior:
+    """The posterior. It has one workspace, so two threads cannot evaluate it at once.
+
+    An operating model gives its own `history`, and any `fixed_deviations` (year,). `multipliers`
+    rescale the sample sizes of the sources that they name.
+    """
+
+    def __init__(
+        self,
+        settings: AgeFitSettings,
+        data: Observations,
+        *,
+        history: AgeHistory | None = None,
+        fixed_deviations: Array | None = None,
+        multipliers: Mapping[str, float] | None = None,
+    ) -> None:
+        history = history or catch_history(settings, data)
+        self.settings, self.data, self.multipliers = settings, data, dict(multipliers or {})
+        self._given = history, fixed_deviations
+        self.stock = _layout(settings, data, history)
+        for place in self.stock.not_estimable:
+            raise InputError(
+                f"{dotted(place)} cannot be estimated, so give it a number. Of biology and gear, "
+                f"a fit can estimate {ESTIMABLE}"
+            )
+        by_fleet = [self.stock.fleet_rows.swapaxes(0, 1), history.timeline.catchability.T]
+        kinds = [tuple(map(np.ndarray.tobytes, own)) for own in zip(*by_fleet, strict=True)]
+        self.gears = np.array([[*dict.fromkeys(kinds)].index(kind) for kind in kinds])
+        self.history = history.merged(self.gears)
+        self.births = birth_layout(settings, history, fixed_deviations)
+        built = TargetBuilder(
+            settings, data, self.history, self.gears, self.stock, self.births, self.multipliers
+        )
+        self.target, self.costs, self._samples = built.target, built.costs, built.samples.samples
+        fitted = [own for own in self.costs if own.component == "lengths" and own.weight]
+        series = self.target.indices.series
+        weights = self.target.work.weights[series[:, at.INDEX_COST]]
+        if not fitted and not weights @ (series[:, at.END_VALUE] - series[:, at.FIRST_VALUE]):
+            raise InputError("there are no index values or lengths to fit")
+
+        self.unknowns = self.stock.slots.unknowns
+        self.names = [own.name for own in self.unknowns.members]
+        self.r0_column = 0 if "r0" in self.names else None
+        self.deviation_columns = slice(len(self.names), None)
+        self.names += [f"deviation[{year}]" for year in self.births.years]
+        self.size = len(self.names)
+
+    def reweighted(self, multipliers: Mapping[str, float]) -> "AgePosterior":
+        """The posterior with other multipliers of the sample sizes."""
+        history, deviations = self._given
+        return AgePosterior(
+            self.settings,
+            self.data,
+            history=history,
+            fixed_deviations=deviations,
+            multipliers=multipliers,
+        )
+
+    def with_walls(self, walls: Walls, shortfall_factor: float = 1.0) -> Self:
+        """The posterior with a penalty on depletion outside a range, and on catch not taken."""
+        twin, work = copy.copy(self), self.target.work
+        weights = work.weights.copy()
+        weights[at.SHORTFALL] = self.costs[at.SHORTFALL].weight * shortfall_factor**2
+        limits = np.array([walls.low, walls.high, walls.softness])
+        twin.target = self.target._replace(work=work._replace(walls=limits, weights=weights))
+        return twin
+
+    def values(self, points: Array) -> Array:
+        """The unknowns' own values at some points, or at one."""
+        count = self.deviation_columns.start
+        own = self.unknowns.values(self.unknowns.variables(points[..., :count]))
+        return np.concatenate([own, self.births.deviations(points[..., count:])], axis=-1)
+
+    def points(self, values: Array) -> Array:
+        """The inverse of `values`."""
+        count = self.deviation_columns.start
+        own = self.unknowns.positions(self.unknowns.variables_at(values[..., :count]))
+        return np.concatenate([own, self.births.scores(values[..., count:])], axis=-1)
+
+    def _switch(self, jacobian: float, *switches: int) -> None:
+        work = self.target.work
+        work.weights[at.JACOBIAN], work.switches[:] = jacobian, 0
+        work.switches[list(switches)] = 1
+
+    def _run(self, target: at.Target, points: Array) -> Evaluation:
+        positions = blocks(_padded(np.asarray(points, dtype=float)), at.LANES)
+        gradients, outcomes = np.zeros(positions.shape), np.empty((len(positions), 3, at.LANES))
+        _kernel().evaluate(target, positions, gradients, outcomes)
+        density, infeasibility, log_depletion = rows(outcomes)[: len(points)].T
+        gradient = rows(gradients)[: len(points)]
+        density = np.where(np.isnan(density), -np.inf, density)
+        return Evaluation(density, gradient, infeasibility, log_depletion)
+
+    def evaluate(
+        self, points: Array, *, jacobian: float = 1.0, gradient: bool = True
+    ) -> Evaluation:
+        """The log density at some points (point, unknown).
+
+        With a `jacobian` of 1 it is the density of the points, which a sampler needs. With 0 it is
+        the penalised likelihood that an assessment maximises. A little keeps a search off limits.
+        """
+        self._switch(jacobian, *[at.WITH_GRADIENT] * gradient)
+        return self._run(self.target, points)
+
+    def transitions(self) -> Transitions:
+        """Compiled HMC on this posterior."""
+        return partial(_transitions, self)
+
+    def each_block(self, points: Array, target: at.Target | None = None) -> Iterator[at.Work]:
+        """Evaluate eight points at a time, as last switched, and yield the workspace after each."""
+        for first in range(0, len(points), at.LANES):
+            self._run(target or self.target, points[first : first + at.LANES])
+            yield self.target.work
+
+    def histories(self, points: Array, rates: Array | None = None) -> Histories:
+        """Replay the points. Given `rates`, as in `Histories`, they fish at those instead."""
+        self._switch(0.0, at.WITH_REPORT, *[at.RATES_GIVEN] * (rates is not None))
+        target, work, parts = self.target, self.target.work, []
+        given = None if rates is None else _padded(rates)
+        for first in range(0, len(points), at.LANES):
+            if given is not None:
+                work.fishing[at.F_RATE] = np.moveaxis(given[first : first + at.LANES], 0, -1)
+            self._run(target, points[first : first + at.LANES])
+            own = Histories(
+                annual=target.report.annual,
+                abundance=target.report.abundance,
+                rates=work.fishing[at.F_RATE],
+                log_q=work.log_q,
+                index_sd=work.index_values[at.SD],
+                births=work.deviations,
+                numbers=work.years[at.NUMBERS, -1],
+                values=work.values[at.VALUE],
+                mortality=work.mortality,
+                rows=work.rows[target.gear.recipes[:, at.ROW]],
+                totals=work.totals,
+            )
+            parts.append([values.copy() for values in own])
+        found = Histories(*(_by_point(own)[: len(points)] for own in zip(*parts, strict=True)))
+        found.abundance[...] *= self.stock.index_catchability[target.fishery.eras]
+        return found
+
+    def unfished_start(self, points: Array) -> Array:
+        """The first year's numbers (point, cell), had there been no fishing before it."""
+        self._switch(0.0)
+        target = self.target
+        fishery, gear, start = target.fishery, target.gear, target.start
+        first_year = target._replace(
+            gear=gear._replace(curves=gear.curves[:0], recipes=gear.recipes[:0]),
+            start=start._replace(fleets=start.fleets[:0], catch=at.NONE, unfished_recruits=False),
+            fishery=fishery._replace(
+                eras=fishery.eras[:1],
+                catch=0 * fishery.catch,
+                first_moment=0 * fishery.first_moment,
+            ),
+            indices=target.indices._replace(series=target.indices.series[:0]),
+        )
+        numbers = [work.years[at.NUMBERS, 0].copy() for work in self.each_block(points, first_year)]
+        return _by_point(numbers)[: len(points)]
+
+    def _with_every_sample(self, point: Array) -> at.Target:
+        """Evaluate one point, even for the samples that have no weight."""
+        self._switch(0.0)
+        sampled = np.zeros((len(self._samples), *self.target.report.sampled.shape[1:]))
+        target = self.target._replace(report=self.target.report._replace(sampled=sampled))
+        self._run(target, point[None])
+        return target
+
+    def components(self, point: Array) -> pd.DataFrame:
+        """`component, source, value, weight, weighted`: minus the log likelihood, part by part."""
+        costs = self._with_every_sample(point).work.costs[:, 0]
+        table = pd.DataFrame(self.costs).assign(value=lambda own: own.constant + costs)
+        table.loc[at.SHORTFALL, ["value", "weight"]] = (
+            costs[at.SHORTFALL] * table.weight[at.SHORTFALL],
+            1,
+        )
+        table = table.drop(index=[at.JACOBIAN, at.WALLS])
+        table.loc[table.component == "priors", "source"] = ""
+        table = table.groupby(["component", "source", "weight"], as_index=False).value.sum()
+        table = table.sort_values(
+            "component", key=lambda own: own.map(COMPONENTS.index), kind="stable"
+        )
+        table["weighted"] = table.value * table.weight
+        total = float(table.weighted.sum())
+        table = table[["component", "source", "value", "weight", "weighted"]].reset_index(drop=True)
+        table.loc[len(table)] = ["total", "", total, 1.0, total]
+        return table
+
+    def expected_lengths(self, point: Array) -> list[Array]:
+        """For each series, the shares (sample, sex, bin), before any folding or added share."""
+        sampled = self._with_every_sample(point).report.sampled[..., 0]
+        bins = [sample_bins(self.stock.builder.life, series) for series in self.data.lengths]
+        expected = [np.empty(series.shares.shape) for series in self.data.lengths]
+        for fish, sample in zip(sampled, self._samples, strict=True):
+            own = bins[sample.series] @ fish[: bins[sample.series].shape[1]]
+            shares = expected[sample.series][sample.row]
+            shares[...] = own.reshape(shares.shape) / max(own.sum(), 1e-300)
+        return expected
+
+    def effective_sizes(self, point: Array) -> list[Array]:
+        """For each series, the sample sizes (sample,) after any multipliers and theta."""
+        values, effective = dict(zip(self.names, self.values(point), strict=True)), []
+        for series in self.data.lengths:
+            multiplier = self.multipliers.get(series.source, 1.0)
+            sizes = sample_sizes(self.settings.length_errors, series, multiplier)
+            name, given = theta_of(self.settings, series.source)
+            theta = values.get(name, given)
+            effective.append(sizes if theta is None else (1 + theta * sizes) / (1 + theta))
+        return effective
+
+
+COMPONENTS = (
+    "index",
+    "lengths",
+    "equilibrium catch",
+    "recruitment",
+    "late recruitment",
+    "initial regime",
+    "priors",
+    "soft bounds",
+    "catch not taken",
+)
+
+
+def _transitions(posterior: AgePosterior, *arguments: object) -> float:
+    posterior._switch(1.0, at.WITH_GRADIENT)
+    return float(_kernel().transitions(posterior.target, *arguments))
+
+
+def _padded(values: Array) -> Array:
+    """With the last row repeated, to fill a block."""
+    return values[np.minimum(np.arange(len(values) + -len(values) % at.LANES), len(values) - 1)]
+
+
+def _by_point(parts: "list[Array] | tuple[Array, ...]") -> Array:
+    """From blocks (..., lane) to one array (point, ...)."""
+    together = np.moveaxis(np.array(parts), -1, 1)
+    return together.reshape(len(parts) * at.LANES, *together.shape[2:])
