@@ -44,7 +44,7 @@ def _bin_group(table: LengthTable, roles: Roles, group: Group) -> list[Binned]:
         edges = [round(edge * table.scale, 2 * DIGITS) for edge in filled]
     if len(edges) < 2:
         raise InputError(
-            f"{place}: its fleet has only one length bin. Give at least two, or bins = [...]"
+            f"{place}: its fleet has only one length bin. Check the fleet's name, or give bins"
         )
     below = np.searchsorted(edges, np.array(list(scaled.values())) + SLIGHT) - 1
     position = dict(zip(scaled, below.clip(0).tolist(), strict=True))

@@ -16,7 +16,7 @@ from mse.data.lengths.labels import (
 )
 from mse.data.lengths.settings import LengthTable
 from mse.data.sheets.cells import fold
-from mse.data.sheets.headings import Kind, kind_of, letters, words
+from mse.data.sheets.headings import Kind, kind_of, letters, may_be_total, words
 from mse.data.sheets.numbers import is_missing
 from mse.data.sheets.remarks import doubt
 from mse.data.tables.layout import Layout
@@ -125,6 +125,7 @@ def find_roles(table: LengthTable, layout: Layout, filters: set[int]) -> Roles:
     _check_constants(table, layout, single)
     others = [n for n in free if n not in sample]
     _doubt_others(layout, [n for n in others if n not in filters], counts, single)
+    _doubt_neighbours(layout, [n for n in others if n not in filters], counts)
     count, length = (
         layout.header[single[own]] if own in single else "" for own in ("count", "length")
     )
@@ -246,6 +247,20 @@ def _check_constants(table: LengthTable, layout: Layout, single: dict[str, int])
             )
         if key != "fleet" and getattr(table, f"{key}_codes") and key not in single:
             raise InputError(f"{table.file}: {key}_codes needs a column. Name it with {key}_column")
+
+
+def _doubt_neighbours(layout: Layout, others: list[int], counts: list[Counts]) -> None:
+    """Warn of numbers beside the bins, which may be a bin too, such as "smaller" or "plus"."""
+    bins = {own.position for own in counts if own.bin}
+    for position in others:
+        heading = layout.header[position]
+        is_unknown = kind_of(heading) is None and not may_be_total(heading)
+        if bins & {position - 1, position + 1} and is_unknown and layout.has_numbers(position):
+            doubt(
+                f"{layout.place(position)}: these numbers stand beside the length bins, and were "
+                "not read. If they are a bin, head it with its lower edge; if sample sizes, name "
+                "it with sample_size_column; else list it in ignore = [...]"
+            )
 
 
 def _doubt_others(

@@ -235,6 +235,7 @@ FINE = {2003: dict.fromkeys(range(50, 150, 5), 1)}
         (WIDE + "2003,LL,9,1,,0,2\n", {}, "row 4 (LL 2003): its blank cells differ"),
         (WIDE + "2003,LL,9,1,999,0,2\n", {}, "set missing = 999"),
         (WIDE.replace(",n,", ",trips,"), {}, 'Set sample_size_column = "trips"'),
+        (WIDE.replace(",65", ",larger"), {}, "column 'larger': these numbers stand beside"),
         ("year,fleet,52.5,57.5\n2001,LL,1,2\n", {}, "look like midpoints"),
         ("year,fleet,50,55\n2001,LL,90000,2\n", {}, "90,002 fish were taken as its sample size"),
         ("year,fleet,type,50,55\n2001,LL,discards,1,2\n", {}, 'Set part_column = "type"'),
