@@ -1,7 +1,7 @@
 """From the labels of bins to their lower edges, and the fish in each."""
 
 import math
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from operating_models.common.errors import InputError
 from operating_models.common.settings import Array
 
 COMB_BINS = 8  # So many bins with fish, and an empty one between each two, are no accident.
+WIDER_RUN = 4  # So many equal gaps in a row are wider bins, and not bins with no fish.
 SLIGHT = 10.0**-DIGITS / 2
 
 
@@ -116,7 +117,9 @@ def _with_gaps_filled(
     if is_complete or len(widths_between(edges)) < 2:
         return edges
     step, remedy = common_step(edges), "Say what the bins are, with bin_width or bins = [...]"
-    if step < min(widths_between(edges)) or (edges[-1] - edges[0]) / step > 3 * len(edges):
+    steps = np.rint(np.diff(edges) / step)
+    has_wider = any(size > 1 and len([*run]) >= WIDER_RUN for size, run in groupby(steps))
+    if has_wider or steps.min() > 1 or steps.mean() > 3:
         raise InputError(
             f"{place}: its fleet's samples list different lengths, from {edges[0]:g} to "
             f"{edges[-1]:g}, which are too unevenly spaced to show the bins. {remedy}"

@@ -148,8 +148,8 @@ class SampleReader:
                 f"{self.layout.file}, row {row.line}: a joint sample needs columns for each sex, "
                 "headed like f50 and m50. Or give it a row of females and a row of males"
             )
-        for position, headed, column_bin in self.roles.counts or [(None, "", None)]:
-            count = 1.0 if position is None else self._number(row, position)
+        cells = [(self._number(row, n), headed, label) for n, headed, label in self.roles.counts]
+        for count, headed, column_bin in cells or [(1.0, "", None)]:
             sex, label = self._sex(stated, headed), column_bin or own_bin
             if sex is None:
                 self._unused += [row.line] * bool(count)

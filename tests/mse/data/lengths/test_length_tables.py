@@ -290,6 +290,7 @@ def test_what_is_read_with_a_warning(text, keys, message):
         ),
         (long({2001: {50: 1, "50.0": 2}}), {}, "row 3: this is the same bin of the same sample"),
         (long({2001: {50: 1, "Total": 1}}), {}, "row 3, column 'length': 'Total' is not a length"),
+        (long(COMB), {}, "too unevenly spaced"),
         (long({2001: {50: 1, 57: 1}, 2002: {62: 1}}), {}, "too unevenly spaced"),
         (
             "year,fleet,length,n,prop\n2001,LL,50,1,0.25\n2001,LL,55,3,0.75\n",
