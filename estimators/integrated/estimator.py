@@ -1,23 +1,57 @@
 """The integrated model's estimator."""
 
+from collections.abc import Mapping
 from typing import ClassVar, Literal
 
+import numpy as np
+import pandas as pd
+
+from estimators.age_model.estimate import AgeEstimate
+from estimators.age_model.modes.francis import reweighted, weighted_sources
+from estimators.age_model.modes.peaks import find_mode
+from estimators.age_model.posterior import AgePosterior
 from estimators.age_model.settings import AgeFitSettings
-from estimators.protocol import Estimate, FitOptions
+from estimators.integrated.laplace_fit import laplace_fit
+from estimators.protocol import FitOptions
+from operating_models.common.errors import InputError
 from operating_models.fishery.observations import Observations
 
 
 class Integrated(AgeFitSettings):
-    """Fits catch, indices and lengths, and estimates whatever is given a prior."""
+    """Fits catch, indices and lengths, and estimates whatever is given a prior.
+
+    The arguments are the keys of an `[estimators.NAME]` table with `type = "integrated"`.
+    """
 
     age_structured: ClassVar[bool] = True
     type: Literal["integrated"] = "integrated"
     method: Literal["laplace", "mcmc"] = "laplace"
     """The mode and a normal approximation about it, or exact draws, which take far longer."""
 
-    def fit(self, data: Observations, options: FitOptions) -> Estimate:
+    def posterior(self, data: Observations) -> AgePosterior:
+        """The posterior for these data, before any Francis weighting."""
+        posterior = AgePosterior(self, data)
+        if not posterior.size:
+            raise InputError("nothing is estimated. Give r0 a prior")
+        return posterior
+
+    def check(self, data: Observations) -> None:
+        """Refuse data that these settings cannot be fitted to, without fitting."""
+        weighted_sources(self.posterior(data))
+
+    def likelihood(self, data: Observations, values: Mapping[str, float]) -> pd.DataFrame:
+        """The parts of the objective, as in `likelihood.csv`, at a value for each unknown."""
+        posterior = self.posterior(data)
+        if missing := [name for name in posterior.names if name not in values]:
+            raise InputError(f"the likelihood needs a value for {', '.join(missing)}")
+        return posterior.components(posterior.points(np.array([values[own] for own in posterior.names])))
+
+    def fit(self, data: Observations, options: FitOptions) -> AgeEstimate:
         """Draw from the posterior."""
-        raise NotImplementedError
+        posterior = self.posterior(data)
+        peak = find_mode(posterior, options.rng, harder=options.retry)
+        posterior, peak, notes = reweighted(posterior, peak)
+        return laplace_fit(posterior, peak, options, tuple(notes))
 
 
 ESTIMATOR = Integrated  # For `estimators.catalogue`.

@@ -64,8 +64,8 @@ def _candidates(settings: AgeFitSettings, data: Observations) -> Iterator[Unknow
         yield Unknown(f"initial_f[{fleet}]", own.f, POSITIVE)
     yield Unknown("initial_regime", settings.initial_regime)
     for place, own_prior in settings.priors.items():
-        is_gear = place[0] in ("selectivity", "discards")
-        yield Unknown(dotted(place), own_prior, possible_values(place), as_synthesis and is_gear)
+        soft_bounds = as_synthesis and place[0] in ("selectivity", "discards")
+        yield Unknown(dotted(place), own_prior, possible_values(place), soft_bounds, place)
     for index in data.index_names:
         extra_sd = setting_for(settings.index_errors, "extra_sd", index)
         yield Unknown(f"extra_sd[{index}]", extra_sd, POSITIVE)

@@ -15,6 +15,7 @@ from estimators.age_model.kernels import arrays as at
 from operating_models.common import priors, signed_priors
 from operating_models.common.errors import InputError
 from operating_models.common.settings import Array
+from operating_models.common.variation import Place
 
 BEND = 0.25  # As in `sampling.prior_kernel`, whose `constrain` this module repeats in NumPy.
 SOFT_BOUNDS = 0.001  # The strength of Stock Synthesis's symmetric beta on each gear parameter.
@@ -28,6 +29,7 @@ class Unknown(NamedTuple):
     prior: Any  # One of `signed_priors.AnyPrior`.
     possible: tuple[float, float] = (-math.inf, math.inf)  # The values that the model can take.
     soft_bounds: bool = False
+    place: Place = ()  # In the tables of biology and gear, if it is there.
 
 
 def _terms(prior: Any) -> tuple[dict[int, float], float]:

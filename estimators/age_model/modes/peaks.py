@@ -1,0 +1,108 @@
+"""The mode of the posterior, the checks on it, and any rival that fits nearly as well."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from estimators.age_model.kernels.arrays import LANES
+from estimators.age_model.modes.climbing import (
+    BARRIER,
+    FLATTEST,
+    Climbed,
+    Polished,
+    climb,
+    hessian,
+    polish,
+    safe_inverse,
+)
+from estimators.age_model.modes.starts import scattered_starts
+from estimators.age_model.posterior import AgePosterior
+from estimators.protocol import FitError
+from operating_models.common.settings import Array
+
+# The search starts with all the Jacobian, which keeps weakly known curves from running to their
+# limits before the rest is fitted, and lets it go in these stages. Each has its tolerance.
+STAGES = ((1.0, 0.02), (0.05, 2e-3), (BARRIER, 1e-4))
+MOST_GAIN_LEFT = 1e-3  # In log density. It puts no estimate more than 0.05 SEs from the mode.
+RIVAL_DEPTH = 4.0  # A peak that is lower than the best by more is no rival.
+RIVAL_GAP = 0.1  # Nor is one that is closer in log R0 and in log depletion.
+MOST_RIVALS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    """A mode of the penalised likelihood. Its Hessian is in the unknowns' positions."""
+
+    top: Polished
+    infeasibility: float
+    log_depletion: float
+    rivals: tuple["Peak", ...] = ()
+
+    @classmethod
+    def near(cls, posterior: AgePosterior, point: Array) -> "Peak":
+        """The peak whose slopes a point is on."""
+        top = polish(posterior, point)
+        there = posterior.evaluate(top.point[None], gradient=False)
+        return cls(top, float(there.infeasibility[0]), float(there.log_depletion[0]))
+
+    @property
+    def point(self) -> Array:
+        """Where it is."""
+        return self.top.point
+
+    @cached_property
+    def covariance(self) -> Array:
+        """The inverse of the Hessian."""
+        return safe_inverse(self.top.hessian)
+
+    @property
+    def problem(self) -> str:
+        """Why it is not a proper mode; empty if it is."""
+        if self.infeasibility:
+            return "the best fit is one that cannot take the recorded catch"
+        if not self.top.gain_left < MOST_GAIN_LEFT:
+            return f"the gradient is not 0: another step might gain {self.top.gain_left:.2g}"
+        if self.top.least_curvature < -10 * FLATTEST:
+            return "the Hessian is not positive definite"
+        return ""
+
+
+def climb_in_stages(posterior: AgePosterior, starts: Array) -> Climbed:
+    """Climb from some starts, the first of which is sound, to near their modes."""
+    ends = Climbed(starts, starts[:, 0], safe_inverse(hessian(posterior, starts[0], 1.0), 1.0))
+    for jacobian, tolerance in STAGES:
+        ends = climb(posterior, ends.points, ends.inverses, jacobian=jacobian, tolerance=tolerance)
+    return ends
+
+
+def _differ(posterior: AgePosterior, one: Array, other: Array) -> bool:
+    """Whether two points tell of different stocks, and not just of different curves."""
+    both = np.array([one, other])
+    gap = np.ptp(posterior.evaluate(both, gradient=False).log_depletion)
+    if posterior.r0_column is not None:
+        gap = max(gap, np.ptp(np.log(posterior.values(both)[:, 0])))
+    return bool(gap > RIVAL_GAP)
+
+
+def find_mode(posterior: AgePosterior, rng: np.random.Generator, *, harder: bool = False) -> Peak:
+    """The highest peak that climbs from scattered starts reach, with its rivals."""
+    starts = scattered_starts(posterior, LANES * (4 if harder else 1), rng)
+    ends = climb_in_stages(posterior, starts)
+    if not np.isfinite(ends.density).any():
+        raise FitError("no starting values give a finite likelihood; check that no index is 0")
+    peaks: list[Peak] = []
+    for n in np.argsort(-ends.density):
+        if ends.density[n] < ends.density.max() - RIVAL_DEPTH or len(peaks) > MOST_RIVALS:
+            break
+        if all(_differ(posterior, ends.points[n], own.point) for own in peaks):
+            peak = Peak.near(posterior, ends.points[n])
+            if all(_differ(posterior, peak.point, own.point) for own in peaks):
+                peaks.append(peak)
+    best, *others = sorted(peaks, key=lambda peak: -peak.top.density)
+    if best.infeasibility > 0.05:
+        raise FitError(
+            "no fit was found that can take the recorded catch. Allow a larger r0, or check the "
+            "units of catch, weight and r0"
+        )
+    return replace(best, rivals=tuple(own for own in others if not own.problem))
