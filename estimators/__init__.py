@@ -2,6 +2,7 @@
 
 from estimators import namesake  # noqa: F401
 from estimators.aspm.estimator import ASPM
+from estimators.integrated.estimator import Integrated
 from estimators.life_history import Demography, LifeHistory, demography
 from estimators.protocol import Convergence, Estimate, Estimator, FitError, FitOptions, FitWarning
 from estimators.spm.estimator import SPM
@@ -16,6 +17,7 @@ __all__ = [
     "FitError",
     "FitOptions",
     "FitWarning",
+    "Integrated",
     "LifeHistory",
     "demography",
 ]

@@ -54,7 +54,9 @@ class AgeEstimate(Estimate):
         if chosen is not None:  # Each distinct point needed its reference points only once.
             distinct, final = final, final.select(chosen)
             final.pattern = distinct.pattern[chosen]
-            final.references = type(distinct.references)(*(own[chosen] for own in distinct.references))
+            final.references = type(distinct.references)(
+                *(own[chosen] for own in distinct.references)
+            )
             points, histories = points[chosen], histories.select(chosen)
         if not (final.references.msy > 0).all():
             raise FitError(
@@ -128,12 +130,23 @@ class AgeEstimate(Estimate):
 
     def _parameters(self) -> dict[str, Array]:
         """Draws of the unknowns other than deviations, and of what follows from them."""
-        posterior, points, start = self.posterior, self.final.references, self.posterior.target.start
-        own = dict(zip(posterior.names[: len(posterior.unknowns.members)], posterior.values(self.points).T, strict=False))
+        posterior, points, start = (
+            self.posterior,
+            self.final.references,
+            self.posterior.target.start,
+        )
+        own = dict(
+            zip(
+                posterior.names[: len(posterior.unknowns.members)],
+                posterior.values(self.points).T,
+                strict=False,
+            )
+        )
         own.pop("initial_catch", None)
         return {
             "r0": self.final.r0,
-            "initial_f": self.histories.values[:, start.fleets[:, F_SLOT]] @ start.numbers[:, SHARE],
+            "initial_f": self.histories.values[:, start.fleets[:, F_SLOT]]
+            @ start.numbers[:, SHARE],
             "sb0": points.sb0,
             "sbmsy": points.sbmsy,
             "fmsy": points.fmsy,
@@ -177,7 +190,11 @@ class AgeEstimate(Estimate):
         ages = posterior.history.stock.ages
         return Details(
             parameters=self._parameters()
-            | {f"q[{name}]": np.exp(log_q[:, n]) for n, name in enumerate(names) if of_index[:, n].any()},
+            | {
+                f"q[{name}]": np.exp(log_q[:, n])
+                for n, name in enumerate(names)
+                if of_index[:, n].any()
+            },
             prior_draws=priors,
             log_q=log_q,
             log_abundance=np.log(np.maximum(found.abundance, 1e-300)),

@@ -38,7 +38,9 @@ def final_population(posterior: AgePosterior, points: Array, found: Histories) -
     # The kernel's F includes catchability, which a population's rates leave to the gear.
     rates = found.rates[:, :-1] / history.timeline.catchability[eras]
     fleets = np.broadcast_to(rates[..., None], (*rates.shape, DEATH_RATE + 1))
-    population.set_references(history.fleet_pattern(Trajectory(found.annual, fleets, found.abundance)))
+    population.set_references(
+        history.fleet_pattern(Trajectory(found.annual, fleets, found.abundance))
+    )
     return population
 
 
@@ -67,11 +69,17 @@ class _StockMaker:
         counted, counted_weight, captured = killed, killed_weight, killed
         fates = np.empty((len(killed), 0, *killed.shape[1:]))
         if len(base.fates):
-            counted, counted_weight = (self._rows(shares, catchability, at.COUNTED + n) for n in (0, 1))
-            fates = np.stack([self._rows(shares, catchability, n) for n in range(at.KILLED)], axis=1)
+            counted, counted_weight = (
+                self._rows(shares, catchability, at.COUNTED + n) for n in (0, 1)
+            )
+            fates = np.stack(
+                [self._rows(shares, catchability, n) for n in range(at.KILLED)], axis=1
+            )
             captured = fates[:, at.CAPTURED]
         stock = StockDraws(
-            sex_share=np.array(found.totals[:, at.SEX_SHARE :][:, : len(base.sex_share)], order="C"),
+            sex_share=np.array(
+                found.totals[:, at.SEX_SHARE :][:, : len(base.sex_share)], order="C"
+            ),
             mortality=mortality,
             selectivity=killed,
             catch_weight=killed_weight,
@@ -90,10 +98,12 @@ class _StockMaker:
         return stock._replace(unfished_spawning_now=stock.unfished_cells(base.ages) @ base.spawning)
 
     def by_era(self) -> tuple[StockDraws, ...]:
-        """Eras that have ended are only ever replayed with no fishing, so they keep just their M."""
+        """Past eras are only ever replayed with no fishing, so they keep just their M."""
         catchability, mortality = self._history.timeline.catchability, self._found.mortality
         now, unit = int(self._target.fishery.eras[-1]), np.eye(len(catchability))
-        later = [self._stock(unit[n], catchability[n], mortality[:, n]) for n in range(now, len(unit))]
+        later = [
+            self._stock(unit[n], catchability[n], mortality[:, n]) for n in range(now, len(unit))
+        ]
         return (*(self._with_mortality(later[0], mortality[:, n]) for n in range(now)), *later)
 
     def for_references(self) -> StockDraws:

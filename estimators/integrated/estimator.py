@@ -44,7 +44,9 @@ class Integrated(AgeFitSettings):
         posterior = self.posterior(data)
         if missing := [name for name in posterior.names if name not in values]:
             raise InputError(f"the likelihood needs a value for {', '.join(missing)}")
-        return posterior.components(posterior.points(np.array([values[own] for own in posterior.names])))
+        return posterior.components(
+            posterior.points(np.array([values[own] for own in posterior.names]))
+        )
 
     def fit(self, data: Observations, options: FitOptions) -> AgeEstimate:
         """Draw from the posterior."""

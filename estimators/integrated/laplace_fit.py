@@ -26,7 +26,11 @@ class LaplaceEstimate(AgeEstimate):
     def modes(self) -> list[Mode]:
         members = [self.peak_of_draw == n for n in np.unique(self.peak_of_draw)]
         found = [
-            Mode(label=f"R0 near {np.median(self.final.r0[own]):.3g}", probability=own.mean(), draws=own)
+            Mode(
+                label=f"R0 near {np.median(self.final.r0[own]):.3g}",
+                probability=own.mean(),
+                draws=own,
+            )
             for own in members
         ]
         return sorted(found, key=lambda mode: -mode.probability) if len(found) > 1 else []
@@ -45,7 +49,9 @@ class LaplaceEstimate(AgeEstimate):
         best = self.annual[self.peak_of_draw == 0, :, DEAD].sum(axis=1)
         at_mode = self.posterior.histories(self.mode[None]).annual[..., DEAD].sum()
         catch_error = float(np.quantile(np.abs(best / at_mode - 1), 0.9))
-        return cautions + approximation_cautions(Approximation(self.posterior, self.peak), catch_error)
+        return cautions + approximation_cautions(
+            Approximation(self.posterior, self.peak), catch_error
+        )
 
 
 def laplace_fit(
@@ -55,7 +61,11 @@ def laplace_fit(
     normals = [Approximation(posterior, own) for own in (peak, *peak.rivals)]
     shares = special.softmax([own.log_mass for own in normals])
     shares[1:] *= shares[1:] >= LEAST_PROBABILITY
-    pairs = np.ceil(shares / shares.sum() * options.ess / 2).astype(int).clip(np.eye(len(shares), dtype=int)[0])
+    pairs = (
+        np.ceil(shares / shares.sum() * options.ess / 2)
+        .astype(int)
+        .clip(np.eye(len(shares), dtype=int)[0])
+    )
     draws = []
     for normal, count in zip(normals, pairs, strict=True):
         if count:

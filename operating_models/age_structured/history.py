@@ -1,6 +1,5 @@
 """The fished past of an age-structured stock."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -37,19 +36,18 @@ class AgeHistory(History):
         """Biology and gear at their base values."""
         return self.timeline.base
 
+    @property
+    def reference_spans(self) -> list[list[int]]:
+        """The years whose gear reference points assume, and those whose M they do."""
+        spans = self.settings.reference_selectivity_years, self.settings.reference_mortality_years
+        usual = self.years[self.rows].tolist()
+        return [list(range(span[0], span[1] + 1)) if span else usual for span in spans]
+
     @cached_property
     def model(self) -> AgeModel:
         """What every draw of this history shares."""
-
-        def listed(span: list[int] | None) -> Iterable[int]:
-            return range(span[0], span[1] + 1) if span else self.years[self.rows].tolist()
-
-        settings = self.settings
-        reference_stock = self.timeline.mean(
-            listed(settings.reference_selectivity_years),
-            listed(settings.reference_mortality_years),
-            now=int(self.years[-1]),
-        )
+        settings, (gear_years, mortality_years) = self.settings, self.reference_spans
+        reference_stock = self.timeline.mean(gear_years, mortality_years, now=int(self.years[-1]))
         # Initial F is an F, and not an effort, so catchability does not multiply it.
         before = self.timeline.at_catchability(int(self.years[0]) - 1, 1.0)
         if len(before.fates):  # An initial catch counts what the other catch data do.

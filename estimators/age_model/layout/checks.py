@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from estimators.age_model.layout.listing import setting_for
 from estimators.age_model.layout.samples import sample_bins
 from estimators.age_model.settings import AgeFitSettings
 from operating_models.common.errors import InputError, suggest
@@ -11,6 +12,7 @@ from operating_models.fishery.observations import Observations
 from operating_models.stock.biology import Schedules
 
 UNREACHED = 1e-4  # No fish can be in a bin that holds less than this share of every age.
+STRAYS = 0.02  # With more of a series in such bins, a fit has a caution.
 MOST_UNREACHED = 0.25  # With more of a series in such bins, it is refused.
 
 
@@ -86,3 +88,19 @@ def require_usable_lengths(settings: AgeFitSettings, data: Observations) -> None
             _require_comparable(settings, data, series)
         except InputError as error:
             raise InputError(f"the lengths of '{series.source}' {error}") from None
+
+
+def length_cautions(settings: AgeFitSettings, data: Observations) -> list[str]:
+    """A sentence on the sources that have some fish of sizes that the model does not give."""
+    life = Schedules(settings.biology)
+    strays = {
+        series.source: share
+        for series in data.lengths
+        if setting_for(settings.length_errors, "weight", series.source)
+        and (share := unreached_share(life, series)) > STRAYS
+    }
+    listed = ", ".join(f"{share:.0%} of those of {name}" for name, share in strays.items())
+    return [
+        f"Some lengths are of sizes that the growth curve does not give: {listed}. They may pull "
+        "the fit far. Check the unit, the kind of length, and the growth curve"
+    ] * bool(strays)

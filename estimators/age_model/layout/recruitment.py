@@ -70,4 +70,4 @@ def birth_layout(settings: AgeFitSettings, history: AgeHistory, given: Array | N
     row, rho = int(estimated[0] - born[0]), float(settings.recruitment.autocorrelation)
     offsets[row : row + len(estimated)] -= corrected * sd**2 / 2
     births = Births(offsets, row, len(estimated), main, late, own.sum_to_zero, sd, rho)
-    return BirthLayout(births, estimated, math.log(sd) * corrected[:late].sum())
+    return BirthLayout(births, estimated, math.log(sd) * corrected.sum())

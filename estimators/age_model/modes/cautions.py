@@ -33,8 +33,9 @@ def limit_cautions(posterior: AgePosterior, peak: Peak) -> list[str]:
         return []
     listed = ", ".join(f"{name} ({limit:.4g})" for name, limit in held.items())
     return [
-        f"The mode is on a limit of the prior for {listed}. The data would go further, so the limit "
-        "shapes the results, and the intervals treat it as known. Widen it unless it is firm knowledge"
+        f"The mode is on a limit of the prior for {listed}. The data would go further, so the "
+        "limit shapes the results, and the intervals treat it as known. Widen it unless it is firm "
+        "knowledge"
     ]
 
 
@@ -57,7 +58,9 @@ def _profile_caution(normal: Approximation) -> list[str]:
         )
         if ratio > MOST_MISFIT or (inside and ratio < 1 / MOST_MISFIT)
     ]
-    return [f"The normal approximation is poor: {', and '.join(findings)}. {USE_MCMC}"] * bool(findings)
+    return [f"The normal approximation is poor: {', and '.join(findings)}. {USE_MCMC}"] * bool(
+        findings
+    )
 
 
 def approximation_cautions(normal: Approximation, catch_error: float) -> list[str]:
@@ -65,8 +68,8 @@ def approximation_cautions(normal: Approximation, catch_error: float) -> list[st
     posterior, cautions = normal.posterior, []
     if vague := [posterior.names[n] for n in np.flatnonzero(normal.beyond_prior)]:
         cautions.append(
-            f"The normal approximation is poor: the data say next to nothing of {', '.join(vague)}, "
-            f"so the mode says little. {USE_MCMC}"
+            f"The normal approximation is poor: the data say little of {', '.join(vague)}, "
+            f"so the mode is arbitrary. {USE_MCMC}"
         )
     if posterior.r0_column is not None and "r0" not in (*vague, *at_limits(posterior, normal.peak)):
         cautions += _profile_caution(normal)

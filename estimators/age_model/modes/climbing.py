@@ -16,6 +16,7 @@ STEP = 2e-5  # For differences of the gradient.
 LONGEST = 1.0  # The most that any unknown moves at once, which is about an SD of its prior.
 FLATTEST = 1e-3  # Less curvature than this is taken to be this much.
 SETTLED = 1e-6  # A mode is found when Newton's method expects to gain less than this.
+PACE_STEPS = 10  # A climb's pace is measured over this many steps.
 NEWTON_LENGTHS = np.array([0.03, 0.1, 0.25, 0.5, 1.0, 1.5, 2.5, 4.0])
 
 
@@ -58,17 +59,23 @@ def climb(
     jacobian: float = BARRIER,
     tolerance: float = 1e-3,
     most_steps: int = 400,
+    give_up: float = np.inf,
 ) -> Climbed:
     """Climb from each start until it expects to gain less than `tolerance`.
 
     `inverses` is a first estimate of the inverse Hessian, for all or for each; see `with_held`.
+    A climb stops early if, at its present pace, it would end `give_up` below one that has ended.
     """
     points, count = starts.copy(), len(starts)
     inverses = inverses + np.zeros((count, 1, 1))
     density, gradient = posterior.evaluate(points, jacobian=jacobian)[:2]
     lengths, calm = np.ones(count), np.zeros(count)
     climbing = np.isfinite(density) & np.isfinite(gradient).all(axis=1)
-    for _ in range(most_steps):
+    earlier = np.nan_to_num(density)
+    for step in range(1, most_steps + 1):
+        if not step % PACE_STEPS:
+            best, hope = density[~climbing].max(initial=-np.inf), density + 3 * (density - earlier)
+            climbing, earlier = climbing & (hope >= best - give_up), np.nan_to_num(density)
         if not len(active := np.flatnonzero(climbing)):
             break
         direction = np.array([inverses[n] @ gradient[n] for n in active])

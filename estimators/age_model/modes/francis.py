@@ -52,7 +52,11 @@ def reweighted(posterior: AgePosterior, peak: Peak) -> Reweighted:
         residuals, old = _residuals(posterior, peak.point), posterior.multipliers
         few = [name for name in sources if len(residuals[name]) < FEWEST_SAMPLES]
         new = {
-            name: float(np.fmin(old.get(name, 1.0) * francis_multiplier(residuals[name])[0], MOST_MULTIPLIER))
+            name: float(
+                np.fmin(
+                    old.get(name, 1.0) * francis_multiplier(residuals[name])[0], MOST_MULTIPLIER
+                )
+            )
             for name in sources
             if name not in few
         }

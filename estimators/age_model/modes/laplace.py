@@ -2,9 +2,9 @@
 
 Two things keep them sound where a plain normal would not be.
 
-A curve's parameter is often known only on one side: the plateau's logit may have an SE of 25, though
-a rise of 5 would ruin the fit. Such a draw is pulled in until it changes the fit only as much as the
-normal says that it would. Each draw also stays within its prior's limits.
+A curve's parameter is often known only on one side: the plateau's logit may have an SE of 25,
+though a rise of 5 would ruin the fit. Such a draw is pulled in until it changes the fit only as
+much as the normal says that it would. Each draw stays within its prior's limits.
 
 Replaying the catch would magnify small errors in a depleted stock, and collapse many draws. So each
 draw fishes at the F that the delta method gives it, in logs, and takes the catch only nearly.
@@ -63,7 +63,10 @@ class Approximation:
     @cached_property
     def _is_gear(self) -> Array:
         tables = [own.place[:1] for own in self.posterior.unknowns.members]
-        return self._for_all(np.array([own in (("selectivity",), ("discards",)) for own in tables]), 0) > 0
+        return (
+            self._for_all(np.array([own in (("selectivity",), ("discards",)) for own in tables]), 0)
+            > 0
+        )
 
     @cached_property
     def beyond_prior(self) -> Array:
@@ -73,7 +76,7 @@ class Approximation:
 
     @cached_property
     def covariance(self) -> Array:
-        """Of the variables. An unknown that is `beyond_prior` is given its prior's precision too."""
+        """Of the variables. One that is `beyond_prior` is given its prior's precision too."""
         scales = self._for_all(self.posterior.unknowns.scales, 1.0)
         added = np.diag(self.beyond_prior * (self._slopes / scales) ** 2)
         inverse = safe_inverse(self.peak.top.hessian + added)
@@ -104,7 +107,10 @@ class Approximation:
     def _room(self) -> Array:
         """How far (side, unknown) each variable can move down and up."""
         table = self.posterior.unknowns.table
-        low, high = self._for_all(table[:, at.LOW], -np.inf), self._for_all(table[:, at.HIGH], np.inf)
+        low, high = (
+            self._for_all(table[:, at.LOW], -np.inf),
+            self._for_all(table[:, at.HIGH], np.inf),
+        )
         return np.maximum([self._mode - low, high - self._mode], 0.0)
 
     def _reaches(self, columns: Array, sd: Array) -> Array:
@@ -136,8 +142,12 @@ class Approximation:
         # Each half of the normal is cut off at its limit, which keeps the median at the mode.
         moves, room = normal.copy(), self._room / sd
         for n in np.flatnonzero(room.min(axis=0) < 6):
-            kept = special.erf(size[:, n] / np.sqrt(2)) * special.erf(room[side[:, n], n] / np.sqrt(2))
-            moves[:, n] = np.sign(normal[:, n]) * sd[n] * np.sqrt(2) * special.erfinv(kept.clip(0, 1 - 1e-15))
+            kept = special.erf(size[:, n] / np.sqrt(2)) * special.erf(
+                room[side[:, n], n] / np.sqrt(2)
+            )
+            moves[:, n] = (
+                np.sign(normal[:, n]) * sd[n] * np.sqrt(2) * special.erfinv(kept.clip(0, 1 - 1e-15))
+            )
         effects = np.where(self._is_gear, normal, moves)  # What the other unknowns respond to.
         scales = self._for_all(self.posterior.unknowns.scales, 1.0)
         if len(weak := np.flatnonzero(self._is_gear & (sd > WEAK * scales))):

@@ -72,7 +72,14 @@ def climb_in_stages(posterior: AgePosterior, starts: Array) -> Climbed:
     """Climb from some starts, the first of which is sound, to near their modes."""
     ends = Climbed(starts, starts[:, 0], safe_inverse(hessian(posterior, starts[0], 1.0), 1.0))
     for jacobian, tolerance in STAGES:
-        ends = climb(posterior, ends.points, ends.inverses, jacobian=jacobian, tolerance=tolerance)
+        ends = climb(
+            posterior,
+            ends.points,
+            ends.inverses,
+            jacobian=jacobian,
+            tolerance=tolerance,
+            give_up=2 * RIVAL_DEPTH,
+        )
     return ends
 
 

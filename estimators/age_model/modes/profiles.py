@@ -46,7 +46,10 @@ def r0_profile(posterior: AgePosterior, peak: Peak, r0: Array) -> pd.DataFrame:
     """
     points = profile_points(posterior, peak, r0)
     possible = posterior.evaluate(points, gradient=False).infeasibility == 0
-    tables = [posterior.components(point).assign(r0=own) for point, own in zip(points[possible], r0[possible], strict=True)]
+    tables = [
+        posterior.components(point).assign(r0=own)
+        for point, own in zip(points[possible], r0[possible], strict=True)
+    ]
     if not tables:
         return pd.DataFrame(columns=["r0", "component", "source", "change"])
     table = pd.concat(tables, ignore_index=True).query("weight > 0")
@@ -54,7 +57,9 @@ def r0_profile(posterior: AgePosterior, peak: Peak, r0: Array) -> pd.DataFrame:
     return table.assign(change=table.weighted - least)[["r0", "component", "source", "change"]]
 
 
-def jitter(posterior: AgePosterior, peak: Peak, count: int, rng: np.random.Generator) -> pd.DataFrame:
+def jitter(
+    posterior: AgePosterior, peak: Peak, count: int, rng: np.random.Generator
+) -> pd.DataFrame:
     """`start, initial_r0, r0, objective`: where climbs from random starts end.
 
     All should find the mode, and none should find a lower objective, which is as in `components`.

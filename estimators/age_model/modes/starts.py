@@ -14,7 +14,14 @@ from operating_models.common.settings import Array
 LIKELY = np.array([0.02, 0.98])  # A start lies between these quantiles of its prior.
 SCANNED = 32  # Values of R0.
 SCATTER = 0.25  # Of the other starts about the first, in SDs of the priors.
-NEUTRAL = {"top": -4.0, "first": -4.0, "last": -2.0, "apex": 1.0, "female_scale": 1.0, "male_scale": 1.0}
+NEUTRAL = {
+    "top": -4.0,
+    "first": -4.0,
+    "last": -2.0,
+    "apex": 1.0,
+    "female_scale": 1.0,
+    "male_scale": 1.0,
+}
 
 
 def _sampled_lengths(posterior: AgePosterior, curve: str) -> Array | None:
@@ -22,7 +29,9 @@ def _sampled_lengths(posterior: AgePosterior, curve: str) -> Array | None:
     settings, data, lengths, weights = posterior.settings, posterior.data, [], []
     for series in data.lengths:
         name = series.source
-        named = settings.fleets.get(name) if name in data.fleets else settings.indices[name].selectivity
+        named = (
+            settings.fleets.get(name) if name in data.fleets else settings.indices[name].selectivity
+        )
         if settings.curve_name(name, named) == curve:
             lengths.append(series.midpoints)
             weights.append(series.sizes @ series.shares.sum(axis=1))
@@ -33,9 +42,15 @@ def _sampled_lengths(posterior: AgePosterior, curve: str) -> Array | None:
     return np.interp([0.16, 0.5, 0.84], (shares.cumsum() - shares / 2) / shares.sum(), sizes)
 
 
-def _guess(posterior: AgePosterior, unknown: Unknown, sampled: dict[str, Array | None]) -> float | None:
+def _guess(
+    posterior: AgePosterior, unknown: Unknown, sampled: dict[str, Array | None]
+) -> float | None:
     """A likely value, where anything but the prior suggests one."""
-    keys = [str(key) for key in unknown.place if key not in ("value", "from") and not str(key).isdecimal()]
+    keys = [
+        str(key)
+        for key in unknown.place
+        if key not in ("value", "from") and not str(key).isdecimal()
+    ]
     if not keys:
         name = unknown.name.split("[")[0]
         return {"initial_regime": 0.0, "extra_sd": 0.1, "theta": 1.0}.get(name)
@@ -81,7 +96,11 @@ def first_guess(posterior: AgePosterior) -> Array:
 def _with_fitted_q(posterior: AgePosterior, points: Array) -> Array:
     """The points, with each q that is an unknown set to match its index."""
     data, values = posterior.data, posterior.values(points)
-    own = [(n, f"q[{name}]") for n, name in enumerate(data.index_names) if f"q[{name}]" in posterior.names]
+    own = [
+        (n, f"q[{name}]")
+        for n, name in enumerate(data.index_names)
+        if f"q[{name}]" in posterior.names
+    ]
     if not own:
         return points
     abundance = np.maximum(posterior.histories(points).abundance, 1e-100)
@@ -103,7 +122,7 @@ def at_r0(posterior: AgePosterior, points: Array, r0: Array) -> Array:
 
 
 def scattered_starts(posterior: AgePosterior, count: int, rng: np.random.Generator) -> Array:
-    """The best first guess, and then others from across the values of R0 that can take the catch."""
+    """The best first guess, and others from across the values of R0 that can take the catch."""
     guess = first_guess(posterior)
     noise = SCATTER * rng.standard_normal((count, posterior.size))
     noise[0] = 0.0
@@ -111,7 +130,9 @@ def scattered_starts(posterior: AgePosterior, count: int, rng: np.random.Generat
         return _with_fitted_q(posterior, guess + noise)
     ends = posterior.unknowns.members[0].prior.quantile(special.ndtr(np.array([-3.0, 3.0])))
     r0 = np.geomspace(*ends, SCANNED)
-    scan = posterior.evaluate(_with_fitted_q(posterior, at_r0(posterior, guess, r0)), gradient=False)
+    scan = posterior.evaluate(
+        _with_fitted_q(posterior, at_r0(posterior, guess, r0)), gradient=False
+    )
     possible = np.flatnonzero(scan.infeasibility == 0)
     if not len(possible):
         possible = np.array([SCANNED - 1])
