@@ -41,15 +41,15 @@ class AgeEstimate(Estimate):
         points: Array,
         rng: np.random.Generator | None = None,
         *,
-        rates: Array | None = None,
+        histories: Histories | None = None,
         chosen: Array | None = None,
         **fields: Any,
     ) -> Self:
-        """Replay some points, and take as draws those that are `chosen`, which may repeat.
+        """From some points, take as draws those that are `chosen`, which may repeat.
 
         With an `rng`, the newest recruits, which no data inform, are drawn from their prior.
         """
-        histories = posterior.histories(points, rates)
+        histories = histories or posterior.histories(points)
         final = final_population(posterior, points, histories)
         if chosen is not None:  # Each distinct point needed its reference points only once.
             distinct, final = final, final.select(chosen)

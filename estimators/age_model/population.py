@@ -36,7 +36,7 @@ def final_population(posterior: AgePosterior, points: Array, found: Histories) -
             unfished_start=np.ascontiguousarray(posterior.unfished_start(points)),
         )
     # The kernel's F includes catchability, which a population's rates leave to the gear.
-    rates = found.rates[:, :-1] / history.timeline.catchability[eras]
+    rates = found.rates / history.timeline.catchability[eras]
     fleets = np.broadcast_to(rates[..., None], (*rates.shape, DEATH_RATE + 1))
     population.set_references(
         history.fleet_pattern(Trajectory(found.annual, fleets, found.abundance))

@@ -5,7 +5,7 @@ R0 leads, and then the standard normal scores of the recruitment deviations.
 """
 
 import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
 from types import ModuleType
 from typing import NamedTuple, Self
@@ -58,7 +58,7 @@ class Histories(NamedTuple):
 
     annual: Array  # (year, column), as in a `Trajectory`
     abundance: Array  # (year, index)
-    rates: Array  # (year + 1, gear) of F; the last row starts with any F solved from initial_catch
+    rates: Array  # (year, gear) of F
     log_q: Array  # (index,); NaN for an index with no values
     index_sd: Array  # (index value,)
     births: Array  # (row of `Births`,) log multipliers of recruitment
@@ -212,22 +212,30 @@ class AgePosterior:
         """Compiled HMC on this posterior."""
         return partial(_transitions, self)
 
-    def each_block(self, points: Array, target: at.Target | None = None) -> Iterator[at.Work]:
-        """Evaluate eight points at a time, as last switched, and yield the workspace after each."""
+    def _collect(
+        self, target: at.Target, points: Array, read: Callable[[at.Work], Sequence[Array]]
+    ) -> list[Array]:
+        """Evaluate eight points at a time, and keep what `read` takes from the workspace."""
+        self._switch(0.0, at.WITH_REPORT)
+        parts = []
         for first in range(0, len(points), at.LANES):
-            self._run(target or self.target, points[first : first + at.LANES])
-            yield self.target.work
-
-    def histories(self, points: Array, rates: Array | None = None) -> Histories:
-        """Replay the points. Given `rates`, as in `Histories`, they fish at those instead."""
-        self._switch(0.0, at.WITH_REPORT, *[at.RATES_GIVEN] * (rates is not None))
-        target, work, parts = self.target, self.target.work, []
-        given = None if rates is None else _padded(rates)
-        for first in range(0, len(points), at.LANES):
-            if given is not None:
-                work.fishing[at.F_RATE] = np.moveaxis(given[first : first + at.LANES], 0, -1)
             self._run(target, points[first : first + at.LANES])
-            own = Histories(
+            parts.append([values.copy() for values in read(target.work)])
+        return [_by_point(own)[: len(points)] for own in zip(*parts, strict=True)]
+
+    def histories(self, points: Array) -> Histories:
+        """Replay the catch at each point."""
+        found = self._histories(self.target, points)
+        found.abundance[...] *= self.stock.index_catchability[self.target.fishery.eras]
+        return found
+
+    def stocks(self, points: Array) -> Histories:
+        """Only each point's values, births, M and gear. The other fields are of no use."""
+        return self._histories(self._unfished_year, points)
+
+    def _histories(self, target: at.Target, points: Array) -> Histories:
+        def read(work: at.Work) -> Histories:
+            return Histories(
                 annual=target.report.annual,
                 abundance=target.report.abundance,
                 rates=work.fishing[at.F_RATE],
@@ -240,18 +248,15 @@ class AgePosterior:
                 rows=work.rows[target.gear.recipes[:, at.ROW]],
                 totals=work.totals,
             )
-            parts.append([values.copy() for values in own])
-        found = Histories(*(_by_point(own)[: len(points)] for own in zip(*parts, strict=True)))
-        found.abundance[...] *= self.stock.index_catchability[target.fishery.eras]
-        return found
 
-    def unfished_start(self, points: Array) -> Array:
-        """The first year's numbers (point, cell), had there been no fishing before it."""
-        self._switch(0.0)
+        return Histories(*self._collect(target, points, read))
+
+    @property
+    def _unfished_year(self) -> at.Target:
+        """The model cut down to a first year, with no fishing in or before it, and no data."""
         target = self.target
-        fishery, gear, start = target.fishery, target.gear, target.start
-        first_year = target._replace(
-            gear=gear._replace(curves=gear.curves[:0], recipes=gear.recipes[:0]),
+        fishery, start = target.fishery, target.start
+        return target._replace(
             start=start._replace(fleets=start.fleets[:0], catch=at.NONE, unfished_recruits=False),
             fishery=fishery._replace(
                 eras=fishery.eras[:1],
@@ -260,8 +265,20 @@ class AgePosterior:
             ),
             indices=target.indices._replace(series=target.indices.series[:0]),
         )
-        numbers = [work.years[at.NUMBERS, 0].copy() for work in self.each_block(points, first_year)]
-        return _by_point(numbers)[: len(points)]
+
+    def unfished_start(self, points: Array) -> Array:
+        """The first year's numbers (point, cell), had there been no fishing before it."""
+        target, gear = self._unfished_year, self.target.gear
+        target = target._replace(
+            gear=gear._replace(curves=gear.curves[:0], recipes=gear.recipes[:0])
+        )
+        return self._collect(target, points, lambda work: [work.years[at.NUMBERS, 0]])[0]
+
+    def curves(self, points: Array) -> Array:
+        """Every curve at every length and age (point, n)."""
+        target, gear = self._unfished_year, self.target.gear
+        target = target._replace(gear=gear._replace(recipes=gear.recipes[:0]))
+        return self._collect(target, points, lambda work: [work.shapes])[0].reshape(len(points), -1)
 
     def _with_every_sample(self, point: Array) -> at.Target:
         """Evaluate one point, even for the samples that have no weight."""
@@ -337,7 +354,7 @@ def _padded(values: Array) -> Array:
     return values[np.minimum(np.arange(len(values) + -len(values) % at.LANES), len(values) - 1)]
 
 
-def _by_point(parts: "list[Array] | tuple[Array, ...]") -> Array:
+def _by_point(parts: Sequence[Array]) -> Array:
     """From blocks (..., lane) to one array (point, ...)."""
     together = np.moveaxis(np.array(parts), -1, 1)
     return together.reshape(len(parts) * at.LANES, *together.shape[2:])

@@ -9,10 +9,9 @@ from estimators.age_model.estimate import AgeEstimate
 from estimators.age_model.modes.cautions import approximation_cautions, at_limits, limit_cautions
 from estimators.age_model.modes.laplace import Approximation
 from estimators.age_model.modes.peaks import Peak
-from estimators.age_model.posterior import AgePosterior
+from estimators.age_model.posterior import AgePosterior, Histories
 from estimators.protocol import Convergence, FitOptions, Mode
 from operating_models.common.settings import Array
-from operating_models.dynamics.trajectory import DEAD
 
 LEAST_PROBABILITY = 0.02  # A rival with less is left out.
 
@@ -46,12 +45,7 @@ class LaplaceEstimate(AgeEstimate):
                 f"The fit has rival modes ({listed}). Their weights rest on the normal "
                 "approximation, and are rough"
             )
-        best = self.annual[self.peak_of_draw == 0, :, DEAD].sum(axis=1)
-        at_mode = self.posterior.histories(self.mode[None]).annual[..., DEAD].sum()
-        catch_error = float(np.quantile(np.abs(best / at_mode - 1), 0.9))
-        return cautions + approximation_cautions(
-            Approximation(self.posterior, self.peak), catch_error
-        )
+        return cautions + approximation_cautions(Approximation(self.posterior, self.peak))
 
 
 def laplace_fit(
@@ -71,7 +65,8 @@ def laplace_fit(
         if count:
             scores = options.rng.standard_normal((count, posterior.size))
             draws.append(normal.draw(np.vstack([scores, -scores])))
-    points, rates = (np.concatenate(own) for own in zip(*draws, strict=True))
+    points = np.concatenate([own.points for own in draws])
+    histories = Histories(*map(np.concatenate, zip(*(own.histories for own in draws), strict=True)))
     # Callers thin draws by taking them at even steps, or the first so many.
     order, problem = options.rng.permutation(len(points)), peak.problem
     if "r0" in (held := at_limits(posterior, peak)):
@@ -83,7 +78,7 @@ def laplace_fit(
         posterior,
         points[order],
         options.rng,
-        rates=rates[order],
+        histories=histories.select(order),
         known_peak=peak,
         notes=notes,
         convergence=Convergence(problem=problem),

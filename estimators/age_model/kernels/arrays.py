@@ -96,7 +96,7 @@ ABUNDANCE, BY_ABUNDANCE, SD = range(3)  # Rows of `Work.index_values`.
 VALUE, BY_VALUE, SLOPE = range(3)
 
 # Entries of `Work.switches`.
-WITH_GRADIENT, WITH_REPORT, RATES_GIVEN = range(3)
+WITH_GRADIENT, WITH_REPORT = range(2)
 
 
 class Parameters(NamedTuple):
@@ -230,7 +230,7 @@ class Work(NamedTuple):
     rows: Array  # (row, cell)
     by_rows: Array
     years: Array  # (layer, year + 1, cell)
-    fishing: Array  # (layer, year + 1, gear); after the last year is the solved initial F
+    fishing: Array  # (layer, year, gear)
     alive: Array  # (moment, cell) the share of the year's first numbers that a moment sees
     index_values: Array  # (3, value): abundance, the derivative in it, and the SD
     log_q: Array  # (index,)

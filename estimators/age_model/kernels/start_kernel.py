@@ -175,10 +175,7 @@ def fill_start(life: Life, start: Start, sd: float, work: Work) -> None:
         totals, at.UNFISHED, _survivorship(life, work.mortality[0], survival, per_recruit, totals)
     )
     if start.catch != at.NONE:
-        solved = at.F_RATE, work.fishing.shape[1] - 1, 0
-        if not work.switches[at.RATES_GIVEN]:
-            store(work.fishing, solved, _solve_f(life, start, work))
-        store(values, start.fleets[0, at.F_SLOT], load(work.fishing, solved))
+        store(values, start.fleets[0, at.F_SLOT], _solve_f(life, start, work))
 
     sustained, regime = _equilibrium(life, start, work), load(values, start.regime)
     recruits = load(values, life.r0) * exp(regime)
@@ -197,7 +194,7 @@ def fill_start(life: Life, start: Start, sd: float, work: Work) -> None:
         all_catch += catch
         if start.fleets[n, at.CATCH_COST] != at.NONE:
             store(work.costs, start.fleets[n, at.CATCH_COST], _misfit(life, start, n, catch)[0])
-    if start.catch != at.NONE and not work.switches[at.RATES_GIVEN]:
+    if start.catch != at.NONE:
         untaken = 1.0 - all_catch / load(values, start.catch)
         untaken = if_less(untaken, TAKEN, 0.0, untaken)
         add(work.costs, at.SHORTFALL, 0.5 * untaken * untaken)

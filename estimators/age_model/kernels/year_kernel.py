@@ -57,7 +57,7 @@ def fish(life: Life, fishery: Fishery, year: int, work: Work) -> None:
 
     F and V are updated in turn, from last year's g, with Anderson's acceleration.
     """
-    era, catch, given = fishery.eras[year], fishery.catch[year], work.switches[at.RATES_GIVEN]
+    era, catch = fishery.eras[year], fishery.catch[year]
     numbers, z = work.years[at.NUMBERS, year], work.years[at.Z, year]
     survival, mean_share = work.years[at.SURVIVAL, year], work.years[at.MEAN_SHARE, year]
     rates, exposed = work.fishing[at.F_RATE, year], work.fishing[at.EXPOSED, year]
@@ -84,7 +84,7 @@ def fish(life: Life, fishery: Fishery, year: int, work: Work) -> None:
                 store(exposed, gear, stock)
                 store(memory, (gear, 1), miss)
                 store(memory, (gear, 2), aim)
-        if attempt == MOST_ROUNDS or (attempt and (given or not total(unsettled))):
+        if attempt == MOST_ROUNDS or (attempt and not total(unsettled)):
             break
         jump = minimum(maximum(-product / (square + TINY), 0.0), LONGEST_JUMP)
         for cell in range(len(z)):
@@ -93,12 +93,11 @@ def fish(life: Life, fishery: Fishery, year: int, work: Work) -> None:
             if not catch[gear]:
                 store(rates, gear, spread(0.0))
                 continue
-            if not given:
-                f = aim = load(memory, (gear, 2))
-                if attempt > 1:
-                    f += jump * (aim - load(memory, (gear, 0)))
-                store(rates, gear, minimum(maximum(f, 0.5 * aim), load(caps, gear)))
-                store(memory, (gear, 0), aim)
+            f = aim = load(memory, (gear, 2))
+            if attempt > 1:
+                f += jump * (aim - load(memory, (gear, 0)))
+            store(rates, gear, minimum(maximum(f, 0.5 * aim), load(caps, gear)))
+            store(memory, (gear, 0), aim)
             add_multiple(z, load(rates, gear), work.rows[rows[gear, at.KILLED]])
         for cell in range(len(z)):
             surviving = exp(-load(z, cell))
@@ -109,7 +108,7 @@ def fish(life: Life, fishery: Fishery, year: int, work: Work) -> None:
 
     cost = infeasibility = spread(0.0)
     for gear in range(len(catch)):
-        if catch[gear] and not given:
+        if catch[gear]:
             untaken = _untaken(fishery, year, gear, work.fishing)
             cost, infeasibility = cost + untaken * untaken, infeasibility + untaken
     following = work.years[at.NUMBERS, year + 1]

@@ -63,8 +63,8 @@ def _profile_caution(normal: Approximation) -> list[str]:
     )
 
 
-def approximation_cautions(normal: Approximation, catch_error: float) -> list[str]:
-    """Sentences on where the normal is poor. `catch_error` is how far its draws miss the catch."""
+def approximation_cautions(normal: Approximation) -> list[str]:
+    """Sentences on where the normal is poor."""
     posterior, cautions = normal.posterior, []
     if vague := [posterior.names[n] for n in np.flatnonzero(normal.beyond_prior)]:
         cautions.append(
@@ -73,9 +73,4 @@ def approximation_cautions(normal: Approximation, catch_error: float) -> list[st
         )
     if posterior.r0_column is not None and "r0" not in (*vague, *at_limits(posterior, normal.peak)):
         cautions += _profile_caution(normal)
-    if catch_error > 0.2:
-        cautions.append(
-            f"The normal approximation is poor: a tenth of its draws miss the total catch by "
-            f"{catch_error:.0%} or more, as the stock's size is too uncertain for it. {USE_MCMC}"
-        )
     return cautions

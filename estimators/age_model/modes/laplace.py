@@ -3,11 +3,11 @@
 Two things keep them sound where a plain normal would not be.
 
 A curve's parameter is often known only on one side: the plateau's logit may have an SE of 25,
-though a rise of 5 would ruin the fit. Such a draw is pulled in until it changes the fit only as
+though a rise of 5 would ruin the fit. Such a draw is pulled in until it changes the curve only as
 much as the normal says that it would. Each draw stays within its prior's limits.
 
-Replaying the catch would magnify small errors in a depleted stock, and collapse many draws. So each
-draw fishes at the F that the delta method gives it, in logs, and takes the catch only nearly.
+Replaying the catch would magnify small errors in a depleted stock, and collapse many draws. So a
+draw's history is that of the delta method, in logs. Its biology and gear are exactly its own.
 """
 
 from dataclasses import dataclass
@@ -20,20 +20,21 @@ from scipy import special
 from estimators.age_model.kernels import arrays as at
 from estimators.age_model.modes.climbing import safe_inverse
 from estimators.age_model.modes.peaks import Peak
-from estimators.age_model.posterior import AgePosterior
+from estimators.age_model.posterior import AgePosterior, Histories
 from operating_models.common.settings import Array
+from operating_models.dynamics.trajectory import SPR
 
 SCORES = np.array([0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.5])  # Where a draw's pulling in is worked out.
-TRIED = 0.5 ** np.arange(7, -1, -1)  # Shares of the furthest move, at which the fit is measured.
+TRIED = 0.5 ** np.arange(7, -1, -1)  # Shares of the furthest move, at which curves are measured.
 WEAK = 0.1  # A curve's parameter is checked if its SE is more than this share of its prior's SD.
-NUDGE = 1e-4  # In positions, for the slopes of F and of other quantities.
+NUDGE = 1e-5  # In positions, for the slopes of F and of other quantities.
 
 
 class LaplaceDraws(NamedTuple):
-    """Points, and the `rates` that `AgePosterior.histories` is to replay them with."""
+    """Points, and their histories."""
 
     points: Array
-    rates: Array
+    histories: Histories
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,52 +120,85 @@ class Approximation:
         distances = 0.999 * furthest[..., None] * TRIED
         moves = np.zeros((*distances.shape, self.posterior.size))
         moves[np.arange(len(columns)), ..., columns] = distances * [[-1], [1]]
-        points = np.vstack([self.peak.point, self._points(moves.reshape(-1, moves.shape[-1]))])
-        density = self.posterior.evaluate(points, jacobian=0.0, gradient=False).density
-        # On this scale a normal's fall is a straight line in the distance.
-        falls = np.sqrt(2 * np.clip(density[0] - density[1:], 0, 1e12)).reshape(distances.shape)
-        falls = np.maximum.accumulate(falls, axis=-1) + 1e-9 * TRIED
-        curvature = np.abs(np.diag(self.peak.top.hessian)) / self._slopes**2
+        points = self._points(moves.reshape(-1, moves.shape[-1]))
+        nudged = self.nudged[np.append(0, 1 + columns)]
+        curves = self.posterior.curves(np.vstack([nudged, points]))
+        changes = np.linalg.norm(curves[1:] - curves[0], axis=1)
+        slopes = changes[: len(columns)] / (NUDGE * self._slopes[columns])
+        changes = np.maximum.accumulate(changes[len(columns) :].reshape(distances.shape), axis=-1)
         reaches = np.empty((len(columns), 2, len(SCORES)))
         for n, side in np.ndindex(len(columns), 2):
-            expected = SCORES * sd[columns[n]] * np.sqrt(curvature[columns[n]])
-            own = np.append(0.0, falls[n, side]), np.append(0.0, distances[n, side])
-            reaches[n, side] = np.interp(expected, *own)
+            own = np.append(0.0, changes[n, side] + 1e-12 * TRIED), np.append(0, distances[n, side])
+            reaches[n, side] = np.interp(SCORES * sd[columns[n]] * slopes[n], *own)
         return reaches
+
+    def _cut_off(self, moves: Array, columns: Array, sd: Array) -> Array:
+        """Some columns, with each half of the normal cut off at its limit, so the median stays."""
+        own, scale = moves[:, columns], np.sqrt(2) * sd[columns]
+        room = np.where(own > 0, *self._room[::-1, None, columns])
+        kept = special.erf(own / scale) * special.erf(room / scale)
+        return np.asarray(scale * special.erfinv(kept.clip(-1 + 1e-15, 1 - 1e-15)))
 
     def draw(self, scores: Array) -> LaplaceDraws:
         """The draws at standard normal `scores` (draw, unknown)."""
-        sd = np.sqrt(np.diag(self.covariance))
-        values, vectors = np.linalg.eigh(self.covariance / np.outer(sd, sd))
-        correlated = scores @ (vectors * np.sqrt(np.maximum(values, 0.0)) @ vectors.T)
-        normal, size, side = correlated * sd, np.abs(correlated), 1 * (correlated > 0)
+        covariance, unknowns = self.covariance, self.posterior.unknowns
+        sd = np.sqrt(np.diag(covariance))
+        correlation = covariance / np.outer(sd, sd)
+        values, vectors = np.linalg.eigh(correlation)
+        effects = scores @ (vectors * np.sqrt(np.maximum(values, 0.0)) @ vectors.T) * sd
+        # An initial F that is well above 0 is normal in its log, like every other F.
+        is_f = [own.name.startswith("initial_f") for own in unknowns.members]
+        in_logs = (self._for_all(is_f & (unknowns.table[:, at.EXPS] == 0), 0) > 0) & (
+            self._mode > sd
+        )
+        near_limit = (self._room.min(axis=0) < 5 * sd) & ~in_logs
 
-        # Each half of the normal is cut off at its limit, which keeps the median at the mode.
-        moves, room = normal.copy(), self._room / sd
-        for n in np.flatnonzero(room.min(axis=0) < 6):
-            kept = special.erf(size[:, n] / np.sqrt(2)) * special.erf(
-                room[side[:, n], n] / np.sqrt(2)
-            )
-            moves[:, n] = (
-                np.sign(normal[:, n]) * sd[n] * np.sqrt(2) * special.erfinv(kept.clip(0, 1 - 1e-15))
-            )
-        effects = np.where(self._is_gear, normal, moves)  # What the other unknowns respond to.
-        scales = self._for_all(self.posterior.unknowns.scales, 1.0)
-        if len(weak := np.flatnonzero(self._is_gear & (sd > WEAK * scales))):
-            for n, reaches in zip(weak, self._reaches(weak, sd), strict=True):
-                down, up = (np.interp(size[:, n], SCORES, own) for own in reaches)
-                moves[:, n] = np.clip(moves[:, n], -down, up)
-        for n, own in enumerate(self.posterior.unknowns.members):
-            is_plain = not self.posterior.unknowns.table[n, at.EXPS]
-            if own.name.startswith("initial_f") and is_plain and self._mode[n] > sd[n]:
-                effects[:, n] = normal[:, n]  # Like every other F, it is normal in its log.
-                moves[:, n] = self._mode[n] * np.expm1(normal[:, n] / self._mode[n])
-        return LaplaceDraws(self._points(moves), self._rates(effects))
+        # Where a limit holds back M, steepness or the like, the other unknowns move with it.
+        if len(held := np.flatnonzero(near_limit & ~self._is_gear)):
+            change = (self._cut_off(effects, held, sd) - effects[:, held]) / sd[held]
+            inverse = np.linalg.pinv(correlation[np.ix_(held, held)], hermitian=True)
+            effects += change @ inverse @ correlation[held] * sd
+        moves, gear = effects.copy(), np.flatnonzero(near_limit & self._is_gear)
+        moves[:, gear] = self._cut_off(effects, gear, sd)
+        moves[:, in_logs] = self._mode[in_logs] * np.expm1(
+            effects[:, in_logs] / self._mode[in_logs]
+        )
+        weak = np.flatnonzero(self._is_gear & (sd > WEAK * self._for_all(unknowns.scales, 1.0)))
+        for n, reaches in zip(weak, self._reaches(weak, sd) if len(weak) else (), strict=True):
+            down, up = (np.interp(np.abs(effects[:, n]) / sd[n], SCORES, own) for own in reaches)
+            moves[:, n] = np.clip(moves[:, n], -down, up)
+        points = self._points(moves)
+        return LaplaceDraws(points, self._histories(points, effects))
 
-    def _rates(self, moves: Array) -> Array:
-        rates = self.posterior.histories(self.nudged).rates
-        logs = np.log(np.maximum(rates, 1e-300)).reshape(len(rates), -1)
-        slopes = (logs[1:] - logs[0]) / (NUDGE * self._slopes[:, None])
-        change = (moves @ slopes).reshape(len(moves), *rates.shape[1:])
-        most = self.posterior.settings.max_f
-        return np.minimum(rates[0] * np.exp(change.clip(-30, 30)), np.maximum(rates[0], most))
+    def _histories(self, points: Array, effects: Array) -> Histories:
+        """The points' own biology and gear, with the history that the delta method gives them."""
+        near, life = self.posterior.histories(self.nudged), self.posterior.target.life
+        steps = effects / (NUDGE * self._slopes)
+
+        def linear(values: Array) -> Array:
+            return np.asarray(values[0] + np.tensordot(steps, values[1:] - values[0], axes=1))
+
+        def log_linear(values: Array) -> Array:
+            ratios = np.log(np.maximum(values, 1e-300) / np.maximum(values[0], 1e-300))
+            return np.asarray(values[0] * np.exp(linear(ratios).clip(-20, 20)))
+
+        annual, spr = log_linear(near.annual), near.annual[..., SPR].clip(1e-15, 1 - 1e-15)
+        annual[..., SPR] = special.expit(linear(special.logit(spr)))
+        # A sum of lognormals is too large, so the ages are rescaled to the totals' own draws.
+        numbers, mature = log_linear(near.numbers), life.spawning / life.spawning.max()
+        spawning, biomass = (log_linear(near.numbers @ own) for own in (life.spawning, life.weight))
+        for _ in range(3):
+            numbers *= (biomass / (numbers @ life.weight))[:, None] ** (1 - mature)
+            numbers *= (spawning / (numbers @ life.spawning))[:, None] ** mature
+        stocks, start = self.posterior.stocks(points), self.posterior.target.start
+        if start.catch != at.NONE:  # The initial F that takes it.
+            solved = start.fleets[0, at.F_SLOT]
+            stocks.values[:, solved] = log_linear(near.values[:, solved])
+        return stocks._replace(
+            annual=annual,
+            abundance=log_linear(near.abundance),
+            rates=log_linear(near.rates),
+            log_q=linear(near.log_q),
+            index_sd=log_linear(near.index_sd),
+            numbers=numbers,
+        )
