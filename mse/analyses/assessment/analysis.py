@@ -6,6 +6,7 @@ from functools import partial
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from mse.analyses.assessment.age_model.main_fit import method_of
 from mse.analyses.assessment.description import describe_fit
 from mse.analyses.assessment.diagnostics import diagnostic_tables, diagnostic_tasks
 from mse.analyses.assessment.draws import default_basis, stock_name
@@ -37,7 +38,7 @@ def run_assessment(
             estimate, stream(settings.seed, "details"), attributes["catch_unit"]
         )
 
-    tasks: list[Callable[[], TableRows | CellSummary]] = []
+    tasks: list[Callable[[], list[TableRows] | CellSummary]] = []
     if diagnostics:
         tasks += diagnostic_tasks(plan.written_fit, estimate, settings.assessment)
     if plan.has_grid:
@@ -52,7 +53,7 @@ def run_assessment(
     )
     executor.close()
     summaries = [own for own in refits if isinstance(own, CellSummary)]
-    diagnostic_rows = [own for own in refits if isinstance(own, TableRows)]
+    diagnostic_rows = [rows for own in refits if isinstance(own, list) for rows in own]
 
     convergence = estimate.convergence
     attributes |= record_convergence(
@@ -68,6 +69,7 @@ def run_assessment(
         "divergent": convergence.divergent,
         "stock_variable": stock_name(estimate),
         "last_year": plan.last_year,
+        **method_of(estimate),
     }
 
     if modes := estimate.modes():

@@ -9,6 +9,12 @@ import xarray as xr
 
 from estimators.diagnostics.fit_statistics import IndexFit
 from estimators.protocol import Estimate
+from mse.analyses.assessment.age_model.main_fit import (
+    index_weights,
+    integrated_tables,
+    is_integrated,
+    t_freedom,
+)
 from mse.analyses.assessment.draws import scalars, trajectories
 from mse.analyses.assessment.tables import (
     criteria_table,
@@ -39,20 +45,39 @@ def describe_fit(estimate: Estimate, rng: np.random.Generator, catch_unit: str) 
         "summary": summary_table(estimate, draws),
         "trajectory": trajectory_table(estimate, details),
     }
+    if is_integrated(estimate):
+        tables["summary"] = tables["summary"].merge(estimate.standard_errors(), "left", "quantity")
+        tables |= integrated_tables(estimate)
     groups = {"posterior": _posterior_group(estimate, draws, catch_unit)}
     if details.prior_draws:
         groups["prior"] = _scalar_group(details.prior_draws, chains=1)
         tables["priors"] = prior_table(details.prior_draws)
     if details.diverged is not None:
         groups["sample_stats"] = _scalar_group({"diverging": details.diverged}, chains)
-    if fit := IndexFit.of(estimate.data, details):
-        predicted = fit.expected + fit.sd * rng.standard_normal(fit.expected.shape)
-        thin = slice(None, None, max(len(predicted) // THINNED_DRAWS, 1))
-        thinned = fit.thinned(thin)
-        tables |= index_tables(estimate, thinned, predicted[thin])
-        if len(predicted) >= FEWEST_CRITERIA_DRAWS:
-            tables["criteria"] = criteria_table(thinned)
-        groups |= _index_groups(fit, predicted, tables["index_fit"], groups["posterior"])
+    if (fit := IndexFit.of(estimate.data, details)) and len(fit.observed):
+        of_indices = _describe_indices(estimate, fit, rng, groups["posterior"])
+        groups, tables = groups | of_indices.groups, tables | of_indices.tables
+    return FitDescription(groups, tables)
+
+
+def _describe_indices(
+    estimate: Estimate, fit: IndexFit, rng: np.random.Generator, posterior: xr.Dataset
+) -> FitDescription:
+    """The fit to every index. The criteria and ArviZ's groups have only those that were fitted."""
+    columns, weights = estimate.data.observed.columns, index_weights(estimate)
+    if is_integrated(estimate):
+        fit = fit._replace(freedom=t_freedom(estimate)[columns])
+    predicted = fit.predictions(rng)
+    thin = slice(None, None, max(len(predicted) // THINNED_DRAWS, 1))
+    tables = index_tables(estimate, fit.thinned(thin), predicted[thin])
+    if is_integrated(estimate):
+        tables["residuals"]["weight"] = weights[np.unique(columns)]
+    if not (fitted := weights[columns] > 0).any():
+        return FitDescription({}, tables)
+    fit = fit.of_values(fitted)
+    if len(predicted) >= FEWEST_CRITERIA_DRAWS:
+        tables["criteria"] = criteria_table(fit.thinned(thin))
+    groups = _index_groups(fit, predicted[:, fitted], tables["index_fit"][fitted], posterior)
     return FitDescription(groups, tables)
 
 

@@ -7,12 +7,17 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from estimators.age_model.estimate import AgeEstimate
 from estimators.aspm.diagnostics import jitter, r0_profile
 from estimators.aspm.estimator import AspmEstimate
 from estimators.aspm.posterior import AspmPosterior
+from estimators.integrated.estimator import Integrated
 from estimators.protocol import Estimate
+from mse.analyses.assessment.age_model.main_fit import is_integrated
+from mse.analyses.assessment.age_model.optima import jitter_table, profile_range, profile_table
+from mse.analyses.assessment.age_model.reduced import as_aspm, has_aspm
 from mse.analyses.assessment.fitting import PlannedFit
-from mse.analyses.assessment.refits import TableRows, hindcast, mase, mohns_rho, peel
+from mse.analyses.assessment.refits import TableRows, aspm, failure, hindcast, mase, mohns_rho, peel
 from mse.analyses.fit_warnings import warn_of_fit
 from mse.scenario.schema import AssessmentSettings
 from operating_models.common.errors import warn
@@ -20,19 +25,24 @@ from operating_models.common.random_streams import stream
 from operating_models.common.settings import Array
 
 FEWEST_YEARS_LEFT = 3  # By the longest peel.
+Task = Callable[[], list[TableRows]]
 
 
 def diagnostic_tasks(
     planned: PlannedFit, estimate: Estimate, settings: AssessmentSettings
-) -> list[Callable[[], TableRows]]:
-    """The peels and hindcasts, and for an ASPM that estimates R0 its profile and jitters."""
+) -> list[Task]:
+    """The peels and hindcasts, and for an age-structured model that estimates R0, its own."""
     peels = range(1, min(settings.peels, len(planned.data.years) - FEWEST_YEARS_LEFT) + 1)
     given = settings.model_fields_set
     if "peels" in given and len(peels) < settings.peels:
         warn(f"assessment.peels is {settings.peels}, but the data allow only {len(peels)}")
-    if "jitters" in given and settings.jitters and not isinstance(estimate, AspmEstimate):
-        warn("assessment.jitters has no effect, as only the ASPM has jittered starts")
-    tasks: list[Callable[[], TableRows]] = [
+    if (
+        "jitters" in given
+        and settings.jitters
+        and not isinstance(estimate, AspmEstimate | AgeEstimate)
+    ):
+        warn("assessment.jitters has no effect, as only age-structured models have jittered starts")
+    tasks: list[Task] = [
         partial(refit, planned.estimator, planned.data, planned.seed, years)
         for refit in (peel, hindcast)
         for years in peels
@@ -40,17 +50,40 @@ def diagnostic_tasks(
     if isinstance(estimate, AspmEstimate) and np.ptp(estimate.final.r0) > 0:
         tasks.append(partial(_profile, estimate.posterior, estimate.final.r0))
         tasks.append(partial(_jitters, estimate.posterior, settings.jitters, planned.seed))
+    if is_integrated(estimate) and estimate.posterior.r0_column is not None:
+        tasks += _integrated_tasks(planned, estimate, settings.jitters)
     return tasks
 
 
-def _profile(posterior: AspmPosterior, r0: Array) -> TableRows:
-    return TableRows("profile", r0_profile(posterior, r0).to_dict("records"))
+def _integrated_tasks(planned: PlannedFit, estimate: AgeEstimate, jitters: int) -> list[Task]:
+    posterior, peak, model = estimate.posterior, estimate.peak, estimate.posterior.settings
+    r0 = profile_range(posterior, peak, estimate.final.r0)
+    tasks: list[Task] = [partial(_rows, "profile", partial(profile_table, posterior, peak, r0))]
+    if jitters:
+        climbs = partial(jitter_table, posterior, peak, jitters, planned.seed)
+        tasks.append(partial(_rows, "jitter", climbs))
+    if isinstance(model, Integrated) and has_aspm(estimate):
+        tasks.append(partial(aspm, as_aspm(model, estimate), planned.data, planned.seed))
+    return tasks
 
 
-def _jitters(posterior: AspmPosterior, count: int, seed: int) -> TableRows:
-    return TableRows(
-        "jitter", [jitter(posterior, n + 1, stream(seed, "jitter", n)) for n in range(count)]
-    )
+def _rows(name: str, make: Callable[[], pd.DataFrame]) -> list[TableRows]:
+    table = make()
+    if table.empty:
+        return failure(name, 0, "no fit could take the recorded catch")
+    return [TableRows(name, table.to_dict("records"))]
+
+
+def _profile(posterior: AspmPosterior, r0: Array) -> list[TableRows]:
+    return [TableRows("profile", r0_profile(posterior, r0).to_dict("records"))]
+
+
+def _jitters(posterior: AspmPosterior, count: int, seed: int) -> list[TableRows]:
+    return [
+        TableRows(
+            "jitter", [jitter(posterior, n + 1, stream(seed, "jitter", n)) for n in range(count)]
+        )
+    ]
 
 
 def diagnostic_tables(
@@ -65,10 +98,12 @@ def diagnostic_tables(
         tables["mohns_rho"] = mohns_rho(tables["retrospective"], trajectory)
     if "hindcast" in tables:
         tables["mase"] = mase(tables["hindcast"])
+    if "length_hindcast" in tables:
+        tables["length_mase"] = mase(tables["length_hindcast"], by="series")
     if "failed_refits" in tables:
         warn_of_fit(
             f"{len(tables['failed_refits'])} diagnostic refits failed, "
-            "and are left out of Mohn's rho and MASE; the first: "
+            "and are left out of the diagnostics; the first: "
             + ", ".join(map(str, tables["failed_refits"].iloc[0]))
         )
     return tables

@@ -4,11 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from estimators.age_model.estimate import AgeEstimate
+from estimators.aspm.estimator import AspmEstimate
 from estimators.protocol import LAST_CATCH_YEAR, Details, Estimate
 from mse.results.kobe import GREEN, quadrant
 from mse.results.variables import FISHING_VARIABLE
 from operating_models.common.settings import Array
 from operating_models.dynamics.population import Basis
+from operating_models.dynamics.trajectory import SB
 
 QUANTILES = (0.5, 0.025, 0.975)  # The median, then the 95% limits.
 
@@ -38,6 +41,8 @@ def trajectories(estimate: Estimate) -> dict[str, Array]:
     """Each quantity's draws (draw, year). Stock sizes run one year further than fishing does."""
     series = {"biomass": estimate.biomass, "b_bmsy": estimate.biomass / estimate.bmsy[:, None]}
     series[stock_name(estimate)] = estimate.stock_ratio
+    if isinstance(estimate, AgeEstimate | AspmEstimate):
+        series["sb"] = np.column_stack([estimate.annual[..., SB], estimate.final.spawning])
     return series | {
         FISHING_VARIABLE[basis]: estimate.fishing_ratio(basis) for basis in estimate.bases
     }
@@ -46,7 +51,7 @@ def trajectories(estimate: Estimate) -> dict[str, Array]:
 def scalars(estimate: Estimate, details: Details) -> dict[str, Array]:
     """Draws of the parameters, the reference points, and status in the last catch year."""
     last = len(estimate.data.years) - 1
-    plain = {name: values for name, values in details.parameters.items() if "[" not in name}
+    plain = {name: values for name, values in details.parameters.items() if name.isidentifier()}
     points = {"msy": estimate.msy, "bmsy": estimate.bmsy, "hmsy": estimate.msy / estimate.bmsy}
     return (
         plain

@@ -1,13 +1,18 @@
-"""Diagnostics that fit the model again: retrospective peels and hindcasts."""
+"""Diagnostics that fit the model again: retrospective peels, hindcasts and the ASPM."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple, TypedDict
 
 import numpy as np
 import pandas as pd
 
+from estimators.age_model.estimate import AgeEstimate
 from estimators.aspm.estimator import ASPM, AspmEstimate
 from estimators.protocol import Estimate, Estimator
+from mse.analyses.assessment.age_model.length_hindcasts import length_hindcasts, testable_lengths
+from mse.analyses.assessment.age_model.main_fit import index_weights
+from mse.analyses.assessment.age_model.reduced import aspm_tables
 from mse.analyses.assessment.draws import trajectories
 from mse.analyses.assessment.fitting import fit_once
 from mse.common.blame import describe, place_of, with_place
@@ -53,11 +58,18 @@ class HindcastRow(TypedDict):
 
 
 class FailedRefitRow(TypedDict):
-    """A peel or hindcast that raised an error or did not converge."""
+    """A refit that raised an error or did not converge."""
 
     analysis: str
-    peel: int
+    peel: int  # 0 if it is not a peel or a hindcast.
     reason: str
+
+
+def failure(analysis: str, years: int, reason: str) -> list[TableRows]:
+    """The record of a refit that failed."""
+    return [
+        TableRows("failed_refits", [FailedRefitRow(analysis=analysis, peel=years, reason=reason)])
+    ]
 
 
 def _refit(estimator: Estimator, data: Observations, seed: int) -> Estimate | str:
@@ -82,7 +94,7 @@ def _truncated(
     return data.until(max(catch_to, needed)).without_indices_after(indices_to)
 
 
-def peel(estimator: Estimator, data: Observations, seed: int, years: int) -> TableRows:
+def peel(estimator: Estimator, data: Observations, seed: int, years: int) -> list[TableRows]:
     """Median trajectories with the last calendar years removed.
 
     Each ends in the peel's own year, whose row also holds the forecast for the next.
@@ -91,8 +103,7 @@ def peel(estimator: Estimator, data: Observations, seed: int, years: int) -> Tab
     kept = _truncated(estimator, data, last, last)
     estimate = _refit(estimator, kept, seed)
     if isinstance(estimate, str):
-        failure = FailedRefitRow(analysis="retrospective", peel=years, reason=estimate)
-        return TableRows("failed_refits", [failure])
+        return failure("retrospective", years, estimate)
     series, count = trajectories(estimate), len(data.years) - years
     ahead = {name: values[:, count] for name, values in series.items() if values.shape[1] > count}
     if kept.years[-1] == last:
@@ -109,7 +120,7 @@ def peel(estimator: Estimator, data: Observations, seed: int, years: int) -> Tab
         for name, values in series.items()
         for year, median in zip(data.years[:count], np.median(values, axis=0), strict=False)
     ]
-    return TableRows("retrospective", rows)
+    return [TableRows("retrospective", rows)]
 
 
 def _fishing_ahead(estimate: Estimate, data: Observations, row: int) -> dict[str, Array]:
@@ -122,6 +133,14 @@ def _fishing_ahead(estimate: Estimate, data: Observations, row: int) -> dict[str
         history = model.posterior(data).history
         controls = catch_controls(history.removals[None, [row]])
         path = population.advance(controls, np.zeros((1, 1)), in_numbers=history.in_numbers)
+    elif isinstance(estimate, AgeEstimate):
+        posterior = estimate.posterior
+        catch = np.bincount(posterior.gears, data.catch[row])
+        path = population.advance(
+            catch_controls(catch[None, None]),
+            np.zeros((1, 1)),
+            in_numbers=posterior.history.in_numbers,
+        )
     else:
         path = population.take(data.total_catch[row])
     return {
@@ -155,8 +174,8 @@ def mohns_rho(retrospective: pd.DataFrame, trajectory: pd.DataFrame) -> pd.DataF
     )
 
 
-def hindcast(estimator: Estimator, data: Observations, seed: int, years: int) -> TableRows:
-    """Predict a year's index values from the earlier ones and the catch to that year.
+def hindcast(estimator: Estimator, data: Observations, seed: int, years: int) -> list[TableRows]:
+    """Predict a year's indices and mean lengths from the earlier ones and the catch to that year.
 
     Later catches are left out too, unless a prior needs them: that the stock survived them is
     information that a real forecast would not have.
@@ -167,17 +186,18 @@ def hindcast(estimator: Estimator, data: Observations, seed: int, years: int) ->
         for n, own in enumerate(data.indices.T)
         if np.isfinite(own[row]) and np.isfinite(own[:row]).any()
     ]
-    if not testable:
-        return TableRows("hindcast", [])
     year = int(data.years[row])
+    lengths = testable_lengths(estimator, data, year)
+    if not testable and not lengths:
+        return []
     kept = _truncated(estimator, data, year, year - 1)
     estimate = _refit(estimator, kept, seed)
     if isinstance(estimate, str):
-        failure = FailedRefitRow(analysis="hindcast", peel=years, reason=estimate)
-        return TableRows("failed_refits", [failure])
+        return failure("hindcast", years, estimate)
     details = estimate.details(stream(seed, "hindcast", years))
     if details.log_q is None or details.log_abundance is None:
-        return TableRows("hindcast", [])
+        return []
+    weights = index_weights(estimate)
     rows: list[HindcastRow] = [
         {
             "index": data.index_names[n],
@@ -191,11 +211,24 @@ def hindcast(estimator: Estimator, data: Observations, seed: int, years: int) ->
             "last_catch_year": int(kept.years[-1]),
         }
         for n in testable
+        if weights[n]
     ]
-    return TableRows("hindcast", rows)
+    found = [TableRows("hindcast", rows)]
+    if lengths and isinstance(estimate, AgeEstimate):
+        found.append(TableRows("length_hindcast", length_hindcasts(estimate, lengths, year)))
+    return found
 
 
-def mase(hindcasts: pd.DataFrame) -> pd.DataFrame:
+def aspm(model: Estimator, data: Observations, seed: int) -> list[TableRows]:
+    """The fit of an integrated model that has been reduced to an ASPM, without the lengths."""
+    estimate = _refit(model, replace(data, lengths=()), seed)
+    if isinstance(estimate, str):
+        return failure("ASPM", 0, estimate)
+    tables = aspm_tables(estimate, stream(seed, "aspm"))
+    return [TableRows(name, table.to_dict("records")) for name, table in tables.items()]
+
+
+def mase(hindcasts: pd.DataFrame, by: str = "index") -> pd.DataFrame:
     """Mean absolute log error over that of repeating the last value; below 1 shows skill.
 
     `joint_mase`, the same in every row, pools the errors of all the indices before dividing.
@@ -212,6 +245,6 @@ def mase(hindcasts: pd.DataFrame) -> pd.DataFrame:
         return 1.0 if model == naive else np.inf
 
     return pd.DataFrame(
-        {"index": name, "mase": ratio(rows), "n": len(rows), "joint_mase": ratio(hindcasts)}
-        for name, rows in hindcasts.groupby("index", sort=False)
+        {by: name, "mase": ratio(rows), "n": len(rows), "joint_mase": ratio(hindcasts)}
+        for name, rows in hindcasts.groupby(by, sort=False)
     )

@@ -3,12 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from estimators.age_model.estimate import AgeEstimate
+from estimators.aspm.estimator import AspmEstimate
 from estimators.diagnostics import fit_statistics
 from estimators.diagnostics.fit_statistics import IndexFit
 from estimators.protocol import Details, Estimate
 from estimators.sampling.convergence import ess_and_rhat
 from mse.analyses.assessment.draws import median_and_limits, trajectories
 from operating_models.common.settings import Array
+from operating_models.dynamics.trajectory import RECRUITS
 
 BOUNDS = ["median", "lower", "upper"]
 
@@ -28,6 +31,8 @@ def summary_table(estimate: Estimate, draws: dict[str, Array]) -> pd.DataFrame:
 def trajectory_table(estimate: Estimate, details: Details) -> pd.DataFrame:
     """`quantity, year, median, lower, upper`."""
     series = trajectories(estimate) | {"catch": estimate.catch}
+    if isinstance(estimate, AgeEstimate | AspmEstimate):
+        series["recruits"] = estimate.annual[..., RECRUITS]
     if details.deviations is not None:
         series["deviation"] = details.deviations
     first = int(estimate.data.years[0])
