@@ -327,10 +327,10 @@ ParameterOrZero = Annotated[
 ]
 
 
-def quantile(parameter: float | Distribution, probability: Array) -> Array:
-    """Quantiles of a prior, or a fixed value repeated."""
-    if isinstance(parameter, Distribution):
-        return parameter.quantile(probability)
+def quantile(parameter: Any, probability: Array) -> Array:
+    """Quantiles of a prior, which may be one of `signed_priors`, or a fixed value repeated."""
+    if isinstance(parameter, Settings):
+        return np.asarray(parameter.quantile(probability))  # type: ignore[attr-defined]
     return np.full(np.shape(probability), float(parameter))
 
 
