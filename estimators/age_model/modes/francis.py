@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from estimators.age_model.compared import compared_shares
 from estimators.age_model.layout.listing import length_sources, setting_for, theta_of
 from estimators.age_model.modes.peaks import Peak
 from estimators.age_model.posterior import AgePosterior
@@ -39,7 +40,8 @@ def _residuals(posterior: AgePosterior, point: Array) -> dict[str, Array]:
     found: dict[str, Array] = {}
     fitted = posterior.expected_lengths(point), posterior.effective_sizes(point)
     for series, expected, sizes in zip(posterior.data.lengths, *fitted, strict=True):
-        own = mean_length_residuals(series.shares, expected, sizes, series.edges)
+        shares = compared_shares(posterior.settings.length_errors, series, expected)
+        own = mean_length_residuals(*shares, sizes, series.edges)
         found[series.source] = np.append(found.get(series.source, []), own[np.isfinite(own)])
     return found
 

@@ -1,5 +1,6 @@
 """The tables on a fit to length compositions."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -46,11 +47,18 @@ def series_names(lengths: Sequence[LengthSeries]) -> list[str]:
 def length_tables(fits: Sequence[LengthFit]) -> dict[str, pd.DataFrame]:
     """`length_fit` by bin, `mean_length` by sample, and `length_residuals` by series."""
     means = [_mean_lengths(fit) for fit in fits]
-    residuals = pd.DataFrame(map(_statistics, fits, means))
+    residuals = [own.residual.dropna().to_numpy() for own in means]
+    by_source: dict[str, list[float]] = defaultdict(list)
+    for fit, own in zip(fits, residuals, strict=True):
+        by_source[fit.series.source] += own.tolist()
+    statistics = [
+        _statistics(fit, own, np.array(by_source[fit.series.source]))
+        for fit, own in zip(fits, residuals, strict=True)
+    ]
     return {
         "length_fit": pd.concat(map(_bins, fits), ignore_index=True),
         "mean_length": pd.concat(means, ignore_index=True),
-        "length_residuals": residuals,
+        "length_residuals": pd.DataFrame(statistics),
     }
 
 
@@ -94,9 +102,10 @@ def _mean_lengths(fit: LengthFit) -> pd.DataFrame:
     )
 
 
-def _statistics(fit: LengthFit, means: pd.DataFrame) -> dict[str, object]:
-    series, residuals = fit.series, means.residual.dropna().to_numpy()
-    francis, lower, upper = length_statistics.francis_multiplier(residuals)
+def _statistics(fit: LengthFit, residuals: Array, of_source: Array) -> dict[str, object]:
+    """From the mean-length residuals of a series, and of its source, which is weighted as one."""
+    series = fit.series
+    francis, lower, upper = length_statistics.francis_multiplier(of_source)
     return {
         "series": fit.name,
         "source": series.source,

@@ -6,9 +6,9 @@ from typing import TypeGuard
 import numpy as np
 import pandas as pd
 
+from estimators.age_model.compared import compared_shares
 from estimators.age_model.estimate import AgeEstimate
 from estimators.age_model.layout.listing import setting_for
-from estimators.age_model.layout.samples import folded_bins
 from estimators.integrated.estimator import Integrated
 from estimators.protocol import Estimate
 from mse.analyses.assessment.age_model.curves import curve_table
@@ -67,32 +67,18 @@ def integrated_tables(estimate: AgeEstimate) -> dict[str, pd.DataFrame]:
 def _length_fit(
     errors: LengthErrors, name: str, series: LengthSeries, expected: Array, sizes: Array
 ) -> LengthFit:
-    weight, added, tail, top, unsexed = (
-        setting_for(errors, key, series.source)
-        for key in ("weight", "added_share", "tail_share", "top_bins_joined", "unsexed_bins")
-    )
-    shares, bins = np.array([series.shares, expected]), len(series.edges)
+    shares = np.array([series.shares, expected])
     if series.sexes == "joint":  # The smallest males were not told from females.
-        small = slice(min(unsexed, bins - 1))
+        small = slice(
+            min(setting_for(errors, "unsexed_bins", series.source), len(series.edges) - 1)
+        )
         shares[:, :, 0, small] += shares[:, :, 1, small]
         shares[:, :, 1, small] = 0.0
-    compared = np.zeros((2, len(sizes), series.shares[0].size))
-    for row, observed in enumerate(series.shares):
-        folds = folded_bins(observed, tail, top, unsexed)
-        homes = _homes(folds, bins)
-        for own, into in zip(shares[:, row], compared[:, row], strict=True):
-            into[homes] = np.bincount(folds, own.ravel()) + added
-    compared = (compared / compared.sum(axis=-1, keepdims=True)).reshape(shares.shape)
-    shown = replace(series, shares=shares[0])
-    return LengthFit(name, shown, shares[1], sizes, float(weight), (compared[0], compared[1]))
-
-
-def _homes(folds: Array, bins: int) -> Array:
-    """The bin that stands for each folded one: the innermost of those in it."""
-    homes = np.unique(folds, return_index=True)[1]
-    for sex_start in range(0, len(folds), bins):
-        own = folds[sex_start : sex_start + bins]
-        lowest = own[own > folds[:sex_start].max(initial=-1)].min()  # Past any unsexed males.
-        if lowest < own.max():
-            homes[lowest] = sex_start + np.flatnonzero(own == lowest)[-1]
-    return homes
+    return LengthFit(
+        name=name,
+        series=replace(series, shares=shares[0]),
+        expected=shares[1],
+        sizes=sizes,
+        weight=float(setting_for(errors, "weight", series.source)),
+        compared=compared_shares(errors, series, expected),
+    )
