@@ -5,7 +5,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from mse.plots import layout
-from mse.plots.assessment import chosen_rows, plot_history, plot_index_fit, quantity_label
+from mse.plots.assessment import (
+    chosen_rows,
+    log_scale,
+    plot_history,
+    plot_index_fit,
+    quantity_label,
+)
 from mse.plots.layout import BLUE, GREY, SEX_COLOURS, VERMILION
 from mse.results.fits import SAME_OPTIMUM, fit_table
 
@@ -72,7 +78,9 @@ def plot_jitter(fit: xr.DataTree, *, ax: Axes | None = None) -> Axes:
     ax.yaxis.set_major_formatter(layout.tick)
     shown = above[np.isfinite(above)]
     ax.set_ylim(min(2 * shown.min(), -0.5), max(2 * shown.max(), 1))
-    ax.set_xlim(0.95 * rows.r0.min(), 1.05 * rows.r0.max())
+    if (ratio := rows.r0.max() / rows.r0.min()) > 3:
+        log_scale(ax, ratio)
+    ax.set_xlim(0.9 * rows.r0.min(), 1.1 * rows.r0.max())
     return ax
 
 

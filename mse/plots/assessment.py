@@ -200,18 +200,23 @@ def plot_prior_posterior(
         wide = high > 8 * low > 0
     ax = layout.axes(ax, quantity_label(fit, name), "Share of draws")
     if len(name) > 12 * layout.inches_wide(ax):
-        ax.set_xlabel(layout.text(name.replace(".", " "), int(17 * layout.inches_wide(ax))), size=8)
+        ax.set_xlabel(
+            layout.text(name.replace(".", " "), int(17 * layout.inches_wide(ax))),
+            size=7.5,
+            labelpad=1,
+        )
     edges = (np.geomspace if wide else np.linspace)(low, high or 1.0, 31)
     ax.stairs(
         np.histogram(posterior, edges)[0] / posterior.size, edges, fill=True, color=BLUE, alpha=0.5
     )
     ax.stairs(np.histogram(prior, edges)[0] / prior.size, edges, color="black", linestyle="--")
     if wide:
-        _log_scale(ax, high / low)
+        log_scale(ax, high / low)
     return ax
 
 
-def _log_scale(ax: Axes, ratio: float) -> None:
+def log_scale(ax: Axes, ratio: float) -> None:
+    """Put the x-axis in logs, with ticks that suit the ratio of its ends."""
     ax.set_xscale("log")
     ax.xaxis.set_major_locator(
         LogLocator(subs=(1,) if ratio > 150 else (1, 3) if ratio > 8 else (1, 1.5, 2, 3, 5, 7))
@@ -325,6 +330,6 @@ def plot_profile(fit: xr.DataTree, *, component: str | None = None, ax: Axes | N
         )[0]
     ax.set_ylim(0, min(max(table.change.max(), 2.0), 15.0))
     if table.r0.max() > 3 * table.r0.min():
-        _log_scale(ax, table.r0.max() / table.r0.min())
+        log_scale(ax, table.r0.max() / table.r0.min())
     layout.side_legend(ax, list(lines.values()), [name or "together" for name in lines])
     return ax

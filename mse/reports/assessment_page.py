@@ -89,7 +89,7 @@ def _add_answer(page: Page, fit: xr.DataTree, status: list[str]) -> None:
     page.answer.append(f"{with_interval('msy')} {attributes['catch_unit']}.")
     if attributes.get("method") == "laplace":
         page.answer.append(
-            f"The intervals come from {fit['posterior'].sizes['draw']:,} independent draws of a "
+            f"The intervals come from {fit['posterior'].sizes['draw']:,} draws from a "
             'normal approximation about the mode (method = "laplace"), to which ESS and R-hat do '
             'not apply. For exact intervals, use method = "mcmc".'
         )

@@ -81,8 +81,8 @@ def _add_profile(page: Page, fit: xr.DataTree) -> None:
     without_priors = sums.total - sums.get("priors", 0.0)
     if without_priors.iloc[-1] - without_priors.min() < PROFILE_LIMIT:
         page.answer.append(
-            f"The data do not rule out the profile's largest R0, {number(sums.index[-1])}, so the "
-            "upper limit of the stock's size rests on the priors."
+            f"The data by themselves do not rule out an R0 of {number(sums.index[-1])}, the "
+            "largest in the profile, so the stock may be larger than its interval suggests."
         )
 
 
