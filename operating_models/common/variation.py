@@ -56,7 +56,7 @@ def found(
         yield at, tables
     elif isinstance(tables, dict | list):
         for key, item in tables.items() if isinstance(tables, dict) else enumerate(tables):
-            if isinstance(item, dict | list):
+            if not isinstance(item, int | float):  # Long lists of numbers are common.
                 yield from found(item, is_wanted, (*at, key))
 
 

@@ -93,14 +93,11 @@ class GearBuilder:
         written, by_age = part(curves, name), None
         if part(written, "type") == "mirror":
             written, by_age = part(curves, written["curve"]), written.get("by_age")
-        by_sex = [
-            (getattr(curve, sex), part(written, sex))
-            if isinstance(curve, BySex)
-            else (curve, written)
-            for sex in SEXES[: len(self.life.sexes)]
-        ]
+        sexes, by_sex = SEXES[: len(self.life.sexes)], isinstance(curve, BySex)
+        own: list[Any] = [getattr(curve, sex) if by_sex else curve for sex in sexes]
+        tables = [part(written, sex) if by_sex else written for sex in sexes]
         if by_age is not None:
-            by_sex = [(own, dict(table or {}, by_age=by_age)) for own, table in by_sex]
+            tables = [dict(table or {}, by_age=by_age) for table in tables]
         retained = dying = self._ones
         if discards := era.settings.discards.get(fleet or ""):
             table, read = part(part(era.written, "discards"), fleet or ""), self._reader.share
@@ -111,12 +108,12 @@ class GearBuilder:
         if not discards or fate == FATES["all"]:
             retained, dying, fate = self._ones, self._ones, FATES["all"]
         return Catching(
-            selected=self._shape(lambda sex: self._reader.at_length(*by_sex[sex], sex)),
+            selected=self._shape(lambda sex: self._reader.at_length(own[sex], tables[sex], sex)),
             retained=retained,
             dying=dying,
             fate=fate,
-            by_age=self._shape(lambda sex: self._reader.at_age(*by_sex[sex], sex)),
-            curves=tuple(own for own, _ in by_sex),
+            by_age=self._shape(lambda sex: self._reader.at_age(own[sex], tables[sex], sex)),
+            curves=tuple(own),
         )
 
     def profile(self, catching: Catching) -> int:
@@ -190,6 +187,6 @@ class GearBuilder:
     def keys(self, *, transposed: bool) -> at.Keys:
         """The keys, from lengths to ages or else the other way."""
         matrices = np.ascontiguousarray([key.T if transposed else key for key in self._keys])
-        used = matrices.reshape(len(matrices), -1, at.BLOCK, matrices.shape[2]).any(axis=2)
+        used: Any = matrices.reshape(len(matrices), -1, at.BLOCK, matrices.shape[2]).any(axis=2)
         ends = (used.shape[2] - used[..., ::-1].argmax(axis=2)) * used.any(axis=2)
         return at.Keys(matrices, np.stack([used.argmax(axis=2), ends], axis=-1).astype(np.int64))

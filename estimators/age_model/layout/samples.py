@@ -134,9 +134,23 @@ class SampleLayout:
             else:
                 constant = special.gammaln(counts + 1).sum() - special.gammaln(size + 1)
             profile, by_age = stock.sources[series.source, series.part][eras[year]].tolist()
-            view = year, float(when.timing[row]), stock.builder.key(when.sizes_at[row]), by_age
-            own = number, row, profile, maps[key], observed, size, added, theta, float(constant)
-            self.samples.append(Sample(*view, *own))
+            self.samples.append(
+                Sample(
+                    year=year,
+                    timing=float(when.timing[row]),
+                    key=stock.builder.key(when.sizes_at[row]),
+                    by_age=by_age,
+                    series=number,
+                    row=row,
+                    profile=profile,
+                    entries=maps[key],
+                    observed=observed,
+                    size=size,
+                    added=added,
+                    theta=theta,
+                    constant=float(constant),
+                )
+            )
 
     def arrays(
         self, moments: Mapping[tuple[int, float], int], costs: list[int], weights: Array

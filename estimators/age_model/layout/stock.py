@@ -140,7 +140,7 @@ def _fleet_rows(builder: GearBuilder, era: Era, fleet: str, in_numbers: bool) ->
     curve = era.settings.curve_name(fleet, era.settings.fleets.get(fleet))
     reported = era.settings.discards[fleet].reported if fleet in era.settings.discards else 1.0
     fates = [FATES[name] for name in ("all", "retained", "killed if released", "killed")]
-    rows = []
+    rows: list[int] = []
     for fate in (*fates, (0, 1, reported, -reported)):
         catching = builder.catching(era, curve, fleet, fate)
         for weighted in (False, True):
@@ -187,7 +187,8 @@ def _mortality_terms(slots: Slots, era: Era, ages: int) -> list[tuple[int, int, 
         for (_, rate), unit in zip(points, np.eye(len(points)), strict=True):
             weights = np.interp(np.arange(ages), [age for age, _ in points], unit)
             terms += [
-                (sex * ages + n, rate, multiplier, weights[n]) for n in np.flatnonzero(weights)
+                (sex * ages + n, rate, multiplier, weights[n])
+                for n in np.flatnonzero(weights).tolist()
             ]
     return terms
 

@@ -129,7 +129,7 @@ def scattered_starts(posterior: AgePosterior, count: int, rng: np.random.Generat
     if posterior.r0_column is None:
         return _with_fitted_q(posterior, guess + noise)
     ends = posterior.unknowns.members[0].prior.quantile(special.ndtr(np.array([-3.0, 3.0])))
-    r0 = np.geomspace(*ends, SCANNED)
+    r0 = np.geomspace(ends[0], ends[1], SCANNED)
     scan = posterior.evaluate(
         _with_fitted_q(posterior, at_r0(posterior, guess, r0)), gradient=False
     )
