@@ -45,7 +45,8 @@ class LengthErrors(Settings):
     weight: NonNegative | dict[str, NonNegative] = 1.0
     """Multiplies the log likelihood, as Stock Synthesis's lambda does."""
     added_share: Constant | dict[str, Constant] = 1e-4
-    """Added to the observed and the expected share of every bin, so that strays count for less."""
+    """Added to the observed and the expected share of every bin, so that strays count for less.
+    With `theta` that biases a fit, so only Stock Synthesis's conventions add to the observed."""
     tail_share: SmallShare | dict[str, SmallShare] | None = None
     """Fold each tail inward while it holds no more than this share of a sample. Default: never."""
     top_bins_joined: BinCount | dict[str, BinCount] = 0

@@ -119,6 +119,9 @@ class SampleLayout:
             sample_bins(stock.builder.life, series),
             sampling(settings, data.fleets, series),
         )
+        # A Dirichlet-multinomial takes even a hundredth of a fish in an empty bin as good evidence
+        # that the gear catches that size, which biases selectivity, theta and the stock's size.
+        added_to_data = added * (theta == at.NONE or settings.conventions == "stock-synthesis")
         maps: dict[bytes, tuple[int, int]] = {}
         folds = np.arange(len(bins))
         for row, year in enumerate((series.years - data.years[0]).tolist()):
@@ -126,7 +129,7 @@ class SampleLayout:
                 folds = folded_bins(series.shares[row], tail, top, unsexed)
             if (key := folds.tobytes()) not in maps:
                 maps[key] = self._map(bins, folds)
-            observed = np.bincount(folds, series.shares[row].ravel()) + added
+            observed = np.bincount(folds, series.shares[row].ravel()) + added_to_data
             observed /= observed.sum()
             counts, size = sizes[row] * observed, float(sizes[row])
             if theta == at.NONE:  # This makes a perfect fit cost nothing.
