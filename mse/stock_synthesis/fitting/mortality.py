@@ -30,26 +30,27 @@ def add_mortality_unknowns(draft: Draft, unknowns: Unknowns) -> None:
         unknowns.add_by_year(females[0], _of_sex(yearly, 0), FEMALE, POSITIVE)
         if males and males[0].value and is_close(males[0].value, unfished[1, 0]):
             unknowns.add_by_year(males[0], _of_sex(yearly, 1), MALE, POSITIVE)
-        elif males:
-            _add_following(unknowns, males[0], yearly)
+        elif males and not _add_following(unknowns, males[0], yearly):
+            unknowns.lacking.append("the tie between the male M and the female's")
 
 
 def _of_sex(yearly: dict[int, Array], sex: int) -> dict[int, float]:
     return {year: float(values[sex, 0]) for year, values in yearly.items()}
 
 
-def _add_following(unknowns: Unknowns, offset: Parameter, yearly: dict[int, Array]) -> None:
-    """A male M that is the female's, times the exponential of an offset."""
+def _add_following(unknowns: Unknowns, offset: Parameter, yearly: dict[int, Array]) -> bool:
+    """A male M that is the female's times the exponential of one offset; False if it is not."""
     if not all(is_close(own[0, 0] * math.exp(offset.value), own[1, 0]) for own in yearly.values()):
-        return
+        return False
     female = unknowns.table.get("biology", {}).get("female", {}).get("mortality", {})
     years = female.get("from", {})
     if not years and len({*_of_sex(yearly, 0).values()}) > 1:
-        return
+        return False
     for key in [("value",), *(("from", year) for year in years)] if years else [()]:
         unknowns.put((*MALE, *key), {"like": dotted((*FEMALE, *key))})
         if offset.estimated or offset.value:
             unknowns.add(offset, (*MALE, *key, "log_multiplier"))
+    return True
 
 
 def _add_level(draft: Draft, unknowns: Unknowns, level: Parameter, males: list[Parameter]) -> None:
