@@ -98,7 +98,7 @@ def _deviations(unknowns: Unknowns) -> Raw:
     main = estimated["Main"]
     table: Raw = {"years": [min(main), max(main)]}
     table |= {"first_early": min(eras["Early"])} if "Early" in estimated else {}
-    table |= {"late": False} if eras["Late"] and "Late" not in estimated else {}
+    table |= {"late": False} if max(main) < run.years[-1] and "Late" not in estimated else {}
     method = run.report.setting(r".*RecDev_method:\s*(\d)")
     if method not in (None, "1", "2"):
         unknowns.lacking.append(f"recruitment deviations of option {method}")
