@@ -42,6 +42,7 @@ KINDS = {
 }
 # Those of the forecast, and any q that we work out from the data instead.
 NOT_FIXED = r"ForeRecr|Impl_err|(Main|Late)_RecrDev|(Ln)?Q_base(?!.*_(BLK|DEV|ENV|dev))"
+MULTIPLIERS = "catch multipliers (it takes the recorded catch for the true one)"
 MOST_NAMED = 8
 
 
@@ -94,7 +95,7 @@ def _add(draft: Draft, curves: Curves) -> Refit | None:
 
 def _notes(draft: Draft, unknowns: Unknowns) -> list[str]:
     lacking = [text for name, text in OTHER_DATA.items() if unknowns.likelihoods.total(name)]
-    lacking += ["catch multipliers"] if "catch_multiplier" in draft.model else []
+    lacking += [MULTIPLIERS] if "catch_multiplier" in draft.model else []
     fixed = [
         unknowns.described.get(own.label)
         or next((text for kind, text in KINDS.items() if re.match(kind, own.label)), own.label)

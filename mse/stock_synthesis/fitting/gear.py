@@ -19,6 +19,7 @@ from operating_models.common.settings import Array
 
 ESTIMABLE = ("double-normal", "logistic", "age-logistic", "age-double-normal")
 NOT_NEGATIVE = ("apex", "female_scale", "male_scale", "small", "large")
+LEVELS = (("small",), ("large",))  # The asymptotes of a share.
 # Trial values of a parameter, at which each of the functions that `forms` applies can be told.
 PROBES = (0.25, 0.75)
 
@@ -49,11 +50,23 @@ def add_gear_unknowns(draft: Draft, curves: Curves, unknowns: Unknowns) -> None:
                 origin := share_origin(draft.run, curves.life, fleet, factor)
             ):
                 is_level = not (isinstance(written, dict) and "type" in written)
-                _add_curve(unknowns, origin, ("discards", name, key), is_level)
+                # Without the run's discard totals, nothing would tell how many fish it discards.
+                held = (
+                    LEVELS
+                    if unknowns.likelihoods.fits("disc", fleet) and key == "retention"
+                    else ()
+                )
+                _add_curve(unknowns, origin, ("discards", name, key), is_level, held)
 
 
-def _add_curve(unknowns: Unknowns, origin: Origin, place: Keys, is_level: bool = False) -> None:
-    """With `is_level`, a logistic share was written as one number, which is its asymptote."""
+def _add_curve(
+    unknowns: Unknowns,
+    origin: Origin,
+    place: Keys,
+    is_level: bool = False,
+    held: tuple[Keys, ...] = (),
+) -> None:
+    """With `is_level`, a logistic share was written as one number. The keys `held` stay fixed."""
     run = unknowns.run
     printed = run.curves.parameters(origin.basis, origin.fleet)
     yearly = {year: in_force(printed, year) for year in run.years.tolist()}
@@ -63,7 +76,11 @@ def _add_curve(unknowns: Unknowns, origin: Origin, place: Keys, is_level: bool =
             found := _key_of(origin.form, first, position)
         ):
             key, link = found
-            if not is_level or key in (("small",), ("large",)):
+            if key in held:
+                text = f"the most that {place[1]} retains, which its discard totals tell"
+                for own in (base, *(b.parameter for b in unknowns.parameters.blocks(base))):
+                    unknowns.described[own.label] = text
+            elif not is_level or key in LEVELS:
                 values = {year: float(own[position]) for year, own in yearly.items()}
                 unknowns.add_by_year(base, values, place if is_level else (*place, *key), link)
 

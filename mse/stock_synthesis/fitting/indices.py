@@ -40,12 +40,33 @@ def add_index_unknowns(draft: Draft, unknowns: Unknowns) -> None:
         else:
             _add_catchability(unknowns, fleet)
         extra = _parameter(unknowns, "Q_extraSD", fleet)
-        if extra and extra.estimated and errors != NORMAL_ERRORS and _set_apart(draft, name, extra):
+        if extra and extra.estimated and log_se_terms(unknowns):
+            unknowns.described[extra.label] = "extra SD, which needs an sd_offset of 1"
+        elif (
+            extra and extra.estimated and errors != NORMAL_ERRORS and _set_apart(draft, name, extra)
+        ):
             place = ("index_errors", "extra_sd", name)
             unknowns.add(extra, place, Link(least=0.0), f"extra_sd[{name}]")
     for fleet in run.definitions.keys() - indices.keys():
-        if np.nan_to_num(unknowns.likelihoods.fleet_total("surv", fleet)):
+        if unknowns.likelihoods.fits("surv", fleet):
             unknowns.lacking.append(f"index {run.name(fleet)}")
+
+
+def log_se_terms(unknowns: Unknowns) -> dict[int, float]:
+    """By fleet, the sums of log SE that a run with an `sd_offset` of 0 leaves out; else empty."""
+    run, printed, terms, has_them = unknowns.run, unknowns.likelihoods, {}, False
+    for fleet, definition in run.definitions.items():
+        if not printed.fits("surv", fleet) or not len(run.indices) or definition.index_errors < 0:
+            continue
+        rows = run.indices[run.indices.fleet == str(fleet)]
+        weight, freedom = printed.fleet_weight("surv", fleet), definition.index_errors
+        with np.errstate(all="ignore"):
+            squares = (np.log(numbers(rows.obs) / numbers(rows.exp)) / numbers(rows.se)) ** 2
+            costs = (freedom + 1) * np.log1p(squares / freedom) if freedom else squares
+            terms[fleet] = weight * float(np.log(numbers(rows.se)).sum())
+        rest = printed.fleet_total("surv", fleet) - weight * costs.sum() / 2
+        has_them |= not abs(rest) < abs(terms[fleet]) / 100
+    return {} if has_them else terms
 
 
 def _parameter(unknowns: Unknowns, kind: str, fleet: int) -> Parameter | None:

@@ -23,6 +23,7 @@ from mse.stock_synthesis.run import SynthesisRun
 from operating_models.age_structured.length_errors import LengthErrors
 
 FILE_NAME = "lengths.csv"
+COLUMNS = "fleet year sample sex part timing sizes_at sample_size length count"
 PARTS = ("all", "discarded", "retained")
 # By Stock Synthesis's code: our name for each row of a sample, and its place in the counts.
 SEX_ROWS = ({"pooled": 0}, {"female": 0}, {"male": 1}, {"female": 0, "male": 1})
@@ -59,8 +60,8 @@ def add_lengths(draft: Draft, curves: Curves, unknowns: Unknowns) -> list[Source
     if not sources:
         return []
     old = reader.old_timings() if (run.report.version or "").startswith("3.24") else None
-    frames = [frame for source in sources for frame in _frames(draft, source, old)]
-    draft.files.contents[FILE_NAME] = frame_to_csv(pd.concat(frames, ignore_index=True))
+    rows = [row for source in sources for row in _rows(draft, source, old)]
+    draft.files.contents[FILE_NAME] = frame_to_csv(pd.DataFrame(rows, columns=COLUMNS.split()))
     draft.raw["data"]["lengths"] = FILE_NAME
     _add_errors(unknowns, sources)
     for source in sources:
@@ -108,8 +109,8 @@ def _add_gear(draft: Draft, curves: Curves, fleet: int, taken: list[str]) -> str
     return own_name
 
 
-def _frames(draft: Draft, source: Source, old: list[float] | None) -> Iterator[pd.DataFrame]:
-    """The rows of each sample and sex."""
+def _rows(draft: Draft, source: Source, old: list[float] | None) -> Iterator[tuple[Any, ...]]:
+    """A row of `COLUMNS` for each sample, sex and bin."""
     run, seen = draft.run, Counter[tuple[int, str]]()
     keeps = run.name(source.fleet) in draft.model.get("discards", {})
     usual = _usual_time(draft, source.name)
@@ -119,20 +120,9 @@ def _frames(draft: Draft, source: Source, old: list[float] | None) -> Iterator[p
         when = _time(run, sample, old)
         timing, sizes_at = (np.nan, np.nan) if when == usual else when or (MID_YEAR, MID_YEAR)
         for sex, row in SEX_ROWS[sample.sex if len(run.sexes) == 2 else 0].items():
-            yield pd.DataFrame(
-                {
-                    "fleet": source.name,
-                    "year": sample.year,
-                    "sample": seen[sample.year, part],
-                    "sex": sex,
-                    "part": part,
-                    "timing": timing,
-                    "sizes_at": sizes_at,
-                    "sample_size": sample.size,
-                    "length": sample.edges,
-                    "count": sample.counts[row],
-                }
-            )
+            labels = (source.name, sample.year, seen[sample.year, part], sex, part)
+            for length, count in zip(sample.edges, sample.counts[row].tolist(), strict=True):
+                yield *labels, timing, sizes_at, sample.size, length, count
 
 
 def _usual_time(draft: Draft, name: str) -> tuple[float, float] | None:

@@ -8,7 +8,9 @@ import pandas as pd
 
 from mse.stock_synthesis.draft import Draft
 from mse.stock_synthesis.fitting.estimator import OTHER_DATA, Refit
+from mse.stock_synthesis.fitting.indices import log_se_terms
 from mse.stock_synthesis.fitting.unknowns import Unknowns
+from mse.stock_synthesis.report_file import numbers
 
 AGREEMENT = 0.05  # In negative log likelihood.
 COLUMNS = ["component", "source", "stock_synthesis", "ours", "difference"]
@@ -67,9 +69,24 @@ def _ours(draft: Draft, refit: Refit) -> dict[Key, float]:
         name = source if component in ("index", EQUILIBRIUM) else ""
         if component != "total":
             totals[component, fleets[source] if component == "lengths" else name] += value
+    for key, term in _left_out(refit.unknowns):
+        if key in totals:
+            totals[key] -= term
     if not refit.unknowns.parameters.were_fitted:  # The run then leaves its priors out.
         totals.pop(("priors", ""), None)
     return dict(totals)
+
+
+def _left_out(unknowns: Unknowns) -> Iterator[tuple[Key, float]]:
+    """The constants that our objective has, and a run with an `sd_offset` of 0 has not."""
+    run, terms = unknowns.run, log_se_terms(unknowns)
+    for fleet, term in terms.items():
+        yield ("index", run.name(fleet)), term
+    if terms and unknowns.table["recruitment_deviations"]:
+        rows = run.recruitment[run.recruitment.era.isin(["Init_age", "Early", "Main"])]
+        shares = numbers(rows.filter(regex="^biasadj")).sum()
+        weight = unknowns.likelihoods.weight("recruitment")
+        yield ("recruitment", ""), weight * shares * np.log(run.parameter("SR_sigmaR"))
 
 
 def _theirs(unknowns: Unknowns) -> Iterator[tuple[Key, float]]:

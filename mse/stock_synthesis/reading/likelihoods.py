@@ -39,6 +39,10 @@ class Likelihoods:
         """Likewise, its component times that lambda. NaN if the report does not give it."""
         return self.fleet_weight(kind, fleet) * self._at(_row_name(kind, "like"), fleet, np.nan)
 
+    def fits(self, kind: str, fleet: int) -> bool:
+        """Whether a fleet has data of some kind, such as `disc`, with any weight."""
+        return bool(np.nan_to_num(self.fleet_total(kind, fleet)))
+
     def size_multiplier(self, kind: str, fleet: int) -> float:
         """The variance adjustment of a fleet's sample sizes."""
         row = "lencomp" if kind == "length" else "generalized_sizecomp"

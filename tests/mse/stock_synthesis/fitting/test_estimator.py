@@ -54,12 +54,13 @@ def test_a_refit_finds_the_runs_estimates_and_their_errors(name):
     ours = estimate.standard_errors().set_index("quantity")
     log_r0 = printed(name, "SR_LN(R0)")
     spawning, spawning_se = map(float, printed(name, f"SSB_{scenario.data.years[-1]}")[:2])
-    assert ours["mode"]["log_r0"] == pytest.approx(float(log_r0[0]), abs=0.02)
+    r0 = ours["mode"]["r0"]
+    assert np.log(r0) == pytest.approx(float(log_r0[0]), abs=0.02)
     assert ours["mode"]["sb"] == pytest.approx(spawning, rel=0.02)
     if name != "na-mako-2025-s1":  # It has the old equilibrium, and no Hessian.
         msy = float(printed(name, "Dead_Catch_MSY")[0])
         assert ours["mode"]["msy"] == pytest.approx(msy, rel=0.02)
-        assert ours.se["log_r0"] == pytest.approx(float(log_r0[8]), rel=0.1)
+        assert ours.se["r0"] / r0 == pytest.approx(float(log_r0[8]), rel=0.1)
         assert ours.se["sb"] == pytest.approx(spawning_se, rel=0.1)
 
 
