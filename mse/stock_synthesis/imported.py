@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from mse.data.files import Files
-from mse.scenario.editing import Raw
+from mse.scenario.editing import Raw, without
 from mse.scenario.loading import Scenario
 from mse.stock_synthesis.conversion import convert
 from mse.stock_synthesis.draft import Draft
@@ -40,6 +40,11 @@ class Imported(NamedTuple):
     def scenario(self) -> Scenario:
         """It, as if it had been saved and then loaded."""
         return Scenario(self.raw, self.raw["name"], Files(Path(), dict(self.files), quiet=True))
+
+
+def without_lengths(raw: Raw) -> Raw:
+    """A scenario's tables, for a check that has no use for its lengths, which are slow to read."""
+    return raw | {"data": without(raw["data"], ["lengths"])}
 
 
 def import_run(path: Path) -> Imported:

@@ -12,7 +12,7 @@ from mse.execution.cluster import Executor
 from mse.execution.progress import progress_bar
 from mse.stock_synthesis.ensemble.folders import MOST_NAMED
 from mse.stock_synthesis.ensemble.members import Member
-from mse.stock_synthesis.imported import Imported, import_run
+from mse.stock_synthesis.imported import Imported, import_run, without_lengths
 from operating_models.common.errors import InputError, InputWarning, warn
 
 FIGURE = re.compile(r"(?<= )-?\d[\d.e+-]*(?!\w)")
@@ -106,7 +106,10 @@ def _require_same_years(runs: Mapping[str, Imported]) -> None:
 
 def _check_units(runs: Mapping[str, Imported]) -> None:
     """A run does not state its unit of weight, so a wrong one shows only in the catch's size."""
-    catch = {name: run.scenario().data.total_catch.mean() for name, run in runs.items()}
+    catch = {
+        name: run._replace(raw=without_lengths(run.raw)).scenario().data.total_catch.mean()
+        for name, run in runs.items()
+    }
     least, most = min(catch, key=catch.__getitem__), max(catch, key=catch.__getitem__)
     if catch[most] > MOST_CATCH_RATIO * catch[least]:
         raise InputError(

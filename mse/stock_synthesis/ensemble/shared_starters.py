@@ -11,6 +11,7 @@ from mse.scenario.editing import Raw, merged, without
 from mse.scenario.loading import Scenario
 from mse.stock_synthesis.ensemble.folders import MOST_NAMED
 from mse.stock_synthesis.fitting.estimator import NAME
+from mse.stock_synthesis.imported import without_lengths
 from mse.stock_synthesis.starters import widened
 from operating_models.common.errors import InputError, warn
 
@@ -62,7 +63,7 @@ def integrated_notes(tables: Mapping[str, Raw], base: str) -> list[str]:
     if unlike := _unlike_base(tables, base):
         done = (
             "The integrated estimator was left out, as the base run's does not apply to the "
-            f"fleets, indices or lengths of {quoted(unlike, MOST_NAMED)}."
+            f"fleets, indices, lengths or curves of {quoted(unlike, MOST_NAMED)}."
         )
     else:
         done = f"The integrated estimator is that of run '{base}', fitted to each run's own data."
@@ -72,12 +73,13 @@ def integrated_notes(tables: Mapping[str, Raw], base: str) -> list[str]:
 def _unlike_base(tables: Mapping[str, Raw], base: str) -> list[str]:
     """The runs to which the integrated estimator of `base` does not apply, or that have none."""
 
-    def layout(raw: Raw) -> tuple[object, ...]:
-        data, gear = raw["data"], raw["operating_model"].get("indices", {})
-        errors = raw["estimators"][NAME].get("length_errors", {})
-        named = {key: set(own) for key, own in errors.items() if isinstance(own, dict)}
-        indices = data.get("indices", {}).get("columns")
-        return data["catch"]["columns"], indices, set(gear), "lengths" in data, named
+    def layout(raw: Raw) -> list[object]:
+        data, model, own = raw["data"], raw["operating_model"], raw["estimators"][NAME]
+        errors = [*own.get("length_errors", {}).values(), own["index_errors"].get("extra_sd")]
+        tables = [model.get("indices"), model.get("discards"), own.get("selectivity"), *errors]
+        names = [set(table) for table in tables if isinstance(table, dict)]
+        columns = [data.get(key, {}).get("columns") for key in ("catch", "indices")]
+        return [*columns, "lengths" in data, *names]
 
     layouts = {
         name: layout(own) for name, own in tables.items() if NAME in own.get("estimators", ())
@@ -129,7 +131,7 @@ def _why_aspm_fails(
 ) -> str:
     """The end of a sentence on the first run that it cannot be fitted to; empty if none."""
     for name, own in tables.items():
-        raw = own | {"estimators": {"aspm": aspm | additions[name]}}
+        raw = without_lengths(own) | {"estimators": {"aspm": aspm | additions[name]}}
         scenario = Scenario(raw, f"run '{name}'", Files(Path(), dict(files)), base=tables[base])
         try:
             estimator = ProcedureBuilder().estimator(scenario, "aspm")
