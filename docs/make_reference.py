@@ -9,20 +9,24 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from estimators import ASPM, SPM, LifeHistory
+from estimators import ASPM, SPM, Integrated, LifeHistory
+from estimators.age_model import settings as fit_settings
 from estimators.catalogue import built_in_estimators
 from estimators.weighting import Weighting
 from mse.data.columns import Column
+from mse.data.lengths.settings import LengthTable
 from mse.data.settings import DataSettings
 from mse.management.procedure import Limits
 from mse.management.rules import RULES
 from mse.scenario import grid, schema
 from mse.scenario.statistics import Objective, Statistic
+from operating_models.age_structured.length_errors import LengthErrors
 from operating_models.age_structured.settings import AgeModelSettings
-from operating_models.common import priors
+from operating_models.common import priors, signed_priors
 from operating_models.common.table_settings import Table
 from operating_models.dynamics.history import Regime
 from operating_models.fishery.implementation import ImplementationSettings
+from operating_models.fishery.length_plans import LengthSampling
 from operating_models.fishery.observation_model import ObservationSettings
 from operating_models.production.settings import (
     DepletionPrior,
@@ -48,6 +52,7 @@ the file. An unknown key is an error. A model parameter is a number, which fixes
 CURVES = (*get_args(selectivity.Form), selectivity.BySex, selectivity.Mirror)
 SHARES = (discards.LogisticShare, discards.ShareAtLength, discards.ShareBySex)
 PRIORS = get_args(get_args(priors.Prior)[0])
+MORE_PRIORS = (signed_priors.Gamma, signed_priors.ScaledBeta, signed_priors.Exponentiated)
 
 # Each part's heading, its class, and the classes whose keys are listed elsewhere.
 Part = tuple[str, type[BaseModel], *tuple[type[BaseModel], ...]]
@@ -55,28 +60,44 @@ SECTIONS: dict[str, tuple[str, list[Part]]] = {
     "Top level": ("", [("", schema.ScenarioSettings)]),
     "Data": (
         "",
-        [("`[data]`", DataSettings), ("A table", Table), ("`[data.weighting]`", Weighting)],
+        [
+            ("`[data]`", DataSettings),
+            ("A table", Table),
+            ("A table of lengths", LengthTable),
+            ("`[data.weighting]`", Weighting),
+        ],
     ),
     "Estimators": (
         'Each is an `[estimators.NAME]` table. For an SPM, `r` and `m` may be `"life-history"`. An '
-        "ASPM takes the keys under [Age-structured models](#age-structured-models), and inherits "
-        "all but `r0` from `[operating_model]`. Any other `type` names a [plug-in](plugins.md).",
+        "ASPM or an [integrated model](integrated.md) takes the keys under "
+        "[Age-structured models](#age-structured-models), and inherits all but `r0` from "
+        "`[operating_model]`. Any other `type` names a [plug-in](plugins.md).",
         [
             ('`type = "spm"`', SPM),
             ("`depletion_prior`", DepletionPrior),
             ("An entry of `status_priors`", StatusPrior),
             ('`type = "aspm"`', ASPM, AgeModelSettings),
+            ('`type = "integrated"`', Integrated, AgeModelSettings),
+            ("`equilibrium.FLEET`", fit_settings.FleetEquilibrium),
+            ("`recruitment_deviations`", fit_settings.Deviations),
+            ("`index_errors`", fit_settings.IndexErrors),
+            ("`length_errors`", LengthErrors),
+            ("`weights`", fit_settings.Weights),
             *(
                 (f'`type = "{name}"`', own)
                 for name, own in built_in_estimators().items()
-                if own not in (SPM, ASPM)
+                if own not in (SPM, ASPM, Integrated)
             ),
             ("`[life_history]`", LifeHistory),
             ("`[assessment]`", schema.AssessmentSettings),
             ("`[projection]`", schema.ProjectionSettings),
         ],
     ),
-    "Priors": ("", [(f'`dist = "{own.model_fields["dist"].default}"`', own) for own in PRIORS]),
+    "Priors": (
+        "`gamma` and `scaled-beta` are for biology, gear and the integrated model. `exp` is for "
+        "that model's `r0`, `q` and `theta`.",
+        [(f'`dist = "{own.model_fields["dist"].default}"`', own) for own in PRIORS + MORE_PRIORS],
+    ),
     "Operating model": (
         "`[operating_model]` takes these keys, and also those of the SPM or those under "
         "[Age-structured models](#age-structured-models).",
@@ -98,6 +119,7 @@ SECTIONS: dict[str, tuple[str, list[Part]]] = {
             ("`regime`", Regime),
             ("`bias_ramp`", model_settings.BiasRamp),
             ("`[observation]`", ObservationSettings),
+            ("`[observation.lengths.SOURCE]`", LengthSampling),
             ("`[implementation]`", ImplementationSettings),
         ],
     ),

@@ -11,7 +11,7 @@ import pytest
 import tomlkit
 
 import mse
-from estimators import ASPM, SPM
+from estimators import ASPM, SPM, Integrated
 from mse.__main__ import main
 from mse.management.rules import RULES
 from mse.scenario.editing import merged
@@ -84,6 +84,8 @@ def test_the_smallest_scenarios_run():
         ("rules-and-statistics.md", 0, "np-mako"),
         ("rules-and-statistics.md", 1, "np-mako"),
         ("from-jabba.md", 0, "np-blue"),
+        ("integrated.md", 0, "np-mako"),
+        ("integrated.md", 1, "np-mako"),
     ],
 )
 def test_a_fragment_is_valid_in_a_bundled_scenario(page, position, base):
@@ -107,7 +109,7 @@ def test_the_scenario_reference_is_current_and_has_every_key():
     script = runpy.run_path(str(ROOT / "docs/make_reference.py"))
     text = script["PAGE"].read_text(encoding="utf-8")
     assert text == script["page"](), "run: python docs/make_reference.py"
-    for model in (ScenarioSettings, SPM, ASPM, *RULES.values()):
+    for model in (ScenarioSettings, SPM, ASPM, Integrated, *RULES.values()):
         schema = model.model_json_schema()
         for table in (schema, *schema.get("$defs", {}).values()):
             for key in table["properties"]:

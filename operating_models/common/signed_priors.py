@@ -72,13 +72,17 @@ class SignedNormal(Settings):
 
 
 class Gamma(Settings):
-    """Gamma, by its mean and SD before any truncation."""
+    """Gamma, by its mean and SD."""
 
     dist: Literal["gamma"] = "gamma"
     mean: Positive
+    """Mean before truncation."""
     sd: Positive
+    """Standard deviation before truncation."""
     low: NonNegative | None = None
+    """Lower limit."""
     high: Positive | None = None
+    """Upper limit."""
 
     @model_validator(mode="after")
     def _has_mass(self) -> Self:
@@ -106,15 +110,20 @@ class Gamma(Settings):
 class ScaledBeta(Settings):
     """A beta between two limits: by its `mean` and `sd`, or symmetric with a `strength`.
 
-    They are Stock Synthesis's full and symmetric betas. A strength of 0 is uniform.
+    They are Stock Synthesis's full and symmetric betas.
     """
 
     dist: Literal["scaled-beta"] = "scaled-beta"
     low: float
+    """Lower limit."""
     high: float
+    """Upper limit."""
     mean: float | None = None
+    """Mean."""
     sd: Positive | None = None
+    """Standard deviation."""
     strength: NonNegative | None = None
+    """In place of `mean` and `sd`: both shapes are 1 more than this, so 0 is uniform."""
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
@@ -166,6 +175,7 @@ class Exponentiated(Settings):
 
     dist: Literal["exp"] = "exp"
     of: SignedPrior
+    """The prior on the logarithm."""
 
     def quantile(self, probability: Array | float) -> Array:
         """The value below which the given share of the prior lies."""
