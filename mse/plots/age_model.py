@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from mse.plots import layout
 from mse.plots.assessment import (
@@ -45,7 +46,7 @@ def plot_curve(
     by = layout.pick(by, rows.by.unique(), f"{quantity} of {name} by")
     rows = rows[rows.by == by]
     ax = layout.axes(ax, by.capitalize(), quantity.capitalize(), name)
-    blocks, lines = rows.first_year.unique().tolist(), {}
+    blocks, lines = rows.first_year.unique().tolist(), dict[str, Line2D]()
     named = blocks if len(blocks) <= MOST_BLOCKS_NAMED else [blocks[0], blocks[-1]]
     for (year, sex), own in rows.groupby(["first_year", "sex"]):
         colour = layout.block_colour(blocks.index(year), len(blocks))
@@ -61,8 +62,16 @@ def plot_curve(
     # With room above the curves for the legend.
     ax.set_ylim(0, max(rows.upper.max(), 1) * (1.05 + 0.15 * np.ceil(len(lines) / 2)))
     if lines:
-        style = {"frameon": False, "fontsize": 7.5, "borderpad": 0, "labelspacing": 0.2}
-        ax.legend(lines.values(), lines, loc="upper left", ncols=2, **style)
+        ax.legend(
+            lines.values(),
+            lines,
+            loc="upper left",
+            ncols=2,
+            frameon=False,
+            fontsize=7.5,
+            borderpad=0,
+            labelspacing=0.2,
+        )
     return ax
 
 

@@ -1,5 +1,7 @@
 """Figures of a fit to lengths. `series` is one in `length_residuals.csv`; by default, the first."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -108,7 +110,7 @@ def plot_lengths_by_year(
             lines.append(np.column_stack([year + reach * own.expected, middles]))
             colours.append(SEX_COLOURS[sex])
     # As outlines, thousands of bins would make a page of many megabytes.
-    style = {"linewidth": 0, "antialiased": False, "rasterized": True}
+    style: dict[str, Any] = {"linewidth": 0, "antialiased": False, "rasterized": True}
     ax.add_collection(PolyCollection(shapes, color=OBSERVED, **style))
     ax.add_collection(LineCollection(lines, colors=colours, linewidth=0.9, rasterized=True))
     if not is_joint:
@@ -138,7 +140,7 @@ def plot_length_residuals(
         rasterized=True,
     )
     keys = {"-2": -2, "+2": 2, f"+{LARGEST_RESIDUAL:g} or more": LARGEST_RESIDUAL}
-    style = {"linestyle": "none", "marker": "o", "markeredgewidth": 0}
+    style: dict[str, Any] = {"linestyle": "none", "marker": "o", "markeredgewidth": 0}
     handles = [
         Line2D([], [], ms=np.sqrt(area * abs(own)), color=MORE if own > 0 else FEWER, **style)
         for own in keys.values()

@@ -214,7 +214,9 @@ def _add_prior_conflicts(page: Page, fit: xr.DataTree) -> None:
     medians = page.tables["summary"].set_index("quantity")["median"]
     for name, draws in priors.items():
         varies = name in medians and np.ptp(draws) > 1e-9 * np.abs(draws).max()
-        if varies and not draws.min() <= medians[name] <= draws.max():
+        # A mode on its prior's limit is just beyond every draw, and has a caution of its own.
+        on_limit = "se" in page.tables["summary"] and f" {name} (" in fit.attrs["cautions"]
+        if varies and not on_limit and not draws.min() <= medians[name] <= draws.max():
             page.answer.append(
                 f"The median of {name}, {number(medians[name])}, lies far outside its prior, whose "
                 f"median is {number(np.median(draws))}. Check that prior and its unit."

@@ -147,7 +147,7 @@ class Approximation:
         values, vectors = np.linalg.eigh(correlation)
         effects = scores @ (vectors * np.sqrt(np.maximum(values, 0.0)) @ vectors.T) * sd
         # An initial F that is well above 0 is normal in its log, like every other F.
-        is_f = [own.name.startswith("initial_f") for own in unknowns.members]
+        is_f = np.array([own.name.startswith("initial_f") for own in unknowns.members], bool)
         in_logs = (self._for_all(is_f & (unknowns.table[:, at.EXPS] == 0), 0) > 0) & (
             self._mode > sd
         )

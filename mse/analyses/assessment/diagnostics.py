@@ -14,7 +14,13 @@ from estimators.aspm.posterior import AspmPosterior
 from estimators.integrated.estimator import Integrated
 from estimators.protocol import Estimate
 from mse.analyses.assessment.age_model.main_fit import is_integrated
-from mse.analyses.assessment.age_model.optima import jitter_table, profile_range, profile_table
+from mse.analyses.assessment.age_model.optima import (
+    aspm_jitter_table,
+    aspm_profile_table,
+    jitter_table,
+    profile_range,
+    profile_table,
+)
 from mse.analyses.assessment.age_model.reduced import as_aspm, has_aspm
 from mse.analyses.assessment.fitting import PlannedFit
 from mse.analyses.assessment.refits import TableRows, aspm, failure, hindcast, mase, mohns_rho, peel
@@ -36,12 +42,11 @@ def diagnostic_tasks(
     given = settings.model_fields_set
     if "peels" in given and len(peels) < settings.peels:
         warn(f"assessment.peels is {settings.peels}, but the data allow only {len(peels)}")
-    if (
-        "jitters" in given
-        and settings.jitters
-        and not isinstance(estimate, AspmEstimate | AgeEstimate)
-    ):
-        warn("assessment.jitters has no effect, as only age-structured models have jittered starts")
+    has_r0 = isinstance(estimate, AspmEstimate | AgeEstimate) and np.ptp(estimate.final.r0) > 0
+    if "jitters" in given and settings.jitters and not has_r0:
+        warn(
+            "assessment.jitters has no effect, as it needs an age-structured model that estimates R0"
+        )
     tasks: list[Task] = [
         partial(refit, planned.estimator, planned.data, planned.seed, years)
         for refit in (peel, hindcast)
@@ -50,17 +55,22 @@ def diagnostic_tasks(
     if isinstance(estimate, AspmEstimate) and np.ptp(estimate.final.r0) > 0:
         tasks.append(partial(_profile, estimate.posterior, estimate.final.r0))
         tasks.append(partial(_jitters, estimate.posterior, settings.jitters, planned.seed))
-    if is_integrated(estimate) and estimate.posterior.r0_column is not None:
-        tasks += _integrated_tasks(planned, estimate, settings.jitters)
+    if isinstance(estimate, AgeEstimate) and estimate.posterior.r0_column is not None:
+        tasks += _age_model_tasks(planned, estimate, settings.jitters)
     return tasks
 
 
-def _integrated_tasks(planned: PlannedFit, estimate: AgeEstimate, jitters: int) -> list[Task]:
+def _age_model_tasks(planned: PlannedFit, estimate: AgeEstimate, jitters: int) -> list[Task]:
     posterior, peak, model = estimate.posterior, estimate.peak, estimate.posterior.settings
     r0 = profile_range(posterior, peak, estimate.final.r0)
-    tasks: list[Task] = [partial(_rows, "profile", partial(profile_table, posterior, peak, r0))]
+    profile, climb = (
+        (profile_table, jitter_table)
+        if is_integrated(estimate)
+        else (aspm_profile_table, aspm_jitter_table)
+    )
+    tasks: list[Task] = [partial(_rows, "profile", partial(profile, posterior, peak, r0))]
     if jitters:
-        climbs = partial(jitter_table, posterior, peak, jitters, planned.seed)
+        climbs = partial(climb, posterior, peak, jitters, planned.seed)
         tasks.append(partial(_rows, "jitter", climbs))
     if isinstance(model, Integrated) and has_aspm(estimate):
         tasks.append(partial(aspm, as_aspm(model, estimate), planned.data, planned.seed))

@@ -33,7 +33,7 @@ def series_names(lengths: Sequence[LengthSeries]) -> list[str]:
     names: list[str] = []
     for own in lengths:
         kin = [other for other in lengths if other.source == own.source]
-        words = [own.part] * any(other.part != own.part for other in kin)
+        words: list[str] = [own.part] * any(other.part != own.part for other in kin)
         words += [SEX_WORDS[own.sexes]] * any(other.sexes != own.sexes for other in kin)
         name = stem = f"{own.source} ({', '.join(words)})" if words else own.source
         count = 1

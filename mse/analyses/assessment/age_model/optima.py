@@ -11,6 +11,7 @@ from operating_models.common.settings import Array
 
 PROFILE_POINTS = 21
 BEYOND_DRAWS = 0.15  # The profile reaches past the draws by this share of their range in log R0.
+LEAST_REACH = 0.05  # In log R0. The draws of a mode that is on a limit have no spread.
 FAR = 30.0  # A position this far out is at any limit of its prior.
 LEAST_CHANGE = 1e-3  # A penalty that changes by less is left out.
 
@@ -21,7 +22,8 @@ def profile_range(posterior: AgePosterior, peak: Peak, draws: Array) -> Array:
     points[[0, 2], posterior.r0_column] += -FAR, FAR
     least, mode, most = np.log(posterior.values(points)[:, posterior.r0_column].clip(1e-300))
     low, high = np.quantile(np.log(draws), [0.001, 0.999])
-    low, high, margin = min(low, mode), max(high, mode), BEYOND_DRAWS * (high - low)
+    low, high = min(low, mode - LEAST_REACH), max(high, mode + LEAST_REACH)
+    margin = BEYOND_DRAWS * (high - low)
     grid = np.linspace(max(low - margin, least), min(high + margin, most), PROFILE_POINTS)
     grid[np.abs(grid - mode).argmin()] = mode
     return np.exp(grid)
@@ -42,9 +44,30 @@ def profile_table(posterior: AgePosterior, peak: Peak, r0: Array) -> pd.DataFram
     return table.iloc[order.argsort(kind="stable")][["component", "source", "r0", "change"]]
 
 
+def aspm_profile_table(posterior: AgePosterior, peak: Peak, r0: Array) -> pd.DataFrame:
+    """`component, r0, change`: the total without the priors, each index, and any deviations."""
+    parts = profiles.r0_profile(posterior, peak, r0)
+    is_recruitment = parts.component.isin(["recruitment", "late recruitment"])
+    indices = parts[parts.component == "index"]
+    chosen = [
+        ("total", parts[~parts.component.isin(["total", "priors"])]),
+        *indices.groupby("source", sort=False),
+    ]
+    if posterior.names[posterior.deviation_columns]:
+        chosen.append(("recruitment deviations", parts[is_recruitment]))
+    sums = [(name, own.groupby("r0").change.sum()) for name, own in chosen]
+    rows = [(name, at, change - own.min()) for name, own in sums for at, change in own.items()]
+    return pd.DataFrame(rows, columns=["component", "r0", "change"])
+
+
+def aspm_jitter_table(posterior: AgePosterior, peak: Peak, count: int, seed: int) -> pd.DataFrame:
+    """`start, initial_r0, r0, objective`."""
+    return profiles.jitter(posterior, peak, count, stream(seed, "jitter"))
+
+
 def jitter_table(posterior: AgePosterior, peak: Peak, count: int, seed: int) -> pd.DataFrame:
-    """`start, initial_r0, r0, objective`, and that objective `above_fit`'s own."""
-    table = profiles.jitter(posterior, peak, count, stream(seed, "jitter"))
+    """The same, with each objective `above_fit`'s own."""
+    table = aspm_jitter_table(posterior, peak, count, seed)
     return table.assign(
         above_fit=table.objective - posterior.components(peak.point).weighted.iloc[-1]
     )
