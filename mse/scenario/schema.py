@@ -41,7 +41,7 @@ class AssessmentSettings(Settings):
     peels: Annotated[int, Field(ge=0, le=30)] = 5
     """Years to peel for the retrospective analysis and the hindcasts."""
     jitters: Annotated[int, Field(ge=0, le=1000)] = 20
-    """Jittered starts for the ASPM."""
+    """Jittered starts, for an age-structured model that estimates R0."""
     fishing_measure: Basis | None = None
     """The fishing ratio for `assess` and `project`. Default: `H`, or `F` if age-structured."""
 

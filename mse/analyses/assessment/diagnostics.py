@@ -44,9 +44,7 @@ def diagnostic_tasks(
         warn(f"assessment.peels is {settings.peels}, but the data allow only {len(peels)}")
     has_r0 = isinstance(estimate, AspmEstimate | AgeEstimate) and np.ptp(estimate.final.r0) > 0
     if "jitters" in given and settings.jitters and not has_r0:
-        warn(
-            "assessment.jitters has no effect, as it needs an age-structured model that estimates R0"
-        )
+        warn("assessment.jitters has no effect, as it needs an age-structured fit of R0")
     tasks: list[Task] = [
         partial(refit, planned.estimator, planned.data, planned.seed, years)
         for refit in (peel, hindcast)
