@@ -6,7 +6,7 @@ R0 leads, and then the standard normal scores of the recruitment deviations.
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, partial
+from functools import cache
 from types import ModuleType
 from typing import NamedTuple, Self
 
@@ -21,7 +21,7 @@ from estimators.age_model.layout.samples import sample_bins, sample_sizes
 from estimators.age_model.layout.stock import StockLayout, stock_layout
 from estimators.age_model.layout.target import TargetBuilder
 from estimators.age_model.settings import AgeFitSettings
-from estimators.sampling.hmc import Transitions, blocks, rows
+from estimators.sampling.hmc import blocks, rows
 from estimators.sampling.walls import Walls
 from operating_models.age_structured.history import AgeHistory
 from operating_models.age_structured.timeline import build_timeline
@@ -67,11 +67,17 @@ class Histories(NamedTuple):
     mortality: Array  # (era, cell)
     rows: Array  # (recipe, cell)
     totals: Array  # (row of `Work.totals`,)
+    costs: Array  # (cost,) as in `Work`, but none for the lengths
 
     @property
     def infeasibility(self) -> Array:
         """Above 0 if the history cannot take the catch."""
         return self.totals[:, at.INFEASIBILITY]
+
+    @property
+    def log_depletion(self) -> Array:
+        """Of spawning output in the last catch year."""
+        return self.totals[:, at.LOG_DEPLETION]
 
     def select(self, draws: Array) -> "Histories":
         """Some of them."""
@@ -162,13 +168,11 @@ class AgePosterior:
             multipliers=multipliers,
         )
 
-    def with_walls(self, walls: Walls, shortfall_factor: float = 1.0) -> Self:
-        """The posterior with a penalty on depletion outside a range, and on catch not taken."""
+    def with_walls(self, walls: Walls) -> Self:
+        """The posterior with a penalty on depletion outside a range."""
         twin, work = copy.copy(self), self.target.work
-        weights = work.weights.copy()
-        weights[at.SHORTFALL] = self.costs[at.SHORTFALL].weight * shortfall_factor**2
         limits = np.array([walls.low, walls.high, walls.softness])
-        twin.target = self.target._replace(work=work._replace(walls=limits, weights=weights))
+        twin.target = self.target._replace(work=work._replace(walls=limits))
         return twin
 
     def values(self, points: Array) -> Array:
@@ -208,24 +212,44 @@ class AgePosterior:
         self._switch(jacobian, *[at.WITH_GRADIENT] * gradient)
         return self._run(self.target, points)
 
-    def transitions(self) -> Transitions:
-        """Compiled HMC on this posterior."""
-        return partial(_transitions, self)
+    def weigh(self, points: Array) -> Evaluation:
+        """What a sampler needs of `evaluate`, with no gradient, and with F solved less finely."""
+        self._switch(1.0, at.ROUGH)
+        return self._run(self.target, points)
+
+    def weigh_histories(self, points: Array) -> tuple[Array, Histories]:
+        """The log density as in `weigh`, and the histories. Only lengths need a second pass."""
+        found = self.histories(points, rough=True)
+        if self.data.lengths:
+            return self.weigh(points).density, found
+        weights = self.target.work.weights
+        with np.errstate(all="ignore"):
+            density = -found.costs[:, weights != 0] @ weights[weights != 0]
+        return np.where(np.isnan(density), -np.inf, density), found
+
+    def to_sample(self) -> at.Target:
+        """The kernels' arguments, switched to the density and gradient that a sampler needs."""
+        self._switch(1.0, at.WITH_GRADIENT, at.ROUGH)
+        return self.target
 
     def _collect(
-        self, target: at.Target, points: Array, read: Callable[[at.Work], Sequence[Array]]
+        self,
+        target: at.Target,
+        points: Array,
+        read: Callable[[at.Work], Sequence[Array]],
+        *more: int,
     ) -> list[Array]:
         """Evaluate eight points at a time, and keep what `read` takes from the workspace."""
-        self._switch(0.0, at.WITH_REPORT)
+        self._switch(1.0, at.WITH_REPORT, *more)
         parts = []
         for first in range(0, len(points), at.LANES):
             self._run(target, points[first : first + at.LANES])
             parts.append([values.copy() for values in read(target.work)])
         return [_by_point(own)[: len(points)] for own in zip(*parts, strict=True)]
 
-    def histories(self, points: Array) -> Histories:
-        """Replay the catch at each point."""
-        found = self._histories(self.target, points)
+    def histories(self, points: Array, *, rough: bool = False) -> Histories:
+        """Replay the catch at each point; if `rough`, with F solved as in `weigh`."""
+        found = self._histories(self.target, points, *[at.ROUGH] * rough)
         found.abundance[...] *= self.stock.index_catchability[self.target.fishery.eras]
         return found
 
@@ -233,7 +257,7 @@ class AgePosterior:
         """Only each point's values, births, M and gear. The other fields are of no use."""
         return self._histories(self._unfished_year, points)
 
-    def _histories(self, target: at.Target, points: Array) -> Histories:
+    def _histories(self, target: at.Target, points: Array, *switches: int) -> Histories:
         def read(work: at.Work) -> Histories:
             return Histories(
                 annual=target.report.annual,
@@ -247,9 +271,10 @@ class AgePosterior:
                 mortality=work.mortality,
                 rows=work.rows[target.gear.recipes[:, at.ROW]],
                 totals=work.totals,
+                costs=work.costs,
             )
 
-        return Histories(*self._collect(target, points, read))
+        return Histories(*self._collect(target, points, read, *switches))
 
     @property
     def _unfished_year(self) -> at.Target:
@@ -342,11 +367,6 @@ COMPONENTS = (
     "soft bounds",
     "catch not taken",
 )
-
-
-def _transitions(posterior: AgePosterior, *arguments: object) -> float:
-    posterior._switch(1.0, at.WITH_GRADIENT)
-    return float(_kernel().transitions(posterior.target, *arguments))
 
 
 def _padded(values: Array) -> Array:

@@ -114,6 +114,14 @@ class AgeFitSettings(AgeModelSettings):
     conventions: Literal["plain", "stock-synthesis"] = "plain"
     """`"stock-synthesis"` adds that program's small terms, so that the objectives agree."""
 
+    @classmethod
+    def like(cls, settings: AgeModelSettings, **more: object) -> Self:
+        """The model that other settings describe, with `more` keys that are already checked."""
+        shared = {key: getattr(settings, key) for key in AgeModelSettings.model_fields}
+        twin = cls.model_construct(None, **shared | more)
+        twin._written, twin._central = settings.written_tables, settings.central_tables
+        return twin
+
     @model_validator(mode="after")
     def _has_one_equilibrium(self) -> Self:
         given = (self.initial_f, self.initial_catch, self.initial_fleets)

@@ -10,6 +10,7 @@ from estimators.age_model.estimate import AgeEstimate
 from estimators.age_model.modes.francis import reweighted, weighted_sources
 from estimators.age_model.modes.peaks import find_mode
 from estimators.age_model.posterior import AgePosterior
+from estimators.age_model.samplers.sampling import sampled_estimate
 from estimators.age_model.settings import AgeFitSettings
 from estimators.integrated.laplace_fit import laplace_fit
 from estimators.protocol import FitOptions
@@ -51,8 +52,12 @@ class Integrated(AgeFitSettings):
     def fit(self, data: Observations, options: FitOptions) -> AgeEstimate:
         """Draw from the posterior."""
         posterior = self.posterior(data)
+        if self.method == "mcmc" and not weighted_sources(posterior):
+            return sampled_estimate(posterior, options)
         peak = find_mode(posterior, options.rng, harder=options.retry)
         posterior, peak, notes = reweighted(posterior, peak)
+        if self.method == "mcmc":  # Francis's weights are those at the mode.
+            return sampled_estimate(posterior, options, peak, notes)
         return laplace_fit(posterior, peak, options, tuple(notes))
 
 

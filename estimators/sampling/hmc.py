@@ -71,7 +71,7 @@ class Normal(NamedTuple):
 
 
 # Called with the start (block, dimension, lane) and the metric's covariance. It fills in the
-# trace, and returns the step size reached. See `array_transitions` and `hmc_kernel`.
+# trace, and returns the step size reached. See `hmc_kernel`.
 Transitions = Callable[[Array, Array, Schedule, Noise, Trace], float]
 
 
@@ -94,44 +94,6 @@ def rows(values: Array) -> Array:
 def blocks(positions: Array, width: int = 8) -> Array:
     """From a row for each chain to (block, dimension, lane)."""
     return np.ascontiguousarray(positions.reshape(-1, width, positions.shape[1]).swapaxes(1, 2))
-
-
-def array_transitions(
-    log_density: Callable[[Array], tuple[Array, Array]],
-    start: Array,
-    covariance: Array,
-    schedule: Schedule,
-    noise: Noise,
-    trace: Trace,
-) -> float:
-    """The transitions of `hmc_kernel` in NumPy, for a density whose own cost dwarfs Python's.
-
-    `log_density` takes positions (chain, dimension), and returns the log density (chain,) and its
-    gradient (chain, dimension).
-    """
-    step_size, lanes = schedule.step_size, start.shape[2]
-    position, covariance = rows(start), covariance[: start.shape[1]]
-    density, gradient = log_density(position)
-    for n, duration in enumerate(noise.durations):
-        step, first = step_size * noise.jitter[n].reshape(-1, 1), rows(noise.momenta[n])
-        trial, momentum, proposed, slope = position, first, density, gradient
-        with np.errstate(all="ignore"):  # A divergence is rejected below, whatever it overflows.
-            for _ in range(min(math.ceil(duration / step_size), schedule.most_steps)):
-                momentum = momentum + 0.5 * step * slope
-                trial = trial + step * (momentum @ covariance)
-                lost = ~(np.abs(trial) < 50).all(axis=1, keepdims=True)
-                proposed, slope = log_density(np.where(lost, position, trial))
-                momentum = np.where(lost, np.nan, momentum + 0.5 * step * slope)
-            kinetic_gain = 0.5 * ((momentum + first) @ covariance * (momentum - first)).sum(axis=1)
-            error = np.nan_to_num(kinetic_gain + density - proposed, nan=np.inf, neginf=np.inf)
-        accepted = error < -noise.log_uniform[n].ravel()
-        density = np.where(accepted, proposed, density)
-        position, gradient = np.where(accepted[:, None], [trial, slope], [position, gradient])
-        trace.positions[n], trace.gradients[n] = blocks(position, lanes), blocks(gradient, lanes)
-        trace.energy_errors[n] = error.reshape(-1, lanes)
-        excess = np.exp(-error.clip(0)).mean() - schedule.acceptance
-        step_size *= math.exp(schedule.gain * excess / math.sqrt(n + 1))
-    return step_size
 
 
 class Sampler:

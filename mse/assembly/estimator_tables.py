@@ -23,6 +23,8 @@ def completed_table(scenario: Scenario, name: str) -> Raw:
         if model.get("type") != "surplus-production":
             start = {"initial_f", "initial_catch"}
             keys = set(AgeModelSettings.model_fields) - {"r0"}
+            if table["type"] == "integrated":
+                keys.add("length_errors")
             if "equilibrium" in table:
                 keys -= {*start, "initial_fleets"}
             elif start & table.keys():

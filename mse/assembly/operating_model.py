@@ -148,12 +148,23 @@ def _build(scenario: Scenario, name: str, data: Observations) -> UnconditionedMo
         fleet_multipliers=multipliers if multipliers.shape[1] > 1 and not by_effort else None,
     )
     unconditioned = UnconditionedModel(model, settings, deviations)
+    if unconditioned.estimated:
+        unconditioned = replace(unconditioned, model=_with_initial_fleets(model))
     in_past = settings.regime is not None and settings.regime.year <= data.years[-1]
     if in_past and unconditioned.is_fitted and not isinstance(settings, AgeStructured):
         raise InputError(
             "a production model fitted to indices can change regime only in the future"
         )
     return unconditioned
+
+
+def _with_initial_fleets(model: OperatingModel) -> OperatingModel:
+    """The default shares of initial F depend on the gear. A fit holds them, so every draw must."""
+    history = model.history
+    assert isinstance(history, AgeHistory)
+    shares = dict(zip(history.fleets, history.initial_rates.tolist(), strict=True))
+    settings = history.settings.model_copy(update={"initial_fleets": shares})
+    return replace(model, history=replace(history, settings=settings))
 
 
 def _require_one_account_of_discards(

@@ -24,7 +24,7 @@ def audit_model(scenario: Scenario, unconditioned: UnconditionedModel, end: int)
     yield from _catch_periods(unconditioned)
     if not unconditioned.is_fitted:
         yield from without_effect(settings, WHERE, "conditioning_ess", _why_unfitted(unconditioned))
-    elif unconditioned.model.parameters:
+    elif unconditioned.has_own_values:
         cause = "each replicate draws its own biology or gear, and so has a fit of its own"
         yield from without_effect(settings, WHERE, "conditioning_ess", cause)
     if isinstance(settings, AgeStructured):
@@ -37,6 +37,8 @@ def audit_model(scenario: Scenario, unconditioned: UnconditionedModel, end: int)
 def _why_unfitted(unconditioned: UnconditionedModel) -> str:
     if unconditioned.model.history.by_effort:
         cause = "it is simulated from effort"
+    elif unconditioned.has_lengths:
+        cause = "nothing in it is uncertain"
     elif not unconditioned.settings.fit_indices:
         cause = "fit_indices is false"
     elif not len(unconditioned.model.observation_model.real.observed.rows):
@@ -136,6 +138,11 @@ def _age_structured(
     if not unconditioned.is_fitted and not heirs:
         yield from without_effect(settings, WHERE, "fixed_sd", _why_unfitted(unconditioned))
     data = unconditioned.model.observation_model.real
+    kinds = {own.get("type") for own in scenario.settings.estimators.values()}
+    if not (unconditioned.is_fitted and unconditioned.has_lengths) and "integrated" not in kinds:
+        yield from without_effect(
+            settings, WHERE, "length_errors", "the past is not fitted to real lengths"
+        )
     for name in unused_curves(settings, data):
         # An unused curve is harmless, unless it is named after a fleet or an index.
         if name in (*data.fleets, *data.index_names) and repr(name) not in repr(heirs):

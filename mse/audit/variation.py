@@ -43,15 +43,13 @@ def audit_variation(scenario: Scenario, unconditioned: UnconditionedModel, end: 
 
 def _priors(unconditioned: UnconditionedModel) -> Findings:
     model = unconditioned.model
-    could_fit = unconditioned.settings.fit_indices and len(
-        model.observation_model.real.observed.rows
-    )
-    if model.parameters and could_fit and not unconditioned.has_unknowns:
+    ignored = "indices" if unconditioned.has_indices else "lengths" * unconditioned.has_lengths
+    if model.parameters and ignored and not unconditioned.is_fitted:
         yield Finding(
             f"{WHERE}.r0",
             "is fixed while each replicate draws its own biology or gear, so the replicates' pasts "
-            "are not fitted to the indices and may contradict them. Give r0 a prior, or add "
-            "fit_indices = false if that is meant",
+            f"are not fitted to the {ignored} and may contradict them. Give r0 a prior, or add "
+            f"fit_{ignored} = false if that is meant",
             is_trap=True,
         )
 

@@ -1,25 +1,33 @@
-"""One fit of an operating model to the real indices, and which of its histories can be used."""
+"""One fit of an operating model to the real data, and which of its histories can be used."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from estimators.aspm.depletion_range import sample_in_range
-from estimators.aspm.posterior import DEVIATION_SCORES, INITIAL_SCORE, AspmPosterior, limits_reached
-from estimators.aspm.sampling import sample
+from estimators.age_model.modes.francis import reweighted, weighted_sources
+from estimators.age_model.modes.peaks import find_mode
+from estimators.age_model.posterior import AgePosterior
+from estimators.age_model.samplers.sampling import sample
+from estimators.age_model.settings import AgeFitSettings
+from estimators.diagnostics.prior_limits import pressed_limits
 from estimators.protocol import Convergence, FitOptions, rival_probability
 from estimators.sampling import convergence
 from estimators.sampling.walls import Walls
 from estimators.spm.estimator import fit_spm
 from operating_models.age_structured.history import AgeHistory
+from operating_models.age_structured.length_errors import LengthErrors
+from operating_models.common.errors import warn
 from operating_models.common.settings import Array
+from operating_models.common.variation import dotted
 from operating_models.dynamics.history import History
 from operating_models.dynamics.trajectory import SB, F
 from operating_models.fishery.observations import Observations
 from operating_models.truth.settings import AgeStructured, SurplusProduction
 
-# By name: the unknowns (draw,) of a `History`, and its `deviations` (draw, year).
+# By name: the unknowns (draw,) of a `History`, its `deviations` (draw, year), and any
+# `values` (draw, prior) of the biology and the gear.
 Draws = dict[str, Array]
 NEARLY_ALL = 0.9  # Chains that keep this share of their draws keep as much of their ESS.
 
@@ -32,22 +40,34 @@ class FinalStates(NamedTuple):
     depletion: Array  # SB/SB0
     f: Array
 
+    @classmethod
+    def of(
+        cls, feasible: Array, depletion: Array, annual: Array, allowed: list[float] | None
+    ) -> "FinalStates":
+        """Judge histories (draw, year, column) against a range of depletion, if there is one."""
+        low, high = allowed or (-np.inf, np.inf)
+        usable = feasible & (depletion >= low) & (depletion <= high)
+        return cls(feasible, usable, depletion, annual[:, -1, F].copy())
+
 
 def final_states(
     history: History, draws: Draws, depletion_range: list[float] | None
 ) -> FinalStates:
     """Replay the draws with the operating model's own dynamics."""
     replay = history.replay(draws, np.pad(draws["deviations"], ((0, 0), (0, 1))), fleet_years=0)
-    feasible, last = replay.infeasibility == 0, replay.path.annual[:, -1]
+    feasible, annual = replay.infeasibility == 0, replay.path.annual
     unfished = (
         draws["r0"] * history.stock.unfished_spawning
         if isinstance(history, AgeHistory)
         else draws["K"]
     )
-    depletion = last[:, SB] / unfished
-    low, high = depletion_range or (-np.inf, np.inf)
-    usable = feasible & (depletion >= low) & (depletion <= high)
-    return FinalStates(feasible, usable, depletion, last[:, F].copy())
+    return FinalStates.of(feasible, annual[:, -1, SB] / unfished, annual, depletion_range)
+
+
+def fit_settings(settings: AgeStructured, data: Observations) -> AgeFitSettings:
+    """An operating model as the integrated model that is fitted to these data."""
+    errors = settings.length_errors if data.lengths else LengthErrors()
+    return AgeFitSettings.like(settings, length_errors=errors)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -99,39 +119,68 @@ class HistoryFitter:
         """Sample the posterior, with depletion held between walls if there are any."""
         options = FitOptions(rng=rng, ess=ess, max_rhat=1.05)
         if isinstance(self.settings, AgeStructured):
-            return self._fit_aspm(self.settings, options, walls)
+            return self._fit_age_model(self.settings, options, walls)
         return self._fit_spm(self.settings, options, walls)
 
-    def _fit_aspm(
+    @cached_property
+    def posterior(self) -> AgePosterior:
+        """That of an age-structured model, with any Francis weights as they are at its mode."""
+        assert isinstance(self.settings, AgeStructured) and isinstance(self.history, AgeHistory)
+        posterior = AgePosterior(
+            fit_settings(self.settings, self.data),
+            self.data,
+            history=self.history,
+            fixed_deviations=self.deviations,
+        )
+        if not weighted_sources(posterior):
+            return posterior
+        weighted = reweighted(posterior, find_mode(posterior, np.random.default_rng(0)))
+        for caution in weighted.cautions:
+            warn(f"operating_model.length_errors: {caution}")
+        return weighted.posterior
+
+    def _fit_age_model(
         self, settings: AgeStructured, options: FitOptions, walls: Walls | None
     ) -> ConditioningFit:
-        assert isinstance(self.history, AgeHistory)
-        estimated = self.deviations is None and settings.recruitment.sd > 0
-        posterior = AspmPosterior(settings, self.history, self.data, estimated, self.deviations)
-        if walls:
-            drawn, walls = sample_in_range(posterior, walls, options)
-        else:
-            drawn = sample(posterior, options)
+        posterior = self.posterior
+        drawn = sample(posterior, options, walls)
         # Chains are kept whole, so that their ESS can be found once some draws are dropped.
-        histories, chains = drawn.histories, drawn.chains
-        rows = np.arange(len(histories.scores)) if chains else drawn.chosen
+        rows = np.arange(len(drawn.points)) if drawn.chains else drawn.chosen
+        points, histories = drawn.points[rows], drawn.histories.select(rows)
+        values = dict(zip(posterior.names, posterior.values(points).T, strict=True))
+        scores, each = points[:, posterior.deviation_columns], np.ones(len(rows))
+        deviations = (
+            np.zeros(len(self.history.years)) if self.deviations is None else self.deviations
+        )
+        initial = "initial_catch" if settings.initial_catch else "initial_f"
         draws = {
-            "r0": histories.replay.population.r0[rows],
-            "initial": settings.initial_fishing(histories.scores[rows, INITIAL_SCORE]),
-            "deviations": histories.deviations[rows % len(histories.deviations), :-1],
+            "r0": each * values.get("r0", settings.r0),
+            "initial": each * values.get(initial, getattr(settings, initial) or 0.0),
+            "deviations": settings.recruitment.deviations(scores)
+            if scores.size
+            else np.outer(each, deviations),
         }
-        ends = final_states(self.history, draws, settings.depletion)
-        r0, initial = draws["r0"][ends.usable], draws["initial"][ends.usable]
+        if settings.priors:  # The replay of each is checked when a replicate takes it.
+            draws["values"] = np.transpose([values[dotted(place)] for place in settings.priors])
+            feasible, depletion = histories.infeasibility == 0, np.exp(histories.log_depletion)
+            ends = FinalStates.of(feasible, depletion, histories.annual, settings.depletion)
+        else:
+            ends = final_states(self.history, draws, settings.depletion)
+        limits = [
+            pressed_limits(own.name, values[own.name][ends.usable], own.prior)
+            for own in posterior.unknowns.members
+            if ends.usable.any()
+        ]
         return ConditioningFit(
             draws=draws,
             ends=ends,
             convergence=drawn.convergence,
             walls=walls,
             proposed=drawn.proposed,
-            rejected=0 if chains else drawn.rejected,
-            squared_errors=(histories.scores[rows, DEVIATION_SCORES] ** 2).sum(axis=1),
-            by_chain=rows.reshape(-1, chains).T if chains else None,
-            limits_reached=len(limits_reached(settings, r0, initial)) if len(r0) else 0,
+            rejected=drawn.rejected,
+            squared_errors=(scores**2).sum(axis=1),
+            by_chain=rows.reshape(drawn.chains, -1) if drawn.chains else None,
+            limits_reached=sum(map(len, limits)),
         )
 
     def _fit_spm(

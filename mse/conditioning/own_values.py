@@ -1,7 +1,9 @@
 """Conditioning where numbers of the biology or the gear are priors.
 
-Each replicate draws its own values, and is then conditioned on them alone, as a cell of a grid is.
-So the indices set its scale and its recruitments, but do not move those values from their priors.
+Where there are lengths, the fit estimates those that it can. Each replicate draws its own values of
+the others, and is then conditioned on them alone, as a cell of a grid is. So the data set its scale
+and its recruitments, but do not move those values from their priors.
+
 Values that are impossible, or under which no past can be found, are drawn again and counted.
 """
 
@@ -11,15 +13,15 @@ import numpy as np
 
 from estimators.protocol import FitError
 from estimators.sampling.convergence import LEAST_ESS
-from mse.conditioning.fits import Draws
+from mse.conditioning.fits import Draws, final_states
 from mse.conditioning.from_priors import try_history
-from mse.conditioning.pool import fill_pool
+from mse.conditioning.pool import cannot_take_catch, fill_pool
 from mse.conditioning.unconditioned import UnconditionedModel
 from operating_models.age_structured.history import AgeHistory
 from operating_models.common.errors import InputError
 from operating_models.common.random_streams import stream
 from operating_models.common.settings import Array
-from operating_models.common.variation import dotted
+from operating_models.common.variation import Place, dotted
 from operating_models.truth.settings import AgeStructured
 
 # How often one replicate may draw again, which is less where each try costs more.
@@ -34,13 +36,14 @@ def with_own_values(unconditioned: UnconditionedModel, seed: int, number: int) -
     assert isinstance(settings, AgeStructured)
     # Each prior has a stream of its own, so that adding one does not change the others' draws.
     priors = [
-        (prior, stream(seed, name, number, "value", dotted(place)))
+        (place, prior, stream(seed, name, number, "value", dotted(place)))
         for place, prior in settings.priors.items()
+        if place not in unconditioned.estimated
     ]
     rng, is_fitted = stream(seed, name, number, "history"), unconditioned.is_fitted
     impossible = without_past = 0
     while True:
-        values = np.array([prior.quantile(own.random()) for prior, own in priors])
+        values = {place: float(prior.quantile(own.random())) for place, prior, own in priors}
         try:
             own_model = _with_values(unconditioned, values)
         except InputError as error:
@@ -57,20 +60,54 @@ def with_own_values(unconditioned: UnconditionedModel, seed: int, number: int) -
             continue
         if without_past:  # The mean over replicates is then that of each one's first set of values.
             draw["conditioning_range_probability"] *= 0
-        return draw | {
-            "values": values[None],
-            "values_impossible": np.array([impossible]),
-            "values_without_past": np.array([without_past]),
-            "fitted_separately": np.array([is_fitted]),
-        }
+        if unconditioned.estimated:
+            values |= zip(unconditioned.estimated, draw["values"][0], strict=True)
+            impossible += draw["values_impossible"][0]
+            without_past += draw["values_without_past"][0]
+        in_order = np.array([values[place] for place in settings.priors])
+        return draw | _record(unconditioned, in_order, impossible, without_past)
+
+
+def from_pool(unconditioned: UnconditionedModel, pool: Draws, rng: np.random.Generator) -> Draws:
+    """One row of a pool that has estimated all the `values`, and that the model itself accepts."""
+    impossible = without_past = 0
+    while without_past < MOST_WITHOUT_PAST:
+        pick = rng.integers(len(pool["values"]))
+        draw = {key: values[[pick]] for key, values in pool.items()}
+        try:
+            history = unconditioned.model.with_values(draw["values"][0]).history
+        except InputError as error:
+            if (impossible := impossible + 1) == MOST_IMPOSSIBLE:
+                raise _gave_up(f"{impossible} draws from its fit were impossible", error) from None
+            continue
+        if final_states(history, draw, unconditioned.settings.depletion).usable[0]:
+            return draw | _record(unconditioned, draw["values"][0], impossible, without_past)
+        without_past += 1
+    raise cannot_take_catch(without_past)
+
+
+def _record(
+    unconditioned: UnconditionedModel, values: Array, impossible: int, without_past: int
+) -> Draws:
+    """A replicate's values, and how they were come by."""
+    estimated = [*map(dotted, unconditioned.estimated)]
+    return {
+        "values": values[None],
+        "values_estimated": np.isin(unconditioned.model.parameters, estimated)[None],
+        "values_impossible": np.array([impossible]),
+        "values_without_past": np.array([without_past]),
+        "fitted_separately": np.array([unconditioned.is_fitted and unconditioned.has_own_values]),
+    }
 
 
 def _gave_up(problem: str, last: Exception) -> InputError:
     return InputError(f"{problem}. With the last, {last}")
 
 
-def _with_values(unconditioned: UnconditionedModel, values: Array) -> UnconditionedModel:
-    model = unconditioned.model.with_values(values)
+def _with_values(
+    unconditioned: UnconditionedModel, values: dict[Place, float]
+) -> UnconditionedModel:
+    model = unconditioned.model.with_some(values)
     assert isinstance(model.history, AgeHistory)
     assert isinstance(model.history.settings, AgeStructured)
     return replace(unconditioned, model=model, settings=model.history.settings)
@@ -82,5 +119,7 @@ def _fitted(unconditioned: UnconditionedModel, rng: np.random.Generator) -> Draw
     pool, record = fill_pool(replace(unconditioned, settings=settings).fitter(), rng)
     # No other replicate shares this pool, so its size adds nothing to the Monte Carlo error.
     record = record._replace(conditioning_ess=np.nan, conditioning_ess_wanted=np.nan)
+    if unconditioned.estimated:
+        return from_pool(unconditioned, pool, rng) | record.repeated(1)
     pick = rng.integers(len(pool["deviations"]))
     return {key: values[[pick]] for key, values in pool.items()} | record.repeated(1)

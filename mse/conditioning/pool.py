@@ -17,7 +17,6 @@ from estimators.sampling.walls import Walls
 from mse.conditioning.fits import ConditioningFit, Draws, HistoryFitter
 from operating_models.common.errors import InputError
 from operating_models.common.settings import Array
-from operating_models.truth.settings import AgeStructured
 
 ENOUGH_IN_RANGE = 0.25  # With this share of draws in range, longer chains beat harder walls.
 MOST_WALLED_FITS = 5
@@ -39,6 +38,8 @@ class ConditioningRecord(NamedTuple):
     conditioning_range_probability: float = np.nan
     conditioning_rival_probability: float = np.nan
     conditioning_limits_reached: float = np.nan
+    conditioning_index_values: int = 0
+    conditioning_length_samples: int = 0
 
     def repeated(self, count: int) -> Draws:
         """The fields as arrays, to go beside that many draws."""
@@ -82,13 +83,13 @@ def fill_pool(fitter: HistoryFitter, rng: np.random.Generator) -> tuple[Draws, C
     feasible, usable, converged = free.ends.feasible, free.ends.usable, free.convergence.converged
     is_cut = (usable != feasible).any()
     if not converged and not is_cut:  # A range might cut off whatever troubled the fit.
-        raise _not_converged(free)
+        raise _not_converged(fitter, free)
     if not feasible.any():
         raise cannot_take_catch(len(feasible))
     parts, share = [MeasuredFit.of(free)] if converged else [], usable.sum() / feasible.sum()
     if not parts or (parts[0].ess < wanted and not usable.all()):
-        # The ASPM's walls cost nothing, and its longer runs hold few more distinct draws.
-        prefer_walls = share < ENOUGH_IN_RANGE or isinstance(fitter.settings, AgeStructured)
+        # Walls cost weighted draws nothing, and their longer runs hold few more distinct draws.
+        prefer_walls = share < ENOUGH_IN_RANGE or free.by_chain is None
         if is_cut and (prefer_walls or not parts):
             parts = [_between_walls(fitter, free, parts, rng)]
         _top_up(fitter, parts, rng)
@@ -108,14 +109,22 @@ def fill_pool(fitter: HistoryFitter, rng: np.random.Generator) -> tuple[Draws, C
         conditioning_range_probability=share if depletion else np.nan,
         conditioning_rival_probability=largest.rival_probability,
         conditioning_limits_reached=largest.limits_reached,
+        conditioning_index_values=len(fitter.data.observed.rows),
+        conditioning_length_samples=sum(len(series.years) for series in fitter.data.lengths),
     )
 
 
-def _not_converged(fit: ConditioningFit) -> InputError:
+def _not_converged(fitter: HistoryFitter, fit: ConditioningFit) -> InputError:
     if fit.walls:
         return InputError(
             f"its fit within the depletion range did not converge ({fit.convergence.problem}). "
             "Widen the range, or check that the catch and the indices allow it"
+        )
+    if fitter.data.lengths:
+        return InputError(
+            f"its fit to the lengths did not converge ({fit.convergence.problem}). Narrow the "
+            "priors that the lengths say little about, lower their weight in length_errors, or "
+            "set fit_lengths = false"
         )
     return InputError(
         f"its fit to the indices did not converge ({fit.convergence.problem}). Indices that "
@@ -158,7 +167,7 @@ def _between_walls(
     best = max(parts, key=lambda part: part.ess, default=None)
     if best is None or not best.ess:
         if hopeful := [fit for fit in (free, *failed) if fit.ends.usable.any()]:
-            raise _not_converged(hopeful[-1])
+            raise _not_converged(fitter, hopeful[-1])
         raise cannot_reach_range(depletion, reached)
     strain = best.fit.squared_errors[best.fit.ends.usable].mean() - free.squared_errors.mean()
     if strain > MOST_STRAIN:

@@ -1,13 +1,16 @@
 """An operating model before conditioning: what is unknown about its past, and what to fit."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from mse.conditioning.fits import HistoryFitter
+from estimators.age_model.posterior import not_estimable
+from mse.conditioning.fits import HistoryFitter, fit_settings
 from operating_models.common.errors import InputError
 from operating_models.common.priors import Distribution
 from operating_models.common.settings import Array
+from operating_models.common.variation import Place
 from operating_models.fishery.observations import Observations
 from operating_models.truth.model import OperatingModel
 from operating_models.truth.settings import AgeStructured, SurplusProduction
@@ -36,14 +39,40 @@ class UnconditionedModel:
         return noisy or any(isinstance(own, Distribution) for own in parameters)
 
     @property
+    def has_indices(self) -> bool:
+        """Whether there are real indices that a fit may use."""
+        is_real = bool(np.isfinite(self.model.observation_model.real.indices).any())
+        return is_real and self.settings.fit_indices and not self.model.history.by_effort
+
+    @property
+    def has_lengths(self) -> bool:
+        """Whether there are real lengths that a fit may use."""
+        may_fit = isinstance(self.settings, AgeStructured) and self.settings.fit_lengths
+        is_real = bool(self.model.observation_model.real.lengths)
+        return may_fit and is_real and not self.model.history.by_effort
+
+    @cached_property
+    def estimated(self) -> list[Place]:
+        """The priors on biology and gear that are estimated, as they can be only from lengths."""
+        settings, data = self.settings, self.model.observation_model.real
+        if not (isinstance(settings, AgeStructured) and self.has_lengths and settings.priors):
+            return []
+        others = not_estimable(fit_settings(settings, data), data)
+        return [place for place in settings.priors if place not in others]
+
+    @property
+    def has_own_values(self) -> bool:
+        """Whether each replicate draws some of its biology or gear before it is conditioned."""
+        return len(self.model.parameters) > len(self.estimated)
+
+    @property
     def is_fitted(self) -> bool:
-        """Whether the past is drawn from a fit to real indices."""
-        has_indices = bool(np.isfinite(self.model.observation_model.real.indices).any())
-        may_fit = self.settings.fit_indices and not self.model.history.by_effort
-        return may_fit and has_indices and self.has_unknowns
+        """Whether the past is drawn from a fit to real indices or lengths."""
+        has_data = self.has_indices or self.has_lengths
+        return has_data and (self.has_unknowns or bool(self.estimated))
 
     def fitter(self) -> HistoryFitter:
-        """What fits its past to the indices."""
+        """What fits its past to the data."""
         settings, data = fit_inputs(self)
         return HistoryFitter(settings, self.model.history, data, self.deviations)
 
@@ -60,6 +89,10 @@ def fit_inputs(
     data = replace(
         unconditioned.model.observation_model.proportional(added), catch=history.removals
     )
+    if not unconditioned.has_indices:
+        data = replace(data, indices=np.full(data.indices.shape, np.nan))
+    if not unconditioned.has_lengths:
+        data = replace(data, lengths=())
     if isinstance(settings, SurplusProduction):  # Its removals are already in weight.
         data = replace(data, mean_weight=np.full(len(data.fleets), np.nan))
     return settings.model_copy(update=zeroed), data

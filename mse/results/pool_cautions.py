@@ -27,11 +27,24 @@ def named_models(chosen: xr.DataArray) -> str:
 
 
 def is_fitted(results: xr.Dataset) -> xr.DataArray:
-    """Whether each operating model's pasts were fitted to indices, in one pool or one by one."""
+    """Whether each operating model's pasts were fitted to data, in one pool or one by one."""
     fitted = results.conditioning_ess.notnull()
     if "fitted_separately" in results:
         fitted = fitted | (results.fitted_separately > 0).any("replicate")
     return fitted
+
+
+def history_sources(results: xr.Dataset) -> Array:
+    """Where each operating model's pasts came from, in words."""
+    sources = np.where(is_fitted(results), "fitted to indices", "from priors")
+    if "conditioning_length_samples" not in results:  # Older results had no lengths.
+        return sources
+    lengths, indices = (
+        (results[f"conditioning_{name}"] > 0).any("replicate")
+        for name in ("length_samples", "index_values")
+    )
+    with_lengths = np.where(indices, "fitted to indices and lengths", "fitted to lengths")
+    return np.where(lengths, with_lengths, sources)
 
 
 def redrawn_share(results: xr.Dataset) -> xr.DataArray:

@@ -28,15 +28,3 @@ class FirstYear(NamedTuple):
     numbers: Array  # (draw, cell)
     initial_f: Array  # (draw,) the multiplier of `InitialConditions.fleet_rates`
     infeasibility: Array  # (draw,) the share of the catch not taken; 1 if the stock dies out
-
-
-class Gradients(NamedTuple):
-    """What `adjoint_kernel.backpropagate` fills. `by_x` is the derivative with respect to x.
-
-    The last two leave out the effects that pass through the first year's numbers.
-    """
-
-    by_first_numbers: Array  # (draw, cell)
-    by_survivors: Array  # (draw, cell) of the year before a span; carried from one span to the next
-    by_deviations: Array  # (draw, year) of recruitment; 0 in the first year
-    by_log_r0: Array  # (draw,)

@@ -1,4 +1,4 @@
-"""The age-structured dynamics. History, projection and the ASPM all run through `simulate`.
+"""The age-structured dynamics. Simulated histories and projections run through `simulate`.
 
 A cell is one sex and age. Within a year, for each cell, with s a fleet's selectivity:
 

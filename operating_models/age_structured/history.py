@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from operating_models.age_structured.arrays import Gradients, InitialConditions, InitialDraws
+from operating_models.age_structured.arrays import InitialConditions, InitialDraws
 from operating_models.age_structured.population import AgeModel, AgePopulation
 from operating_models.age_structured.settings import StartSettings
 from operating_models.age_structured.timeline import Timeline
@@ -14,7 +14,6 @@ from operating_models.common.settings import Array, by_name
 from operating_models.dynamics.history import (
     History,
     RegimeShift,
-    Replay,
     Start,
     mean_death_rates,
     regime_by_year,
@@ -139,39 +138,6 @@ class AgeHistory(History):
             removals=self.removals @ members,
             in_numbers=self.in_numbers[kept],
         )
-
-    def gradient(
-        self, replay: Replay[AgePopulation], first_numbers: Array, by_abundance: Array
-    ) -> Gradients:
-        """Carry a gradient in abundance (draw, year, index) back to the unknowns.
-
-        The replay must have kept the fleets of every year. `first_numbers` is (draw, cell).
-        """
-        from operating_models.age_structured.adjoint_kernel import backpropagate
-
-        population, path = replay.population, replay.path
-        gradients = Gradients(
-            by_first_numbers=np.empty_like(first_numbers),
-            by_survivors=np.zeros(first_numbers.shape),
-            by_deviations=np.zeros(path.annual.shape[:2]),
-            by_log_r0=np.zeros(len(first_numbers)),
-        )
-        spans = self.timeline.spans(int(self.years[0]), len(self.years))
-        starts = (first_numbers, *population.numbers_at_changes)
-        for span, numbers in zip(spans[::-1], starts[::-1], strict=True):
-            backpropagate(
-                span.stock,
-                population.r0,
-                numbers,
-                self.in_numbers,
-                population.past[0],
-                path,
-                by_abundance,
-                span.start,
-                span.stop,
-                gradients,
-            )
-        return gradients
 
     def shift(self, years: Array) -> RegimeShift:
         multipliers = regime_by_year(self.regime, years)

@@ -86,8 +86,6 @@ class AgePopulation(Population):
     first_deviation: Array  # (draw,) of the first year's recruits.
     past: tuple[Environment, ...] = ()
     regime: Multipliers = NO_REGIME
-    # For the gradient: the numbers wherever the last `advance` met a change in M or gear.
-    numbers_at_changes: tuple[Array, ...] = ()
     pattern: Array = field(init=False)
     references: ReferencePoints = field(init=False)
 
@@ -129,7 +127,6 @@ class AgePopulation(Population):
                 Environment(deviations[draws % len(deviations)], scaling)
                 for deviations, scaling in self.past
             ),
-            numbers_at_changes=(),
         )
 
     def set_references(self, pattern: Array, regime: Multipliers = NO_REGIME) -> None:
@@ -187,10 +184,8 @@ class AgePopulation(Population):
         indices = len(spans[0].stock.index_timing)
         columns = COLUMNS_WITH_FATES if len(spans[0].stock.fates) else FLEET_COLUMNS
         path = Trajectory.empty(len(self.r0), years, fleet_years, fleets, indices, columns)
-        controls, self.numbers_at_changes = np.ascontiguousarray(controls), ()
+        controls = np.ascontiguousarray(controls)
         for span in spans:
-            if span.start:
-                self.numbers_at_changes += (self.state.copy(),)
             self._simulate(span, controls, in_numbers, environment, path)
         self.past, self.year = (*self.past, environment), self.year + years
         return path

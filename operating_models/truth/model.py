@@ -8,7 +8,7 @@ import numpy as np
 from operating_models.age_structured.history import AgeHistory
 from operating_models.age_structured.timeline import Timeline
 from operating_models.common.settings import Array
-from operating_models.common.variation import dotted
+from operating_models.common.variation import Place, dotted
 from operating_models.dynamics.history import History, RegimeShift
 from operating_models.fishery.implementation import ImplementationModel
 from operating_models.fishery.length_gear import LengthGear
@@ -38,10 +38,14 @@ class OperatingModel:
 
     def with_values(self, values: Array) -> "OperatingModel":
         """The model with a value for each of `parameters`; an `InputError` if it is impossible."""
+        assert isinstance(self.history, AgeHistory)
+        return self.with_some(dict(zip(self.history.settings.priors, values.tolist(), strict=True)))
+
+    def with_some(self, values: dict[Place, float]) -> "OperatingModel":
+        """The same, with values for the priors at some places. The others stay priors."""
         history = self.history
         assert isinstance(history, AgeHistory)
-        by_place = dict(zip(history.settings.priors, values.tolist(), strict=True))
-        settings = history.settings.drawn(by_place)
+        settings = history.settings.drawn(values)
         timeline = Timeline.build(settings, history.fleets, self.observation_model.real.index_names)
         history = replace(history, settings=settings, timeline=timeline)
         history.require_possible()

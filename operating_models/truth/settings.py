@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from operating_models.age_structured.length_errors import LengthErrors
 from operating_models.age_structured.settings import AgeModelSettings, BiasRamp
 from operating_models.common.priors import Parameter
 from operating_models.common.settings import LogSd, Positive, Range, Settings, YearRange
@@ -34,7 +35,7 @@ class ModelSettings(Settings):
     effort_scale: Parameter = 1.0
     """With `data.effort`: multiplies effort to give each fleet's F (H in a production model)."""
     fit_indices: bool = True
-    """Set false to draw the past from the priors even where there are real indices."""
+    """Set false to leave real indices out of the fit. With no lengths, the past is the priors'."""
     conditioning_ess: Annotated[int, Field(ge=400, le=20_000)] = 500
     """Effective size of the pool of fitted histories. Raise it along with the replicates."""
     regime: Regime | None = None
@@ -49,6 +50,10 @@ class AgeStructured(AgeModelSettings, ModelSettings):
     """Past log recruitment deviations by birth year; missing years are 0. Default: estimated."""
     bias_ramp: BiasRamp | None = None
     """Bias correction to subtract from `deviations`. Default: they are used as they are."""
+    fit_lengths: bool = True
+    """Set false to leave real lengths out of the fit that gives each replicate its past."""
+    length_errors: LengthErrors = Field(default_factory=LengthErrors)
+    """The likelihood of the lengths in that fit. An integrated estimator inherits it."""
     mortality_sd: LogSd = 0.0
     """Log SD of a mean-unbiased yearly multiplier of M in the projection."""
     reference_mix: Literal["yearly", "fixed"] = "yearly"

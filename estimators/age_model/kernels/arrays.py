@@ -96,7 +96,7 @@ ABUNDANCE, BY_ABUNDANCE, SD = range(3)  # Rows of `Work.index_values`.
 VALUE, BY_VALUE, SLOPE = range(3)
 
 # Entries of `Work.switches`.
-WITH_GRADIENT, WITH_REPORT = range(2)
+WITH_GRADIENT, WITH_REPORT, ROUGH = range(3)
 
 
 class Parameters(NamedTuple):

@@ -24,8 +24,6 @@ from estimators.age_model.kernels.parameter_kernel import (
 from estimators.age_model.kernels.recruitment_kernel import run_recruitment
 from estimators.age_model.kernels.start_kernel import fill_start, through_start
 from estimators.age_model.kernels.year_kernel import fish, through_fishing, through_survival
-from estimators.sampling.hmc import Noise, Schedule, Trace
-from estimators.sampling.hmc_kernel import transitions_for
 from operating_models.common.settings import Array
 from operating_models.compiler.decorators import kernel, subroutine
 from operating_models.compiler.lanes_kernel import (
@@ -224,14 +222,3 @@ def evaluate(target: Target, positions: Array, gradients: Array, outcomes: Array
         store(outcomes, (block, 0), log_density(target, positions[block], gradients[block]))
         store(outcomes, (block, 1), load(target.work.totals, at.INFEASIBILITY))
         store(outcomes, (block, 2), load(target.work.totals, at.LOG_DEPLETION))
-
-
-_transitions = transitions_for(log_density)
-
-
-@kernel
-def transitions(
-    target: Target, start: Array, covariance: Array, schedule: Schedule, noise: Noise, trace: Trace
-) -> float:
-    """Advance the chains from `start` (block, dimension, lane); see `hmc_kernel`."""
-    return _transitions(target, start, covariance, schedule, noise, trace)

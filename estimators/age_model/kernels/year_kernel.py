@@ -24,6 +24,7 @@ from operating_models.compiler.lanes_kernel import (
 )
 
 TOLERANCE = 1e-9  # Relative error allowed in each gear's F. Hessians need it this small.
+ROUGH_TOLERANCE = 1e-6  # For samplers. It is that of the operating model.
 MOST_ROUNDS = 50
 LONGEST_JUMP = 10.0  # In multiples of the last change.
 
@@ -66,6 +67,7 @@ def fish(life: Life, fishery: Fishery, year: int, work: Work) -> None:
         fishery.rows[era],
         work.system,
     )  # Each gear's last aim, its miss, and its new aim.
+    tolerance = ROUGH_TOLERANCE if work.switches[at.ROUGH] else TOLERANCE
     _fill_caps(life, fishery, year, work)
     before = work.years[at.MEAN_SHARE, year - 1] if year else work.cells[at.START_MEAN]
     for cell in range(len(z)):
@@ -79,7 +81,7 @@ def fish(life: Life, fishery: Fishery, year: int, work: Work) -> None:
                 aim = minimum(catch[gear] / stock, load(caps, gear))
                 miss = aim - load(rates, gear)
                 change = miss - load(memory, (gear, 1))
-                unsettled += if_less(TOLERANCE**2 * aim * aim, miss * miss, 1.0, 0.0)
+                unsettled += if_less(tolerance**2 * aim * aim, miss * miss, 1.0, 0.0)
                 product, square = product + change * miss, square + change * change
                 store(exposed, gear, stock)
                 store(memory, (gear, 1), miss)

@@ -206,7 +206,7 @@ class TargetBuilder:
         shapes, rows = (_spread(np.nan_to_num(own)) for own in (builder.shapes, builder.rows))
         bins = int(lengths.samples[:, at.BINS].max(initial=0))
         return at.Work(
-            switches=np.zeros(2, dtype=np.int64),
+            switches=np.zeros(3, dtype=np.int64),
             weights=np.array([cost.weight for cost in self.costs], dtype=float),
             walls=np.array(NO_WALLS),
             costs=_lanes(len(self.costs)),

@@ -8,9 +8,6 @@ import numpy as np
 import pandas as pd
 
 from estimators.age_model.estimate import AgeEstimate
-from estimators.aspm.diagnostics import jitter, r0_profile
-from estimators.aspm.estimator import AspmEstimate
-from estimators.aspm.posterior import AspmPosterior
 from estimators.integrated.estimator import Integrated
 from estimators.protocol import Estimate
 from mse.analyses.assessment.age_model.main_fit import is_integrated
@@ -27,8 +24,6 @@ from mse.analyses.assessment.refits import TableRows, aspm, failure, hindcast, m
 from mse.analyses.fit_warnings import warn_of_fit
 from mse.scenario.schema import AssessmentSettings
 from operating_models.common.errors import warn
-from operating_models.common.random_streams import stream
-from operating_models.common.settings import Array
 
 FEWEST_YEARS_LEFT = 3  # By the longest peel.
 Task = Callable[[], list[TableRows]]
@@ -42,7 +37,7 @@ def diagnostic_tasks(
     given = settings.model_fields_set
     if "peels" in given and len(peels) < settings.peels:
         warn(f"assessment.peels is {settings.peels}, but the data allow only {len(peels)}")
-    has_r0 = isinstance(estimate, AspmEstimate | AgeEstimate) and np.ptp(estimate.final.r0) > 0
+    has_r0 = isinstance(estimate, AgeEstimate) and np.ptp(estimate.final.r0) > 0
     if "jitters" in given and settings.jitters and not has_r0:
         warn("assessment.jitters has no effect, as it needs an age-structured fit of R0")
     tasks: list[Task] = [
@@ -50,9 +45,6 @@ def diagnostic_tasks(
         for refit in (peel, hindcast)
         for years in peels
     ]
-    if isinstance(estimate, AspmEstimate) and np.ptp(estimate.final.r0) > 0:
-        tasks.append(partial(_profile, estimate.posterior, estimate.final.r0))
-        tasks.append(partial(_jitters, estimate.posterior, settings.jitters, planned.seed))
     if isinstance(estimate, AgeEstimate) and estimate.posterior.r0_column is not None:
         tasks += _age_model_tasks(planned, estimate, settings.jitters)
     return tasks
@@ -80,18 +72,6 @@ def _rows(name: str, make: Callable[[], pd.DataFrame]) -> list[TableRows]:
     if table.empty:
         return failure(name, 0, "no fit could take the recorded catch")
     return [TableRows(name, table.to_dict("records"))]
-
-
-def _profile(posterior: AspmPosterior, r0: Array) -> list[TableRows]:
-    return [TableRows("profile", r0_profile(posterior, r0).to_dict("records"))]
-
-
-def _jitters(posterior: AspmPosterior, count: int, seed: int) -> list[TableRows]:
-    return [
-        TableRows(
-            "jitter", [jitter(posterior, n + 1, stream(seed, "jitter", n)) for n in range(count)]
-        )
-    ]
 
 
 def diagnostic_tables(

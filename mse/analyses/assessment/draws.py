@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.age_model.estimate import AgeEstimate
-from estimators.aspm.estimator import AspmEstimate
 from estimators.protocol import LAST_CATCH_YEAR, Details, Estimate
 from mse.results.kobe import GREEN, quadrant
 from mse.results.variables import FISHING_VARIABLE
@@ -41,7 +40,7 @@ def trajectories(estimate: Estimate) -> dict[str, Array]:
     """Each quantity's draws (draw, year). Stock sizes run one year further than fishing does."""
     series = {"biomass": estimate.biomass, "b_bmsy": estimate.biomass / estimate.bmsy[:, None]}
     series[stock_name(estimate)] = estimate.stock_ratio
-    if isinstance(estimate, AgeEstimate | AspmEstimate):
+    if isinstance(estimate, AgeEstimate):
         series["sb"] = np.column_stack([estimate.annual[..., SB], estimate.final.spawning])
     return series | {
         FISHING_VARIABLE[basis]: estimate.fishing_ratio(basis) for basis in estimate.bases

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from estimators.age_model.estimate import AgeEstimate
-from estimators.aspm.estimator import ASPM, AspmEstimate
 from estimators.protocol import Estimate, Estimator
 from mse.analyses.assessment.age_model.length_hindcasts import length_hindcasts, testable_lengths
 from mse.analyses.assessment.age_model.main_fit import index_weights
@@ -126,14 +125,8 @@ def peel(estimator: Estimator, data: Observations, seed: int, years: int) -> lis
 def _fishing_ahead(estimate: Estimate, data: Observations, row: int) -> dict[str, Array]:
     """The fishing ratios that the real catch would bring in the year after the fit's last."""
     population = estimate.population()
-    if isinstance(estimate, AspmEstimate) and isinstance(
-        model := estimate.posterior.settings, ASPM
-    ):
+    if isinstance(estimate, AgeEstimate):
         # F depends on which fleets took the catch, and the model merges those of the same gear.
-        history = model.posterior(data).history
-        controls = catch_controls(history.removals[None, [row]])
-        path = population.advance(controls, np.zeros((1, 1)), in_numbers=history.in_numbers)
-    elif isinstance(estimate, AgeEstimate):
         posterior = estimate.posterior
         catch = np.bincount(posterior.gears, data.catch[row])
         path = population.advance(

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from estimators.age_model.estimate import AgeEstimate
-from estimators.aspm.estimator import AspmEstimate
 from estimators.diagnostics import fit_statistics
 from estimators.diagnostics.fit_statistics import IndexFit
 from estimators.protocol import Details, Estimate
@@ -31,7 +30,7 @@ def summary_table(estimate: Estimate, draws: dict[str, Array]) -> pd.DataFrame:
 def trajectory_table(estimate: Estimate, details: Details) -> pd.DataFrame:
     """`quantity, year, median, lower, upper`."""
     series = trajectories(estimate) | {"catch": estimate.catch}
-    if isinstance(estimate, AgeEstimate | AspmEstimate):
+    if isinstance(estimate, AgeEstimate):
         series["recruits"] = estimate.annual[..., RECRUITS]
     if details.deviations is not None:
         series["deviation"] = details.deviations

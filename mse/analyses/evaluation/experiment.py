@@ -196,7 +196,7 @@ class Experiment:
                 yield _Conditioning(cell, sorted(lacking), 0.2)
                 continue
             unconditioned = self._cell(cell)[1]
-            if not unconditioned.model.parameters:  # One fit serves every replicate.
+            if not unconditioned.has_own_values:  # One fit serves every replicate.
                 foreseen = set(self.foreseen if unconditioned.is_fitted else ())
                 yield _Conditioning(cell, sorted((lacking | foreseen) - drawn), 0.2)
                 continue

@@ -228,6 +228,8 @@ _CONDITIONING = {
     ),
     "conditioning_rival_probability": "Probability of that fit's rival modes",
     "conditioning_limits_reached": "Number of limits that its draws sit on",
+    "conditioning_index_values": "Number of real index values that the past was fitted to",
+    "conditioning_length_samples": "Number of real length samples that it was fitted to",
 }
 
 # The same under every procedure, so these have no `procedure` dimension. In `simtest` too.
@@ -278,7 +280,7 @@ SHARED: dict[str, Variable[ReplicateSummary]] = {
 _REDRAWS = {
     "values_impossible": "Draws of the values that were impossible, and so made again",
     "values_without_past": "Draws made again because no past could be found under them",
-    "fitted_separately": "1 if the replicate's past is from a fit of its own to the indices",
+    "fitted_separately": "1 if the replicate's past is from a fit of its own to the data",
 }
 
 # Like `SHARED`, but only where numbers of the biology or the gear are priors.
@@ -287,6 +289,11 @@ OWN_VALUES: dict[str, Variable[ReplicateSummary]] = {
         Label("Value drawn for the replicate", "the parameter's own"),
         ("parameter",),
         lambda shared: shared.draw["values"][0],
+    ),
+    "parameter_estimated": Variable(
+        Label("1 if that value is from the fit to the lengths, and 0 if it is from its prior"),
+        ("parameter",),
+        lambda shared: shared.draw["values_estimated"][0],
     ),
     **{name: _from_conditioning(name, text) for name, text in _REDRAWS.items()},
 }

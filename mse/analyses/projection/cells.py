@@ -5,7 +5,6 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from estimators.age_model.estimate import AgeEstimate
-from estimators.aspm.estimator import AspmEstimate
 from estimators.protocol import Estimate
 from mse.analyses.assessment.draws import default_basis, evenly, stock_name
 from mse.analyses.assessment.fitting import PlannedFit
@@ -76,7 +75,7 @@ def _references_by_year(start: Population, years: int) -> list[ReferencePoints]:
 
 def _cautions_on_changes(estimate: Estimate, years: int) -> list[str]:
     """On what an age-structured model's M and retention do in so many projected years."""
-    if not isinstance(estimate, AgeEstimate | AspmEstimate):
+    if not isinstance(estimate, AgeEstimate):
         return []
     future = (estimate.data.years[-1] + 1 + np.arange(years)).tolist()
     findings = audit_projected_stock(estimate.posterior.history, future)

@@ -11,7 +11,7 @@ from mse.reports.formatting import number, percent
 from mse.reports.page import MOST_ROWS, Page, Text, text_table
 from mse.reports.sections.parameters import add_parameters
 from mse.reports.sections.pictures import MOST_PANELS, pictures
-from mse.results.pool_cautions import is_fitted, shortfall
+from mse.results.pool_cautions import history_sources, is_fitted, shortfall
 
 
 def add_conditioning(page: Page, results: xr.Dataset) -> None:
@@ -36,7 +36,7 @@ def add_conditioning(page: Page, results: xr.Dataset) -> None:
         {
             "om": results.om.values,
             "weight": results.weight.values,
-            "history": np.where(fitted, "fitted to indices", "from priors"),
+            "history": history_sources(results),
             "draws_proposed": proposed.values.astype(int),
             "draws_rejected": rejected.values.astype(int),
             "ess": results.conditioning_ess.values,

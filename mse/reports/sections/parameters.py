@@ -10,6 +10,7 @@ from mse.plots.drivers import MOST_PARAMETERS
 from mse.plots.layout import single
 from mse.reports.page import MOST_ROWS, Page, Picture, Text, text_table
 from mse.results.performance.drivers import LEAST_REPLICATES, OUTCOMES, REFERENCE_SET, drivers
+from mse.results.pool_cautions import listed
 
 DRIVERS = "What drives the outcome"
 MOST_NAMED = 3  # Drivers of one outcome under one procedure.
@@ -35,10 +36,28 @@ def add_parameters(page: Page, results: xr.Dataset) -> None:
             f"{table.values_without_past.sum():,} allowed no past; those were drawn again. "
             "parameters.csv has every replicate's.",
         ),
-        Text(
-            "Each replicate has reference points of its own. The indices do not move these values "
-            "from their priors, however well or badly a set of them fits."
-        ),
+        Text(f"Each replicate has reference points of its own. {_how_drawn(results)}"),
+    )
+
+
+def _how_drawn(results: xr.Dataset) -> str:
+    """Sentences on which values the data have moved from their priors."""
+    estimated = results.get("parameter_estimated", 0 * results.parameter_value)
+    somewhere, elsewhere = ((estimated == own).any(["om", "replicate"]) for own in (1, 0))
+    if not somewhere.any():
+        return (
+            "The data do not move these values from their priors, however well or badly a set of "
+            "them fits."
+        )
+    text = "were estimated along with each past, in the fit to the lengths and any indices."
+    if not elsewhere.any():
+        return f"These values {text}"
+    names = results.parameter.values
+    if (somewhere & elsewhere).any():
+        text = f"{text[:-1]}, in the operating models that have such a fit."
+    return (
+        f"The values of {listed(names[somewhere.values])} {text} The others are drawn from their "
+        "priors, however well or badly they fit."
     )
 
 

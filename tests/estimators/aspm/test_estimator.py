@@ -8,11 +8,12 @@ from scipy import special
 
 import mse
 from estimators import FitError
-from estimators.aspm.chains import run_chains
-from estimators.aspm.diagnostics import jitter, r0_profile
-from estimators.aspm.proposal import Proposal
+from estimators.age_model.modes.profiles import jitter, r0_profile
+from mse.analyses.assessment.age_model.optima import profile_range
 from mse.assembly.procedures import ProcedureBuilder
+from operating_models.fishery.lengths import LengthSeries
 from operating_models.truth.managed_stock import ManagedStock
+from tests.estimators.age_model.reference import replayed
 from tests.helpers import LOW_FECUNDITY, lognormal, options, replicate, shark, table
 
 WIDE = {"dist": "log-uniform", "low": 20, "high": 5000}
@@ -72,8 +73,7 @@ def test_it_recovers_initial_f():
 def test_draws_agree_with_quadrature_where_the_likelihood_is_flat():
     _, data, aspm = simulated({"observation.sd": 0.8})
     log_r0 = np.linspace(np.log(20), np.log(5000), 5000)
-    seen = aspm.posterior(data).evaluate(log_r0, np.zeros((5000, 1)))
-    cdf = special.softmax(np.where(seen.replay.infeasibility > 0, -np.inf, -seen.cost)).cumsum()
+    cdf = special.softmax(replayed(aspm, data, np.exp(log_r0)).log_likelihood).cumsum()
     levels = [0.025, 0.25, 0.5, 0.75, 0.975]
     found = np.quantile(np.log(aspm.fit(data, options()).final.r0), levels)
     np.testing.assert_allclose(np.interp(found, log_r0, cdf), levels, atol=0.01)
@@ -91,15 +91,14 @@ def test_a_narrow_peak_just_above_collapse_is_found(seed):
     }
     _, data, aspm = simulated(changes, r0=lognormal(rng.uniform(100, 1000), 1.0))
     log_r0, step = np.linspace(np.log(20), np.log(20_000), 3000, retstep=True)
-    replay = aspm.posterior(data).evaluate(log_r0, np.zeros((3000, 1))).replay
+    replay = replayed(aspm, data, np.exp(log_r0)).replay
     possible = replay.infeasibility == 0
     index = replay.path.abundance[possible.argmax() + rng.integers(1, 10)]
     index *= np.exp(rng.normal(0, 0.2, (50, 1)) + rng.normal(0, 0.08, (50, 1)).cumsum(axis=0))
     index[: rng.integers(25, 45)] = np.nan
     data = replace(data, indices=index, se=np.full((50, 1), 0.2))
-    posterior = aspm.posterior(data)
-    density = posterior.log_prior(log_r0) - posterior.evaluate(log_r0, np.zeros((3000, 1))).cost
-    cdf = special.softmax(np.where(possible, density, -np.inf)).cumsum()
+    density = aspm.r0.log_density(log_r0) + replayed(aspm, data, np.exp(log_r0)).log_likelihood
+    cdf = special.softmax(density).cumsum()
     median = np.log(np.median(aspm.fit(data, options(seed)).final.r0))
     below, above = np.interp([median - step, median + step], log_r0, cdf)
     assert below < 0.53 and above > 0.47
@@ -110,16 +109,16 @@ def test_the_blue_sharks_fit_at_the_brink_agrees_with_quadrature_in_two_dimensio
     data, aspm = scenario.data.until(2014), ProcedureBuilder().estimator(scenario, "aspm")
     axis = np.log(np.linspace(15_300, 16_300, 300))
     log_r0, score = (own.ravel() for own in np.meshgrid(axis, np.linspace(-4, 4, 33)))
-    posterior = aspm.posterior(data)
-    seen = posterior.evaluate(log_r0, score[:, None])
-    density = posterior.log_prior(log_r0) - seen.cost - log_r0  # The steps are even in R0.
-    weight = special.softmax(np.where(seen.replay.infeasibility > 0, -np.inf, density))
-    drawn = aspm.fit(data, options(ess=8000)).sample
-    found = np.log(drawn.histories.replay.population.r0), drawn.histories.scores[:, 0]
+    seen = replayed(aspm, data, np.exp(log_r0), aspm.initial_fishing(score)).log_likelihood
+    # The steps are even in R0.
+    weight = special.softmax(aspm.r0.log_density(log_r0) - score**2 / 2 + seen - log_r0)
+    fit = aspm.fit(data, options(ess=8000))
+    r0, catch = fit.posterior.values(fit.points).T
+    found = np.log(r0), np.log(catch / aspm.initial_catch) / aspm.initial_catch_sd
     for exact, draws in zip((log_r0, score), found, strict=True):
         sd = np.sqrt(np.cov(exact, aweights=weight, ddof=0))
-        assert draws[drawn.chosen].mean() == pytest.approx(weight @ exact, abs=0.08 * sd)
-        assert draws[drawn.chosen].std() == pytest.approx(sd, rel=0.06)
+        assert draws.mean() == pytest.approx(weight @ exact, abs=0.08 * sd)
+        assert draws.std() == pytest.approx(sd, rel=0.06)
 
 
 def noisy(sd):
@@ -132,35 +131,41 @@ def noisy(sd):
 def test_the_adjoint_gradient_equals_finite_differences():
     _, data, aspm = noisy(0.1)
     posterior = aspm.posterior(data)
-    point = 0.3 * np.random.default_rng(1).standard_normal((1, posterior.size + 1))
+    point = 0.3 * np.random.default_rng(1).standard_normal((1, posterior.size))
     steps = 1e-2 * np.eye(point.size)
-    slopes = posterior.log_density(point + steps)[0] - posterior.log_density(point - steps)[0]
-    np.testing.assert_allclose(posterior.log_density(point)[1][0], slopes / 2e-2, 2e-3, 2e-3)
+    slopes = posterior.evaluate(point + steps).density - posterior.evaluate(point - steps).density
+    np.testing.assert_allclose(posterior.evaluate(point).gradient[0], slopes / 2e-2, 2e-3, 2e-3)
 
 
-def test_weighted_draws_and_chains_agree_on_recruitment_deviations():
+def test_chains_agree_with_weighted_draws_from_the_priors_on_recruitment_deviations():
     _, data, aspm = noisy(0.1)
-    proposal = Proposal(aspm.posterior(data))
-    chains = run_chains(proposal, options(ess=1000))
-    seen, log_weight = proposal.weigh(np.random.default_rng(1).standard_normal((20_000, 22)))
-    weight = special.softmax(log_weight)
-    assert chains.convergence.converged and 1 / (weight @ weight) > 2000
-
-    def unknowns(histories):
-        return np.column_stack([np.log(histories.replay.population.r0), histories.scores])
-
-    draws = unknowns(chains.histories)[chains.chosen]
-    gaps = (draws.mean(axis=0) - weight @ unknowns(seen)) / draws.std(axis=0)
+    fit = aspm.fit(data, options(ess=1000))
+    scores = np.random.default_rng(1).standard_normal((20_000, 22))
+    r0, catch = aspm.r0.at_score(scores[:, 0]), aspm.initial_fishing(scores[:, 1])
+    seen = replayed(aspm, data, r0, catch, aspm.recruitment.deviations(scores[:, 2:]))
+    weight = special.softmax(seen.log_likelihood)
+    assert fit.convergence.converged and fit.chains > 1 and 1 / (weight @ weight) > 2000
+    scores[:, 0], scores[:, 1] = np.log(r0), np.log(catch)
+    draws = np.column_stack([np.log(fit.posterior.values(fit.points)[:, :2]), fit.points[:, 2:]])
+    gaps = (draws.mean(axis=0) - weight @ scores) / draws.std(axis=0)
     assert np.abs(gaps).max() < 4 * np.sqrt(1 / 1000 + 1 / 2000)
 
 
 def test_the_profile_and_every_jittered_start_find_the_same_r0():
     _, data, aspm = simulated({"observation.sd": 0.02})
     fit = aspm.fit(data, options())
-    profile = r0_profile(fit.posterior, fit.final.r0).query("component == 'total'")
-    ends = [jitter(fit.posterior, n, np.random.default_rng(n)) for n in range(5)]
-    best = profile.r0[profile.change.idxmin()]
-    np.testing.assert_allclose([end["r0"] for end in ends], best, rtol=0.01)
+    r0 = profile_range(fit.posterior, fit.peak, fit.final.r0)
+    profile = r0_profile(fit.posterior, fit.peak, r0).query("component == 'total'")
+    ends = jitter(fit.posterior, fit.peak, 5, np.random.default_rng(1))
+    np.testing.assert_allclose(ends.r0, profile.r0[profile.change.idxmin()], rtol=0.01)
+    assert ends.r0[0] == pytest.approx(np.median(fit.final.r0), rel=0.02)
+
+
+def test_it_takes_no_notice_of_lengths():
+    _, data, aspm = simulated()
+    lengths = LengthSeries.from_counts("longline", edges=[50, 100], years=[2001], counts=[[9, 3]])
+    fits = [aspm.fit(own, options()) for own in (data, replace(data, lengths=(lengths,)))]
+    np.testing.assert_array_equal(fits[0].biomass, fits[1].biomass)
 
 
 def test_a_catch_that_no_r0_can_take_is_a_named_failure():

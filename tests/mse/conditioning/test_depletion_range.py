@@ -5,7 +5,6 @@ import pytest
 from scipy import optimize, special
 
 import mse
-from estimators.aspm.depletion_range import WalledPosterior
 from estimators.protocol import FitWarning
 from estimators.sampling import convergence
 from estimators.sampling.walls import Walls
@@ -114,13 +113,12 @@ def test_with_many_unknowns_the_pool_agrees_with_weighted_draws_from_the_priors(
 
 def test_the_gradient_between_walls_is_that_of_the_density():
     unconditioned = build_model(fitted(shark, **R0, **{"recruitment.sd": 0.3}))
-    settings, data = fit_inputs(unconditioned)
     walls = Walls(np.log(0.1), np.log(0.3), 0.05)
-    posterior = WalledPosterior(settings, unconditioned.model.history, data, True, walls=walls)
-    point = 0.5 * np.random.default_rng(1).standard_normal(posterior.size + 1)
+    posterior = unconditioned.fitter().posterior.with_walls(walls)
+    point = 0.5 * np.random.default_rng(1).standard_normal(posterior.size)
     steps = 1e-4 * np.eye(len(point))
-    up, down = (posterior.log_density(point + own)[0] for own in (steps, -steps))
-    gradient = posterior.log_density(point[None])[1][0]
+    up, down = (posterior.evaluate(point + own).density for own in (steps, -steps))
+    gradient = posterior.evaluate(point[None]).gradient[0]
     assert np.abs(gradient).max() > 20
     np.testing.assert_allclose(gradient, (up - down) / 2e-4, rtol=0.01, atol=0.01)
 

@@ -100,10 +100,10 @@ def test_the_gradient_agrees_with_finite_differences():
     scenario = shark(EVERYTHING | start)
     data = ManagedStock(replicate(scenario)).observations()
     posterior = ProcedureBuilder().estimator(scenario, "aspm").posterior(data)
-    points = 0.5 * np.random.default_rng(1).standard_normal((2, 1 + posterior.size))
+    points = 0.5 * np.random.default_rng(1).standard_normal((2, posterior.size))
     steps = 1e-3 * np.eye(points.shape[1])
-    for point, gradient in zip(points, posterior.log_density(points)[1], strict=True):
-        above, below = (posterior.log_density(point + own)[0] for own in (steps, -steps))
+    for point, gradient in zip(points, posterior.evaluate(points).gradient, strict=True):
+        above, below = (posterior.evaluate(point + own).density for own in (steps, -steps))
         np.testing.assert_allclose(gradient, (above - below) / 2e-3, rtol=2e-3, atol=2e-3)
 
 

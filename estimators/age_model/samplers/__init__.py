@@ -1,0 +1,1 @@
+"""Exact draws from the posterior of an age-structured model."""

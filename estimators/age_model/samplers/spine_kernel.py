@@ -1,0 +1,54 @@
+"""Hamiltonian Monte Carlo on the age-structured density, in the coordinates of a `Spine`."""
+
+from estimators.age_model.kernels import density_kernel
+from estimators.age_model.kernels.arrays import Target
+from estimators.age_model.samplers.spine import Spine
+from estimators.sampling.hmc import Noise, Schedule, Trace
+from estimators.sampling.hmc_kernel import transitions_for
+from operating_models.common.settings import Array
+from operating_models.compiler.decorators import kernel, subroutine
+from operating_models.compiler.lanes_kernel import Lanes, if_less, load, log, maximum, spread, store
+
+
+@subroutine
+def _log_density(both: tuple[Target, Spine], position: Array, gradient: Array) -> Lanes:
+    """The density at `Spine.points`, with the Jacobian of the change. It fills `gradient`."""
+    target, spine = both
+    point, size, score = spine.point, len(spine.origin), load(position, 0)
+    for n in range(size):
+        own = load(position, n) if n else spread(0.0)
+        store(point, n, own + spine.origin[n] + spine.slope[n] * score)
+    for knot in range(len(spine.knots)):
+        beyond = maximum(score - spine.knots[knot], 0.0)
+        for n in range(size):
+            store(point, n, load(point, n) + 0.5 * spine.bends[knot, n] * beyond * beyond)
+    density = density_kernel.log_density(target, point, gradient)
+
+    by_score, rise, bend = spread(0.0), spread(spine.slope[0]), spread(0.0)
+    for n in range(size):
+        by_score += spine.slope[n] * load(gradient, n)
+    for knot in range(len(spine.knots)):
+        beyond = maximum(score - spine.knots[knot], 0.0)
+        for n in range(size):
+            by_score += spine.bends[knot, n] * beyond * load(gradient, n)
+        rise += spine.bends[knot, 0] * beyond
+        bend += if_less(0.0, beyond, spine.bends[knot, 0], 0.0)
+    store(gradient, 0, by_score + bend / rise)
+    return density + log(rise)
+
+
+_transitions = transitions_for(_log_density)
+
+
+@kernel
+def transitions(
+    target: Target,
+    spine: Spine,
+    start: Array,
+    covariance: Array,
+    schedule: Schedule,
+    noise: Noise,
+    trace: Trace,
+) -> float:
+    """Advance the chains from `start` (block, dimension, lane); see `hmc_kernel`."""
+    return _transitions((target, spine), start, covariance, schedule, noise, trace)
