@@ -140,7 +140,8 @@ def _judge(
         if 0 < feasible.mean() < NEARLY_ALL:
             ess = min(state.ess, convergence.kept_ess(watched, feasible.reshape(LANES, count)))
         problem = f"the effective number of draws that can take the catch is only {ess:.0f}"
-        state = replace(state, ess=max(ess, 1e-3), problem=problem * (ess < convergence.LEAST_ESS))
+        problem = problem if ess < convergence.LEAST_ESS else ""
+        state = replace(state, ess=max(ess, 1e-3), problem=problem)
     return AgeDraws(points, histories, np.flatnonzero(feasible), state, len(points), chains=LANES)
 
 
