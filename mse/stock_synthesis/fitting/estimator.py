@@ -11,6 +11,7 @@ from mse.stock_synthesis.draft import Draft
 from mse.stock_synthesis.fishery.curves import Curves
 from mse.stock_synthesis.fitting.gear import add_gear_unknowns
 from mse.stock_synthesis.fitting.indices import add_index_unknowns, fitted_indices
+from mse.stock_synthesis.fitting.length_weights import add_future_noise, add_model_errors
 from mse.stock_synthesis.fitting.lengths import Source, add_lengths
 from mse.stock_synthesis.fitting.mortality import add_mortality_unknowns
 from mse.stock_synthesis.fitting.recruitment import add_recruitment_unknowns
@@ -85,8 +86,9 @@ def _add(draft: Draft, curves: Curves) -> Refit | None:
     others = draft.raw.get("estimators", {})
     own = {NAME: unknowns.table}
     draft.raw["estimators"] = own | others if sources else others | own
+    add_model_errors(draft, unknowns)
     scenario = draft.scenario()
-    build_model(scenario)
+    add_future_noise(draft, build_model(scenario).model.observation_model.length_plans)
     estimator = ProcedureBuilder().estimator(scenario, NAME)
     assert isinstance(estimator, Integrated)
     draft.notes += _notes(draft, unknowns)

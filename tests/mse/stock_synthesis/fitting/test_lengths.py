@@ -77,8 +77,11 @@ def test_a_failure_leaves_the_operating_model_as_it_was(monkeypatch):
     assert "KeyError: 'unforeseen'" in draft.notes[-1]
 
 
-def test_an_estimated_extra_sd_is_kept_apart_and_other_estimators_still_see_it():
-    _, refit = with_fit(Report("simple-options"))
+def test_what_the_run_estimated_of_its_errors_reaches_the_other_users_of_the_data():
+    draft, refit = with_fit(Report("simple-options"))
+    assert draft.model["length_errors"]["theta"] == {"SURVEY1": pytest.approx(0.749036, rel=1e-5)}
+    theta = draft.raw["observation"]["lengths"]["SURVEY1"]["theta"]
+    assert (1 + 50 * theta) / (1 + theta) == pytest.approx(32.691, rel=2e-3)  # The run's Nsamp_DM.
     seen = np.isfinite(refit.data.indices[:, 0])
     assert refit.data.se[seen, 0] == pytest.approx(0.393974)
     assert refit.data.added_se["SURVEY1"] == pytest.approx(0.093974, abs=1e-6)
