@@ -1,4 +1,4 @@
-"""Length samples as the likelihood compares them, laid out in their own bins for residuals."""
+"""Length samples as residuals compare them: folded as in the likelihood, but in their own bins."""
 
 import numpy as np
 

@@ -108,6 +108,13 @@ def plot_aspm(
     layout.band(ax, rows.year, rows.lower, rows.upper, 0.15, VERMILION)
     ax.plot(rows.year, rows["median"], "--", color=VERMILION, linewidth=1.8)
     # Indices alone often leave the scale all but unbounded.
+    if rows["median"].max() > 3 * full_top:
+        ax.set_ylim(0.5 * chosen_rows(fit, "trajectory", "quantity", quantity)[1].lower.min())
+        ax.set_yscale("log")
+        ax.set_ylim(top=min(rows.upper.max(), 10 * rows["median"].max()))
+        ax.yaxis.set_major_formatter(layout.tick)
+        ax.minorticks_off()
+        return ax
     top = min(rows.upper.max(), max(2 * full_top, 1.2 * rows["median"].max()))
     ax.set_ylim(0, max(top, full_top))
     return ax

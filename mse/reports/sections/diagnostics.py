@@ -186,7 +186,7 @@ def add_aspm_refits(page: Page, fit: xr.DataTree) -> None:
             PROFILE,
             Picture(
                 "profile",
-                "Change in negative log likelihood, without the prior on R0.",
+                "Change in negative log likelihood, without the priors on R0 and initial F.",
                 partial(single, partial(plots.plot_profile, fit), height=3.6),
             ),
         )

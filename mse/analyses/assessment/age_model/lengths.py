@@ -23,7 +23,7 @@ class LengthFit(NamedTuple):
     expected: Array
     sizes: Array  # (sample,) effective
     weight: float  # Of its log likelihood. With 0 it was not fitted.
-    # The observed and expected shares as the likelihood compares them: folded, and with the added
+    # The observed and expected shares as residuals compare them: folded, and with the added
     # share. A bin that is folded away has 0.
     compared: tuple[Array, Array]
 

@@ -18,6 +18,8 @@ from mse.results.fits import LABELS, SAME_OPTIMUM, fails_sdnr, is_fitted
 PROFILE_LIMIT = 1.92
 DATA_COMPONENTS = ("index", "lengths")
 MOST_NAMED = 3
+# An ASPM whose limits for spawning output are further apart than this follows the prior on R0.
+WIDEST_ASPM = 100
 
 
 def integrated_findings(tables: Tables, last_year: int) -> list[DiagnosticResult]:
@@ -148,7 +150,8 @@ def _jitters(tables: Tables) -> list[DiagnosticResult]:
 def aspm_comparison(tables: Tables, last_year: int) -> pd.DataFrame:
     """The last year's spawning output and status in the full fit and the ASPM, by quantity.
 
-    They `disagree` where each one's median is outside the other's interval.
+    They `disagree` where each one's median is outside the other's interval, unless the ASPM's
+    scale `is_open`.
     """
     full, aspm = (
         tables[name].set_index(["year", "quantity"]).loc[last_year].loc[["sb", "sb_sbmsy"]]
@@ -156,13 +159,18 @@ def aspm_comparison(tables: Tables, last_year: int) -> pd.DataFrame:
     )
     overlap = full["median"].between(aspm.lower, aspm.upper)
     overlap |= aspm["median"].between(full.lower, full.upper)
-    return full.join(aspm.add_prefix("aspm_")).assign(disagree=np.logical_not(overlap))
+    is_open = aspm.upper["sb"] > WIDEST_ASPM * aspm.lower["sb"]
+    table = full.join(aspm.add_prefix("aspm_"))
+    return table.assign(is_open=is_open, disagree=np.logical_not(overlap | is_open))
 
 
 def _aspm(tables: Tables, last_year: int) -> list[DiagnosticResult]:
     if "aspm" not in tables:
         return _not_made(tables, "ASPM", "ASPM")
     table = aspm_comparison(tables, last_year)
+    if table.is_open.any():
+        words = "agreement with the ASPM, as the indices alone leave the stock's size open"
+        return [DiagnosticResult("Not tested", words)]
     if not table.disagree.any():
         return [DiagnosticResult("Passed", "agreement with the ASPM")]
     values = ", ".join(

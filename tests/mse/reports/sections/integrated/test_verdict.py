@@ -60,6 +60,8 @@ def test_an_aspm_that_is_merely_vague_does_not_disagree():
 
     full = last_year(100.0, 80, 120)
     assert not findings("FAILED", trajectory=full, aspm=last_year(500.0, 90, 5000))
+    (words,) = findings("Not tested", trajectory=full, aspm=last_year(500.0, 110, 50_000))
+    assert "leave the stock's size open" in words
     assert findings("FAILED", trajectory=full, aspm=last_year(500.0, 110, 5000)) == [
         "agreement with the ASPM (spawning output 500 against 100)"
     ]
