@@ -38,7 +38,7 @@ def audit_lengths(
         cause = "has no effect, as no estimator or rule uses lengths"
         if any(tables.values()):
             yield Finding(WHERE, f"{cause}. {REMEDY}")
-        elif plans and not (isinstance(model.history, AgeHistory) and unconditioned.is_fitted):
+        elif plans and not (unconditioned.is_fitted and unconditioned.has_lengths):
             yield Finding("data.lengths", f"{cause}. {REMEDY}")
     if not read:
         return
