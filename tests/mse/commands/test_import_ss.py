@@ -54,7 +54,9 @@ def test_reference_points_are_written_printed_and_returned(capsys):
     assert list(table) == ["quantity", "stock_synthesis", "ours"]
     printed = re.search(r"Dead_Catch_MSY +(\S+)", (folder / "Report.sso").read_text())[1]
     assert table.set_index("quantity").stock_synthesis["MSY"] == float(printed)
-    assert re.search(rf"MSY +{printed}", capsys.readouterr().out)
+    said = capsys.readouterr().out
+    assert re.search(rf"MSY +{printed}", said)
+    assert re.search(r"Integrated estimator: all \d+ components are within .* lacks 2 more", said)
     returned = mse.import_ss(folder).attrs["references"]
     pd.testing.assert_frame_equal(pd.DataFrame(returned), table)
 
@@ -67,9 +69,13 @@ def test_each_cell_is_exactly_its_run_imported_alone():
     assert results.om.values.tolist() == VARIANTS == comparison.run.unique().tolist()
     np.testing.assert_allclose(results.weight, np.divide(weights, sum(weights)))
     references = pd.read_csv("all/references.csv").set_index("run")
+    assert pd.read_csv("all/likelihood.csv").run.unique().tolist() == VARIANTS
+    assert "The integrated estimator was left out" in " ".join(comparison.attrs["notes"])
     for folder, (name, cell) in zip(folders, cells_of("all").items(), strict=True):
         quietly(mse.import_ss, folder, out=name)
         alone = mse.load_scenario(name)
+        for own, other in zip(cell.data.lengths, alone.data.lengths, strict=True):
+            np.testing.assert_array_equal(own.shares, other.shares)
         ours, theirs = replicate(cell), replicate(alone)
         np.testing.assert_array_equal(ours.past.annual, theirs.past.annual)
         np.testing.assert_array_equal(ours.initial_references, theirs.initial_references)
