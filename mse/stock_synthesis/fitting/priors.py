@@ -36,7 +36,7 @@ def is_exact(parameter: Parameter, link: Link) -> bool:
 
 def prior_of(parameter: Parameter, link: Link) -> Raw:
     """The prior on our number. With none in the run, it is flat between the bounds."""
-    low, high = sorted(map(link, (parameter.low, parameter.high)))
+    low, high = sorted((link(parameter.low), link(parameter.high)))
     if link.function == "exp":
         if has_prior(parameter) and link.factor == 1:
             return {"dist": "exp", "of": prior_of(parameter, Link())}
