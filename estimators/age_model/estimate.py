@@ -21,6 +21,7 @@ from operating_models.dynamics.population import Basis
 from operating_models.dynamics.trajectory import BIOMASS, DEAD, SB
 
 PRIOR_DRAWS = 4000
+FEW_SPAWNERS = 5.0  # Stock Synthesis's 0.1 is 2% of this.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -126,7 +127,20 @@ class AgeEstimate(Estimate):
 
     def cautions(self) -> list[str]:
         on_lengths = length_cautions(self.posterior.settings, self.data)
-        return [*self.limits_reached(), *self.notes, *on_lengths]
+        impossible = [
+            f"{draws.mean():.1%} of the draws put {what}, which is impossible. Limit the priors "
+            "that its link depends on"
+            for what, draws in self.posterior.stock.slots.impossible(self.histories.values).items()
+        ]
+        return [*self.limits_reached(), *self.notes, *on_lengths, *impossible, *self._on_units()]
+
+    def _on_units(self) -> list[str]:
+        least = np.median(self.annual[..., SB], axis=0).min()
+        return [
+            f"Spawning output falls to {least:.2g}, so the 0.1 that Stock Synthesis adds to it "
+            'raises recruitment in the fit, but not in projections. Use conventions = "plain", or '
+            "a smaller unit"
+        ] * bool(self.posterior.target.life.as_synthesis and least < FEW_SPAWNERS)
 
     def _parameters(self) -> dict[str, Array]:
         """Draws of the unknowns other than deviations, and of what follows from them."""

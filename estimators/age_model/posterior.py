@@ -6,6 +6,7 @@ R0 leads, and then the standard normal scores of the recruitment deviations.
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from types import ModuleType
 from typing import NamedTuple, Self
@@ -167,6 +168,14 @@ class AgePosterior:
             fixed_deviations=deviations,
             multipliers=multipliers,
         )
+
+    def with_initial_shares(self, shares: Array) -> "AgePosterior":
+        """The posterior with other shares (fleet,) of the initial F."""
+        twin, (history, deviations) = copy.copy(self), self._given
+        given = {"initial_fleets": dict(zip(history.fleets, shares.tolist(), strict=True))}
+        settings = history.settings.model_copy(update=given)
+        twin._given = replace(history, settings=settings), deviations
+        return twin.reweighted(self.multipliers)
 
     def with_walls(self, walls: Walls) -> Self:
         """The posterior with a penalty on depletion outside a range."""

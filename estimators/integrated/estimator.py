@@ -8,6 +8,11 @@ import pandas as pd
 
 from estimators.age_model.estimate import AgeEstimate
 from estimators.age_model.modes.francis import reweighted, weighted_sources
+from estimators.age_model.modes.initial_shares import (
+    has_unknown_shares,
+    with_fitted_shares,
+    with_shares_at,
+)
 from estimators.age_model.modes.peaks import find_mode
 from estimators.age_model.posterior import AgePosterior
 from estimators.age_model.samplers.sampling import sampled_estimate
@@ -45,18 +50,18 @@ class Integrated(AgeFitSettings):
         posterior = self.posterior(data)
         if missing := [name for name in posterior.names if name not in values]:
             raise InputError(f"the likelihood needs a value for {', '.join(missing)}")
-        return posterior.components(
-            posterior.points(np.array([values[own] for own in posterior.names]))
-        )
+        point = posterior.points(np.array([values[own] for own in posterior.names]))
+        return with_shares_at(posterior, point).components(point)
 
     def fit(self, data: Observations, options: FitOptions) -> AgeEstimate:
         """Draw from the posterior."""
         posterior = self.posterior(data)
-        if self.method == "mcmc" and not weighted_sources(posterior):
+        needs_mode = weighted_sources(posterior) or has_unknown_shares(posterior)
+        if self.method == "mcmc" and not needs_mode:
             return sampled_estimate(posterior, options)
         peak = find_mode(posterior, options.rng, harder=options.retry)
-        posterior, peak, notes = reweighted(posterior, peak)
-        if self.method == "mcmc":  # Francis's weights are those at the mode.
+        posterior, peak, notes = reweighted(*with_fitted_shares(posterior, peak))
+        if self.method == "mcmc":  # Francis's weights and the initial shares are those at the mode.
             return sampled_estimate(posterior, options, peak, notes)
         return laplace_fit(posterior, peak, options, tuple(notes))
 

@@ -6,14 +6,20 @@ import numpy as np
 from scipy import special
 
 from estimators.age_model.estimate import AgeEstimate
-from estimators.age_model.modes.cautions import approximation_cautions, at_limits, limit_cautions
+from estimators.age_model.modes.cautions import (
+    approximation_cautions,
+    at_limits,
+    conflict_cautions,
+    limit_cautions,
+)
 from estimators.age_model.modes.laplace import Approximation
 from estimators.age_model.modes.peaks import Peak
 from estimators.age_model.posterior import AgePosterior, Histories
-from estimators.protocol import Convergence, FitOptions, Mode
+from estimators.protocol import Convergence, FitError, FitOptions, Mode
 from operating_models.common.settings import Array
 
 LEAST_PROBABILITY = 0.02  # A rival with less is left out.
+LEAST_POSSIBLE = 0.4  # With a smaller share of possible draws, the mode is hardly possible itself.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,7 +44,7 @@ class LaplaceEstimate(AgeEstimate):
         return limit_cautions(self.posterior, self.peak)
 
     def cautions(self) -> list[str]:
-        cautions = super().cautions()
+        cautions = super().cautions() + conflict_cautions(self.posterior, self.peak)
         if modes := self.modes():
             listed = "; ".join(f"{mode.probability:.0%} with {mode.label}" for mode in modes)
             cautions.append(
@@ -69,6 +75,10 @@ def laplace_fit(
     histories = Histories(*map(np.concatenate, zip(*(own.histories for own in draws), strict=True)))
     # Callers thin draws by taking them at even steps, or the first so many.
     order, problem = options.rng.permutation(len(points)), peak.problem
+    for what, outside in posterior.stock.slots.impossible(histories.values).items():
+        order = order[~outside[order]]  # As in an operating model, this cuts the prior off.
+        if len(order) < LEAST_POSSIBLE * len(points):
+            raise FitError(f"the fit puts {what}. Limit the priors that its link depends on")
     if "r0" in (held := at_limits(posterior, peak)):
         problem = problem or (
             f"R0 ends on its prior's limit, {held['r0']:.4g}, so the data do not give the stock's "

@@ -10,7 +10,7 @@ from estimators.age_model.kernels.arrays import (
     Lengths,
     Work,
 )
-from estimators.age_model.kernels.maths_kernel import TINY, add, clear, log_gamma, multiply
+from estimators.age_model.kernels.maths_kernel import TINY, add, clear, log_rising, multiply
 from operating_models.common.settings import Array
 from operating_models.compiler.decorators import subroutine
 from operating_models.compiler.lanes_kernel import load, log, log1p, maximum, spread, store
@@ -93,20 +93,16 @@ def _fit_sample(lengths: Lengths, sample: int, work: Work) -> None:
     cost = by_beta = mean_slope = beta = spread(0.0)
     if own[at.THETA] != at.NONE:
         beta = size * load(work.values, (at.VALUE, own[at.THETA]))
-        (whole, whole_slope), (prior, prior_slope) = log_gamma(size + beta), log_gamma(beta)
-        cost, by_beta = whole - prior, whole_slope - prior_slope
+        cost, by_beta = log_rising(beta, size)
     for n in range(bins):
         count = size * lengths.observed[own[at.FIRST_BIN] + n]
         share = maximum(load(expected, n) * per_fish + added * rescaling, TINY)
         if own[at.THETA] == at.NONE:
             cost, by_share = cost - count * log(share), -count / share
         else:
-            (whole, whole_slope), (prior, prior_slope) = (
-                log_gamma(count + beta * share),
-                log_gamma(beta * share),
-            )
-            cost, by_share = cost + prior - whole, beta * (prior_slope - whole_slope)
-            by_beta += share * (prior_slope - whole_slope)
+            rising, rising_slope = log_rising(maximum(beta * share, TINY), count)
+            cost, by_share = cost - rising, -beta * rising_slope
+            by_beta -= share * rising_slope
         store(by_expected, n, by_share)
         mean_slope += by_share * load(expected, n)
     add(work.costs, own[at.LENGTH_COST], cost)

@@ -1,12 +1,11 @@
 """Small operations on lanes that the other kernels share."""
 
-import math
 from typing import Any
 
 from estimators.age_model.kernels.arrays import BLOCK, Keys
 from operating_models.common.settings import Array
 from operating_models.compiler.decorators import inline, subroutine
-from operating_models.compiler.lanes_kernel import Lanes, exp, load, log, spread, store
+from operating_models.compiler.lanes_kernel import Lanes, exp, load, log, log1p, spread, store
 
 TINY = 1e-100  # Stands in for zero as a divisor, and in a logarithm.
 
@@ -75,17 +74,27 @@ def multiply(keys: Keys, key: int, vector: Array, product: Array) -> None:
         store(product, row + 3, d)
 
 
-@subroutine
-def log_gamma(x: Lanes) -> tuple[Lanes, Lanes]:
-    """log Gamma(x) and its derivative, by Stirling's series at x + 8 and the recurrence down."""
+@inline
+def _stirling(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Stirling's correction at x + 8, the product x ... (x + 7), and their part in digamma(x)."""
     product, slope = spread(1.0), spread(0.0)
     for step in range(8):
         slope = slope * (x + step) + product
         product *= x + step
-    shifted = x + 8.0
-    logarithm, r = log(shifted), 1.0 / shifted
+    r = 1.0 / (x + 8.0)
     r2 = r * r
     series = r * (1 / 12 - r2 * (1 / 360 - r2 * (1 / 1260 - r2 * (1 / 1680))))
-    value = (shifted - 0.5) * logarithm - shifted + 0.5 * math.log(2 * math.pi) + series
     by_series = r2 * (1 / 12 - r2 * (1 / 120 - r2 * (1 / 252 - r2 * (1 / 240))))
-    return value - log(product), logarithm - 0.5 * r - by_series - slope / product
+    return series, product, -0.5 * r - by_series - slope / product
+
+
+@subroutine
+def log_rising(x: Lanes, n: float) -> tuple[Lanes, Lanes]:
+    """log Gamma(x + n) - log Gamma(x), and its derivative in x.
+
+    The large terms are cancelled by hand. At a large theta, their rounding would swamp the rest.
+    """
+    (series, product, slope), (end_series, end_product, end_slope) = _stirling(x), _stirling(x + n)
+    growth = log1p(n / (x + 8.0))
+    value = (x + 7.5) * growth + n * (log(x + n + 8.0) - 1.0) + end_series - series
+    return value - log(end_product / product), growth + end_slope - slope

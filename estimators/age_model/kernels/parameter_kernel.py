@@ -8,7 +8,18 @@ from estimators.age_model.kernels.maths_kernel import TINY, add
 from estimators.sampling.prior_kernel import constrain, from_score
 from operating_models.common.settings import Array
 from operating_models.compiler.decorators import subroutine
-from operating_models.compiler.lanes_kernel import Lanes, exp, load, log, maximum, spread, store
+from operating_models.compiler.lanes_kernel import (
+    Lanes,
+    exp,
+    if_less,
+    load,
+    log,
+    maximum,
+    spread,
+    store,
+)
+
+INSIDE = 1e-14  # In SDs of a prior.
 
 
 @subroutine
@@ -30,6 +41,9 @@ def fill_values(parameters: Parameters, position: Array, gradient: Array, work: 
         low, high = own[at.LOW], own[at.HIGH]
         inside = constrain(load(position, n), (low - centre) / scale, (high - centre) / scale)
         y, slope = centre + scale * inside.value, scale * inside.slope
+        # Rounding must not take it to a limit or beyond: a theta of 0 or less has no density.
+        least = low + INSIDE * scale
+        y = if_less(y, least, least, if_less(high, y, high, y))
 
         score = (y - own[at.MEAN]) * own[at.PRECISION]
         above, by_above = _log_term(own[at.ABOVE], y - own[at.FLOOR])

@@ -9,6 +9,7 @@ from operating_models.compiler.lanes_kernel import (
     if_less,
     load,
     log,
+    maximum,
     minimum,
     spread,
     store,
@@ -16,6 +17,9 @@ from operating_models.compiler.lanes_kernel import (
 
 ADDED_SPAWNING = 0.1  # Stock Synthesis adds this to the spawning output, in whatever unit.
 CAP_STEEPNESS = 100.0  # Of its smooth cap on the survival of pups.
+# A mode often lies on the plain cap, and would have no Hessian there. So where the recruits are
+# within this share of the pups, a parabola rounds the corner, by at most a quarter of as much.
+CORNER = 0.01
 
 
 @subroutine
@@ -47,7 +51,9 @@ def run_recruitment(life: Life, year: int, back: bool, work: Work) -> None:
 
     born, passed = expected, spread(1.0)  # `passed` is the slope of the cap, in logs.
     if not life.as_synthesis:
-        born, passed = minimum(expected, pups), if_less(pups, expected, 0.0, 1.0)
+        short = minimum(maximum((1.0 + CORNER - expected / pups) / CORNER, 0.0), 2.0)
+        born = if_less(short, 2.0, pups * (1.0 - 0.25 * CORNER * short * short), expected)
+        passed = if_less(short, 2.0, 0.5 * short * expected / born, 1.0)
     elif life.low_fecundity:
         survival = expected / pups
         below = expit(CAP_STEEPNESS * (1.0 - survival))

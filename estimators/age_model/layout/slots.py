@@ -55,6 +55,7 @@ class Slots:
         self._links: dict[tuple[int, int, int, float], int] = {}
         self.solved_f = self.blank()  # The initial F that takes `initial_catch`.
         self.unread: set[Place] = set()  # Where the tables have a slot that nothing has asked for.
+        self._linked: dict[Place, int] = {}  # The slots of the numbers that follow an unknown.
 
     def varies(self, slot: int) -> bool:
         """Whether a slot depends on the unknowns."""
@@ -113,8 +114,21 @@ class Slots:
         tables = with_links_followed(variation.with_values(settings.written_tables, slots), combine)
         found = dict(variation.found(tables, lambda value: isinstance(value, Slot)))
         self.unread = set(found)
+        self._linked = {place: own.number for place, own in found.items() if place not in slots}
         placed = {place: Slot(own.number, place) for place, own in found.items()}
         return dict(variation.with_values(tables, placed))
+
+    def impossible(self, values: Array) -> dict[str, Array]:
+        """Where links lead out of range, among `values` (draw, slot), and in which draws.
+
+        An unknown is kept within its limits, but a number that follows it may be anything.
+        """
+        found = {}
+        for place, slot in self._linked.items():
+            low, high = possible_values(place)
+            if (outside := (values[:, slot] < low) | (values[:, slot] > high)).any():
+                found[f"{variation.dotted(place)} outside {low:g} to {high:g}"] = outside
+        return found
 
     def parameters(self) -> Parameters:
         """The arrays for the kernels."""

@@ -50,7 +50,9 @@ def _terms(prior: Any) -> tuple[dict[int, float], float]:
         (a, b), floor, ceiling, centre = prior.coefficients, 0.0, 1.0, prior.mean
     elif isinstance(prior, signed_priors.ScaledBeta):
         (a, b), centre = prior.shapes, prior.centre
-        floor, ceiling = prior.low - at.SOFT_MARGIN, prior.high + at.SOFT_MARGIN
+        # Stock Synthesis's margin would swamp a prior on a small number, such as a q.
+        margin = min(at.SOFT_MARGIN, 1e-3 * (prior.high - prior.low))
+        floor, ceiling = prior.low - margin, prior.high + margin
     else:
         return {}, 0.0
     constant = (a - 1) * math.log(centre - floor) + (b - 1) * math.log(ceiling - centre)

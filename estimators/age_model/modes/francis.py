@@ -6,7 +6,7 @@ import numpy as np
 
 from estimators.age_model.compared import compared_shares
 from estimators.age_model.layout.listing import length_sources, setting_for, theta_of
-from estimators.age_model.modes.peaks import Peak
+from estimators.age_model.modes.peaks import Peak, find_mode, followed
 from estimators.age_model.posterior import AgePosterior
 from estimators.diagnostics.length_statistics import francis_multiplier, mean_length_residuals
 from operating_models.common.errors import InputError
@@ -66,7 +66,10 @@ def reweighted(posterior: AgePosterior, peak: Peak) -> Reweighted:
         if not unsettled:
             break
         posterior = posterior.reweighted(new)
-        peak = Peak.near(posterior, peak.point)
+        if old:
+            peak = followed(posterior, peak)
+        else:  # The first change is the large one, and may raise a peak that was far too low.
+            peak = find_mode(posterior, np.random.default_rng(0), earlier=peak)
     large = [name for name, own in posterior.multipliers.items() if own > 10]
     problems = (
         (few, f"has fewer than {FEWEST_SAMPLES} samples to go on, and so left as they were"),

@@ -86,7 +86,11 @@ class Approximation:
     @property
     def log_mass(self) -> float:
         """To weigh rival peaks by. No direction counts as wider than the priors."""
-        curvature = np.maximum(np.abs(np.linalg.eigvalsh(self.peak.top.hessian)), 1.0)
+        # The density is that of the variables, so the widths must be too.
+        stretch = self._slopes / self._for_all(self.posterior.unknowns.scales, 1.0)
+        stretch[self.peak.is_held] = 1.0
+        hessian = self.peak.top.hessian / np.outer(stretch, stretch)
+        curvature = np.maximum(np.abs(np.linalg.eigvalsh(hessian)), 1.0)
         return self.peak.top.density - 0.5 * float(np.log(curvature).sum())
 
     @cached_property
@@ -99,20 +103,46 @@ class Approximation:
         slopes = (values[1:] - values[0]) / NUDGE
         return np.sqrt(np.einsum("iq,ij,jq->q", slopes, self.peak.covariance, slopes))
 
+    def log_depletions(self, effects: Array) -> Array:
+        """The change in the last log depletion at some values (draw, unknown) of the normal."""
+        near = self.posterior.evaluate(self.nudged, gradient=False).log_depletion
+        return np.asarray(effects / (NUDGE * self._slopes) @ (near[1:] - near[0]))
+
     def _points(self, moves: Array) -> Array:
         points = self._mode + moves
         points[:, : self._count] = self.posterior.unknowns.positions(points[:, : self._count])
         return points
 
     @cached_property
+    def _in_logs(self) -> Array:
+        """Which are normal in their logs, as the history is, though their priors are not on logs.
+
+        They are R0, or else it would part from the biomass, and an initial F that is well above 0.
+        """
+        unknowns, sd = self.posterior.unknowns, np.sqrt(np.diag(self.covariance))
+        names = np.array([own.name.split("[")[0] for own in unknowns.members], dtype=str)
+        is_r0, is_f = (self._for_all(names == own, 0) > 0 for own in ("r0", "initial_f"))
+        is_plain = self._for_all(unknowns.table[:, at.EXPS], 1) == 0
+        return np.asarray(is_plain & (is_r0 | (is_f & (self._mode > sd))))
+
+    def moves(self, effects: Array) -> Array:
+        """The changes in the variables (draw, unknown) that some values of the normal stand for."""
+        moves, mode = effects.copy(), self._mode[self._in_logs]
+        moves[:, self._in_logs] = mode * np.expm1((effects[:, self._in_logs] / mode).clip(max=100))
+        return moves
+
+    @cached_property
     def _room(self) -> Array:
-        """How far (side, unknown) each variable can move down and up."""
+        """How far (side, unknown) the normal can go down and up, before it meets a limit."""
         table = self.posterior.unknowns.table
         low, high = (
             self._for_all(table[:, at.LOW], -np.inf),
             self._for_all(table[:, at.HIGH], np.inf),
         )
-        return np.maximum([self._mode - low, high - self._mode], 0.0)
+        room, mode = np.array([low, high]) - self._mode, self._mode[self._in_logs]
+        with np.errstate(divide="ignore"):
+            room[:, self._in_logs] = mode * np.log1p(room[:, self._in_logs] / mode)
+        return np.asarray(np.maximum(room * [[-1], [1]], 0.0))
 
     def _reaches(self, columns: Array, sd: Array) -> Array:
         """How far (column, side, score) each of some unknowns moves to do what the normal says."""
@@ -146,23 +176,15 @@ class Approximation:
         correlation = covariance / np.outer(sd, sd)
         values, vectors = np.linalg.eigh(correlation)
         effects = scores @ (vectors * np.sqrt(np.maximum(values, 0.0)) @ vectors.T) * sd
-        # An initial F that is well above 0 is normal in its log, like every other F.
-        is_f = np.array([own.name.startswith("initial_f") for own in unknowns.members], bool)
-        in_logs = (self._for_all(is_f & (unknowns.table[:, at.EXPS] == 0), 0) > 0) & (
-            self._mode > sd
-        )
-        near_limit = (self._room.min(axis=0) < 5 * sd) & ~in_logs
+        near_limit = self._room.min(axis=0) < 5 * sd
 
         # Where a limit holds back M, steepness or the like, the other unknowns move with it.
         if len(held := np.flatnonzero(near_limit & ~self._is_gear)):
             change = (self._cut_off(effects, held, sd) - effects[:, held]) / sd[held]
             inverse = np.linalg.pinv(correlation[np.ix_(held, held)], hermitian=True)
             effects += change @ inverse @ correlation[held] * sd
-        moves, gear = effects.copy(), np.flatnonzero(near_limit & self._is_gear)
+        moves, gear = self.moves(effects), np.flatnonzero(near_limit & self._is_gear)
         moves[:, gear] = self._cut_off(effects, gear, sd)
-        moves[:, in_logs] = self._mode[in_logs] * np.expm1(
-            effects[:, in_logs] / self._mode[in_logs]
-        )
         weak = np.flatnonzero(self._is_gear & (sd > WEAK * self._for_all(unknowns.scales, 1.0)))
         for n, reaches in zip(weak, self._reaches(weak, sd) if len(weak) else (), strict=True):
             down, up = (np.interp(np.abs(effects[:, n]) / sd[n], SCORES, own) for own in reaches)

@@ -28,6 +28,7 @@ MOST_GAIN_LEFT = 1e-3  # In log density. It puts no estimate more than 0.05 SEs 
 RIVAL_DEPTH = 4.0  # A peak that is lower than the best by more is no rival.
 RIVAL_GAP = 0.1  # Nor is one that is closer in log R0 and in log depletion.
 MOST_RIVALS = 2
+HELD_VARIANCE = 25.0  # In positions. The barrier alone gives about 600.
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,11 @@ class Peak:
     def covariance(self) -> Array:
         """The inverse of the Hessian."""
         return safe_inverse(self.top.hessian)
+
+    @property
+    def is_held(self) -> Array:
+        """Whether each unknown has next to no curvature, as is so of one that a limit holds."""
+        return np.asarray(np.diag(self.covariance) > HELD_VARIANCE)
 
     @property
     def problem(self) -> str:
@@ -92,8 +98,17 @@ def _differ(posterior: AgePosterior, one: Array, other: Array) -> bool:
     return bool(gap > RIVAL_GAP)
 
 
-def find_mode(posterior: AgePosterior, rng: np.random.Generator, *, harder: bool = False) -> Peak:
-    """The highest peak that climbs from scattered starts reach, with its rivals."""
+def find_mode(
+    posterior: AgePosterior,
+    rng: np.random.Generator,
+    *,
+    harder: bool = False,
+    earlier: Peak | None = None,
+) -> Peak:
+    """The highest peak that climbs from scattered starts reach, with its rivals.
+
+    The peaks of an `earlier` fit, with other weights, are tried too.
+    """
     starts = scattered_starts(posterior, LANES * (4 if harder else 1), rng)
     ends = climb_in_stages(posterior, starts)
     if not np.isfinite(ends.density).any():
@@ -103,13 +118,32 @@ def find_mode(posterior: AgePosterior, rng: np.random.Generator, *, harder: bool
         if ends.density[n] < ends.density.max() - RIVAL_DEPTH or len(peaks) > MOST_RIVALS:
             break
         if all(_differ(posterior, ends.points[n], own.point) for own in peaks):
-            peak = Peak.near(posterior, ends.points[n])
-            if all(_differ(posterior, peak.point, own.point) for own in peaks):
-                peaks.append(peak)
-    best, *others = sorted(peaks, key=lambda peak: -peak.top.density)
+            peaks.append(Peak.near(posterior, ends.points[n]))
+    best = _ranked(posterior, peaks + (_moved(posterior, earlier) if earlier else []))
     if best.infeasibility > 0.05:
         raise FitError(
             "no fit was found that can take the recorded catch. Allow a larger r0, or check the "
             "units of catch, weight and r0"
         )
-    return replace(best, rivals=tuple(own for own in others if not own.problem))
+    return best
+
+
+def followed(posterior: AgePosterior, earlier: Peak) -> Peak:
+    """Where an earlier peak and its rivals are, now that the posterior has changed a little."""
+    return _ranked(posterior, _moved(posterior, earlier))
+
+
+def _moved(posterior: AgePosterior, earlier: Peak) -> list[Peak]:
+    return [Peak.near(posterior, own.point) for own in (earlier, *earlier.rivals)]
+
+
+def _ranked(posterior: AgePosterior, peaks: list[Peak]) -> Peak:
+    """The highest, with those of the others that are its rivals."""
+    best, *others = sorted(peaks, key=lambda peak: -peak.top.density)
+    rivals: list[Peak] = []
+    for peak in others:
+        if not peak.problem and all(
+            _differ(posterior, peak.point, own.point) for own in (best, *rivals)
+        ):
+            rivals.append(peak)
+    return replace(best, rivals=tuple(rivals[:MOST_RIVALS]))

@@ -7,6 +7,7 @@ follow, and an initial F of 2.5 leaves no stock.
 import numpy as np
 from scipy import special
 
+from estimators.age_model.kernels import arrays as at
 from estimators.age_model.layout.unknowns import Unknown
 from estimators.age_model.posterior import AgePosterior
 from operating_models.common.settings import Array
@@ -129,6 +130,8 @@ def scattered_starts(posterior: AgePosterior, count: int, rng: np.random.Generat
     if posterior.r0_column is None:
         return _with_fitted_q(posterior, guess + noise)
     ends = posterior.unknowns.members[0].prior.quantile(special.ndtr(np.array([-3.0, 3.0])))
+    if not posterior.unknowns.table[0, at.EXPS]:  # Its lowest thousandth may span many tenfolds.
+        ends[0] = posterior.unknowns.members[0].prior.quantile(np.array(1e-8))
     r0 = np.geomspace(ends[0], ends[1], SCANNED)
     scan = posterior.evaluate(
         _with_fitted_q(posterior, at_r0(posterior, guess, r0)), gradient=False
