@@ -124,6 +124,8 @@ class TargetBuilder:
         fleets, numbers, catch = [], [], at.NONE
         for name, own in settings.equilibrium.items():
             gear, cost = rows[era, self._gears[self._data.fleets.index(name)]], at.NONE
+            if own.catch and not own.f:
+                raise InputError(f"equilibrium.{name}: an f of 0 takes no catch. Give f a prior")
             if own.catch:
                 cost = self._cost(Cost("equilibrium catch", name, own.weight))
             f = slots.named(f"initial_f[{name}]", own.f)

@@ -94,9 +94,10 @@ def conflict_cautions(posterior: AgePosterior, peak: Peak) -> list[str]:
     """A sentence on the unknowns whose mode is one that their priors all but rule out."""
     unknowns, values = posterior.unknowns, posterior.values(peak.point)
     has_peak = (unknowns.table[:, at.PRECISION] > 0) | (unknowns.table[:, at.ABOVE] != 0)
-    has_peak &= ~peak.is_held[: len(has_peak)] & (posterior.settings.weights.priors > 0)
+    has_peak &= ~peak.is_held[: len(has_peak)]
     centre, scales = unknowns.table[:, at.CENTRE], unknowns.scales
     scores = np.abs(unknowns.variables(peak.point[: len(scales)]) - centre) / scales
+    scores *= np.sqrt(min(posterior.settings.weights.priors, 1.0))
     listed = ", ".join(
         f"{posterior.names[n]} ({values[n]:.4g})"
         for n in np.flatnonzero(has_peak & (scores > CONFLICT))

@@ -70,16 +70,23 @@ class Approximation:
         )
 
     @cached_property
+    def prior_widths(self) -> Array:
+        """About each prior's SD, which a weight below 1 widens. A deviation's has no bound."""
+        unknowns, weight = self.posterior.unknowns, self.posterior.settings.weights.priors
+        flat = (unknowns.table[:, at.HIGH] - unknowns.table[:, at.LOW]) / 3
+        widened = unknowns.scales / np.sqrt(np.clip(weight, 1e-100, 1.0))
+        return self._for_all(np.maximum(np.minimum(widened, flat), unknowns.scales), np.inf)
+
+    @cached_property
     def beyond_prior(self) -> Array:
         """Whether each unknown's SE is wider than its prior, which the curvature does not show."""
         sd = np.sqrt(np.diag(self.peak.covariance)) * self._slopes
-        return ~self._is_gear & (sd > 1.2 * self._for_all(self.posterior.unknowns.scales, np.inf))
+        return ~self._is_gear & (sd > 1.2 * self.prior_widths)
 
     @cached_property
     def covariance(self) -> Array:
         """Of the variables. One that is `beyond_prior` is given its prior's precision too."""
-        scales = self._for_all(self.posterior.unknowns.scales, 1.0)
-        added = np.diag(self.beyond_prior * (self._slopes / scales) ** 2)
+        added = np.diag(self.beyond_prior * (self._slopes / self.prior_widths) ** 2)
         inverse = safe_inverse(self.peak.top.hessian + added)
         return inverse * np.outer(self._slopes, self._slopes)
 

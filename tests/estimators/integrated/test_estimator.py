@@ -250,6 +250,7 @@ NO_GROWTH = {
         ({f"{FIT}.length_errors": {"theta": 1.0, "francis": True}}, "both francis and theta"),
         ({f"{FIT}.length_errors.theta": {"gillnet": "longline"}}, "which has none"),
         ({f"{FIT}.equilibrium.trawl": {"f": 0.1}}, "there is no 'trawl'"),
+        ({f"{FIT}.equilibrium.gillnet": {"f": 0, "catch": 9}}, "f of 0 takes no catch"),
         ({f"{FIT}.r0": 200}, "nothing is estimated"),
         (
             {f"{FIT}.length_errors.weight": 0, f"{FIT}.index_errors.weight": 0},

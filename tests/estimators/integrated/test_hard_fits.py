@@ -129,3 +129,13 @@ def test_it_says_when_stock_synthesiss_added_spawner_matters():
         fit = model.fit(replace(data, catch=data.catch / unit), options(ess=400))
         assert (np.median(fit.annual[:, -1, SB]) < 5) == matters
         assert ("the 0.1 that Stock Synthesis adds" in said(fit)) == matters
+
+
+def test_a_prior_with_a_quarter_of_the_weight_is_one_with_twice_the_sd():
+    light, wide = (
+        fitted(biology={"male": {"mortality": lognormal(0.25, sd)}}, weights={"priors": weight})
+        for sd, weight in ((0.01, 0.25), (0.02, 1.0))
+    )
+    draws = [own.posterior.values(own.points) for own in (light, wide)]
+    np.testing.assert_allclose(*draws, rtol=1e-3)
+    assert light.cautions() == wide.cautions()
