@@ -1,14 +1,21 @@
 """Ignored settings of an age-structured model, whether it is the truth or an estimator."""
 
+import numpy as np
+
 from mse.audit.biology import audit_biology
 from mse.audit.findings import Finding, Findings, without_effect
 from mse.data.sheets.cells import fold
+from mse.management.assessment import reads_lengths
 from mse.scenario.loading import Scenario
 from operating_models.age_structured.settings import AgeModelSettings
 from operating_models.common.errors import suggest
 from operating_models.common.settings import Settings
 from operating_models.fishery.length_plans import sampling_tables
 from operating_models.fishery.observations import Observations
+from operating_models.stock.biology import Schedules
+from operating_models.stock.selectivity import DoubleNormal
+
+OTHER_BINS = 0.25  # Bins whose width differs by a smaller share count as the same.
 
 
 def audit_stock(settings: AgeModelSettings, where: str) -> Findings:
@@ -53,6 +60,38 @@ def unused_curves(settings: AgeModelSettings, data: Observations) -> list[str]:
     return [name for name in settings.selectivity if name not in used]
 
 
+def _rebinned_curves(
+    fit: AgeModelSettings, scenario: Scenario, name: str, data: Observations
+) -> Findings:
+    """A double normal's plateau is a bin wider than `top` says, so other bins give another curve.
+
+    A fit to lengths makes up for that with the stock's size.
+    """
+    truth, own = scenario.settings.operating_model, scenario.settings.estimators[name]
+    if not (data.lengths and isinstance(truth, AgeModelSettings) and "biology" in own):
+        return
+    if not (fit.biology.female.has_lengths and truth.biology.female.has_lengths):
+        return
+    width, true_width = (np.median(np.diff(Schedules(m.biology).lengths)) for m in (fit, truth))
+    if abs(width / true_width - 1) < OTHER_BINS:
+        return
+    gears = {index: gear.selectivity for index, gear in fit.indices.items()}
+    gears |= {fleet: fit.fleets.get(fleet) for fleet in data.fleets}
+    sources = [series.source for series in data.lengths if series.source in gears]
+    for curve in dict.fromkeys(fit.curve_name(source, gears[source]) for source in sources):
+        estimated = {key for at in fit.priors if at[:2] == ("selectivity", curve) for key in at[2:]}
+        is_inherited = "type" not in own.get("selectivity", {}).get(curve, {})
+        is_dome = isinstance(fit.selectivity[curve], DoubleNormal)
+        if is_inherited and is_dome and not estimated & {"top", "descending"}:
+            yield Finding(
+                f"estimators.{name}.selectivity.{curve}",
+                f"is a double normal made for bins of {true_width:.3g}, and in bins of {width:.3g} "
+                "its plateau has another width. That can bias the fit to lengths. Give its top or "
+                "descending a prior, or keep the operating model's bins",
+                is_trap=True,
+            )
+
+
 def audit_aspm(aspm: object, scenario: Scenario, name: str, data: Observations) -> Findings:
     """Ignored settings of an estimator if it is age-structured, given all the data it will see."""
     if not isinstance(aspm, AgeModelSettings):
@@ -66,6 +105,8 @@ def audit_aspm(aspm: object, scenario: Scenario, name: str, data: Observations) 
     if not (data.lengths or simulated) and "length_errors" in type(aspm).model_fields:
         remedy = "Give data.lengths or observation.lengths"
         yield from without_effect(aspm, where, "length_errors", "it gets no lengths", remedy)
+    if own and reads_lengths(aspm):
+        yield from _rebinned_curves(aspm, scenario, name, data)
     settings = scenario.settings.data
     table = settings and (settings.catch or settings.effort)
     listed = {*map(fold, scenario.files.reader(table).names if table else ())}

@@ -36,7 +36,7 @@ def alert_rows(
         )
         rows.append(_alert("assumed catch is not used", note))
     rows += _dropped_by_rule(data.until(last), procedure, year, first_year)
-    rows += _unused_lengths(data, procedure, year, first_year)
+    rows += _dropped_by_length_rule(data.until(last), procedure, year, first_year)
     for note in dict.fromkeys(row["note"] for row in rows):
         warn(note)
     # These need no warning here. Values later than the catch had one when the data were read,
@@ -83,32 +83,24 @@ def _too_new_for_lag(data: Observations, procedure: Procedure, year: int) -> lis
     return rows
 
 
-def _unused_lengths(
+def _dropped_by_length_rule(
     data: Observations, procedure: Procedure, year: int, first_year: int
 ) -> list[AdviceRow]:
-    """The samples that are too new for the lag, and the series that a length rule drops."""
-    rule, last, rows = procedure.rule, year - 1 - procedure.data_lag, []
-    newer = sorted({int(own) for series in data.lengths for own in series.years if own > last})
-    if newer and procedure.reads_lengths:
-        note = (
-            f"The lengths of {span(newer)} are not used, as a TAC for {year} with data_lag = "
-            f"{procedure.data_lag} uses data to {last}"
+    """The current series that have no reference, or that assumed years leave behind."""
+    rule, last = procedure.rule, int(data.years[-1])
+    if not isinstance(rule, LengthRule):
+        return []
+    used = rule.comparisons(data, rule.reference_span(last - (year - first_year)))
+    too_old = last - len(data.assumed_years) - rule.recent_years
+    return [
+        _alert(
+            f"lengths of {name} are not used",
+            f"The lengths of {name} have no say in this TAC: the rule needs samples in its "
+            f"recent_years up to {last}, and a reference",
         )
-        rows.append(_alert("the newest lengths are not used", note))
-    if isinstance(rule, LengthRule):
-        data, years = data.until(last), rule.reference_span(last - (year - first_year))
-        used, current = rule.comparisons(data, years), last - len(data.assumed_years)
-        rows += [
-            _alert(
-                f"lengths of {name} are not used",
-                f"The lengths of {name} have no say in this TAC: the rule needs samples in its "
-                f"recent_years up to {last}, and a reference",
-            )
-            for name, group in rule.followed(data).items()
-            if name not in used
-            and any(own.years[-1] > current - rule.recent_years for own in group)
-        ]
-    return rows
+        for name, group in rule.followed(data).items()
+        if name not in used and any(own.years[-1] > too_old for own in group)
+    ]
 
 
 def _dropped_by_rule(

@@ -64,7 +64,7 @@ def _convergence_rows(convergence: Convergence) -> list[AdviceRow]:
 def _misfit_rows(estimate: Estimate) -> list[AdviceRow]:
     """A row for each index that the fit misses by more than its SEs allow."""
     fit = IndexFit.of(estimate.data, estimate.details(stream(0, "misfits")))
-    if fit is None:
+    if fit is None or not len(fit.observed):
         return []
     table = index_tables(estimate, fit, fit.expected)["residuals"]
     return [

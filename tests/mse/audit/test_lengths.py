@@ -26,6 +26,10 @@ REFUSED = [
     (FITTED | {LONGLINE: SAMPLING, FIT + ".selectivity.gilnet": CURVE}, "mean 'gillnet'"),
 ]
 WARNED = [
+    (
+        FITTED | {GILLNET: SAMPLING, FIT + ".biology.length_bins": [20, 340, 5]},
+        "plateau has another",
+    ),
     ({LONGLINE: SAMPLING}, "no estimator or rule uses lengths"),
     (RULE | {GILLNET: SAMPLING | {"first_year": 2030}}, "gives no sample by 2019"),
     (RULE | {GILLNET: SAMPLING | {"part": "discarded"}}, "it never discards"),

@@ -129,10 +129,21 @@ def with_real_lengths(changes=None):
 
 def test_advice_from_real_lengths_is_the_loops_first_tac():
     scenario = with_real_lengths()
-    with pytest.warns(mse.InputWarning, match="lengths of 2010 are not used"):
+    with pytest.warns(mse.InputWarning, match="2010 left out"):
         advice = mse.advise(scenario, year=2011).set_index("step").value
     assert advice["TAC for 2011 to 2013"] == pytest.approx(400 * advice["length signal"] ** 3)
     assert advice["TAC for 2011 to 2013"] == pytest.approx(run(scenario).tac[0, 0])
+
+
+@pytest.mark.filterwarnings("ignore:The normal approximation is poor")
+def test_an_integrated_fit_gives_advice_with_no_index():
+    changes = {
+        "estimators.fit": {"type": "integrated", "r0": lognormal(300, 0.5)},
+        "procedures.steady": {"rule": "hockey-stick", "estimator": "fit"},
+    }
+    advice = mse.advise(with_real_lengths(changes)).set_index("step")
+    truth = replicate(without_index()).initial_references.msy[0]
+    assert advice.lower["MSY"] < truth < advice.upper["MSY"]
 
 
 def test_a_run_warns_if_its_stock_could_not_have_given_the_real_lengths():
