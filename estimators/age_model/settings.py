@@ -1,6 +1,6 @@
 """Everything that a fit of the age-structured model can be told."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
@@ -32,7 +32,7 @@ class IndexErrors(Settings):
     q: dict[str, PositiveParameter] = Field(default_factory=dict)
     """Catchability, by index, where it is known or has a prior. Default: flat in its log."""
     bias_adjusted: bool | dict[str, bool] = False
-    """Take q as Stock Synthesis does with its bias adjustment switched on."""
+    """Where `q` is not given, take it as Stock Synthesis does with its bias adjustment on."""
     data_weighting: bool = True
     """Set false to fit the SEs as they were given, without what `data.weighting` adds."""
 
@@ -115,7 +115,7 @@ class AgeFitSettings(AgeModelSettings):
     """`"stock-synthesis"` adds that program's small terms, so that the objectives agree."""
 
     @classmethod
-    def like(cls, settings: AgeModelSettings, **more: object) -> Self:
+    def like(cls, settings: AgeModelSettings, **more: Any) -> Self:
         """The model that other settings describe, with `more` keys that are already checked."""
         shared = {key: getattr(settings, key) for key in AgeModelSettings.model_fields}
         twin = cls.model_construct(None, **shared | more)
@@ -123,12 +123,14 @@ class AgeFitSettings(AgeModelSettings):
         return twin
 
     @model_validator(mode="after")
-    def _has_one_equilibrium(self) -> Self:
+    def _is_consistent(self) -> Self:
         given = (self.initial_f, self.initial_catch, self.initial_fleets)
         if self.equilibrium and any(own is not None for own in given):
             raise ValueError(
                 "equilibrium takes the place of initial_f, initial_catch and initial_fleets"
             )
+        if self.weights.initial_regime != 1 and self.conventions == "plain":
+            raise ValueError('weights.initial_regime needs conventions = "stock-synthesis"')
         if isinstance(self.recruitment_deviations, Deviations) and not self.recruitment.sd:
             raise ValueError("recruitment_deviations needs recruitment.sd above 0")
         return self

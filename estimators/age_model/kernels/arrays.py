@@ -134,7 +134,7 @@ class Births(NamedTuple):
 
     offsets: Array  # (row,) the known part of the log multiplier
     first: int  # The row of the first score.
-    count: int
+    count: int  # type: ignore[assignment]  # Of the scores.
     main: int  # Which score is the first of the main ones.
     late: int  # Likewise of the late ones.
     sum_to_zero: bool

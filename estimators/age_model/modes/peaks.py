@@ -74,7 +74,9 @@ class Peak:
         return ""
 
 
-def climb_in_stages(posterior: AgePosterior, starts: Array) -> Climbed:
+def climb_in_stages(
+    posterior: AgePosterior, starts: Array, give_up: float = 2 * RIVAL_DEPTH
+) -> Climbed:
     """Climb from some starts, the first of which is sound, to near their modes."""
     ends = Climbed(starts, starts[:, 0], safe_inverse(hessian(posterior, starts[0], 1.0), 1.0))
     for jacobian, tolerance in STAGES:
@@ -84,7 +86,7 @@ def climb_in_stages(posterior: AgePosterior, starts: Array) -> Climbed:
             ends.inverses,
             jacobian=jacobian,
             tolerance=tolerance,
-            give_up=2 * RIVAL_DEPTH,
+            give_up=give_up,
         )
     return ends
 

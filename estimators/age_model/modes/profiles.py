@@ -6,7 +6,7 @@ import pandas as pd
 from estimators.age_model.kernels.arrays import LANES
 from estimators.age_model.modes.climbing import climb, polish, safe_inverse, with_held
 from estimators.age_model.modes.peaks import Peak, climb_in_stages
-from estimators.age_model.modes.starts import at_r0, first_guess
+from estimators.age_model.modes.starts import at_r0, surviving
 from estimators.age_model.posterior import AgePosterior
 from operating_models.common.settings import Array
 
@@ -65,9 +65,9 @@ def jitter(
     All should find the mode, and none should find a lower objective, which is as in `components`.
     """
     starts = peak.point.clip(-3, 3) + JITTER * rng.standard_normal((count, posterior.size))
-    sound = at_r0(posterior, first_guess(posterior), posterior.values(peak.point)[:1])
-    ends = climb_in_stages(posterior, np.vstack([sound, starts])).points[1:]
-    ends = np.array([polish(posterior, point, most_steps=3).point for point in ends])
+    starts = surviving(posterior, starts)
+    ends = climb_in_stages(posterior, np.vstack([peak.point, starts]), give_up=np.inf).points[1:]
+    ends = np.array([polish(posterior, point, most_steps=15).point for point in ends])
     density = posterior.evaluate(np.vstack([peak.point, ends]), jacobian=0.0).density
     total = posterior.components(peak.point).weighted.iloc[-1]
     return pd.DataFrame(

@@ -15,6 +15,7 @@ from operating_models.common.settings import Array
 LIKELY = np.array([0.02, 0.98])  # A start lies between these quantiles of its prior.
 SCANNED = 32  # Values of R0.
 SCATTER = 0.25  # Of the other starts about the first, in SDs of the priors.
+RAISE, MOST_RAISES = 1.4, 10  # Of R0, for a start that cannot take the catch.
 NEUTRAL = {
     "top": -4.0,
     "first": -4.0,
@@ -122,6 +123,20 @@ def at_r0(posterior: AgePosterior, points: Array, r0: Array) -> Array:
     return moved
 
 
+def surviving(posterior: AgePosterior, points: Array) -> Array:
+    """The points, with R0 raised wherever the stock would otherwise fail to take the catch.
+
+    A climb from a collapsed stock is slow, and often ends at a false peak.
+    """
+    points = points.copy()
+    for _ in range(MOST_RAISES if posterior.r0_column is not None else 0):
+        if not (failing := posterior.evaluate(points, gradient=False).infeasibility > 0).any():
+            break
+        own = points[failing]
+        points[failing] = at_r0(posterior, own, RAISE * posterior.values(own)[:, 0]).clip(max=3.0)
+    return points
+
+
 def scattered_starts(posterior: AgePosterior, count: int, rng: np.random.Generator) -> Array:
     """The best first guess, and others from across the values of R0 that can take the catch."""
     guess = first_guess(posterior)
@@ -142,4 +157,5 @@ def scattered_starts(posterior: AgePosterior, count: int, rng: np.random.Generat
     best, least = r0[possible[scan.density[possible].argmax()]], r0[possible[0]]
     # Beyond some multiple of the least stock that survives, the catch hardly matters.
     others = np.geomspace(least, max(min(8 * least, r0[-1]), least), count - 1)
-    return _with_fitted_q(posterior, at_r0(posterior, guess + noise, np.append(best, others)))
+    starts = surviving(posterior, at_r0(posterior, guess + noise, np.append(best, others)))
+    return _with_fitted_q(posterior, starts)
