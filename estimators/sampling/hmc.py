@@ -88,12 +88,14 @@ Checked = TypeVar("Checked", bound=HasConvergence)
 
 def rows(values: Array) -> Array:
     """From (..., dimension, lane) to one row for each draw of each chain."""
-    return np.swapaxes(values, -1, -2).reshape(-1, values.shape[-2])
+    count = math.prod(values.shape[:-2]) * values.shape[-1]
+    return np.swapaxes(values, -1, -2).reshape(count, values.shape[-2])
 
 
 def blocks(positions: Array, width: int = 8) -> Array:
     """From a row for each chain to (block, dimension, lane)."""
-    return np.ascontiguousarray(positions.reshape(-1, width, positions.shape[1]).swapaxes(1, 2))
+    shape = len(positions) // width, width, positions.shape[1]
+    return np.ascontiguousarray(positions.reshape(shape).swapaxes(1, 2))
 
 
 class Sampler:

@@ -1,6 +1,6 @@
 """One fit of an operating model to the real data, and which of its histories can be used."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -122,17 +122,20 @@ class HistoryFitter:
             return self._fit_age_model(self.settings, options, walls)
         return self._fit_spm(self.settings, options, walls)
 
-    @cached_property
-    def posterior(self) -> AgePosterior:
-        """That of an age-structured model, with any Francis weights as they are at its mode."""
+    def unweighted(self) -> AgePosterior:
+        """The posterior of an age-structured model, before any Francis weighting."""
         assert isinstance(self.settings, AgeStructured) and isinstance(self.history, AgeHistory)
-        posterior = AgePosterior(
+        return AgePosterior(
             fit_settings(self.settings, self.data),
             self.data,
             history=self.history,
             fixed_deviations=self.deviations,
         )
-        if not weighted_sources(posterior):
+
+    @cached_property
+    def posterior(self) -> AgePosterior:
+        """The same, with any Francis weights as they are at its mode."""
+        if not weighted_sources(posterior := self.unweighted()):
             return posterior
         weighted = reweighted(posterior, find_mode(posterior, np.random.default_rng(0)))
         for caution in weighted.cautions:
@@ -144,6 +147,8 @@ class HistoryFitter:
     ) -> ConditioningFit:
         posterior = self.posterior
         drawn = sample(posterior, options, walls)
+        if not drawn.convergence.converged:
+            drawn = sample(posterior, replace(options, retry=True), walls)
         # Chains are kept whole, so that their ESS can be found once some draws are dropped.
         rows = np.arange(len(drawn.points)) if drawn.chains else drawn.chosen
         points, histories = drawn.points[rows], drawn.histories.select(rows)

@@ -1,10 +1,13 @@
 """An operating model before conditioning: what is unknown about its past, and what to fit."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import getitem
+from typing import Any
 
 import numpy as np
 
+from estimators.age_model.modes.francis import weighted_sources
 from estimators.age_model.posterior import not_estimable
 from mse.conditioning.fits import HistoryFitter, fit_settings
 from operating_models.common.errors import InputError
@@ -99,7 +102,7 @@ def fit_inputs(
 
 
 def require_fittable(unconditioned: UnconditionedModel) -> None:
-    """Refuse, without fitting, an index that must be matched exactly or a range that cannot be."""
+    """Refuse, without fitting, an exact index, an impossible range, or lengths of no use."""
     _require_possible_range(unconditioned)
     if not unconditioned.is_fitted:
         return
@@ -111,6 +114,24 @@ def require_fittable(unconditioned: UnconditionedModel) -> None:
         raise InputError(
             f"operating model '{unconditioned.model.name}' is fitted to the indices, but {problem}"
         )
+    if data.lengths:
+        _require_usable_lengths(unconditioned)
+
+
+def _require_usable_lengths(unconditioned: UnconditionedModel) -> None:
+    """Lay out the fit, with central values for any priors that it does not estimate."""
+    settings = fit_inputs(unconditioned)[0]
+    assert isinstance(settings, AgeStructured)
+    central: Any = settings.central_tables
+    others = [place for place in settings.priors if place not in unconditioned.estimated]
+    try:
+        if others:
+            settings = settings.drawn({own: reduce(getitem, own, central) for own in others})
+        weighted_sources(replace(unconditioned.fitter(), settings=settings).unweighted())
+    except InputError as error:
+        raise InputError(
+            f"operating model '{unconditioned.model.name}' is fitted to the lengths, but {error}"
+        ) from None
 
 
 def _require_possible_range(unconditioned: UnconditionedModel) -> None:

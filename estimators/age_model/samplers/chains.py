@@ -53,7 +53,7 @@ def run_chains(posterior: AgePosterior, options: FitOptions) -> AgeDraws:
         for count, sampler.most_steps in WINDOWS:
             sampler.adapt(count, dense=True)
     judge = partial(_judge, posterior, found, options)
-    for attempt in ATTEMPTS[options.retry :]:
+    for attempt in ATTEMPTS[1:] if options.retry else ATTEMPTS[:2]:
         sampler.acceptance, sampler.most_steps = attempt.acceptance, attempt.most_steps
         if attempt.window:
             sampler.adapt(attempt.window, dense=True)
@@ -64,16 +64,19 @@ def run_chains(posterior: AgePosterior, options: FitOptions) -> AgeDraws:
             break
     if not len(drawn.chosen):
         raise FitError("no draw that fits the data can take the recorded catch")
-    if len(found.modes) > 1 and not drawn.convergence.converged:
-        problem = f"{drawn.convergence.problem}; {_rivals(posterior, found.modes)}"
-        return drawn._replace(convergence=replace(drawn.convergence, problem=problem))
-    return drawn
+    if drawn.convergence.converged:
+        return drawn
+    problem = drawn.convergence.problem + _likely_cause(posterior, found, drawn.points)
+    return drawn._replace(convergence=replace(drawn.convergence, problem=problem))
 
 
-def _rivals(posterior: AgePosterior, modes: Array) -> str:
-    column = int(np.ptp(modes, axis=0).argmax())
-    values = " and ".join(f"{own:.3g}" for own in posterior.values(modes)[:, column])
-    return f"the posterior has rival modes, with {posterior.names[column]} near {values}"
+def _likely_cause(posterior: AgePosterior, found: Survey, points: Array) -> str:
+    """Clauses on the unknown that the chains most disagree about, and on any rival modes."""
+    means = points.reshape(LANES, -1, posterior.size).mean(axis=1)
+    column = int((means.var(axis=0) / (points.var(axis=0) + 1e-300)).argmax())
+    values = " and ".join(f"{own:.3g}" for own in posterior.values(found.modes)[:, column])
+    rivals = f", which the posterior's rival modes put near {values}" * (len(found.modes) > 1)
+    return f"; the chains differ most in {posterior.names[column]}{rivals}"
 
 
 def _transitions(
@@ -114,7 +117,8 @@ def _jumped(
     both = np.vstack([positions, proposed])
     density = posterior.weigh(spine.points(both)).density
     levels = np.interp(both[:, 0], marginal.edges, marginal.below)
-    here, there = np.split(density + np.log(spine.at(both[:, 0])[1] * marginal.draw(levels)[1]), 2)
+    density += spine.log_jacobian(both[:, 0]) + np.log(marginal.draw(levels)[1])
+    here, there = np.split(density, 2)
     can_return = (positions[:, 0] > marginal.edges[0]) & (positions[:, 0] < marginal.edges[-1])
     moves = can_return & (np.log1p(-rng.random(len(positions))) < there - here)
     return np.where(moves[:, None], proposed, positions)

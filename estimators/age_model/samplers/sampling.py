@@ -9,7 +9,7 @@ from estimators.age_model.modes.peaks import Peak
 from estimators.age_model.posterior import AgePosterior
 from estimators.age_model.samplers.chains import run_chains
 from estimators.age_model.samplers.draws import AgeDraws, cannot_take_catch
-from estimators.age_model.samplers.weighted import sample_weighted
+from estimators.age_model.samplers.grids.weighted import sample_weighted
 from estimators.protocol import Convergence, FitOptions
 from estimators.sampling.walls import Walls
 
@@ -40,14 +40,15 @@ def sampled_estimate(
     """The estimate that such draws make. `peak` and `notes` are any that the caller has found."""
     drawn = sample(posterior, options)
     distinct, chosen = np.unique(drawn.chosen, return_inverse=True)
+    is_whole = len(distinct) == len(drawn.points)
     return AgeEstimate.of(
         posterior,
         drawn.points[distinct],
         options.rng,
-        histories=drawn.histories.select(distinct),
+        histories=drawn.histories if is_whole else drawn.histories.select(distinct),
         chosen=chosen if len(distinct) < len(chosen) else None,
         convergence=drawn.convergence,
-        chains=drawn.chains if drawn.chains and len(chosen) == len(drawn.points) else 1,
+        chains=drawn.chains if drawn.chains and is_whole else 1,
         known_peak=peak,
         notes=tuple(notes),
     )

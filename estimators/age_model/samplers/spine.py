@@ -3,7 +3,8 @@
 The posterior of R0 is often skewed, with a cliff on one side and a long tail on the other, and the
 other unknowns bend with it. No one metric suits that. So the sampler's coordinate for R0 is a
 normal score t of its approximate marginal, and each other coordinate is the unknown less its best
-value at that R0. The change of variables is exact, so a poor approximation costs only time.
+value at that R0, over a scale that may change with R0 too. The change of variables is exact, so a
+poor approximation costs only time.
 """
 
 from typing import NamedTuple, Self
@@ -13,53 +14,56 @@ import numpy as np
 from estimators.age_model.kernels.arrays import LANES
 from operating_models.common.settings import Array
 
-SCORES = np.linspace(-3, 3, 11)  # The values of t at which the curve is given its shape.
+SCORES = np.linspace(-3.5, 3.5, 15)  # The values of t at which the curves are given their shape.
+REACH = np.linspace(-6, 6, 1201)  # A fine table of t.
 
 
 class Spine(NamedTuple):
-    """The curve origin + slope t + sum over knots of bends max(t - knot, 0)^2 / 2. R0 leads."""
+    """Curves in t: origin + slope t + the sum over knots of bends max(t - knot, 0)^2 / 2.
 
-    origin: Array  # (unknown,)
-    slope: Array  # (unknown,)
+    There is one for each unknown, led by R0, and then one for the log of each one's scale.
+    """
+
+    origin: Array  # (curve,)
+    slope: Array  # (curve,)
     knots: Array  # (knot,)
-    bends: Array  # (knot, unknown); they add to 0, so the curve ends straight.
-    point: Array  # (unknown, lane) scratch space
+    bends: Array  # (knot, curve); they add to 0, so each curve ends straight.
+    scratch: Array  # (curve, lane)
 
     @classmethod
     def straight(cls, size: int) -> Self:
         """Coordinates that are the posterior's own."""
-        no_bends = np.zeros(0), np.zeros((0, size))
-        return cls(np.zeros(size), np.eye(size)[0], *no_bends, np.zeros((size, LANES)))
+        return cls.along(np.outer(SCORES, np.eye(size)[0]), np.zeros((len(SCORES), size)))
 
     @classmethod
-    def along(cls, ridge: Array) -> Self:
-        """The quadratic B-spline of a ridge (score, unknown), which keeps its R0 rising."""
-        step = SCORES[1] - SCORES[0]
-        slopes = np.diff(ridge, axis=0) / step
+    def along(cls, ridge: Array, log_scales: Array) -> Self:
+        """The quadratic B-splines of these (score, unknown), which keep the ridge's R0 rising."""
+        step, curves = SCORES[1] - SCORES[0], np.hstack([ridge, log_scales])
+        slopes = np.diff(curves, axis=0) / step
         bends = np.diff(np.diff(slopes, axis=0) / step, axis=0, prepend=0.0, append=0.0)
-        origin, scratch = ridge[0] - SCORES[0] * slopes[0], np.zeros((ridge.shape[1], LANES))
-        return cls(origin, slopes[0].copy(), SCORES[:-1] + step / 2, bends, scratch)
+        origin, scratch = curves[0] - SCORES[0] * slopes[0], np.zeros((curves.shape[1], LANES))
+        knots = SCORES[:-1] + step / 2
+        return cls(origin, slopes[0].copy(), knots, np.ascontiguousarray(bends), scratch)
 
-    def at(self, scores: Array) -> tuple[Array, Array]:
-        """The curve (n, unknown) at values of t, and the slope (n,) of its R0."""
+    def at(self, scores: Array) -> list[Array]:
+        """The ridge and the log scales, both (n, unknown), at values of t."""
         beyond = np.maximum(scores[:, None] - self.knots, 0.0)
-        curve = self.origin + np.outer(scores, self.slope) + beyond**2 @ self.bends / 2
-        return curve, self.slope[0] + beyond @ self.bends[:, 0]
+        curves = self.origin + np.outer(scores, self.slope) + beyond**2 @ self.bends / 2
+        return np.hsplit(curves, 2)
+
+    def log_jacobian(self, scores: Array) -> Array:
+        """Of `points`, at values of t."""
+        rise = self.slope[0] + np.maximum(scores[:, None] - self.knots, 0.0) @ self.bends[:, 0]
+        return np.asarray(np.log(rise) + self.at(scores)[1][:, 1:].sum(axis=1))
 
     def points(self, positions: Array) -> Array:
         """The posterior's points at the sampler's positions (n, unknown)."""
-        points = self.at(positions[:, 0])[0]
-        points[:, 1:] += positions[:, 1:]
-        return points
+        ridge, log_scales = self.at(positions[:, 0])
+        others = ridge[:, 1:] + np.exp(log_scales[:, 1:]) * positions[:, 1:]
+        return np.column_stack([ridge[:, 0], others])
 
     def positions(self, points: Array) -> Array:
-        """The inverse of `points`, by bisection."""
-        low, high = np.full((2, len(points)), [[-1e6], [1e6]])
-        for _ in range(60):
-            scores = (low + high) / 2
-            curve = self.at(scores)[0]
-            is_low = curve[:, 0] < points[:, 0]
-            low, high = np.where(is_low, scores, low), np.where(is_low, high, scores)
-        positions = points - curve
-        positions[:, 0] = scores
-        return positions
+        """The inverse of `points`, for those within `REACH`."""
+        scores = np.interp(points[:, 0], self.at(REACH)[0][:, 0], REACH)
+        ridge, log_scales = self.at(scores)
+        return np.column_stack([scores, ((points - ridge) * np.exp(-log_scales))[:, 1:]])

@@ -2,35 +2,51 @@
 
 from estimators.age_model.kernels import density_kernel
 from estimators.age_model.kernels.arrays import Target
+from estimators.age_model.kernels.maths_kernel import add, weigh
 from estimators.age_model.samplers.spine import Spine
 from estimators.sampling.hmc import Noise, Schedule, Trace
 from estimators.sampling.hmc_kernel import transitions_for
 from operating_models.common.settings import Array
 from operating_models.compiler.decorators import kernel, subroutine
-from operating_models.compiler.lanes_kernel import Lanes, if_less, load, log, maximum, spread, store
+from operating_models.compiler.lanes_kernel import (
+    Lanes,
+    exp,
+    if_less,
+    load,
+    log,
+    maximum,
+    spread,
+    store,
+)
 
 
 @subroutine
 def _log_density(both: tuple[Target, Spine], position: Array, gradient: Array) -> Lanes:
     """The density at `Spine.points`, with the Jacobian of the change. It fills `gradient`."""
     target, spine = both
-    point, size, score = spine.point, len(spine.origin), load(position, 0)
-    for n in range(size):
-        own = load(position, n) if n else spread(0.0)
-        store(point, n, own + spine.origin[n] + spine.slope[n] * score)
+    curves, size, score = spine.scratch, len(spine.origin) // 2, load(position, 0)
+    for n in range(2 * size):
+        store(curves, n, spine.origin[n] + spine.slope[n] * score)
     for knot in range(len(spine.knots)):
         beyond = maximum(score - spine.knots[knot], 0.0)
-        for n in range(size):
-            store(point, n, load(point, n) + 0.5 * spine.bends[knot, n] * beyond * beyond)
-    density = density_kernel.log_density(target, point, gradient)
+        for n in range(2 * size):
+            add(curves, n, 0.5 * spine.bends[knot, n] * beyond * beyond)
+    density = spread(0.0)
+    for n in range(1, size):  # The first curves become the point, and the others the scales.
+        density += load(curves, size + n)
+        store(curves, size + n, exp(load(curves, size + n)))
+        add(curves, n, load(curves, size + n) * load(position, n))
+    density += density_kernel.log_density(target, curves[:size], gradient)
 
-    by_score, rise, bend = spread(0.0), spread(spine.slope[0]), spread(0.0)
-    for n in range(size):
-        by_score += spine.slope[n] * load(gradient, n)
+    for n in range(size):  # Each curve's place now takes the derivative in that curve.
+        by_point, scale = load(gradient, n), load(curves, size + n)
+        store(curves, n, by_point)
+        store(curves, size + n, 1.0 + by_point * scale * load(position, n) if n else spread(0.0))
+        store(gradient, n, by_point * scale)
+    by_score, rise, bend = weigh(spine.slope, curves), spread(spine.slope[0]), spread(0.0)
     for knot in range(len(spine.knots)):
         beyond = maximum(score - spine.knots[knot], 0.0)
-        for n in range(size):
-            by_score += spine.bends[knot, n] * beyond * load(gradient, n)
+        by_score += beyond * weigh(spine.bends[knot], curves)
         rise += spine.bends[knot, 0] * beyond
         bend += if_less(0.0, beyond, spine.bends[knot, 0], 0.0)
     store(gradient, 0, by_score + bend / rise)

@@ -220,7 +220,7 @@ def test_a_run_is_extended_with_the_same_values_and_refused_under_other_priors()
     ("key", "prior", "message"),
     [
         ("biology.plus_age", uniform(10, 20), r"plus_age: a whole age or a length bin"),
-        ("biology.litter_size", {"dist": "gamma"}, r"litter_size: 'gamma' is not allowed"),
+        ("biology.litter_size", {"dist": "cauchy"}, r"litter_size: 'cauchy' is not allowed"),
         ("biology.litter_size", {"dist": "lognormal", "sd_log": 1}, r"size\.median: this key is"),
         ("biology.female.t0", uniform(-1, -2), r"female\.t0: low must be below high"),
         ("biology.female.t0", lognormal(1, 0.1), r"female\.t0: this should be less than 0"),

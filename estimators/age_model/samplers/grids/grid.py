@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.age_model.samplers.lines import (
+from estimators.age_model.samplers.grids.lines import (
     MOST_ROUNDS,
     WITHIN,
     Intervals,
@@ -70,11 +70,11 @@ def build_grid(density: Density, first: Array, second: Array | None, leeway: flo
     `leeway` multiplies how much of their mass the lines may misplace.
     """
     if second is None:
-        return Grid(_lines(density, first, np.empty((1, 0)))[0])
+        return Grid(map_lines(density, first, np.empty((1, 0)))[0])
     lines: dict[float, Steps | None] = {}
     nodes, added = Nodes(*np.empty((4, 0), dtype=int)), second
     for _ in range(MOST_ROUNDS):
-        found, sides = _lines(density, first, added[:, None])
+        found, sides = map_lines(density, first, added[:, None])
         lines |= dict(zip(added.tolist(), found, strict=True))
         masses = np.array([-np.inf if own is None else own.log_mass for own in found])
         nodes = nodes.joined(Nodes(np.zeros(len(added), dtype=int), added, masses, sides))
@@ -89,7 +89,7 @@ def build_grid(density: Density, first: Array, second: Array | None, leeway: flo
     return Grid(ordered, nodes.place, across.stepped()[0])
 
 
-def _lines(density: Density, places: Array, others: Array) -> tuple[list[Steps | None], Array]:
+def map_lines(density: Density, places: Array, others: Array) -> tuple[list[Steps | None], Array]:
     """A line at each row of the other unknowns, and the side that stands for each line."""
 
     def evaluate(line: Array, place: Array) -> Nodes:

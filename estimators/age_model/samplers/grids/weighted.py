@@ -1,35 +1,36 @@
 """Exact draws of one or two unknowns, by importance sampling from a grid."""
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy import special
 
-from estimators.age_model.posterior import AgePosterior, Evaluation, Histories
+from estimators.age_model.posterior import AgePosterior, Histories
 from estimators.age_model.samplers.draws import AgeDraws, cannot_take_catch
-from estimators.age_model.samplers.grid import Grid, build_grid
-from estimators.age_model.samplers.lines import ABOVE, BELOW, INFEASIBLE, WITHIN
+from estimators.age_model.samplers.grids.grid import Grid, build_grid, map_lines
+from estimators.age_model.samplers.grids.lines import WITHIN
+from estimators.age_model.samplers.grids.places import (
+    FIRST_SCORES,
+    SECOND_SCORES,
+    TIGHT_SCORES,
+    density_within,
+    prior_places,
+    sides,
+)
+from estimators.age_model.samplers.grids.tight_catch import moved_line
 from estimators.protocol import Convergence, FitError, FitOptions
 from estimators.sampling import convergence
 from estimators.sampling.walls import Walls
 from operating_models.common.settings import Array
 from operating_models.dynamics.trajectory import F
 
-TIGHT_CATCH_SD = 0.05  # An initial catch known this well is first tried with three lines.
+TIGHT_CATCH_SD = 0.05  # An initial catch known this well is first tried with one line, or three.
 TIGHT_LEEWAY = 3.0  # Those are far apart, and the mass is near the middle one.
-LEAST_EFFICIENCY = 0.6  # Effective draws for each proposal, below which three lines will not do.
+LEAST_EFFICIENCY = 0.6  # Effective draws for each proposal, below which so few will not do.
 MOST_PROPOSALS = 16  # For each effective draw aimed at.
 MARGIN = 1.3  # Where draws must be distinct, the ESS aimed at is raised to allow for resampling.
 ROWS_PER_DRAW = 4  # Resampling this finely loses at most a fifth of the weights' ESS.
-
-
-def _scores(count: int) -> Array:
-    """Normal scores of so many equally likely places, and of three in each tail."""
-    middle, tail = special.ndtri((np.arange(count) + 0.5) / count), np.array([2.2, 3.3, 5.0])
-    return np.concatenate([-tail[::-1], middle, tail])
-
-
-FIRST_SCORES, SECOND_SCORES, TIGHT_SCORES = _scores(10), _scores(13), np.array([-5.0, 0.0, 5.0])
 
 
 def sample_weighted(posterior: AgePosterior, options: FitOptions, walls: Walls | None) -> AgeDraws:
@@ -45,7 +46,7 @@ def sample_weighted(posterior: AgePosterior, options: FitOptions, walls: Walls |
     while True:
         points, log_proposal = grid.draw(_stratified(count, posterior.size, rng))
         density, histories = posterior.weigh_histories(points)
-        within = _sides(density, histories, walls) == WITHIN
+        within = sides(density, histories, walls) == WITHIN
         if not within.any():
             raise _nothing_found(walls)
         weight = special.softmax(np.where(within, density - log_proposal, -np.inf))
@@ -74,41 +75,22 @@ def _nothing_found(walls: Walls | None) -> FitError:
     return FitError("no history ends within the depletion range") if walls else cannot_take_catch()
 
 
-def _sides(density: Array, found: Evaluation | Histories, walls: Walls | None) -> Array:
-    """Where each history ends, in the terms of `lines`."""
-    side = np.full(len(density), WITHIN)
-    if walls:
-        side[found.log_depletion < walls.low], side[found.log_depletion > walls.high] = BELOW, ABOVE
-    return np.where((found.infeasibility == 0) & np.isfinite(density), side, INFEASIBLE)
-
-
 def _grid(posterior: AgePosterior, walls: Walls | None, is_rough: bool) -> Grid:
     others = TIGHT_SCORES if is_rough else SECOND_SCORES
-    places = _places(posterior, np.append(FIRST_SCORES, others))
-    first = np.unique(places[: len(FIRST_SCORES), 0])
-    second = np.unique(places[len(FIRST_SCORES) :, 1]) if posterior.size > 1 else None
-
-    def density(points: Array) -> tuple[Array, Array]:
-        found = posterior.weigh(points)
-        sides = _sides(found.density, found, walls)
-        return np.where(sides == INFEASIBLE, -np.inf, found.density), sides
-
+    first, density = (
+        prior_places(posterior, 0, FIRST_SCORES),
+        partial(density_within, posterior, walls),
+    )
+    second = prior_places(posterior, 1, others) if posterior.size > 1 else None
+    if is_rough:
+        (line,) = map_lines(density, first, np.zeros((1, 1)))[0]
+        if line and (quick := moved_line(posterior, line)):
+            return quick
     leeway = TIGHT_LEEWAY if is_rough else 1.0
     grid = build_grid(density, first, second, leeway)
     if grid.is_empty:
         raise _nothing_found(walls)
     return grid
-
-
-def _places(posterior: AgePosterior, scores: Array) -> Array:
-    """Points (score, unknown) with every unknown at a normal score of its prior."""
-    points, unknowns = np.outer(scores, np.ones(posterior.size)), posterior.unknowns
-    if unknowns.members:
-        values = np.transpose(
-            [own.prior.quantile(special.ndtr(scores)) for own in unknowns.members]
-        )
-        points[:, : values.shape[1]] = unknowns.positions(unknowns.variables_at(values))
-    return points
 
 
 def _stratified(count: int, size: int, rng: np.random.Generator) -> Array:

@@ -1,0 +1,1 @@
+"""Importance sampling of one or two unknowns, from adaptive grids."""
