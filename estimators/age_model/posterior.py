@@ -336,7 +336,7 @@ class AgePosterior:
         table = table.sort_values(
             "component", key=lambda own: own.map(COMPONENTS.index), kind="stable"
         )
-        table["weighted"] = table.value * table.weight
+        table["weighted"] = table.value * table.weight + 0.0  # Never "-0".
         total = float(table.weighted.sum())
         table = table[["component", "source", "value", "weight", "weighted"]].reset_index(drop=True)
         table.loc[len(table)] = ["total", "", total, 1.0, total]
