@@ -6,8 +6,9 @@ import numpy as np
 
 from estimators.age_model.kernels import arrays as at
 from estimators.age_model.posterior import AgePosterior, Histories
+from operating_models.age_structured.arrays import StockDraws
 from operating_models.age_structured.population import AgePopulation
-from operating_models.age_structured.varied_population import StockDraws, VariedPopulation
+from operating_models.age_structured.varied_population import VariedPopulation
 from operating_models.common.settings import Array
 from operating_models.dynamics.trajectory import DEATH_RATE, Environment, Trajectory
 

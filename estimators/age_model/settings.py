@@ -115,7 +115,7 @@ class AgeFitSettings(AgeModelSettings):
     """`"stock-synthesis"` adds that program's small terms, so that the objectives agree."""
 
     @classmethod
-    def like(cls, settings: AgeModelSettings, **more: Any) -> Self:
+    def like(cls, settings: AgeModelSettings, **more: Any) -> "AgeFitSettings":
         """The model that other settings describe, with `more` keys that are already checked."""
         shared = {key: getattr(settings, key) for key in AgeModelSettings.model_fields}
         twin = cls.model_construct(None, **shared | more)

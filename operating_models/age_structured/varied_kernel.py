@@ -4,7 +4,7 @@ Each kernel calls its namesake once for each draw, with that draw's `Stock`.
 """
 
 from operating_models.age_structured import dynamics_kernel, equilibrium_kernel
-from operating_models.age_structured.varied_population import StockDraws
+from operating_models.age_structured.arrays import StockDraws
 from operating_models.common.settings import Array
 from operating_models.compiler.decorators import kernel
 from operating_models.dynamics.population import Multipliers, ReferencePoints

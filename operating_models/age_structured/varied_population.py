@@ -4,16 +4,17 @@ from bisect import bisect_right
 from dataclasses import dataclass, replace
 from functools import cache
 from types import ModuleType
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
+from operating_models.age_structured.arrays import StockDraws
 from operating_models.age_structured.population import AgePopulation
 from operating_models.age_structured.timeline import Span
 from operating_models.common.settings import Array
 from operating_models.dynamics.population import ReferencePoints
 from operating_models.dynamics.trajectory import Environment, Trajectory
-from operating_models.stock.at_age import CAPTURED, IN_WEIGHT, KILLED_IF_RELEASED, Stock
+from operating_models.stock.at_age import CAPTURED, IN_WEIGHT, Stock
 
 
 @cache
@@ -21,45 +22,6 @@ def _kernel() -> ModuleType:
     from operating_models.age_structured import varied_kernel
 
     return varied_kernel
-
-
-class StockDraws(NamedTuple):
-    """The fields of a `Stock` that may differ among draws, each with a first axis of draws."""
-
-    sex_share: Array
-    mortality: Array
-    selectivity: Array
-    catch_weight: Array
-    counted_number: Array
-    counted_weight: Array
-    fates: Array
-    peak_selectivity: Array
-    compensation: Array
-    unfished_spawning: Array
-    unfished_spawning_now: Array
-
-    @classmethod
-    def of(cls, stocks: list[Stock]) -> "StockDraws":
-        """One draw for each of these stocks."""
-        return cls(*(np.array([getattr(own, key) for own in stocks]) for key in cls._fields))
-
-    def with_release_rows(self) -> "StockDraws":
-        """As `population.with_release_rows`, for every draw."""
-        number, weight = (self.fates[:, KILLED_IF_RELEASED + unit] for unit in (0, IN_WEIGHT))
-        return self._replace(
-            selectivity=np.concatenate([self.selectivity, number], axis=1),
-            catch_weight=np.concatenate([self.catch_weight, weight], axis=1),
-        )
-
-    def unfished_cells(self, ages: int, m_scale: float = 1.0) -> Array:
-        """Numbers (draw, cell) for each recruit, with no fishing, at a multiple of M."""
-        numbers = np.zeros(self.mortality.shape)
-        for sex in range(self.sex_share.shape[1]):
-            cells = slice(sex * ages, (sex + 1) * ages)
-            m = m_scale * self.mortality[:, cells]
-            numbers[:, cells] = self.sex_share[:, sex, None] * np.exp(m - m.cumsum(axis=1))
-            numbers[:, cells.stop - 1] /= -np.expm1(-m[:, -1])
-        return numbers
 
 
 @dataclass(eq=False, kw_only=True)

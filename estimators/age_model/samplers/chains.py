@@ -45,8 +45,8 @@ def run_chains(posterior: AgePosterior, options: FitOptions) -> AgeDraws:
     found = survey(posterior, rng, harder=options.retry)
     transitions = partial(_transitions, posterior, found, rng)
     sampler = Sampler(transitions, blocks(found.starts), np.ones(posterior.size), rng)
-    sampler.factor = np.linalg.cholesky(found.covariance)
-    sampler.inverse_factor, sampler.step_size = np.linalg.inv(sampler.factor), 0.3
+    factor: Array = np.linalg.cholesky(found.covariance)
+    sampler.factor, sampler.inverse_factor, sampler.step_size = factor, np.linalg.inv(factor), 0.3
     sampler.duration, sampler.most_steps = QUARTER_TURN, WARM_STEPS
     sampler.sample(SETTLING, gain=2.0)
     if posterior.deviation_columns.start > FEW or sampler.step_size < SHORT_STEP:

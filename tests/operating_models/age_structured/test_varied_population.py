@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from mse.assembly.operating_model import build_model
+from operating_models.age_structured.arrays import StockDraws
 from operating_models.age_structured.population import AgePopulation
-from operating_models.age_structured.varied_population import StockDraws, VariedPopulation
+from operating_models.age_structured.varied_population import VariedPopulation
 from operating_models.dynamics.trajectory import Environment
 from tests.changing_stock import EVERYTHING, OM, by_year, format_2
 
