@@ -74,8 +74,8 @@ def _likely_cause(posterior: AgePosterior, found: Survey, points: Array) -> str:
     """Clauses on the unknown that the chains most disagree about, and on any rival modes."""
     means = points.reshape(LANES, -1, posterior.size).mean(axis=1)
     column = int((means.var(axis=0) / (points.var(axis=0) + 1e-300)).argmax())
-    values = " and ".join(f"{own:.3g}" for own in posterior.values(found.modes)[:, column])
-    rivals = f", which the posterior's rival modes put near {values}" * (len(found.modes) > 1)
+    values = dict.fromkeys(f"{own:.2g}" for own in posterior.values(found.modes)[:, column])
+    rivals = f", which rival modes put near {' and '.join(values)}" * (len(values) > 1)
     return f"; the chains differ most in {posterior.names[column]}{rivals}"
 
 
@@ -137,6 +137,8 @@ def _judge(
     ends = np.reshape([histories.log_depletion, histories.annual[:, -1, F]], (2, LANES, count))
     watched = np.concatenate([ends, by_chain[sorted({0, *_slowest(by_chain)})]])
     state = convergence.check(watched, diverged, options.max_rhat)
+    # Draws that alternate about the mean have a larger ESS for it, but not for anything else.
+    state = replace(state, ess=min(state.ess, len(points)))
     # The density only penalises a catch that is not taken, so such draws do not count.
     feasible = histories.infeasibility == 0
     if state.converged and not feasible.all():
