@@ -44,7 +44,8 @@ def test_a_stored_file_opens_whole_and_gives_the_table_that_it_gave(folder, name
 def test_a_stored_scenario_keeps_its_meaning(folder):
     stored = mse.open_results(folder / "results.nc")
     again = mse.run(folder / "scenario.toml", procedures="steady", workers=1)
-    xr.testing.assert_equal(again.weight, stored.weight)
+    xr.testing.assert_equal(*(own.weight.drop_vars("conditioning_ess") for own in (again, stored)))
+    assert (again.conditioning_ess >= again.conditioning_ess_wanted).all()
     # These do not depend on any draw, so they hold whatever becomes of the samplers.
     np.testing.assert_allclose(again.tac, stored.tac.sel(procedure=again.procedure))
     np.testing.assert_allclose(again.spr_msy, stored.spr_msy, rtol=1e-3)
