@@ -46,9 +46,10 @@ def test_a_stored_scenario_keeps_its_meaning(folder):
     again = mse.run(folder / "scenario.toml", procedures="steady", workers=1)
     xr.testing.assert_equal(*(own.weight.drop_vars("conditioning_ess") for own in (again, stored)))
     assert (again.conditioning_ess >= again.conditioning_ess_wanted).all()
-    # These do not depend on any draw, so they hold whatever becomes of the samplers.
+    # The TAC depends on no draw. SPRmsy does a little, through the fleets' mix, so it is averaged.
     np.testing.assert_allclose(again.tac, stored.tac.sel(procedure=again.procedure))
-    np.testing.assert_allclose(again.spr_msy, stored.spr_msy, rtol=1e-3)
+    means = (own.spr_msy.mean("replicate") for own in (again, stored))
+    np.testing.assert_allclose(*means, rtol=1e-3)
 
 
 @pytest.mark.parametrize("name", TABLES)
