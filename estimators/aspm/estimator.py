@@ -25,6 +25,7 @@ class ASPM(AgeModelSettings):
 
     Examples
     --------
+    >>> import numpy as np
     >>> aspm = ASPM(
     ...     r0={"dist": "log-uniform", "low": 10, "high": 1000},
     ...     biology={

@@ -13,6 +13,7 @@ from estimators.age_model.layout.samples import SampleLayout
 from estimators.age_model.layout.slots import whole_numbers
 from estimators.age_model.layout.stock import StockLayout
 from estimators.age_model.settings import AgeFitSettings
+from estimators.protocol import FitError
 from operating_models.age_structured.history import AgeHistory
 from operating_models.common.errors import InputError
 from operating_models.common.settings import Array
@@ -173,8 +174,13 @@ class TargetBuilder:
             )
         freedom = [setting_for(errors, "degrees_of_freedom", own) or 0 for own in data.index_names]
         eras, order = self._eras[years], np.argsort(moments, kind="stable")
-        with np.errstate(divide="ignore", invalid="ignore"):  # A fit says what an index of 0 does.
-            logs = np.log(data.indices[years, columns] / stock.index_catchability[eras, columns])
+        values = data.indices[years, columns]
+        for n in np.flatnonzero(values <= 0):
+            raise FitError(
+                f"index '{data.index_names[columns[n]]}' is {values[n]:g} in "
+                f"{data.years[years[n]]}, so no r0 gives it a finite likelihood"
+            )
+        logs = np.log(values / stock.index_catchability[eras, columns])
         return at.Indices(
             series=whole_numbers(series, 6),
             degrees_of_freedom=np.array(freedom, dtype=float),

@@ -114,7 +114,7 @@ def find_mode(
     starts = scattered_starts(posterior, LANES * (4 if harder else 1), rng)
     ends = climb_in_stages(posterior, starts)
     if not np.isfinite(ends.density).any():
-        raise FitError("no starting values give a finite likelihood; check that no index is 0")
+        raise FitError("no starting values give a finite likelihood")
     peaks: list[Peak] = []
     for n in np.argsort(-ends.density):
         if ends.density[n] < ends.density.max() - RIVAL_DEPTH or len(peaks) > MOST_RIVALS:

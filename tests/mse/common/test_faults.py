@@ -114,8 +114,8 @@ def test_lack_of_memory_is_still_a_memory_error():
     "attempt",
     [
         lambda estimator: assess_once(estimator, DATA, 1).failure,
-        lambda estimator: refits.peel(estimator, DATA, 1, 1).rows[0]["reason"],
-        lambda estimator: refits.hindcast(estimator, DATA, 1, 1).rows[0]["reason"],
+        lambda estimator: refits.peel(estimator, DATA, 1, 1)[0].rows[0]["reason"],
+        lambda estimator: refits.hindcast(estimator, DATA, 1, 1)[0].rows[0]["reason"],
         lambda estimator: PlannedFit(estimator, DATA, 1, None, as_written=False).attempt(),
     ],
     ids=["loop", "peel", "hindcast", "grid cell"],
