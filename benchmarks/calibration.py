@@ -12,18 +12,24 @@ from tests.estimators.spm.calibration import ranks
 
 PROCESS_SDS = (0.01, 0.05, 0.15)
 
+
+def coverage(found: pd.DataFrame) -> pd.DataFrame:
+    """For each quantity, how uniform the truth's ranks are, and how often intervals held it."""
+    return pd.DataFrame(
+        {
+            "KS p": found.apply(lambda own: stats.kstest(own, "uniform").pvalue),
+            "in 50%": ((found - 0.5).abs() < 0.25).mean(),
+            "in 95%": ((found - 0.5).abs() < 0.475).mean(),
+        }
+    )
+
+
 if __name__ == "__main__":
     count, p_values = int(sys.argv[1]) if sys.argv[1:] else 5000, []
     for sd in PROCESS_SDS:
         found = pd.DataFrame([ranks(seed, sd) for seed in range(count)])
         converged = found.pop("converged").mean()
-        table = pd.DataFrame(
-            {
-                "KS p": found.apply(lambda own: stats.kstest(own, "uniform").pvalue),
-                "in 50%": ((found - 0.5).abs() < 0.25).mean(),
-                "in 95%": ((found - 0.5).abs() < 0.475).mean(),
-            }
-        )
+        table = coverage(found)
         p_values += table["KS p"].tolist()
         print(f"\nProcess SD {sd}: {converged:.1%} converged\n{table.round(3)}", flush=True)
     if min(p_values) < 0.01 / len(p_values):

@@ -7,8 +7,8 @@ import logging
 import sys
 
 import pandas as pd
-from scipy import stats
 
+from benchmarks.calibration import coverage
 from tests.estimators.integrated.calibration import ranks
 
 if __name__ == "__main__":
@@ -17,11 +17,5 @@ if __name__ == "__main__":
     for method in ("laplace", "mcmc"):
         found = pd.DataFrame([ranks(number, method) for number in range(count)])
         converged = found.pop("converged").mean()
-        table = pd.DataFrame(
-            {
-                "KS p": found.apply(lambda own: stats.kstest(own, "uniform").pvalue),
-                "in 50%": ((found - 0.5).abs() < 0.25).mean(),
-                "in 95%": ((found - 0.5).abs() < 0.475).mean(),
-            }
-        )
+        table = coverage(found)
         print(f"\n{method}: {converged:.1%} converged\n{table.round(3)}", flush=True)

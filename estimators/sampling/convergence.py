@@ -9,6 +9,7 @@ from estimators.protocol import Convergence
 from operating_models.common.settings import Array
 
 LEAST_ESS = 400
+NEARLY_ALL = 0.9  # Chains that keep this share of their draws keep as much of their ESS.
 MOST_DIVERGENT = 0.01  # As a share of the transitions.
 
 

@@ -17,6 +17,7 @@ from operating_models.common.settings import Array
 
 DIVERGENCE = 1000.0  # Energy error beyond which a transition has diverged, as in Stan.
 STEEPEST = 1e5  # When the metric is fitted, gradients are clipped to this, in its own units.
+BEND = 0.25  # Distance from a limit over which `prior_kernel.constrain` bends towards it.
 ROW_BLOCK = 4  # The covariance has its rows padded to a multiple of this.
 MOST_DRAWS = 25  # Sampling stops at this many draws for each effective draw aimed at.
 DRAWS_AT_ONCE = 500  # Bounds the memory for gradients.

@@ -27,7 +27,7 @@ import numpy as np
 
 from estimators.sampling.hmc import ROW_BLOCK, Noise, Schedule, Trace
 from operating_models.common.settings import Array
-from operating_models.compiler.decorators import subroutine
+from operating_models.compiler.decorators import inline, subroutine
 from operating_models.compiler.lanes_kernel import (
     WIDTH,
     Lanes,
@@ -45,21 +45,32 @@ POSITION, GRADIENT, MOMENTUM, VELOCITY = range(4)
 TRIAL_LAYERS = 4
 
 
+@inline
+def multiply_block(
+    matrix: Array, row: int, first: int, end: int, vector: Array, product: Array
+) -> None:
+    """Fill `ROW_BLOCK` rows of product = matrix @ vector, from the columns `first` to `end`.
+
+    The four rows share each load of the vector.
+    """
+    a = b = c = d = spread(0.0)
+    for column in range(first, end):
+        value = load(vector, column)
+        a += matrix[row, column] * value
+        b += matrix[row + 1, column] * value
+        c += matrix[row + 2, column] * value
+        d += matrix[row + 3, column] * value
+    store(product, row, a)
+    store(product, row + 1, b)
+    store(product, row + 2, c)
+    store(product, row + 3, d)
+
+
 @subroutine
 def _multiply(matrix: Array, vector: Array, product: Array) -> None:
-    """product = matrix @ vector, four rows at a time so that they share each load of the vector."""
+    """product = matrix @ vector."""
     for row in range(0, matrix.shape[0], ROW_BLOCK):
-        a = b = c = d = spread(0.0)
-        for column in range(matrix.shape[1]):
-            value = load(vector, column)
-            a += matrix[row, column] * value
-            b += matrix[row + 1, column] * value
-            c += matrix[row + 2, column] * value
-            d += matrix[row + 3, column] * value
-        store(product, row, a)
-        store(product, row + 1, b)
-        store(product, row + 2, c)
-        store(product, row + 3, d)
+        multiply_block(matrix, row, 0, matrix.shape[1], vector, product)
 
 
 @subroutine

@@ -8,6 +8,7 @@ empirical prior, y and its limits are normal scores instead, and `from_score` gi
 import math
 from typing import NamedTuple
 
+from estimators.sampling.hmc import BEND
 from operating_models.common.priors import (
     BETA,
     EMPIRICAL,
@@ -39,7 +40,6 @@ HARDNESS = 5  # For `Walls`, `SOFTNESS` over their own softness. For a prior, 0.
 KNOTS = 6  # From here on, an empirical prior's log value at each of `SCORES`.
 COLUMNS = KNOTS + len(SCORES)
 SOFTNESS = 1000**-0.5  # The SD with which the density falls away outside `soft_limits`.
-BEND = 0.25  # Distance from a limit, in log units, over which the scale bends towards it.
 
 
 class Ramp(NamedTuple):

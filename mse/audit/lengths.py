@@ -1,8 +1,8 @@
 """Lengths that nothing would use, and settings of their sampling that would mislead."""
 
 from collections.abc import Iterable
-from typing import Any
 
+from estimators.age_model.layout.listing import setting_for
 from mse.audit.findings import Finding, Findings
 from mse.conditioning.unconditioned import UnconditionedModel
 from mse.management.assessment import BLIND
@@ -127,11 +127,8 @@ def audit_length_noise(
 
 
 def _discounts(errors: LengthErrors, source: str) -> bool:
-    def of_source(value: Any, default: object) -> Any:
-        return value.get(source, default) if isinstance(value, dict) else value
-
     return bool(
-        of_source(errors.theta, None) is not None
-        or of_source(errors.francis, False)
-        or of_source(errors.size_multiplier, 1.0) < 1
+        setting_for(errors, "theta", source) is not None
+        or setting_for(errors, "francis", source)
+        or setting_for(errors, "size_multiplier", source) < 1
     )

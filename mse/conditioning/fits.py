@@ -29,7 +29,6 @@ from operating_models.truth.settings import AgeStructured, SurplusProduction
 # By name: the unknowns (draw,) of a `History`, its `deviations` (draw, year), and any
 # `values` (draw, prior) of the biology and the gear.
 Draws = dict[str, Array]
-NEARLY_ALL = 0.9  # Chains that keep this share of their draws keep as much of their ESS.
 
 
 class FinalStates(NamedTuple):
@@ -90,7 +89,7 @@ class ConditioningFit:
         """The effective number of usable histories."""
         usable, whole = self.ends.usable, self.convergence.ess
         share = float(usable.mean())
-        if share in (0, 1) or (self.by_chain is not None and share >= NEARLY_ALL):
+        if share in (0, 1) or (self.by_chain is not None and share >= convergence.NEARLY_ALL):
             return whole * share
         rows = np.column_stack(list(self.draws.values()))[usable]
         copies = np.unique(rows, axis=0, return_counts=True)[1]

@@ -111,24 +111,13 @@ class AgeHistory(History):
         draws = InitialDraws(r0, unknowns["initial"], deviation + np.zeros(len(r0)))
         return AgePopulation.at_equilibrium(self.model, conditions, draws)
 
-    def merged(self, gears: Array | None = None) -> "AgeHistory":
-        """The same catch history, quicker to run, with fleets of the same gear and unit as one.
+    def merged(self, gears: Array) -> "AgeHistory":
+        """The same catch history, quicker to run, with the fleets of each gear as one.
 
-        `gears` (fleet,) numbers the gears, if the caller knows which are the same.
+        `gears` (fleet,) numbers the gears from 0, in the order in which they first appear.
         """
-        curves = [
-            curve
-            for stock in self.timeline.stocks
-            for curve in (stock.selectivity, stock.catch_weight, stock.counted_weight, *stock.fates)
-        ]
-        gear = np.column_stack([*curves, self.timeline.catchability.T, self.in_numbers])
-        gear = gear if gears is None else gears
-        first_with_gear: dict[bytes, int] = {}
-        leaders = np.array(
-            [first_with_gear.setdefault(row.tobytes(), n) for n, row in enumerate(gear)]
-        )
-        kept = np.array(list(first_with_gear.values()))
-        members, names = 1.0 * (leaders[:, None] == kept), tuple(self.fleets[n] for n in kept)
+        kept = np.unique(gears, return_index=True)[1]
+        members, names = 1.0 * (gears[:, None] == gears[kept]), tuple(self.fleets[n] for n in kept)
         initial = dict(zip(names, self.initial_rates @ members, strict=True))
         return replace(
             self,

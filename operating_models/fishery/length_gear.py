@@ -10,11 +10,11 @@ from operating_models.age_structured.history import AgeHistory
 from operating_models.common.errors import InputError, suggest
 from operating_models.common.settings import Array, require_known
 from operating_models.fishery.lengths import LengthSeries, bin_shares
-from operating_models.stock.at_age import MID_YEAR, SEASON_MEAN, unfished_cells
+from operating_models.stock.at_age import SEASON_MEAN, unfished_cells
 from operating_models.stock.biology import Schedules
 from operating_models.stock.curves.at_age import AgeCurve
 from operating_models.stock.selectivity import BySex, Selectivity
-from operating_models.stock.settings import StockSettings
+from operating_models.stock.settings import MID_YEAR, StockSettings
 
 
 class BinnedGear(NamedTuple):
@@ -90,8 +90,7 @@ class LengthGear:
             require_known([keeper] if keeper else [], [*settings.discards], f"{source}.retention")
         curve = settings.selectivity[settings.curve_name(source, named)]
         discards = settings.discards.get(keeper or "")
-        model_edges = np.append(2 * life.lengths[0] - life.inner_edges[0], life.inner_edges)
-        to_bins, ages = bin_shares(model_edges, series.edges), len(life.ages)
+        to_bins, ages = bin_shares(life.lower_edges, series.edges), len(life.ages)
         cells = len(self._history.stock.mortality)
         by_sex = np.zeros((2, len(life.sexes), len(series.edges), cells))
         for sex in range(len(life.sexes)):

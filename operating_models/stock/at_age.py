@@ -11,11 +11,10 @@ from operating_models.common.settings import Array, require_known
 from operating_models.stock.biology import Schedules
 from operating_models.stock.recruitment import require_reproduction, unfished_numbers
 from operating_models.stock.selectivity import Vulnerability
-from operating_models.stock.settings import StockSettings
+from operating_models.stock.settings import MID_YEAR, StockSettings
 
 CELL_BLOCK = 8  # Kernels work on this many cells at once, so arrays are padded to a multiple.
 SEASON_MEAN = -1.0  # The timing of an index that follows mean numbers over the year.
-MID_YEAR = 0.5
 LEAST_RETENTION = 1e-3  # Assessments write a ban as a retention of nearly 0, as they need a logit.
 
 # The parts of `Stock.fates`. Each is in numbers, and the part after it is the same in weight.
@@ -197,12 +196,10 @@ class StockBuilder:
 
     def _index(self, settings: StockSettings, name: str) -> Array:
         index = settings.indices[name]
-        timing = MID_YEAR if index.timing == "mean" else index.timing
-        time = timing if index.sizes_at is None else index.sizes_at
         if index.retention is not None:
             require_known([index.retention], list(settings.discards), f"indices.{name}.retention")
         curve = settings.curve_name(name, index.selectivity)
-        caught = self._caught(settings, curve, time, index.retention)
+        caught = self._caught(settings, curve, index.time_of_sizes, index.retention)
         return index.catchability * caught[IN_WEIGHT if index.unit == "weight" else 0]
 
     def _caught(

@@ -204,6 +204,11 @@ class Schedules:
             return np.array(edges[1:])
         return np.asarray((self.lengths[1:] + self.lengths[:-1]) / 2)
 
+    @property
+    def lower_edges(self) -> Array:
+        """The length at which each bin starts."""
+        return np.append(2 * self.lengths[0] - self.inner_edges[0], self.inner_edges)
+
     def at_age(self, values: list[float], key: str) -> Array:
         """A user's list, checked to have a value for every age."""
         if len(values) != len(self.ages):

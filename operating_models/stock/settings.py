@@ -21,6 +21,7 @@ VARYING_TABLES = ("biology", "recruitment", "selectivity", "discards", "catchabi
 AGES_AND_BINS = {
     "plus_age", "first_age", "last_age", "min_age", "max_age", "length_bins", "length_edges"
 }  # fmt: skip
+MID_YEAR = 0.5
 CENTRAL_TRIES = 200  # Draws in which to seek possible values, if the priors' medians are not.
 
 
@@ -39,6 +40,12 @@ class IndexGear(Settings):
     """A fleet in `discards`, if the index counts only the fish that that fleet would keep."""
     catchability: Positive = 1.0
     """Multiplies the index. Only its changes by year matter."""
+
+    @property
+    def time_of_sizes(self) -> float:
+        """`sizes_at`, or else its default."""
+        timing = MID_YEAR if self.timing == "mean" else self.timing
+        return timing if self.sizes_at is None else self.sizes_at
 
 
 class StockSettings(Settings):

@@ -14,12 +14,16 @@ the lane. They minimise a cost, which is minus the log density. `by_x` is its de
 
 from typing import NamedTuple
 
+from estimators.sampling.hmc import ROW_BLOCK
 from operating_models.common.priors import SCORES
 from operating_models.common.settings import Array
 
 LANES = 8
-BLOCK = 4  # Cells and points are padded to a multiple of this.
+BLOCK = ROW_BLOCK  # Cells and points are padded to a multiple of this.
 NONE = -1  # In a table of positions: there is none.
+# A mode often lies on the cap on pups, and would have no Hessian there. So where the recruits are
+# within this share of the pups, a parabola rounds the corner, by at most a quarter of as much.
+CORNER = 0.01
 
 # Columns of `Parameters.priors`. An unknown's position u gives its variable y within LOW to HIGH.
 # Its cost is ((y - MEAN) PRECISION)^2 / 2 + ABOVE log(y - FLOOR) + BELOW log(CEILING - y)
@@ -52,15 +56,12 @@ ROW, BY_AGE, KEY, PROFILE, IS_FITTED = range(5)
 CAPTURED, KEPT, KILLED_IF_RELEASED, KILLED, COUNTED = range(0, 10, 2)
 IN_WEIGHT = 1
 IN_DATA = 10  # What the catch data count, in their own unit.
-ROW_PARTS = 11
 
 # Columns of `Start.fleets`, and of `Start.numbers`.
 F_SLOT, DEATH_ROW, CATCH_ROW, CATCH_COST = range(4)
 SHARE, CATCH, CATCH_SD = range(3)
 # Columns of `Indices.series`.
 FIRST_VALUE, END_VALUE, EXTRA_SD, Q, BIAS_ADJUSTED, INDEX_COST = range(6)
-# Columns of `Indices.places`.
-MOMENT, INDEX_ROW = range(2)
 # Columns of `Lengths.views`, which are the fish at length that some samples were drawn from.
 VIEW_KEY, VIEW_SHAPE, FIRST_SAMPLE, END_SAMPLE, HAS_WEIGHT = range(5)
 # Columns of `Lengths.samples`, and of `Lengths.numbers`.
@@ -189,7 +190,7 @@ class Indices(NamedTuple):
 
     series: Array  # (index, column)
     degrees_of_freedom: Array  # (index,); 0 for normal errors
-    places: Array  # (value, column)
+    value_rows: Array  # (value,) the row of each, in its year
     logs: Array  # (value,) less any known change in catchability
     sd: Array  # (value,)
     by_moment: Array  # (value,) their order in time

@@ -60,7 +60,7 @@ def _observe(fishery: Fishery, indices: Indices, year: int, work: Work) -> None:
         _see(fishery.timing[moment], year, work.alive[moment], work)
         for place in range(indices.first_of_moment[moment], indices.first_of_moment[moment + 1]):
             n = indices.by_moment[place]
-            abundance = dot(work.rows[indices.places[n, at.INDEX_ROW]], work.cells[at.OTHER])
+            abundance = dot(work.rows[indices.value_rows[n]], work.cells[at.OTHER])
             store(work.index_values, (at.ABUNDANCE, n), maximum(abundance, TINY))
 
 
@@ -70,7 +70,7 @@ def _through_moment(timing: float, indices: Indices, year: int, moment: int, wor
     seen, by_seen = work.cells[at.OTHER], work.cells[at.BY_SEEN]
     for place in range(indices.first_of_moment[moment], indices.first_of_moment[moment + 1]):
         n = indices.by_moment[place]
-        row, slope = indices.places[n, at.INDEX_ROW], load(work.index_values, (at.BY_ABUNDANCE, n))
+        row, slope = indices.value_rows[n], load(work.index_values, (at.BY_ABUNDANCE, n))
         add_multiple(by_seen, slope, work.rows[row])
         add_multiple(work.by_rows[row], slope, seen)
     for cell in range(len(seen)):

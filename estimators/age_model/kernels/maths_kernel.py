@@ -3,6 +3,7 @@
 from typing import Any
 
 from estimators.age_model.kernels.arrays import BLOCK, Keys
+from estimators.sampling.hmc_kernel import multiply_block
 from operating_models.common.settings import Array
 from operating_models.compiler.decorators import inline, subroutine
 from operating_models.compiler.lanes_kernel import Lanes, exp, load, log, log1p, spread, store
@@ -57,21 +58,10 @@ def clear(vector: Array) -> None:
 
 @subroutine
 def multiply(keys: Keys, key: int, vector: Array, product: Array) -> None:
-    """product = a key @ vector, four rows at a time so that they share each load of the vector."""
-    matrix = keys.matrices[key]
-    for block in range(keys.bands.shape[1]):
-        row = BLOCK * block
-        a = b = c = d = spread(0.0)
-        for column in range(keys.bands[key, block, 0], keys.bands[key, block, 1]):
-            value = load(vector, column)
-            a += matrix[row, column] * value
-            b += matrix[row + 1, column] * value
-            c += matrix[row + 2, column] * value
-            d += matrix[row + 3, column] * value
-        store(product, row, a)
-        store(product, row + 1, b)
-        store(product, row + 2, c)
-        store(product, row + 3, d)
+    """product = a key @ vector, leaving out the columns that are negligible."""
+    matrix, bands = keys.matrices[key], keys.bands[key]
+    for block in range(len(bands)):
+        multiply_block(matrix, BLOCK * block, bands[block, 0], bands[block, 1], vector, product)
 
 
 @inline

@@ -1,7 +1,7 @@
 """Recruits from spawning output, by the curves of `dynamics_kernel.recruits`, and back again."""
 
 from estimators.age_model.kernels import arrays as at
-from estimators.age_model.kernels.arrays import Life, Work
+from estimators.age_model.kernels.arrays import CORNER, Life, Work
 from estimators.age_model.kernels.maths_kernel import TINY, add, expit, weigh
 from operating_models.compiler.decorators import subroutine
 from operating_models.compiler.lanes_kernel import (
@@ -17,9 +17,6 @@ from operating_models.compiler.lanes_kernel import (
 
 ADDED_SPAWNING = 0.1  # Stock Synthesis adds this to the spawning output, in whatever unit.
 CAP_STEEPNESS = 100.0  # Of its smooth cap on the survival of pups.
-# A mode often lies on the plain cap, and would have no Hessian there. So where the recruits are
-# within this share of the pups, a parabola rounds the corner, by at most a quarter of as much.
-CORNER = 0.01
 
 
 @subroutine

@@ -41,9 +41,8 @@ class Sample(NamedTuple):
 
 def sample_bins(life: Schedules, series: LengthSeries) -> Array:
     """The share (sex x bin of a sample, point) of the fish at each point that is in each bin."""
-    edges = np.append(2 * life.lengths[0] - life.inner_edges[0], life.inner_edges)
     sexes = np.array(SEXES_IN[series.sexes])[:, : len(life.sexes)]
-    return np.kron(sexes, bin_shares(edges, series.edges))
+    return np.kron(sexes, bin_shares(life.lower_edges, series.edges))
 
 
 def sample_sizes(errors: LengthErrors, series: LengthSeries, multiplier: float) -> Array:

@@ -18,9 +18,9 @@ from operating_models.common.settings import Array
 from operating_models.common.variation import Place
 from operating_models.fishery.lengths import LengthSeries, Part
 from operating_models.fishery.observations import Observations
-from operating_models.stock.at_age import MID_YEAR, SEASON_MEAN, Stock
+from operating_models.stock.at_age import SEASON_MEAN, Stock
 from operating_models.stock.biology import Schedules
-from operating_models.stock.settings import StockSettings
+from operating_models.stock.settings import MID_YEAR, StockSettings
 
 REMEMBERED = 16
 _layouts: OrderedDict[tuple[object, ...], "StockLayout"] = OrderedDict()
@@ -60,19 +60,13 @@ def sampling(settings: StockSettings, fleets: tuple[str, ...], series: LengthSer
     if series.source not in fleets:
         index = settings.indices[series.source]
         timing = SEASON_MEAN if index.timing == "mean" else index.timing
-        sizes_at = _index_sizes_at(settings, series.source)
+        sizes_at = index.time_of_sizes
     is_own = np.isnan(series.timing)
     default = np.where(is_own, sizes_at, series.timing)
     return Sampling(
         np.where(is_own, timing, series.timing),
         np.where(np.isnan(series.sizes_at), default, series.sizes_at),
     )
-
-
-def _index_sizes_at(settings: StockSettings, name: str) -> float:
-    index = settings.indices[name]
-    timing = MID_YEAR if index.timing == "mean" else index.timing
-    return timing if index.sizes_at is None else index.sizes_at
 
 
 def stock_layout(
@@ -153,7 +147,7 @@ def _index_row(builder: GearBuilder, era: Era, name: str) -> int:
     index = era.settings.indices[name]
     curve = era.settings.curve_name(name, index.selectivity)
     catching = builder.catching(era, curve, index.retention, FATES["retained"])
-    time = _index_sizes_at(era.settings, name)
+    time = index.time_of_sizes
     return builder.row(catching, time, weighted=index.unit == "weight", fitted=True)
 
 

@@ -184,7 +184,7 @@ class TargetBuilder:
         return at.Indices(
             series=whole_numbers(series, 6),
             degrees_of_freedom=np.array(freedom, dtype=float),
-            places=whole_numbers(np.column_stack([moments, stock.index_rows[eras, columns]]), 2),
+            value_rows=stock.index_rows[eras, columns],
             logs=logs,
             sd=sd,
             by_moment=order,

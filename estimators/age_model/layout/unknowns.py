@@ -12,12 +12,12 @@ import numpy as np
 from scipy import special
 
 from estimators.age_model.kernels import arrays as at
+from estimators.sampling.hmc import BEND
 from operating_models.common import priors, signed_priors
 from operating_models.common.errors import InputError
 from operating_models.common.settings import Array
 from operating_models.common.variation import Place
 
-BEND = 0.25  # As in `sampling.prior_kernel`, whose `constrain` this module repeats in NumPy.
 SOFT_BOUNDS = 0.001  # The strength of Stock Synthesis's symmetric beta on each gear parameter.
 IN_LOGS = (priors.Lognormal, priors.LogUniform)
 
@@ -131,7 +131,7 @@ class Unknowns:
         return self.table[:, at.SCALE]
 
     def variables(self, positions: Array) -> Array:
-        """The variables at some positions."""
+        """The variables at some positions, as `prior_kernel.constrain` gives them."""
         (low, high), u = self._scaled_limits(), positions
         ramps = np.logaddexp(0, (low - u) / BEND) - np.logaddexp(0, (u - high) / BEND)
         inside = self.table[:, at.CENTRE] + self.scales * (u + BEND * ramps)

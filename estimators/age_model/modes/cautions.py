@@ -16,7 +16,6 @@ LIMIT_SCORE = 1.96
 # The profile must put each 95% limit of R0 within this ratio of that many SEs from the mode.
 MOST_MISFIT = 1.35
 LEAST_GAP = 0.1  # The same goes for log depletion there, unless it is out by less than this.
-AT_CAP = 0.01  # As `recruitment_kernel.CORNER`.
 CONFLICT = 5.0  # In a prior's SDs.
 USE_MCMC = 'Use method = "mcmc"'
 
@@ -83,7 +82,7 @@ def _cap_caution(posterior: AgePosterior, peak: Peak) -> list[str]:
     """A sentence on the years whose recruits are all the pups that were born."""
     annual = posterior.histories(peak.point[None]).annual[0]
     pups = annual[:, SB] * posterior.target.life.pups_per_spawner
-    years = posterior.data.years[annual[:, RECRUITS] > (1 - AT_CAP) * pups]
+    years = posterior.data.years[annual[:, RECRUITS] > (1 - at.CORNER) * pups]
     return [
         f"Every pup survives in {', '.join(map(str, years))}, so the cap on recruits shapes the "
         "fit. Check the litter size, the stock-recruit curve and recruitment.sd"

@@ -25,7 +25,6 @@ DRAWS_PER_ESS = 1.6  # Draws made for each effective draw aimed at, before the f
 MOST_KEPT = 3  # For each effective draw aimed at. Longer chains are thinned.
 JUMP_EVERY = 3  # Transitions.
 SUSPECTS = 3  # So many of the unknowns that seem to mix worst are checked in full.
-NEARLY_ALL = 0.9  # Chains that keep this share of their draws keep as much of their ESS.
 
 
 class Attempt(NamedTuple):
@@ -143,7 +142,7 @@ def _judge(
     feasible = histories.infeasibility == 0
     if state.converged and not feasible.all():
         ess = state.ess * feasible.mean()
-        if 0 < feasible.mean() < NEARLY_ALL:
+        if 0 < feasible.mean() < convergence.NEARLY_ALL:
             ess = min(state.ess, convergence.kept_ess(watched, feasible.reshape(LANES, count)))
         problem = f"the effective number of draws that can take the catch is only {ess:.0f}"
         problem = problem if ess < convergence.LEAST_ESS else ""

@@ -15,7 +15,13 @@ class Replayed(NamedTuple):
 
 
 def replayed(aspm, data, r0, initial=0.0, deviations=None):
-    history, (years, columns) = catch_history(aspm, data).merged(), data.observed
+    history, (years, columns) = catch_history(aspm, data), data.observed
+    gears = [
+        (aspm.curve_name(fleet, aspm.fleets.get(fleet)), in_numbers)
+        for fleet, in_numbers in zip(data.fleets, data.in_numbers, strict=True)
+    ]
+    assert not (aspm.discards or aspm.catchability), "these would set fleets of one curve apart"
+    history = history.merged(np.array([[*dict.fromkeys(gears)].index(own) for own in gears]))
     deviations = np.zeros((1, len(data.years))) if deviations is None else deviations
     unknowns = {"r0": r0, "initial": initial + 0 * r0}
     replay = history.replay(unknowns, np.pad(deviations, ((0, 0), (0, 1))))
