@@ -41,6 +41,9 @@ class FitOptions:
     tail_error : float, optional
         Relative Monte Carlo error to aim for at the ends of the 95% interval of the stock's scale.
         A fit that misses it still counts as converged.
+    previous : Estimate, optional
+        In the loop, this procedure's last converged estimate, from fewer years of data. A fit may
+        start from it to save time, but must reach the same answer without it. A retry has none.
     """
 
     rng: np.random.Generator
@@ -48,6 +51,7 @@ class FitOptions:
     max_rhat: float = 1.01
     retry: bool = False
     tail_error: float | None = None
+    previous: "Estimate | None" = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -32,12 +32,18 @@ def reads_lengths(estimator: object) -> bool:
     return bool(getattr(estimator, "uses_lengths", not is_blind))
 
 
-def assess_once(estimator: Estimator, data: Observations, seed: int) -> Assessment:
-    """Fit with random numbers keyed by the data, so that equal data give equal estimates."""
+def assess_once(
+    estimator: Estimator, data: Observations, seed: int, previous: Estimate | None = None
+) -> Assessment:
+    """Fit with random numbers keyed by the data. Only a first try may start from `previous`."""
     key, state = data.digest(), Convergence()
     for retry in (False, True):
         options = FitOptions(
-            rng=stream(seed, "fit", key, retry), ess=LOOP_ESS, max_rhat=LOOP_RHAT, retry=retry
+            rng=stream(seed, "fit", key, retry),
+            ess=LOOP_ESS,
+            max_rhat=LOOP_RHAT,
+            retry=retry,
+            previous=None if retry else previous,
         )
         try:
             estimate = estimator.fit(data, options)
@@ -64,12 +70,19 @@ class Assessor:
         default_factory=OrderedDict
     )
 
-    def assess(self, estimator: Estimator, data: Observations, *, shared: bool) -> Assessment:
-        """Fit; `shared` marks data that no procedure has yet influenced."""
+    def assess(
+        self,
+        estimator: Estimator,
+        data: Observations,
+        *,
+        shared: bool,
+        previous: Estimate | None = None,
+    ) -> Assessment:
+        """Fit; `shared` marks data that no procedure has yet influenced, and so a first fit."""
         if data.lengths and not reads_lengths(estimator):  # Or they would change its seed.
             data = replace(data, lengths=())
         if not shared:
-            return assess_once(estimator, data, self.seed)
+            return assess_once(estimator, data, self.seed, previous)
         key = id(estimator), data.digest()
         if key not in self._memory:
             self._memory[key] = estimator, assess_once(estimator, data, self.seed)

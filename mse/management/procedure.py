@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from estimators.protocol import Estimator
+from estimators.protocol import Estimate, Estimator
 from mse.common.blame import NO_BLAME, Blame, blame, describe
 from mse.common.faults import is_plugin, stop_if_fault
 from mse.management.assessment import Assessment, Assessor, reads_lengths
@@ -103,6 +103,7 @@ class ManagementState:
     truth: Callable[[], Population] | None = None
     tacs: dict[int, float] = field(default_factory=dict)  # By year, since `first_year`.
     effort: Effort | None = None  # The advice in force, if it is not a TAC.
+    estimate: Estimate | None = None  # The last that converged, from which the next fit may start.
 
 
 class Procedure(Limits):
@@ -181,9 +182,10 @@ class Procedure(Limits):
         elif self.estimator is not None:
             shared = year == management.first_year
             decision.assessment = management.assessor.assess(
-                self.estimator, situation.data, shared=shared
+                self.estimator, situation.data, shared=shared, previous=management.estimate
             )
             situation.estimate = decision.assessment.estimate
+            management.estimate = situation.estimate or management.estimate
             decision.fallback = decision.assessment.failure
             decision.blame = decision.assessment.blame
         if not decision.fallback:
