@@ -179,7 +179,11 @@ class Estimate:
         """H, F or 1-SPR relative to its value at MSY (draw, year)."""
         if basis not in self.bases:
             raise InputError(f"this estimator has no {basis}; use {' or '.join(self.bases)}")
-        harvest, hmsy = self.catch / self.biomass[:, :-1], (self.msy / self.bmsy)[:, None]
+        return self._harvest_ratio(basis, slice(None))
+
+    def _harvest_ratio(self, basis: Basis, years: slice) -> Array:
+        harvest = self.catch[..., years] / self.biomass[:, :-1][:, years]
+        hmsy = (self.msy / self.bmsy)[:, None]
         return (
             harvest / hmsy if basis == "H" else rate_from_harvest(harvest) / rate_from_harvest(hmsy)
         )
@@ -206,6 +210,13 @@ class Estimate:
     def cautions(self) -> list[str]:
         """What a user must know of this fit, even if it has converged."""
         return self.limits_reached()
+
+
+def last_fishing_ratio(estimate: Estimate, basis: Basis) -> Array:
+    """The last year (draw,) of `fishing_ratio`, on one of the estimate's `bases`."""
+    if type(estimate).fishing_ratio is Estimate.fishing_ratio:  # Then skip the other years.
+        return estimate._harvest_ratio(basis, slice(-1, None))[:, 0]
+    return estimate.fishing_ratio(basis)[:, -1]
 
 
 def rival_probability(estimate: Estimate) -> float:

@@ -2,29 +2,39 @@
 
 import numpy as np
 
-from estimators.protocol import LAST_CATCH_YEAR, rival_probability
+from estimators.protocol import LAST_CATCH_YEAR, last_fishing_ratio, rival_probability
 from mse.management.assessment import Assessment
 from mse.management.records import JudgedAssessment, MixError
 from mse.results.kobe import quadrant
 from mse.results.variables import QUANTITIES
+from operating_models.common.quantiles import quantiles
 from operating_models.common.settings import Array
 from operating_models.dynamics import trajectory
-from operating_models.dynamics.population import Basis
+from operating_models.dynamics.population import Basis, ReferencePoints
 from operating_models.truth.managed_stock import ManagedStock
 
 
 def judge(
-    assessment: Assessment, stock: ManagedStock, annual: Array, basis: Basis
+    assessment: Assessment,
+    stock: ManagedStock,
+    annual: Array,
+    basis: Basis,
+    managed: ReferencePoints | None = None,
 ) -> JudgedAssessment:
     """Compare an estimate of its last data year with the truth in that year.
 
     `annual` (year, column) is the stock's whole trajectory, from the first year of history.
+    `managed` has the reference points of the projected years, if they are already known.
     """
     estimate, unknown = assessment.estimate, np.full(len(QUANTITIES), np.nan)
     if estimate is None:
         return JudgedAssessment(assessment, unknown, unknown, unknown, unknown)
     year = int(estimate.data.years[-1])
-    row, references = annual[[year - stock.model.years[0]]], stock.references(np.array([year]))
+    row, elapsed = annual[[year - stock.model.years[0]]], year - int(stock.model.future[0])
+    if managed is None or elapsed < 0:
+        references = stock.references(np.array([year]))
+    else:  # They have a value for each year, or one for all.
+        references = managed._make(own[elapsed % len(own), None] for own in managed)
     stock_ratio = references.stock_ratio(row)
     estimated_basis = basis if basis in estimate.bases else "F"  # Errors compare like with like.
     truth = [
@@ -35,11 +45,11 @@ def judge(
     ]
     draws = [
         estimate.stock_ratio[:, LAST_CATCH_YEAR],
-        estimate.fishing_ratio(estimated_basis)[:, -1],
+        last_fishing_ratio(estimate, estimated_basis),
         estimate.msy,
         estimate.biomass[:, LAST_CATCH_YEAR],
     ]
-    lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=1)
+    lower, median, upper = quantiles(np.array(draws), [0.025, 0.5, 0.975])
     if len(estimate.msy) == 1:  # A point estimate claims no interval.
         lower = upper = unknown
     return JudgedAssessment(

@@ -47,7 +47,7 @@ def manage(
         mix_error=mix_error(stock, basis),
         sbmsy_moved=float(moved.sum() / len(moved)),
         assessments=[
-            judge(decision.assessment or Assessment(), stock, annual, basis)
+            judge(decision.assessment or Assessment(), stock, annual, basis, references)
             for decision in assessed
         ],
     )

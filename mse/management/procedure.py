@@ -189,12 +189,17 @@ class Procedure(Limits):
             decision.fallback = decision.assessment.failure
             decision.blame = decision.assessment.blame
         if not decision.fallback:
-            in_plugin = is_plugin(self.estimator, "fit")  # Whose estimate is carried forward.
+            is_carried = False
             try:
                 self._carry_forward(situation, management.tacs)
-                in_plugin = self._rule_runs_plugin(situation)
+                is_carried = True
                 self._apply_rule(situation, decision)
             except Exception as error:  # Recorded, since dropping the replicate would flatter.
+                in_plugin = (
+                    self._rule_runs_plugin(situation)
+                    if is_carried
+                    else is_plugin(self.estimator, "fit")  # Whose estimate is carried forward.
+                )
                 stop_if_fault(error, in_plugin=in_plugin)
                 decision.fallback = f"rule: {describe(error)}"
                 decision.blame = blame(error, self.rule.advise)

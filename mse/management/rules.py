@@ -1,5 +1,6 @@
 """The built-in harvest rules. Their arguments are the keys of a `[procedures.NAME]` table."""
 
+import math
 from abc import abstractmethod
 from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 
@@ -9,6 +10,7 @@ from pydantic import Field, model_validator
 from mse.management.length_indicators import Indicator, indicator, label, share_above
 from mse.management.situation import Situation
 from operating_models.common.errors import InputError
+from operating_models.common.quantiles import quantiles
 from operating_models.common.settings import (
     Array,
     Fraction,
@@ -112,14 +114,14 @@ class HockeyStick(BuiltInRule):
         status = population.status(self.reference)
         level = self.level(status)
         catch = population.catch_at(self.basis, level, relative=self.relative)
-        medians = np.median([population.biomass, status, level], axis=1).tolist()
+        medians = quantiles(np.array([population.biomass, status, level]), [0.5])[0].tolist()
         names = (
             f"median biomass in {situation.year}",
             f"median stock status in {situation.year}, relative to {self.reference}",
             f"median {self.basis} from the rule" + ", relative to MSY" * self.relative,
         )
         situation.steps.update(zip(names, medians, strict=True))
-        return float(np.quantile(catch, self.quantile))
+        return float(quantiles(np.ravel(catch), [self.quantile])[0])
 
 
 class ConstantCatch(BuiltInRule):
@@ -198,8 +200,8 @@ class IndexRule(BuiltInRule):
 
 
 def _mean(values: Array) -> float:
-    seen = values[np.isfinite(values)]
-    return float(seen.mean()) if len(seen) else np.nan
+    seen = list(filter(math.isfinite, values.tolist()))  # Numpy is slower for so few.
+    return sum(seen) / len(seen) if seen else np.nan
 
 
 class IndexTarget(IndexRule):

@@ -91,7 +91,7 @@ class Observations:
     @property
     def is_recorded(self) -> Array:
         """Whether each year's catch is a record, and not an assumption."""
-        return ~np.isin(self.years, self.assumed_years)
+        return (self.years[:, None] != np.array(self.assumed_years)).all(axis=1)
 
     @property
     def observed(self) -> IndexPositions:
@@ -108,17 +108,22 @@ class Observations:
             return f"{problem}. Give data.se or data.cv, or {remedy}"
         return f"{problem} in {exact[0]}, where its SE is 0. Give that year an SE, or {remedy}"
 
+    def changed(self, **changes: object) -> Self:
+        """`dataclasses.replace`, which would take a tenth of an index rule's time in the loop."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), **changes)
+        return twin
+
     def until(self, last_year: int) -> Self:
         """The data up to and including a year."""
         kept = slice(max(last_year - int(self.years[0]) + 1, 0))
-        return replace(
-            self,
+        return self.changed(
             years=self.years[kept],
             catch=self.catch[kept],
             indices=self.indices[kept],
             se=self.se[kept],
             assumed_years=tuple(year for year in self.assumed_years if year <= last_year),
-            lengths=lengths_until(self.lengths, last_year),
+            lengths=self.lengths and lengths_until(self.lengths, last_year),
         )
 
     def without_indices_after(self, last_year: int) -> Self:

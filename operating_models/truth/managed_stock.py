@@ -1,7 +1,6 @@
 """A replicate under management: advice goes in, and catches and data come out."""
 
 from copy import deepcopy
-from dataclasses import replace
 
 import numpy as np
 
@@ -139,19 +138,23 @@ class ManagedStock:
         known = len(self.model.history.years) + self.elapsed
         if self._unobserved:
             rows = slice(len(self._catch), known)
-            fleets = np.concatenate([path.fleets[0] for path in self._unobserved])
-            abundance = np.concatenate([path.abundance[0] for path in self._unobserved])
+            fleets = _joined([path.fleets[0] for path in self._unobserved])
+            abundance = _joined([path.abundance[0] for path in self._unobserved])
             self._catch = np.concatenate([self._catch, self.replicate.reported_catch(fleets, rows)])
             self._indices = np.concatenate(
                 [self._indices, self.replicate.index_values(abundance, rows)]
             )
             self._unobserved = []
-        return replace(
-            self.model.observation_model.real,
+        real = self.model.observation_model.real
+        return real.changed(
             years=self.model.years[:known],
             catch=self._catch.copy(),  # A plug-in may write into what it is given.
             indices=self._indices.copy(),
             se=self.model.assumed_se[:known].copy(),
             lengths=self._lengths() if lengths else (),
-            added_se=dict(self.model.observation_model.real.added_se),
+            added_se=dict(real.added_se),
         )
+
+
+def _joined(parts: list[Array]) -> Array:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
