@@ -5,11 +5,12 @@ R0 leads, and then the standard normal scores of the recruitment deviations.
 """
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import accumulate
 from types import ModuleType
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -17,12 +18,12 @@ import pandas as pd
 from estimators.age_model.kernels import arrays as at
 from estimators.age_model.layout.checks import require_known_names, require_usable_lengths
 from estimators.age_model.layout.listing import theta_of
+from estimators.age_model.layout.memory import Places, packed
 from estimators.age_model.layout.recruitment import birth_layout
 from estimators.age_model.layout.samples import sample_bins, sample_sizes
 from estimators.age_model.layout.stock import StockLayout, stock_layout
 from estimators.age_model.layout.target import TargetBuilder
 from estimators.age_model.settings import AgeFitSettings
-from estimators.sampling.hmc import blocks, rows
 from estimators.sampling.walls import Walls
 from operating_models.age_structured.history import AgeHistory
 from operating_models.age_structured.timeline import build_timeline
@@ -36,6 +37,7 @@ ESTIMABLE = (
     "M, steepness or z_frac, and the numbers of double-normal and logistic curves with no dogleg, "
     "for selectivity, retention and discard mortality"
 )
+NO_PICKS = np.empty(0, dtype=np.int64)
 
 
 @cache
@@ -144,7 +146,8 @@ class AgePosterior:
         built = TargetBuilder(
             settings, data, self.history, self.gears, self.stock, self.births, self.multipliers
         )
-        self.target, self.costs, self._samples = built.target, built.costs, built.samples.samples
+        self.target, self._places = packed(built.target)
+        self.costs, self._samples = built.costs, built.samples.samples
         fitted = [own for own in self.costs if own.component == "lengths" and own.weight]
         series = self.target.indices.series
         weights = self.target.work.weights[series[:, at.INDEX_COST]]
@@ -157,6 +160,11 @@ class AgePosterior:
         self.deviation_columns = slice(len(self.names), None)
         self.names += [f"deviation[{year}]" for year in self.births.years]
         self.size = len(self.names)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A copy gets a workspace of its own, whose parts are again those of one memory."""
+        self.__dict__.update(state)
+        self.target, self._places = packed(self.target)
 
     def reweighted(self, multipliers: Mapping[str, float]) -> "AgePosterior":
         """The posterior with other multipliers of the sample sizes."""
@@ -179,9 +187,8 @@ class AgePosterior:
 
     def with_walls(self, walls: Walls) -> Self:
         """The posterior with a penalty on depletion outside a range."""
-        twin, work = copy.copy(self), self.target.work
-        limits = np.array([walls.low, walls.high, walls.softness])
-        twin.target = self.target._replace(work=work._replace(walls=limits))
+        twin, limits = copy.copy(self), np.array([walls.low, walls.high, walls.softness])
+        twin.target = twin.target._replace(work=twin.target.work._replace(walls=limits))
         return twin
 
     def values(self, points: Array) -> Array:
@@ -199,16 +206,22 @@ class AgePosterior:
     def _switch(self, jacobian: float, *switches: int) -> None:
         work = self.target.work
         work.weights[at.JACOBIAN], work.switches[:] = jacobian, 0
-        work.switches[list(switches)] = 1
+        for switch in switches:
+            work.switches[switch] = 1
+
+    def _outcomes(self, target: at.Target, points: Array, picks: Array) -> at.Outcomes:
+        points, count = np.array(points, dtype=float, order="C"), len(points)
+        if points.shape != (count, self.size):  # The kernel checks no bounds.
+            raise ValueError(f"points of {self.size} unknowns cannot have shape {points.shape}")
+        out = at.Outcomes(
+            np.empty((count, 3)), np.empty(points.shape), np.empty((count, len(picks)))
+        )
+        _kernel().evaluate(target, points, picks, out)
+        return out
 
     def _run(self, target: at.Target, points: Array) -> Evaluation:
-        positions = blocks(_padded(np.asarray(points, dtype=float)), at.LANES)
-        gradients, outcomes = np.zeros(positions.shape), np.empty((len(positions), 3, at.LANES))
-        _kernel().evaluate(target, positions, gradients, outcomes)
-        density, infeasibility, log_depletion = rows(outcomes)[: len(points)].T
-        gradient = rows(gradients)[: len(points)]
-        density = np.where(np.isnan(density), -np.inf, density)
-        return Evaluation(density, gradient, infeasibility, log_depletion)
+        totals, gradient, _ = self._outcomes(target, points, NO_PICKS)
+        return Evaluation(totals[:, 0], gradient, totals[:, 1], totals[:, 2])
 
     def evaluate(
         self, points: Array, *, jacobian: float = 1.0, gradient: bool = True
@@ -242,48 +255,33 @@ class AgePosterior:
         return self.target
 
     def _collect(
-        self,
-        target: at.Target,
-        points: Array,
-        read: Callable[[at.Work], Sequence[Array]],
-        *more: int,
+        self, target: at.Target, points: Array, places: Sequence[Array], *more: int
     ) -> list[Array]:
-        """Evaluate eight points at a time, and keep what `read` takes from the workspace."""
+        """What some `Places` of the workspace hold at each point."""
         self._switch(1.0, at.WITH_REPORT, *more)
-        parts = []
-        for first in range(0, len(points), at.LANES):
-            self._run(target, points[first : first + at.LANES])
-            parts.append([values.copy() for values in read(target.work)])
-        return [_by_point(own)[: len(points)] for own in zip(*parts, strict=True)]
+        picks = np.concatenate([own.ravel() for own in places])
+        picked, ends = (
+            self._outcomes(target, points, picks).picked,
+            accumulate(own.size for own in places),
+        )
+        return [
+            picked[:, end - own.size : end].reshape(len(points), *own.shape)
+            for own, end in zip(places, ends, strict=True)
+        ]
 
     def histories(self, points: Array, *, rough: bool = False) -> Histories:
         """Replay the catch at each point; if `rough`, with F solved as in `weigh`."""
-        found = self._histories(self.target, points, *[at.ROUGH] * rough)
+        places = _history_places(self._places, self.target.gear)
+        found = Histories(*self._collect(self.target, points, places, *[at.ROUGH] * rough))
         found.abundance[...] *= self.stock.index_catchability[self.target.fishery.eras]
         return found
 
-    def stocks(self, points: Array) -> Histories:
-        """Only each point's values, births, M and gear. The other fields are of no use."""
-        return self._histories(self._unfished_year, points)
-
-    def _histories(self, target: at.Target, points: Array, *switches: int) -> Histories:
-        def read(work: at.Work) -> Histories:
-            return Histories(
-                annual=target.report.annual,
-                abundance=target.report.abundance,
-                rates=work.fishing[at.F_RATE],
-                log_q=work.log_q,
-                index_sd=work.index_values[at.SD],
-                births=work.deviations,
-                numbers=work.years[at.NUMBERS, -1],
-                values=work.values[at.VALUE],
-                mortality=work.mortality,
-                rows=work.rows[target.gear.recipes[:, at.ROW]],
-                totals=work.totals,
-                costs=work.costs,
-            )
-
-        return Histories(*self._collect(target, points, read, *switches))
+    def stocks(self, points: Array) -> dict[str, Array]:
+        """Those fields of `histories` that need no replay of the catch."""
+        places = _history_places(self._places, self.target.gear)
+        names = "births", "values", "mortality", "rows", "totals", "costs"
+        found = self._collect(self._unfished_year, points, [getattr(places, own) for own in names])
+        return dict(zip(names, found, strict=True))
 
     @property
     def _unfished_year(self) -> at.Target:
@@ -306,13 +304,13 @@ class AgePosterior:
         target = target._replace(
             gear=gear._replace(curves=gear.curves[:0], recipes=gear.recipes[:0])
         )
-        return self._collect(target, points, lambda work: [work.years[at.NUMBERS, 0]])[0]
+        return self._collect(target, points, [self._places.work.years[at.NUMBERS, 0]])[0]
 
     def curves(self, points: Array) -> Array:
         """Every curve at every length and age (point, n)."""
         target, gear = self._unfished_year, self.target.gear
         target = target._replace(gear=gear._replace(recipes=gear.recipes[:0]))
-        return self._collect(target, points, lambda work: [work.shapes])[0].reshape(len(points), -1)
+        return self._collect(target, points, [self._places.work.shapes.ravel()])[0]
 
     def _with_every_sample(self, point: Array) -> at.Target:
         """Evaluate one point, even for the samples that have no weight."""
@@ -378,12 +376,19 @@ COMPONENTS = (
 )
 
 
-def _padded(values: Array) -> Array:
-    """With the last row repeated, to fill a block."""
-    return values[np.minimum(np.arange(len(values) + -len(values) % at.LANES), len(values) - 1)]
-
-
-def _by_point(parts: Sequence[Array]) -> Array:
-    """From blocks (..., lane) to one array (point, ...)."""
-    together = np.moveaxis(np.array(parts), -1, 1)
-    return together.reshape(len(parts) * at.LANES, *together.shape[2:])
+def _history_places(places: Places, gear: at.Gear) -> Histories:
+    work, report = places
+    return Histories(
+        annual=report.annual,
+        abundance=report.abundance,
+        rates=work.fishing[at.F_RATE],
+        log_q=work.log_q,
+        index_sd=work.index_values[at.SD],
+        births=work.deviations,
+        numbers=work.years[at.NUMBERS, -1],
+        values=work.values[at.VALUE],
+        mortality=work.mortality,
+        rows=work.rows[gear.recipes[:, at.ROW]],
+        totals=work.totals,
+        costs=work.costs,
+    )

@@ -79,7 +79,8 @@ INITIAL_RECRUITS, LOG_DEPLETION = 1, 2
 SEX_SHARE = 3  # Two rows.
 INFEASIBILITY, BY_LOG_R0, BY_LOG_UNFISHED = 5, 6, 7
 BY_LOG_SHARE = 8  # Two rows.
-TOTALS = 10
+UNFISHED_NOW = 10  # The females' spawning output per recruit, at the M of the year being reported.
+TOTALS = 11
 
 # Rows of `Work.cells`, which is scratch space.
 BY_NUMBERS, BY_Z, BY_SEEN, ONE, OTHER = range(5)
@@ -91,7 +92,7 @@ POINT_ROWS = 4
 # Layers of `Work.years`.
 NUMBERS, Z, SURVIVAL, MEAN_SHARE = range(4)  # The last is (1 - exp(-Z)) / Z.
 # Layers of `Work.fishing`.
-F_RATE, EXPOSED, CAP = range(3)
+F_RATE, EXPOSED, CAP, BY_EXPOSED = range(4)
 ABUNDANCE, BY_ABUNDANCE, SD = range(3)  # Rows of `Work.index_values`.
 # Rows of `Work.values`.
 VALUE, BY_VALUE, SLOPE = range(3)
@@ -170,6 +171,7 @@ class Fishery(NamedTuple):
     scaling: Array  # (year,) of M
     catch: Array  # (year, gear)
     rows: Array  # (era, gear, part)
+    row_varies: Array  # (row,) whether it depends on an unknown
     first_moment: Array  # (year + 1,)
     timing: Array  # (moment,) the share of the year gone, or `SEASON_MEAN`
 
@@ -217,6 +219,8 @@ class Work(NamedTuple):
     switches: Array  # Whole numbers, with no lanes.
     weights: Array  # (cost,) with no lanes
     walls: Array  # The low and high log depletion, and the softness; no lanes.
+    position: Array  # (unknown,)
+    gradient: Array
     costs: Array  # (cost,) before their weights, and less their constants
     values: Array  # (row, slot)
     totals: Array  # (row,)
@@ -263,3 +267,12 @@ class Target(NamedTuple):
     lengths: Lengths
     work: Work
     report: Report
+    memory: Array  # (n, lane), of which the arrays of `work` and `report` that have lanes are parts
+
+
+class Outcomes(NamedTuple):
+    """What is kept of an evaluation at some points. Each array is (point, n)."""
+
+    totals: Array  # The log density, the infeasibility and the log depletion.
+    gradient: Array
+    picked: Array  # Chosen rows of `Target.memory`.

@@ -4,8 +4,18 @@ A pass forward through the history finds the costs. A pass back through it, whic
 differentiation written out, finds their derivatives in everything that the first pass read.
 """
 
+import math
+
 from estimators.age_model.kernels import arrays as at
-from estimators.age_model.kernels.arrays import Fishery, Indices, Life, Report, Target, Work
+from estimators.age_model.kernels.arrays import (
+    Fishery,
+    Indices,
+    Life,
+    Outcomes,
+    Report,
+    Target,
+    Work,
+)
 from estimators.age_model.kernels.curve_kernel import run_curves
 from estimators.age_model.kernels.gear_kernel import run_profiles, run_rows
 from estimators.age_model.kernels.likelihood_kernel import (
@@ -29,6 +39,8 @@ from operating_models.compiler.decorators import kernel, subroutine
 from operating_models.compiler.lanes_kernel import (
     Lanes,
     exp,
+    if_less,
+    lane,
     load,
     log,
     maximum,
@@ -65,14 +77,15 @@ def _observe(fishery: Fishery, indices: Indices, year: int, work: Work) -> None:
 
 
 @subroutine
-def _through_moment(timing: float, indices: Indices, year: int, moment: int, work: Work) -> None:
+def _through_moment(fishery: Fishery, indices: Indices, year: int, moment: int, work: Work) -> None:
     """Add a moment's index values to `BY_SEEN`, and carry that to the year's numbers and Z."""
-    seen, by_seen = work.cells[at.OTHER], work.cells[at.BY_SEEN]
+    seen, by_seen, timing = work.cells[at.OTHER], work.cells[at.BY_SEEN], fishery.timing[moment]
     for place in range(indices.first_of_moment[moment], indices.first_of_moment[moment + 1]):
         n = indices.by_moment[place]
         row, slope = indices.value_rows[n], load(work.index_values, (at.BY_ABUNDANCE, n))
         add_multiple(by_seen, slope, work.rows[row])
-        add_multiple(work.by_rows[row], slope, seen)
+        if fishery.row_varies[row]:
+            add_multiple(work.by_rows[row], slope, seen)
     for cell in range(len(seen)):
         alive = load(work.alive, (moment, cell))
         slope = -timing * alive
@@ -85,6 +98,16 @@ def _through_moment(timing: float, indices: Indices, year: int, moment: int, wor
 
 
 @subroutine
+def _spawning_per_female(life: Life, survival: Array) -> Lanes:
+    """The lifetime spawning output of a female recruit."""
+    spawning, alive, last = spread(0.0), spread(1.0), life.ages - 1
+    for age in range(last):
+        spawning += life.spawning[age] * alive
+        alive *= load(survival, age)
+    return spawning + life.spawning[last] * alive / (1.0 - load(survival, last))
+
+
+@subroutine
 def _report(
     life: Life, fishery: Fishery, indices: Indices, year: int, report: Report, work: Work
 ) -> None:
@@ -94,20 +117,17 @@ def _report(
     store(annual, trajectory.SB, weigh(life.spawning, numbers))
     store(annual, trajectory.BIOMASS, weigh(life.weight, numbers))
     store(annual, trajectory.RECRUITS, load(numbers, 0) / load(totals, at.SEX_SHARE))
-    peak = spawning = unfished = dead = landed = spread(0.0)
-    alive = alive_unfished = spread(1.0)
+    peak = dead = landed = spread(0.0)
+    scaling, mortality = fishery.scaling[year], work.mortality[era]
     for cell in range(len(seen)):
-        mortality = fishery.scaling[year] * load(work.mortality, (era, cell))
-        peak = maximum(peak, load(work.years, (at.Z, year, cell)) - mortality)
-        if cell < life.ages:
-            survival, natural = load(work.years, (at.SURVIVAL, year, cell)), exp(-mortality)
-            if cell == life.ages - 1:
-                alive, alive_unfished = alive / (1.0 - survival), alive_unfished / (1.0 - natural)
-            spawning += life.spawning[cell] * alive
-            unfished += life.spawning[cell] * alive_unfished
-            alive, alive_unfished = alive * survival, alive_unfished * natural
+        peak = maximum(peak, load(work.years, (at.Z, year, cell)) - scaling * load(mortality, cell))
     store(annual, trajectory.F, peak)
-    store(annual, trajectory.SPR, spawning / unfished)
+    if not year or era != fishery.eras[year - 1] or scaling != fishery.scaling[year - 1]:
+        for age in range(life.ages):
+            store(seen, age, exp(-scaling * load(mortality, age)))
+        store(totals, at.UNFISHED_NOW, _spawning_per_female(life, seen))
+    spawning = _spawning_per_female(life, work.years[at.SURVIVAL, year])
+    store(annual, trajectory.SPR, spawning / load(totals, at.UNFISHED_NOW))
     _see(SEASON_MEAN, year, work.cells[at.ONE], work)
     for gear in range(fishery.catch.shape[1]):
         f, rows = load(work.fishing, (at.F_RATE, year, gear)), fishery.rows[era, gear]
@@ -188,7 +208,7 @@ def log_density(target: Target, position: Array, gradient: Array) -> Lanes:
                 ):
                     fit_view(lengths, view, target.to_ages, target.to_lengths, sampled, work)
             if with_gradient:
-                _through_moment(fishery.timing[moment], indices, year, moment, work)
+                _through_moment(fishery, indices, year, moment, work)
         if with_gradient:
             through_fishing(life, fishery, year, work)
             for cell in range(life.ages if year == years - 1 else 0):
@@ -213,12 +233,27 @@ def log_density(target: Target, position: Array, gradient: Array) -> Lanes:
 
 
 @kernel
-def evaluate(target: Target, positions: Array, gradients: Array, outcomes: Array) -> None:
-    """Fill `gradients`, and `outcomes` (block, 3, lane): density, infeasibility, log depletion.
+def evaluate(target: Target, points: Array, picks: Array, out: Outcomes) -> None:
+    """Fill `out` at `points` (point, unknown), with the rows `picks` of the memory.
 
-    `positions` and `gradients` are (block, unknown, lane). The workspace holds the last block.
+    A log density of NaN is given as minus infinity. The workspace is left with the last eight.
     """
-    for block in range(len(positions)):
-        store(outcomes, (block, 0), log_density(target, positions[block], gradients[block]))
-        store(outcomes, (block, 1), load(target.work.totals, at.INFEASIBILITY))
-        store(outcomes, (block, 2), load(target.work.totals, at.LOG_DEPLETION))
+    position, gradient, totals = target.work.position, target.work.gradient, target.work.totals
+    for first in range(0, len(points), at.LANES):
+        count = min(len(points) - first, at.LANES)
+        for own in range(at.LANES):  # The last point fills any lanes that are left.
+            for n in range(len(position)):
+                position[n, own] = points[first + min(own, count - 1), n]
+        density = log_density(target, position, gradient)
+        density = if_less(-math.inf, density, density, -math.inf)
+        for own in range(count):
+            row = first + own
+            out.totals[row, 0] = lane(density, own)
+            out.totals[row, 1] = totals[at.INFEASIBILITY, own]
+            out.totals[row, 2] = totals[at.LOG_DEPLETION, own]
+            for n in range(len(gradient)):
+                out.gradient[row, n] = gradient[n, own]
+        for n in range(len(picks)):
+            values = target.memory[picks[n]]
+            for own in range(count):
+                out.picked[first + own, n] = values[own]

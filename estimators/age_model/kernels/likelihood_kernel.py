@@ -94,18 +94,25 @@ def _fit_sample(lengths: Lengths, sample: int, work: Work) -> None:
     if own[at.THETA] != at.NONE:
         beta = size * load(work.values, (at.VALUE, own[at.THETA]))
         cost, by_beta = log_rising(beta, size)
+    # Most bins are empty, and so have one count. Those of a run share a logarithm.
+    longest_run = 16 if added > 1e-15 else 3  # The product must not underflow.
+    run_count, product, length = 0.0, spread(1.0), 0
     for n in range(bins):
         count = size * lengths.observed[own[at.FIRST_BIN] + n]
         share = maximum(load(expected, n) * per_fish + added * rescaling, TINY)
         if own[at.THETA] == at.NONE:
-            cost, by_share = cost - count * log(share), -count / share
+            if count != run_count or length == longest_run:
+                if run_count:
+                    cost -= run_count * log(product)
+                run_count, product, length = count, spread(1.0), 0
+            product, length, by_share = product * share, length + 1, -count / share
         else:
             rising, rising_slope = log_rising(maximum(beta * share, TINY), count)
             cost, by_share = cost - rising, -beta * rising_slope
             by_beta -= share * rising_slope
         store(by_expected, n, by_share)
         mean_slope += by_share * load(expected, n)
-    add(work.costs, own[at.LENGTH_COST], cost)
+    add(work.costs, own[at.LENGTH_COST], cost - run_count * log(product))
     if not work.switches[at.WITH_GRADIENT]:
         return
 

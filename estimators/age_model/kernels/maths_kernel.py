@@ -2,13 +2,31 @@
 
 from typing import Any
 
+import numpy as np
+
 from estimators.age_model.kernels.arrays import BLOCK, Keys
 from estimators.sampling.hmc_kernel import multiply_block
 from operating_models.common.settings import Array
 from operating_models.compiler.decorators import inline, subroutine
-from operating_models.compiler.lanes_kernel import Lanes, exp, load, log, log1p, spread, store
+from operating_models.compiler.lanes_kernel import (
+    Lanes,
+    exp,
+    load,
+    log,
+    log1p,
+    maximum,
+    spread,
+    store,
+)
 
 TINY = 1e-100  # Stands in for zero as a divisor, and in a logarithm.
+MODERATE_Z = 2.0
+# Of (1 - exp(-Z)) / Z in powers of Z - 1, up to `MODERATE_Z`. It is good to 2e-13.
+_MEAN_SHARE = tuple(
+    np.polynomial.chebyshev.cheb2poly(
+        np.polynomial.chebyshev.chebinterpolate(lambda x: -np.expm1(-1 - x) / (1 + x), 11)
+    ).tolist()
+)
 
 
 @inline
@@ -24,6 +42,20 @@ def expit(x: Lanes) -> Lanes:
 
 
 @inline
+def moderate_mean_share(z: Lanes) -> Lanes:
+    """(1 - exp(-Z)) / Z, for a Z up to `MODERATE_Z`, in under half of the time."""
+    c, x = _MEAN_SHARE, z - 1.0
+    square = x * x
+    even = c[0] + square * (
+        c[2] + square * (c[4] + square * (c[6] + square * (c[8] + square * c[10])))
+    )
+    odd = c[1] + square * (
+        c[3] + square * (c[5] + square * (c[7] + square * (c[9] + square * c[11])))
+    )
+    return even + x * odd
+
+
+@inline
 def dot(left: Array, right: Array) -> Lanes:
     """The sum of the products of two vectors (n, lane), where n is even."""
     even = odd = spread(0.0)  # Two sums, so that neither waits for the other.
@@ -31,6 +63,45 @@ def dot(left: Array, right: Array) -> Lanes:
         even += load(left, n) * load(right, n)
         odd += load(left, n + 1) * load(right, n + 1)
     return even + odd
+
+
+@subroutine
+def dot_rows(table: Array, rows: Array, vector: Array, products: Array) -> None:
+    """products[n] = table[rows[n]] . vector. Three rows at a time share each load of the vector."""
+    last = len(rows) - 1
+    for n in range(0, len(rows), 3):
+        second, third = min(n + 1, last), min(n + 2, last)
+        row_a, row_b, row_c = table[rows[n]], table[rows[second]], table[rows[third]]
+        a = b = c = spread(0.0)
+        for cell in range(len(vector)):
+            value = load(vector, cell)
+            a += load(row_a, cell) * value
+            b += load(row_b, cell) * value
+            c += load(row_c, cell) * value
+        store(products, n, a)
+        store(products, second, b)
+        store(products, third, c)
+
+
+@subroutine
+def add_rows(target: Array, table: Array, rows: Array, factors: Array) -> Lanes:
+    """target += the sum of factors[n] x table[rows[n]]. It returns the largest result."""
+    most = spread(0.0)
+    for cell in range(0, len(target), BLOCK):
+        a, b = load(target, cell), load(target, cell + 1)
+        c, d = load(target, cell + 2), load(target, cell + 3)
+        for n in range(len(rows)):
+            factor, row = load(factors, n), rows[n]
+            a += factor * load(table, (row, cell))
+            b += factor * load(table, (row, cell + 1))
+            c += factor * load(table, (row, cell + 2))
+            d += factor * load(table, (row, cell + 3))
+        store(target, cell, a)
+        store(target, cell + 1, b)
+        store(target, cell + 2, c)
+        store(target, cell + 3, d)
+        most = maximum(most, maximum(maximum(a, b), maximum(c, d)))
+    return most
 
 
 @subroutine

@@ -7,7 +7,17 @@ cost, which leads a search or a chain back to histories that can take it.
 
 from estimators.age_model.kernels import arrays as at
 from estimators.age_model.kernels.arrays import Fishery, Life, Work
-from estimators.age_model.kernels.maths_kernel import TINY, add, add_multiple, clear, dot
+from estimators.age_model.kernels.maths_kernel import (
+    MODERATE_Z,
+    TINY,
+    add,
+    add_multiple,
+    add_rows,
+    clear,
+    dot,
+    dot_rows,
+    moderate_mean_share,
+)
 from estimators.age_model.kernels.start_kernel import TAKEN
 from operating_models.common.settings import Array
 from operating_models.compiler.decorators import inline, subroutine
@@ -15,6 +25,7 @@ from operating_models.compiler.lanes_kernel import (
     Lanes,
     exp,
     if_less,
+    largest,
     load,
     maximum,
     minimum,
@@ -53,6 +64,16 @@ def _fill_caps(life: Life, fishery: Fishery, year: int, work: Work) -> None:
 
 
 @subroutine
+def _fill_means(z: Array, highest: float, numbers: Array, shares: Array, mean: Array) -> None:
+    """Fill g, and the mean numbers N g."""
+    for cell in range(len(z)):
+        own = load(z, cell)
+        share = moderate_mean_share(own) if highest < MODERATE_Z else (1.0 - exp(-own)) / own
+        store(shares, cell, share)
+        store(mean, cell, share * load(numbers, cell))
+
+
+@subroutine
 def fish(life: Life, fishery: Fishery, year: int, work: Work) -> None:
     """Solve for the gears' F, fill the year's Z, and age the survivors into the next year.
 
@@ -63,21 +84,21 @@ def fish(life: Life, fishery: Fishery, year: int, work: Work) -> None:
     survival, mean_share = work.years[at.SURVIVAL, year], work.years[at.MEAN_SHARE, year]
     rates, exposed = work.fishing[at.F_RATE, year], work.fishing[at.EXPOSED, year]
     caps, mean, mortality = work.fishing[at.CAP, year], work.cells[at.ONE], work.mortality[era]
-    rows, memory = (
-        fishery.rows[era],
-        work.system,
-    )  # Each gear's last aim, its miss, and its new aim.
+    counted, killed = fishery.rows[era, :, at.IN_DATA], fishery.rows[era, :, at.KILLED]
+    memory, scaling = work.system, fishery.scaling[year]  # Each gear's last aim, miss and new aim.
     tolerance = ROUGH_TOLERANCE if work.switches[at.ROUGH] else TOLERANCE
     _fill_caps(life, fishery, year, work)
     before = work.years[at.MEAN_SHARE, year - 1] if year else work.cells[at.START_MEAN]
     for cell in range(len(z)):
         store(mean, cell, load(numbers, cell) * load(before, cell))
 
+    highest = 0.0  # Z, in any cell and lane.
     for attempt in range(MOST_ROUNDS + 1):
         unsettled = product = square = spread(0.0)
+        dot_rows(work.rows, counted, mean, exposed)
         for gear in range(len(catch)):
             if catch[gear]:
-                stock = maximum(dot(work.rows[rows[gear, at.IN_DATA]], mean), TINY)
+                stock = maximum(load(exposed, gear), TINY)
                 aim = minimum(catch[gear] / stock, load(caps, gear))
                 miss = aim - load(rates, gear)
                 change = miss - load(memory, (gear, 1))
@@ -90,7 +111,7 @@ def fish(life: Life, fishery: Fishery, year: int, work: Work) -> None:
             break
         jump = minimum(maximum(-product / (square + TINY), 0.0), LONGEST_JUMP)
         for cell in range(len(z)):
-            store(z, cell, fishery.scaling[year] * load(mortality, cell))
+            store(z, cell, scaling * load(mortality, cell))
         for gear in range(len(catch)):
             if not catch[gear]:
                 store(rates, gear, spread(0.0))
@@ -100,14 +121,12 @@ def fish(life: Life, fishery: Fishery, year: int, work: Work) -> None:
                 f += jump * (aim - load(memory, (gear, 0)))
             store(rates, gear, minimum(maximum(f, 0.5 * aim), load(caps, gear)))
             store(memory, (gear, 0), aim)
-            add_multiple(z, load(rates, gear), work.rows[rows[gear, at.KILLED]])
-        for cell in range(len(z)):
-            surviving = exp(-load(z, cell))
-            share = (1.0 - surviving) / load(z, cell)
-            store(survival, cell, surviving)
-            store(mean_share, cell, share)
-            store(mean, cell, share * load(numbers, cell))
+        highest = largest(add_rows(z, work.rows, killed, rates))
+        _fill_means(z, highest, numbers, mean_share, mean)
 
+    for cell in range(len(z)):
+        surviving = 1.0 - load(z, cell) * load(mean_share, cell)
+        store(survival, cell, surviving if highest < MODERATE_Z else exp(-load(z, cell)))
     cost = infeasibility = spread(0.0)
     for gear in range(len(catch)):
         if catch[gear]:
@@ -119,9 +138,10 @@ def fish(life: Life, fishery: Fishery, year: int, work: Work) -> None:
         for cell in range(sex * life.ages, last + 1):
             store(following, cell, survivors)
             survivors = load(numbers, cell) * load(survival, cell)
-            total_f = load(z, cell) - fishery.scaling[year] * load(mortality, cell)
-            excess = maximum(total_f - life.max_f * (1 + TAKEN), 0.0)
-            cost, infeasibility = cost + excess * excess, infeasibility + excess
+            if not highest < life.max_f:
+                total_f = load(z, cell) - scaling * load(mortality, cell)
+                excess = maximum(total_f - life.max_f * (1 + TAKEN), 0.0)
+                cost, infeasibility = cost + excess * excess, infeasibility + excess
         add(following, last, survivors)
     add(work.costs, at.SHORTFALL, 0.5 * cost)
     add(work.totals, at.INFEASIBILITY, infeasibility)
@@ -171,6 +191,7 @@ def through_fishing(life: Life, fishery: Fishery, year: int, work: Work) -> None
     by_z, slope, spare = work.cells[at.BY_Z], work.cells[at.ONE], work.cells[at.OTHER]
     numbers, mean_share = work.years[at.NUMBERS, year], work.years[at.MEAN_SHARE, year]
     scaling, by_mortality = fishery.scaling[year], work.by_mortality[era]
+    counted, by_exposed = rows[:, at.IN_DATA], work.fishing[at.BY_EXPOSED, year]
     for cell in range(len(by_z)):
         z = load(work.years, (at.Z, year, cell))
         change = (load(work.years, (at.SURVIVAL, year, cell)) - load(mean_share, cell)) / z
@@ -182,34 +203,31 @@ def through_fishing(life: Life, fishery: Fishery, year: int, work: Work) -> None
 
     for gear in range(count):
         if not catch[gear]:
+            store(system, (gear, count), spread(0.0))
             continue
         f, killed = load(work.fishing, (at.F_RATE, year, gear)), work.rows[rows[gear, at.KILLED]]
         exposed = load(work.fishing, (at.EXPOSED, year, gear))
         give = if_less(f, load(work.fishing, (at.CAP, year, gear)), f / exposed, 0.0)
         for cell in range(len(by_z)):
             store(spare, cell, give * load(killed, cell) * load(slope, cell))
-        for other in range(count):
-            entry = spread(1.0 if other == gear else 0.0)
-            if catch[other]:
-                entry += dot(spare, work.rows[rows[other, at.IN_DATA]])
-            store(system, (gear, other), entry)
+        dot_rows(work.rows, counted, spare, system[gear])
+        add(system, (gear, gear), spread(1.0))
         by_untaken = weight * _untaken(fishery, year, gear, work.fishing) * f / catch[gear]
         store(system, (gear, count), -by_untaken - give * dot(killed, by_z))
     _solve(catch, system)
 
-    clear(spare)
     for gear in range(count):
-        if catch[gear]:
-            row, by_exposed = rows[gear, at.IN_DATA], load(system, (gear, count))
-            for cell in range(len(by_z)):
-                mean = load(numbers, cell) * load(mean_share, cell)
-                add(spare, cell, by_exposed * load(work.rows, (row, cell)))
-                add(work.by_rows, (row, cell), by_exposed * mean)
+        store(by_exposed, gear, load(system, (gear, count)))
+    clear(spare)
+    add_rows(spare, work.rows, counted, by_exposed)
     for cell in range(len(by_z)):
         add(work.cells, (at.BY_NUMBERS, cell), load(spare, cell) * load(mean_share, cell))
         add(by_z, cell, load(spare, cell) * load(slope, cell))
         add(by_mortality, cell, scaling * load(by_z, cell))
+        store(spare, cell, load(numbers, cell) * load(mean_share, cell))
     for gear in range(count):
-        if catch[gear]:
+        if catch[gear] and fishery.row_varies[counted[gear]]:
+            add_multiple(work.by_rows[counted[gear]], load(by_exposed, gear), spare)
+        if catch[gear] and fishery.row_varies[rows[gear, at.KILLED]]:
             f = load(work.fishing, (at.F_RATE, year, gear))
             add_multiple(work.by_rows[rows[gear, at.KILLED]], f, by_z)

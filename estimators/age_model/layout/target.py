@@ -90,6 +90,7 @@ class TargetBuilder:
             scaling=np.array(history.shift(history.years).scaling, dtype=float),
             catch=np.array(history.removals, dtype=float, order="C"),
             rows=rows,
+            row_varies=np.isin(np.arange(len(stock.builder.rows)), stock.gear.recipes[:, at.ROW]),
             first_moment=np.searchsorted(
                 [own[0] for own in moments], np.arange(len(data.years) + 1)
             ),
@@ -117,6 +118,7 @@ class TargetBuilder:
                 abundance=_lanes(len(data.years), len(data.index_names)),
                 sampled=_lanes(0, stock.builder.points),
             ),
+            memory=_lanes(0),
         )
 
     def _start(self, rows: Array) -> at.Start:
@@ -213,10 +215,13 @@ class TargetBuilder:
         values[at.VALUE] = known[:, None]
         shapes, rows = (_spread(np.nan_to_num(own)) for own in (builder.shapes, builder.rows))
         bins = int(lengths.samples[:, at.BINS].max(initial=0))
+        size = len(stock.slots.unknowns.members) + self._births.births.count
         return at.Work(
             switches=np.zeros(3, dtype=np.int64),
             weights=np.array([cost.weight for cost in self.costs], dtype=float),
             walls=np.array(NO_WALLS),
+            position=_lanes(size),
+            gradient=_lanes(size),
             costs=_lanes(len(self.costs)),
             values=values,
             totals=_lanes(at.TOTALS),
@@ -231,7 +236,7 @@ class TargetBuilder:
             rows=rows,
             by_rows=np.zeros(rows.shape),
             years=_lanes(4, years + 1, cells),
-            fishing=_lanes(3, years, gears),
+            fishing=_lanes(4, years, gears),
             alive=_lanes(len(fishery.timing), cells),
             index_values=_lanes(3, len(indices.logs)),
             log_q=_lanes(len(indices.series)) + np.nan,

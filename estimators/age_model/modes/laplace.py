@@ -222,8 +222,9 @@ class Approximation:
         stocks, start = self.posterior.stocks(points), self.posterior.target.start
         if start.catch != at.NONE:  # The initial F that takes it.
             solved = start.fleets[0, at.F_SLOT]
-            stocks.values[:, solved] = log_linear(near.values[:, solved])
-        return stocks._replace(
+            stocks["values"][:, solved] = log_linear(near.values[:, solved])
+        return Histories(
+            **stocks,
             annual=annual,
             abundance=log_linear(near.abundance),
             rates=log_linear(near.rates),
