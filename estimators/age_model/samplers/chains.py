@@ -12,7 +12,7 @@ from estimators.age_model.samplers.draws import AgeDraws
 from estimators.age_model.samplers.survey import Survey, survey
 from estimators.protocol import FitError, FitOptions
 from estimators.sampling import convergence
-from estimators.sampling.hmc import Noise, Sampler, Schedule, Trace, blocks, rows
+from estimators.sampling.hmc import Noise, Sampler, Schedule, Trace, Transitions, blocks, rows
 from operating_models.common.settings import Array
 from operating_models.dynamics.trajectory import F
 
@@ -42,7 +42,7 @@ def run_chains(posterior: AgePosterior, options: FitOptions) -> AgeDraws:
     """Converged draws, or else the last attempt's with the reason that they are not."""
     rng = options.rng
     found = survey(posterior, rng, harder=options.retry)
-    transitions = partial(_transitions, posterior, found, rng)
+    transitions = _transitions(posterior, found, rng)
     sampler = Sampler(transitions, blocks(found.starts), np.ones(posterior.size), rng)
     factor: Array = np.linalg.cholesky(found.covariance)
     sampler.factor, sampler.inverse_factor, sampler.step_size = factor, np.linalg.inv(factor), 0.3
@@ -78,32 +78,31 @@ def _likely_cause(posterior: AgePosterior, found: Survey, points: Array) -> str:
     return f"; the chains differ most in {posterior.names[column]}{rivals}"
 
 
-def _transitions(
-    posterior: AgePosterior,
-    found: Survey,
-    rng: np.random.Generator,
-    start: Array,
-    covariance: Array,
-    schedule: Schedule,
-    noise: Noise,
-    trace: Trace,
-) -> float:
+def _transitions(posterior: AgePosterior, found: Survey, rng: np.random.Generator) -> Transitions:
     """Compiled transitions. Where there are rival modes, jumps in R0 come between them."""
-    from estimators.age_model.samplers.spine_kernel import transitions  # Numba is slow to load.
+    from estimators.age_model.samplers import spine_kernel  # Numba is slow to load.
 
-    def run(start: Array, part: slice) -> float:
-        own = Noise(*(each[part] for each in noise)), Trace(*(each[part] for each in trace))
-        return float(
-            transitions(posterior.to_sample(), found.spine, start, covariance, schedule, *own)
-        )
+    density = spine_kernel.Density.of(posterior)
 
-    if schedule.gain or len(found.modes) == 1 or found.marginal is None:
-        return run(start, slice(None))
-    for first in range(0, len(noise.durations), JUMP_EVERY):
-        part = slice(first, first + JUMP_EVERY)
-        run(blocks(_jumped(posterior, found, rows(start), rng)), part)
-        start = trace.positions[part][-1]
-    return schedule.step_size
+    def transitions(
+        start: Array, covariance: Array, schedule: Schedule, noise: Noise, trace: Trace
+    ) -> float:
+        def run(start: Array, part: slice) -> float:
+            own = Noise(*(each[part] for each in noise)), Trace(*(each[part] for each in trace))
+            posterior.to_sample()
+            return float(
+                spine_kernel.transitions(density, found.spine, start, covariance, schedule, *own)
+            )
+
+        if schedule.gain or len(found.modes) == 1 or found.marginal is None:
+            return run(start, slice(None))
+        for first in range(0, len(noise.durations), JUMP_EVERY):
+            part = slice(first, first + JUMP_EVERY)
+            run(blocks(_jumped(posterior, found, rows(start), rng)), part)
+            start = trace.positions[part][-1]
+        return schedule.step_size
+
+    return transitions
 
 
 def _jumped(

@@ -1,8 +1,14 @@
 """Hamiltonian Monte Carlo on the age-structured density, in the coordinates of a `Spine`."""
 
+from typing import NamedTuple, Self
+
+import numpy as np
+
 from estimators.age_model.kernels import density_kernel
-from estimators.age_model.kernels.arrays import Target
+from estimators.age_model.kernels.arrays import LANES, Outcomes, Target
 from estimators.age_model.kernels.maths_kernel import add, weigh
+from estimators.age_model.posterior import NO_PICKS, AgePosterior
+from estimators.age_model.samplers.address_kernel import address_of, call
 from estimators.age_model.samplers.spine import Spine
 from estimators.sampling.hmc import Noise, Schedule, Trace
 from estimators.sampling.hmc_kernel import transitions_for
@@ -20,8 +26,38 @@ from operating_models.compiler.lanes_kernel import (
 )
 
 
+class Density(NamedTuple):
+    """The compiled `density_kernel.evaluate`, and its arguments for one point in each lane."""
+
+    address: int
+    arguments: tuple[Target, Array, Array, Outcomes]
+
+    @classmethod
+    def of(cls, posterior: AgePosterior) -> Self:
+        """That of a posterior, whose `to_sample` must be called before each use."""
+        points = np.zeros((LANES, posterior.size))
+        out = Outcomes(np.zeros((LANES, 3)), points.copy(), np.empty((LANES, 0)))
+        arguments = posterior.target, points, NO_PICKS, out
+        return cls(address_of(density_kernel.evaluate, arguments), arguments)
+
+
 @subroutine
-def _log_density(both: tuple[Target, Spine], position: Array, gradient: Array) -> Lanes:
+def _evaluate(density: Density, position: Array, gradient: Array) -> Lanes:
+    """The log density at `position` (unknown, lane). It fills `gradient`, and spoils `position`."""
+    points, out = density.arguments[1], density.arguments[3]
+    for own in range(LANES):
+        for n in range(points.shape[1]):
+            points[own, n] = position[n, own]
+    call(density.address, density.arguments)
+    for own in range(LANES):
+        position[0, own] = out.totals[own, 0]
+        for n in range(points.shape[1]):
+            gradient[n, own] = out.gradient[own, n]
+    return load(position, 0)
+
+
+@subroutine
+def _log_density(both: tuple[Density, Spine], position: Array, gradient: Array) -> Lanes:
     """The density at `Spine.points`, with the Jacobian of the change. It fills `gradient`."""
     target, spine = both
     curves, size, score = spine.scratch, len(spine.origin) // 2, load(position, 0)
@@ -36,7 +72,7 @@ def _log_density(both: tuple[Target, Spine], position: Array, gradient: Array) -
         density += load(curves, size + n)
         store(curves, size + n, exp(load(curves, size + n)))
         add(curves, n, load(curves, size + n) * load(position, n))
-    density += density_kernel.log_density(target, curves[:size], gradient)
+    density += _evaluate(target, curves, gradient)
 
     for n in range(size):  # Each curve's place now takes the derivative in that curve.
         by_point, scale = load(gradient, n), load(curves, size + n)
@@ -58,7 +94,7 @@ _transitions = transitions_for(_log_density)
 
 @kernel
 def transitions(
-    target: Target,
+    target: Density,
     spine: Spine,
     start: Array,
     covariance: Array,

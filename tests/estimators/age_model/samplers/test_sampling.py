@@ -1,7 +1,7 @@
 """Draws from hard posteriors, against quadrature on the operating model's own dynamics."""
 
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 import pytest
@@ -129,7 +129,7 @@ def test_short_steps_keep_the_energy_along_a_spine_that_bends_and_narrows():
     posterior = aspm_of(scenario).posterior(scenario.data)
     found = survey(posterior, rng, harder=False)
     assert np.ptp(found.spine.at(np.array([-2.0, 2.0]))[1][:, 1]) > 1
-    transitions = partial(chains._transitions, posterior, found, rng)
+    transitions = chains._transitions(posterior, found, rng)
     sampler = Sampler(transitions, blocks(found.starts), np.sqrt(found.covariance.diagonal()), rng)
     sampler.step_size, sampler.most_steps = 0.01, 60
     assert np.abs(sampler.sample(1).energy_errors).max() < 0.01
