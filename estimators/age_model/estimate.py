@@ -34,6 +34,7 @@ class AgeEstimate(Estimate):
     final: AgePopulation  # At the start of the year after the last catch.
     known_peak: Peak | None = None  # If the fit has already found it.
     notes: tuple[str, ...] = ()  # Cautions that arose in the fit.
+    cliffs: tuple[float, ...] = ()  # Where a grid found them, for the next cycle's to look first.
 
     @classmethod
     def of(

@@ -17,6 +17,7 @@ class AgeDraws(NamedTuple):
     proposed: int
     rejected: int = 0  # Those of the proposals that were given no weight.
     chains: int = 0  # If chains made the draws, how many. Each one's points follow the last's.
+    cliffs: tuple[float, ...] = ()  # As in `Steps`, if a grid made them.
 
 
 def cannot_take_catch() -> FitError:

@@ -50,5 +50,6 @@ def sampled_estimate(
         convergence=drawn.convergence,
         chains=drawn.chains if drawn.chains and is_whole else 1,
         known_peak=peak,
+        cliffs=drawn.cliffs,
         notes=tuple(notes),
     )

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from estimators.age_model.kernels.arrays import LANES
 from operating_models.common.settings import Array
 
 # Where a history ends. Only those `WITHIN` the depletion range, if there is one, have any mass.
@@ -52,6 +53,7 @@ class Steps(NamedTuple):
     edges: Array
     below: Array  # The share of the mass below each edge.
     log_mass: float
+    cliffs: tuple[float, ...] = ()  # The nodes just below and above each cliff.
 
     def draw(self, levels: Array) -> tuple[Array, Array]:
         """The quantile at each level, and its slope in the level, which is 1 / density."""
@@ -91,14 +93,15 @@ class Intervals:
         bend = np.full(len(width) + 1, np.nan)
         known = is_smooth[1:] & is_smooth[:-1]
         bend[1:-1] = np.where(known, (slope[:-1] - slope[1:]) / (width[1:] + width[:-1]), np.nan)
+        most, least = np.fmax(bend[1:], bend[:-1]), np.fmin(bend[1:], bend[:-1])
         scale = self.width**2 / 4
-        self.most_bulge = np.nan_to_num(np.fmax(bend[1:], bend[:-1])) * scale
-        self.least_bulge = np.nan_to_num(np.fmin(bend[1:], bend[:-1])) * scale
+        self.most_bulge = np.where(np.isnan(most), 0.0, most * scale)
+        self.least_bulge = np.where(np.isnan(least), 0.0, least * scale)
 
     def shares(self) -> Array:
         """The most of its line's mass that each might hold, were its bulge twice what it seems."""
         line, curve = self.nodes.line[:-1], 8 * np.maximum(self.most_bulge, 1e-100)
-        best = np.clip(0.5 + self.rise / (2 * curve), 0, 1)
+        best = np.minimum(np.maximum(0.5 + self.rise / (2 * curve), 0), 1)
         peak = self.left + best * self.rise + curve * best * (1 - best)
         drop = np.maximum(np.abs(self.rise), 1e-9)
         chord = (
@@ -108,21 +111,21 @@ class Intervals:
         return self.width * np.exp(np.minimum(peak, 50)) / np.maximum(mass[line], 1e-200)
 
     def pieces(self, steepest: float, most: int) -> Array:
-        """Into how many pieces to cut each, for the density to be known where it matters."""
+        """Into how many pieces, if not a whole number, to cut each where the density matters."""
         shares = self.shares()
         roughness = np.maximum(
             np.sqrt(np.maximum(self.most_bulge, -self.least_bulge) / MOST_BULGE),
             np.cbrt((self.most_bulge - self.least_bulge) / MOST_DOUBT),
         )
         roughness = np.maximum(roughness, np.abs(self.rise) / steepest)
-        pieces = np.where(shares > NEGLIGIBLE, np.minimum(roughness, most // 2), 1)
+        pieces = np.where(shares > NEGLIGIBLE, np.minimum(roughness, most // 2), 0)
         pieces = np.where(self.is_edge, np.maximum(pieces, shares / EDGE_SHARE), pieces)
-        return np.where(self.width > FINEST, np.ceil(pieces.clip(1, most)), 1).astype(int)
+        return np.where(self.width > FINEST, np.minimum(pieces, most), 0)
 
     def pieces_near_cliffs(self) -> Array:
         """The same, to find each cliff and to have no interval much wider than its way to one."""
         if not self.is_cliff.any():
-            return np.ones(len(self.width), dtype=int)
+            return np.zeros(len(self.width))
         nodes = self.nodes
         middle = (nodes.place + 1e4 * nodes.line)[:-1] + self.width / 2  # Lines are kept apart.
         cliffs = middle[self.is_cliff]
@@ -133,12 +136,19 @@ class Intervals:
         )
         # Until the cliff is found, the way to it is not known.
         is_found = self.width[self.is_cliff].max() <= NARROWEST
-        graded = np.where(self.is_open & is_found, self.width / np.maximum(way, NARROWEST), 1)
+        graded = np.where(self.is_open & is_found, self.width / np.maximum(way, NARROWEST), 0)
         pieces = np.where(self.is_cliff & self.is_open, self.width / NARROWEST, graded**2)
-        return np.ceil(pieces.clip(1, 9)).astype(int)
+        return np.minimum(pieces, 9)
 
-    def new_nodes(self, pieces: Array) -> tuple[Array, Array]:
-        """The line and place of the cuts, and of a node beyond each end that still has mass."""
+    def new_nodes(self, wanted: Array, block: int = 1) -> tuple[Array, Array]:
+        """The line and place of the cuts, and of a node beyond each end that still has mass.
+
+        Cuts cost as much as a whole `block` of them, so the rest go where they are next wanted.
+        """
+        pieces = np.maximum(np.ceil(wanted), 1).astype(int)
+        if spare := (len(pieces) - pieces.sum()) % block:
+            neediest = np.argsort(-wanted / pieces, kind="stable")[:spare]
+            pieces[neediest] += wanted[neediest] > 0
         nodes, cuts = self.nodes, pieces - 1
         cut = np.repeat(np.arange(len(cuts)), cuts)
         number = np.arange(1, len(cut) + 1) - (np.cumsum(cuts) - cuts)[cut]
@@ -174,7 +184,9 @@ class Intervals:
             below = np.append(0.0, masses[own].cumsum())
             even = (places - places[0]) / (places[-1] - places[0])
             shares = (1 - FLOOR) * below / below[-1] + FLOOR * even
-            found.append(Steps(places, shares, float(top + np.log(below[-1]))))
+            at = first + np.flatnonzero(self.is_cliff[own])
+            cliffs = tuple(nodes.place[at[:, None] + [0, 1]].ravel().tolist())
+            found.append(Steps(places, shares, float(top + np.log(below[-1])), cliffs))
         return found
 
 
@@ -184,7 +196,7 @@ def refine(evaluate: Callable[[Array, Array], Nodes], lines: int, places: Array)
     for _ in range(MOST_ROUNDS):
         intervals = Intervals(nodes)
         pieces = np.maximum(intervals.pieces(steepest=6, most=8), intervals.pieces_near_cliffs())
-        line, place = intervals.new_nodes(pieces)
+        line, place = intervals.new_nodes(pieces, LANES)
         if not len(line):
             break
         nodes = nodes.joined(evaluate(line, place))

@@ -1,11 +1,15 @@
 """Exact draws of one or two unknowns, by importance sampling from a grid."""
 
 import math
+from collections.abc import Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from estimators.age_model.estimate import AgeEstimate
+from estimators.age_model.kernels.arrays import LANES
 from estimators.age_model.posterior import AgePosterior, Histories
 from estimators.age_model.samplers.draws import AgeDraws, cannot_take_catch
 from estimators.age_model.samplers.grids.grid import Grid, build_grid, map_lines
@@ -17,8 +21,10 @@ from estimators.age_model.samplers.grids.places import (
     density_within,
     prior_places,
     sides,
+    with_likely_places,
 )
-from estimators.age_model.samplers.grids.tight_catch import moved_line
+from estimators.age_model.samplers.grids.strata import effective_size, even_strata, graded_strata
+from estimators.age_model.samplers.grids.tight_catch import MovedLine
 from estimators.protocol import Convergence, FitError, FitOptions
 from estimators.sampling import convergence
 from estimators.sampling.walls import Walls
@@ -27,10 +33,21 @@ from operating_models.dynamics.trajectory import F
 
 TIGHT_CATCH_SD = 0.05  # An initial catch known this well is first tried with one line, or three.
 TIGHT_LEEWAY = 3.0  # Those are far apart, and the mass is near the middle one.
-LEAST_EFFICIENCY = 0.6  # Effective draws for each proposal, below which so few will not do.
+# The effective draws for each proposal below which one line will not do, and three.
+MOVED_EFFICIENCY, TIGHT_EFFICIENCY = 0.92, 0.6
+FEWEST = 64  # Graded draws, for the loop's ESS. A fit that aims higher is plotted, and gets more.
 MOST_PROPOSALS = 16  # For each effective draw aimed at.
 MARGIN = 1.3  # Where draws must be distinct, the ESS aimed at is raised to allow for resampling.
 ROWS_PER_DRAW = 4  # Resampling this finely loses at most a fifth of the weights' ESS.
+
+
+class Proposal(NamedTuple):
+    """A distribution to draw from."""
+
+    grid: Grid | MovedLine
+    least_efficiency: float = 0.0  # Any less, and it gives way to a finer one.
+    is_graded: bool = False  # Whether only the first unknown matters much.
+    cliffs: tuple[float, ...] = ()  # As in `Steps`, if it has a single line.
 
 
 def sample_weighted(posterior: AgePosterior, options: FitOptions, walls: Walls | None) -> AgeDraws:
@@ -38,25 +55,37 @@ def sample_weighted(posterior: AgePosterior, options: FitOptions, walls: Walls |
 
     No draw ends outside the walls, and with walls the ESS is at most the number of distinct draws.
     """
-    rng, ess, settings = options.rng, options.ess, posterior.settings
-    is_rough = posterior.names[1:] == ["initial_catch"] and not (options.retry or walls)
-    is_rough &= settings.initial_catch_sd <= TIGHT_CATCH_SD
-    grid, aim = _grid(posterior, walls, is_rough), MARGIN * ess if walls else ess
-    count = least = 2 * math.ceil(0.6 * aim if walls else ess / (2 if options.retry else 8))
+    rng, ess, aim = options.rng, options.ess, MARGIN * options.ess if walls else options.ess
+    proposals = _proposals(posterior, options, walls)
+    proposal, count = next(proposals), 0
     while True:
-        points, log_proposal = grid.draw(_stratified(count, posterior.size, rng))
+        count = count or _first_count(proposal, options, walls)
+        strata = (graded_strata if proposal.is_graded else even_strata)(count, posterior.size, rng)
+        points, log_proposal = proposal.grid.draw(strata.levels)
         density, histories = posterior.weigh_histories(points)
         within = sides(density, histories, walls) == WITHIN
-        if not within.any():
+        efficiency = 0.0
+        if within.any():
+            ratio = np.where(within, density - log_proposal, -np.inf)
+            ratio = np.exp(ratio - ratio.max())
+            weight = ratio * strata.widths / (ratio @ strata.widths)
+            efficiency = np.average(ratio, weights=strata.widths) / (weight @ ratio)
+        if efficiency < proposal.least_efficiency:
+            proposal, count = next(proposals), 0
+            continue
+        if not efficiency:
             raise _nothing_found(walls)
-        weight = special.softmax(np.where(within, density - log_proposal, -np.inf))
         achieved = kish = float(1 / (weight @ weight))
         if not walls:
-            achieved = _effective_size(weight, _watched(points, histories, is_rough))
-        if is_rough and kish < LEAST_EFFICIENCY * count:
-            grid, is_rough, count = _grid(posterior, walls, False), False, least
-        elif achieved >= aim or count >= MOST_PROPOSALS * ess:
+            is_tight = proposal.is_graded and posterior.size > 1
+            balanced = special.ndtri(strata.levels[:, 1]) if is_tight else None
+            achieved = effective_size(weight, _watched(points, histories, is_tight), balanced)
+        if achieved >= aim or count >= MOST_PROPOSALS * ess:
             break
+        if proposal.is_graded:  # Such draws gain as the square of their number.
+            count = LANES * math.ceil(
+                count / LANES * np.clip(1.2 * (aim / achieved) ** 0.5, 1.4, 4)
+            )
         else:
             count = 2 * math.ceil(count * np.clip(0.6 * aim / achieved, 0.7, 2))
     kept = int(ROWS_PER_DRAW * min(kish, 2 * ess)) if walls else max(ess, min(count, 2 * ess))
@@ -68,54 +97,51 @@ def sample_weighted(posterior: AgePosterior, options: FitOptions, walls: Walls |
     problem = f"the effective sample size is {achieved:.0f}, below {convergence.LEAST_ESS}"
     is_short = achieved < min(ess, convergence.LEAST_ESS)
     state = Convergence(problem=problem * is_short, ess=min(achieved, kept))
-    return AgeDraws(points, histories, chosen, state, count, int((~within).sum()))
+    rejected = int((~within).sum())
+    return AgeDraws(points, histories, chosen, state, count, rejected, cliffs=proposal.cliffs)
 
 
 def _nothing_found(walls: Walls | None) -> FitError:
     return FitError("no history ends within the depletion range") if walls else cannot_take_catch()
 
 
-def _grid(posterior: AgePosterior, walls: Walls | None, is_rough: bool) -> Grid:
-    others = TIGHT_SCORES if is_rough else SECOND_SCORES
-    first, density = (
-        prior_places(posterior, 0, FIRST_SCORES),
-        partial(density_within, posterior, walls),
-    )
-    second = prior_places(posterior, 1, others) if posterior.size > 1 else None
-    if is_rough:
+def _first_count(proposal: Proposal, options: FitOptions, walls: Walls | None) -> int:
+    if walls:
+        return 2 * math.ceil(0.6 * MARGIN * options.ess)
+    count = 2 * math.ceil(options.ess / (2 if options.retry else 8))
+    is_quick = proposal.is_graded and options.ess <= convergence.LEAST_ESS
+    is_thin = isinstance(proposal.grid, MovedLine) and proposal.grid.is_thin
+    return min(count, FEWEST) if is_quick and not is_thin else count
+
+
+def _proposals(
+    posterior: AgePosterior, options: FitOptions, walls: Walls | None
+) -> Iterator[Proposal]:
+    """Ever finer ones. The last is never given up."""
+    density, is_plain = partial(density_within, posterior, walls), not (options.retry or walls)
+    spanning = first = prior_places(posterior, 0, FIRST_SCORES)
+    previous = options.previous
+    if isinstance(previous, AgeEstimate) and previous.posterior.names == posterior.names:
+        first = with_likely_places(spanning, previous.points[:, 0], previous.cliffs)
+    is_tight = posterior.names[1:] == ["initial_catch"]
+    if is_plain and is_tight and posterior.settings.initial_catch_sd <= TIGHT_CATCH_SD:
         (line,) = map_lines(density, first, np.zeros((1, 1)))[0]
-        if line and (quick := moved_line(posterior, line)):
-            return quick
-    leeway = TIGHT_LEEWAY if is_rough else 1.0
-    grid = build_grid(density, first, second, leeway)
-    if grid.is_empty:
-        raise _nothing_found(walls)
-    return grid
+        cliffs = line.cliffs if line else ()
+        if line and (moved := MovedLine.of(posterior, line)):
+            yield Proposal(moved, MOVED_EFFICIENCY, True, cliffs)
+        grid = build_grid(density, spanning, prior_places(posterior, 1, TIGHT_SCORES), TIGHT_LEEWAY)
+        if not grid.is_empty:
+            yield Proposal(grid, TIGHT_EFFICIENCY, True, cliffs)
+    if posterior.size > 1:
+        grid = build_grid(density, spanning, prior_places(posterior, 1, SECOND_SCORES))
+        if not grid.is_empty:
+            yield Proposal(grid)
+    elif line := map_lines(density, first, np.empty((1, 0)))[0][0]:
+        yield Proposal(Grid([line]), is_graded=is_plain, cliffs=line.cliffs)
+    raise _nothing_found(walls)
 
 
-def _stratified(count: int, size: int, rng: np.random.Generator) -> Array:
-    """Uniform levels (count, size), one in each band of each unknown, and in order of the first."""
-    bands = np.column_stack([np.arange(count), rng.permutation(count)])[:, :size]
-    return (bands + rng.uniform(1e-9, 1 - 1e-9, bands.shape)) / count
-
-
-def _watched(points: Array, histories: Histories, is_rough: bool) -> Array:
+def _watched(points: Array, histories: Histories, is_tight: bool) -> Array:
     """The quantities (n, draw) whose precision counts. A tight initial catch is not one of them."""
-    unknowns = points.T[: 1 if is_rough else 2]
+    unknowns = points.T[: 1 if is_tight else 2]
     return np.array([*unknowns, histories.log_depletion, histories.annual[:, -1, F]])
-
-
-def _effective_size(weight: Array, watched: Array) -> float:
-    """How many independent draws would estimate the watched quantities as well.
-
-    Draws are stratified, and the variance of a stratified mean is estimated, on the high side,
-    from neighbouring pairs. The result is capped at eight times Kish's, to guard the tails.
-    """
-    size = 8 / (weight @ weight)
-    for values in np.where(weight > 0, watched, 0.0):
-        centred = values - weight @ values
-        influence = weight * centred
-        error = ((influence[::2] - influence[1::2]) ** 2).sum()
-        if np.ptp(values[weight > 0]) > 1e-9:
-            size = min(size, influence @ centred / max(error, 1e-300))
-    return float(size)
