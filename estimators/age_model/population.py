@@ -50,21 +50,31 @@ class _StockMaker:
 
     def __init__(self, posterior: AgePosterior, found: Histories) -> None:
         self._found, self._history, self._target = found, posterior.history, posterior.target
+        self._gear: dict[bytes, StockDraws] = {}  # The reference years' is often this year's.
         self._known = posterior.stock.builder.rows
         self._recipe_of = {row: n for n, row in enumerate(self._target.gear.recipes[:, at.ROW])}
 
     def _rows(self, shares: Array, catchability: Array, part: int) -> Array:
         """One part (draw, gear, cell) of the gears, as a mean over eras with these `shares`."""
         rows = self._target.fishery.rows[..., part]
-        mean = np.zeros((len(self._found.values), rows.shape[1], self._found.numbers.shape[1]))
-        for era in np.flatnonzero(shares):
-            for gear, row in enumerate(rows[era]):
-                recipe = self._recipe_of.get(row)
-                own = self._known[row] if recipe is None else self._found.rows[:, recipe]
-                mean[:, gear] += shares[era] * catchability[gear] * own
+        mean = np.empty((len(self._found.values), rows.shape[1], self._found.numbers.shape[1]))
+        for gear in range(rows.shape[1]):
+            mean[:, gear] = sum(
+                shares[era] * catchability[gear] * self._row(rows[era, gear])
+                for era in np.flatnonzero(shares)
+            )
         return mean
 
+    def _row(self, row: int) -> Array:
+        recipe = self._recipe_of.get(row)
+        return self._known[row] if recipe is None else self._found.rows[:, recipe]
+
     def _stock(self, shares: Array, catchability: Array, mortality: Array) -> StockDraws:
+        if (key := shares.tobytes() + catchability.tobytes()) not in self._gear:
+            self._gear[key] = self._with_gear(shares, catchability)
+        return self._with_mortality(self._gear[key], mortality)
+
+    def _with_gear(self, shares: Array, catchability: Array) -> StockDraws:
         found, base = self._found, self._history.stock
         killed, killed_weight = (self._rows(shares, catchability, at.KILLED + n) for n in (0, 1))
         counted, counted_weight, captured = killed, killed_weight, killed
@@ -77,11 +87,11 @@ class _StockMaker:
                 [self._rows(shares, catchability, n) for n in range(at.KILLED)], axis=1
             )
             captured = fates[:, at.CAPTURED]
-        stock = StockDraws(
+        return StockDraws(
             sex_share=np.array(
                 found.totals[:, at.SEX_SHARE :][:, : len(base.sex_share)], order="C"
             ),
-            mortality=mortality,
+            mortality=np.empty(0),
             selectivity=killed,
             catch_weight=killed_weight,
             counted_number=counted,
@@ -92,7 +102,6 @@ class _StockMaker:
             unfished_spawning=found.totals[:, at.UNFISHED].copy(),
             unfished_spawning_now=np.empty(0),
         )
-        return self._with_mortality(stock, mortality)
 
     def _with_mortality(self, stock: StockDraws, mortality: Array) -> StockDraws:
         base, stock = self._history.stock, stock._replace(mortality=np.array(mortality, order="C"))

@@ -13,7 +13,7 @@ from estimators.age_model.modes.initial_shares import (
     with_fitted_shares,
     with_shares_at,
 )
-from estimators.age_model.modes.peaks import find_mode
+from estimators.age_model.modes.peaks import Lead, find_mode
 from estimators.age_model.posterior import AgePosterior
 from estimators.age_model.samplers.sampling import sampled_estimate
 from estimators.age_model.settings import AgeFitSettings
@@ -59,7 +59,10 @@ class Integrated(AgeFitSettings):
         needs_mode = weighted_sources(posterior) or has_unknown_shares(posterior)
         if self.method == "mcmc" and not needs_mode:
             return sampled_estimate(posterior, options)
-        peak = find_mode(posterior, options.rng, harder=options.retry)
+        last, lead = options.previous, None
+        if isinstance(last, AgeEstimate) and last.known_peak is not None:
+            lead = Lead.of(posterior, last.posterior, last.known_peak)
+        peak = find_mode(posterior, options.rng, harder=options.retry, lead=lead)
         posterior, peak, notes = reweighted(*with_fitted_shares(posterior, peak))
         if self.method == "mcmc":  # Francis's weights and the initial shares are those at the mode.
             return sampled_estimate(posterior, options, peak, notes)

@@ -51,8 +51,10 @@ def _require_well_formed(series: LengthSeries, data: Observations) -> None:
         raise InputError(f"have a sample in {outside[0]}, which is not a catch year")
 
 
-def _require_comparable(settings: AgeFitSettings, data: Observations, series: LengthSeries) -> None:
-    life, name = Schedules(settings.biology), series.source
+def _require_comparable(
+    settings: AgeFitSettings, life: Schedules, data: Observations, series: LengthSeries
+) -> None:
+    name = series.source
     if name not in data.fleets and name not in settings.indices:
         hint = suggest(name, [*data.fleets, *settings.indices])
         raise InputError(f"are of no known fleet or index. {hint}")
@@ -82,10 +84,11 @@ def _require_comparable(settings: AgeFitSettings, data: Observations, series: Le
 
 def require_usable_lengths(settings: AgeFitSettings, data: Observations) -> None:
     """Refuse lengths that are malformed, or that the model has no counterpart of."""
+    life = Schedules(settings.biology)
     for series in data.lengths:
         try:
             _require_well_formed(series, data)
-            _require_comparable(settings, data, series)
+            _require_comparable(settings, life, data, series)
         except InputError as error:
             raise InputError(f"the lengths of '{series.source}' {error}") from None
 

@@ -34,7 +34,7 @@ class Cost(NamedTuple):
 
 
 class TargetBuilder:
-    """Builds a `Target`. `history` has the fleets of each gear as one, and `gears` says which."""
+    """Builds a `Target` to be `packed`. `history` joins the fleets that share `gears`."""
 
     def __init__(
         self,
@@ -90,7 +90,7 @@ class TargetBuilder:
             scaling=np.array(history.shift(history.years).scaling, dtype=float),
             catch=np.array(history.removals, dtype=float, order="C"),
             rows=rows,
-            row_varies=np.isin(np.arange(len(stock.builder.rows)), stock.gear.recipes[:, at.ROW]),
+            row_varies=np.isnan(stock.builder.rows).any(axis=1),
             first_moment=np.searchsorted(
                 [own[0] for own in moments], np.arange(len(data.years) + 1)
             ),
@@ -211,8 +211,8 @@ class TargetBuilder:
         (years, gears), cells = fishery.catch.shape, builder.cells
         eras, profiles = len(stock.fleet_rows), (len(stock.gear.profiles), builder.points)
         known = stock.slots.known_values()
-        values = _lanes(3, len(known))
-        values[at.VALUE] = known[:, None]
+        values = np.zeros((3, len(known)))
+        values[at.VALUE] = known
         shapes, rows = (_spread(np.nan_to_num(own)) for own in (builder.shapes, builder.rows))
         bins = int(lengths.samples[:, at.BINS].max(initial=0))
         size = len(stock.slots.unknowns.members) + self._births.births.count
@@ -223,32 +223,33 @@ class TargetBuilder:
             position=_lanes(size),
             gradient=_lanes(size),
             costs=_lanes(len(self.costs)),
-            values=values,
+            values=_spread(values),
             totals=_lanes(at.TOTALS),
-            mortality=_lanes(eras, cells) + 1.0,  # The padding keeps this.
+            mortality=_lanes(eras, cells, value=1.0),  # The padding keeps this.
             by_mortality=_lanes(eras, cells),
             deviations=_lanes(len(self._births.births.offsets)),
             by_deviations=_lanes(len(self._births.births.offsets)),
             shapes=shapes,
-            by_shapes=np.zeros(shapes.shape),
+            by_shapes=_lanes(*shapes.shape[:-1]),
             profiles=_lanes(*profiles),
             by_profiles=_lanes(*profiles),
             rows=rows,
-            by_rows=np.zeros(rows.shape),
+            by_rows=_lanes(*rows.shape[:-1]),
             years=_lanes(4, years + 1, cells),
             fishing=_lanes(4, years, gears),
             alive=_lanes(len(fishery.timing), cells),
             index_values=_lanes(3, len(indices.logs)),
-            log_q=_lanes(len(indices.series)) + np.nan,
+            log_q=_lanes(len(indices.series), value=np.nan),
             cells=_lanes(at.CELL_ROWS, cells),
             points=_lanes(at.POINT_ROWS, max(builder.points, bins)),
             system=_lanes(gears, gears + 3),
         )
 
 
-def _lanes(*shape: int) -> Array:
-    return np.zeros((*shape, at.LANES))
+def _lanes(*shape: int, value: float = 0.0) -> Array:
+    """It takes no memory until it is `packed`."""
+    return np.ndarray((*shape, at.LANES), buffer=np.array([value]), strides=[0] * (len(shape) + 1))
 
 
 def _spread(values: Array) -> Array:
-    return np.repeat(values[..., None], at.LANES, axis=-1)
+    return np.broadcast_to(values[..., None], (*values.shape, at.LANES))

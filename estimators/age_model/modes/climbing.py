@@ -3,20 +3,28 @@
 SciPy's optimisers take one start at a time, which would leave seven of the eight lanes idle.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from estimators.age_model.kernels.arrays import LANES
 from estimators.age_model.posterior import AgePosterior
 from operating_models.common.settings import Array
 
 # The share of the Jacobian that is kept at a mode. It holds an unknown just inside its limits.
 BARRIER = 1e-4
-STEP = 2e-5  # For differences of the gradient.
+STEP = 1e-6  # For differences of the gradient.
+STIFF = 500.0  # With more curvature, a one-sided difference is too rough for the other directions.
 LONGEST = 1.0  # The most that any unknown moves at once, which is about an SD of its prior.
 FLATTEST = 1e-3  # Less curvature than this is taken to be this much.
 SETTLED = 1e-6  # A mode is found when Newton's method expects to gain less than this.
 PACE_STEPS = 10  # A climb's pace is measured over this many steps.
+# Lanes that no climb needs try these multiples of each one's step.
+STRETCHES = np.array([1.0, 2.5, 0.4, 6.0, 0.15, 1.6, 15.0, 0.65])
+# A climb has joined a higher one if it is within this much log density, and if that one's curvature
+# puts their tops closer than this share of the distance between the two, or of each unknown's SD.
+JOIN_DEPTH, JOIN_SHARE = 2.0, 0.3
 NEWTON_LENGTHS = np.array([0.03, 0.1, 0.25, 0.5, 1.0, 1.5, 2.5, 4.0])
 
 
@@ -29,13 +37,28 @@ class Climbed(NamedTuple):
 
 
 def hessian(posterior: AgePosterior, point: Array, jacobian: float = BARRIER) -> Array:
-    """The Hessian of minus the log density, by central differences of its exact gradient."""
+    """The Hessian of minus the log density, by differences of its exact gradient."""
     steps = STEP * np.eye(posterior.size)
-    # Each pair shares a block, and so the rounds of the solver for F, whose error then cancels.
-    pairs = np.stack([point + steps, point - steps], axis=1).reshape(-1, posterior.size)
-    gradient = posterior.evaluate(pairs, jacobian=jacobian).gradient
-    matrix = np.nan_to_num(gradient[1::2] - gradient[::2]) / (2 * STEP)
+    matrix = -_changes(posterior, point, steps, jacobian) / STEP
+    if (stiff := np.abs(matrix.diagonal()) > STIFF).any():
+        matrix[stiff] = (
+            matrix[stiff] + _changes(posterior, point, -steps[stiff], jacobian) / STEP
+        ) / 2
     return np.asarray((matrix + matrix.T) / 2)
+
+
+def _changes(posterior: AgePosterior, point: Array, steps: Array, jacobian: float) -> Array:
+    """The change in the gradient over each step.
+
+    The point itself leads every block, and so shares the rounds of the solver for F, whose error
+    then cancels.
+    """
+    leaders, others = np.divmod(np.arange(len(steps)), LANES - 1)
+    leaders *= LANES
+    points = np.tile(point, (leaders[-1] + others[-1] + 2, 1))
+    points[leaders + others + 1] += steps
+    gradient = posterior.evaluate(points, jacobian=jacobian).gradient
+    return np.asarray(np.nan_to_num(gradient[leaders + others + 1] - gradient[leaders]))
 
 
 def safe_inverse(matrix: Array, least: float = FLATTEST) -> Array:
@@ -64,49 +87,117 @@ def climb(
     """Climb from each start until it expects to gain less than `tolerance`.
 
     `inverses` is a first estimate of the inverse Hessian, for all or for each; see `with_held`.
-    A climb stops early if, at its present pace, it would end `give_up` below one that has ended.
+    With a finite `give_up`, only the distinct peaks that matter are wanted. A climb then stops if,
+    at its present pace, it would end so far below one that has ended. If it joins a higher one, it
+    is given that one's end.
     """
-    points, count = starts.copy(), len(starts)
-    inverses = inverses + np.zeros((count, 1, 1))
-    density, gradient = posterior.evaluate(points, jacobian=jacobian)[:2]
-    lengths, calm = np.ones(count), np.zeros(count)
-    climbing = np.isfinite(density) & np.isfinite(gradient).all(axis=1)
-    earlier = np.nan_to_num(density)
+    climbs = _Climbs(posterior, starts, inverses, jacobian)
+    earlier, leaders = np.nan_to_num(climbs.density), np.arange(len(starts))
     for step in range(1, most_steps + 1):
+        density, going = climbs.density, climbs.going
         if not step % PACE_STEPS:
-            best, hope = density[~climbing].max(initial=-np.inf), density + 3 * (density - earlier)
-            climbing, earlier = climbing & (hope >= best - give_up), np.nan_to_num(density)
-        if not len(active := np.flatnonzero(climbing)):
+            best, hope = density[~going].max(initial=-np.inf), density + 3 * (density - earlier)
+            going &= hope >= best - give_up
+            earlier = np.nan_to_num(density)
+            if give_up < np.inf:  # Curvature that was learnt far down a slope makes a climb crawl.
+                behind = going & (density < density.max() - JOIN_DEPTH)
+                climbs.inverses[behind] = (
+                    climbs.inverses[behind] + climbs.inverses[density.argmax()]
+                ) / 2
+        if not going.any():
             break
-        direction = np.array([inverses[n] @ gradient[n] for n in active])
-        longest = np.maximum(np.abs(direction).max(axis=1), LONGEST) / LONGEST
-        moves = direction * (lengths[active] / longest)[:, None]
-        trial = posterior.evaluate(points[active] + moves, jacobian=jacobian)
-        for row, n in enumerate(active):
-            move, gain = moves[row], trial.density[row] - density[n]
-            expected, change = move @ gradient[n], gradient[n] - trial.gradient[row]
-            if gain > 1e-4 * expected and np.isfinite(change).all():
-                is_curved = _update(inverses[n], move, change)
-                points[n] += move
-                density[n], gradient[n] = trial.density[row], trial.gradient[row]
-                # A slope that has hardly eased shows that the step was far too short.
-                lengths[n] = 1.0 if is_curved else 3 * lengths[n]
-                calm[n] = calm[n] + 1 if max(gain, direction[row] @ gradient[n]) < tolerance else 0
-            else:  # Shorten the step, to the top of a parabola if that is not far too short.
-                lengths[n] *= np.clip(expected / (2 * (expected - gain) + 1e-300), 0.1, 0.5)
-            climbing[n] = calm[n] < 3 and lengths[n] > 1e-7 and expected > 0
-    return Climbed(points, density, inverses)
+        climbs.advance(tolerance)
+        if give_up < np.inf:
+            leader, joined = climbs.joined()
+            leaders[(leaders[:, None] == joined).any(axis=1)] = leader
+            going[joined], density[joined] = False, -np.inf
+    return Climbed(climbs.points[leaders], climbs.density[leaders], climbs.inverses[leaders])
 
 
-def _update(inverse: Array, move: Array, change: Array) -> bool:
-    """Make the BFGS update in place, unless the density did not curve down along the move."""
-    curvature = move @ change
-    if not curvature > 1e-8 * np.sqrt((move @ move) * (change @ change)):
-        return False
-    pulled = inverse @ change
-    half = (0.5 * (1 + change @ pulled / curvature) * move - pulled) / curvature
-    inverse += np.array([half, move]).T @ np.array([move, half])
-    return True
+class _Climbs:
+    """Where some climbs have got to. Each array has a first axis of them."""
+
+    def __init__(
+        self, posterior: AgePosterior, starts: Array, inverses: Array, jacobian: float
+    ) -> None:
+        self._evaluate = partial(posterior.evaluate, jacobian=jacobian)
+        self.points, self.inverses = starts.copy(), inverses + np.zeros((len(starts), 1, 1))
+        self.density, self._gradient = self._evaluate(starts)[:2]
+        self._lengths, self._calm = np.ones(len(starts)), np.zeros(len(starts))
+        self.going = np.isfinite(self.density) & np.isfinite(self._gradient).all(axis=1)
+
+    def advance(self, tolerance: float) -> None:
+        """Try a step of each climb that is still going."""
+        active = np.flatnonzero(self.going)
+        gradient, inverses, rows = (
+            self._gradient[active],
+            self.inverses[active],
+            np.arange(len(active)),
+        )
+        direction = _times(inverses, gradient)
+        most = LONGEST / np.maximum(np.abs(direction).max(axis=1, keepdims=True), 1e-100)
+        usual = self._lengths[active, None] * np.minimum(most, 1.0)
+        stretches = STRETCHES[: max(LANES // len(active), 1)]
+        tried = np.minimum(usual * stretches, np.maximum(usual, most))
+        trials = self.points[active, None] + tried[..., None] * direction[:, None]
+        found = self._evaluate(trials.reshape(-1, direction.shape[1]))
+        density = np.where(np.isfinite(found.gradient).all(axis=1), found.density, -np.inf)
+        best = density.reshape(tried.shape).argmax(axis=1)
+        chosen, share = rows * len(stretches) + best, tried[rows, best]
+
+        slope, gain = _dot(direction, gradient), density[chosen] - self.density[active]
+        expected = share * slope
+        rises = gain > 1e-4 * expected
+        # A step that fails is shortened, to the top of a parabola if that is not far too short.
+        shortfall = np.maximum(expected - gain, 1e-300)
+        change = stretches.min() * np.clip(expected / (2 * shortfall), 0.1, 0.5)
+        if rises.any():
+            moved, chosen = active[rises], chosen[rises]
+            moves = (share[:, None] * direction)[rises]
+            falls = gradient[rises] - found.gradient[chosen]
+            self.inverses[moved], is_curved = _updated(inverses[rises], moves, falls)
+            self.points[moved] += moves
+            self.density[moved], self._gradient[moved] = density[chosen], found.gradient[chosen]
+            # A slope that has hardly eased shows that the step was far too short.
+            change[rises] = np.where(is_curved, 1 / self._lengths[moved], 3.0)
+            left = np.maximum(gain[rises], _dot(direction[rises], self._gradient[moved]))
+            self._calm[moved] = (self._calm[moved] + 1) * (left < tolerance)
+        self._lengths[active] *= change
+        self.going[active] = (
+            (self._calm[active] < 3) & (self._lengths[active] > 1e-7) & (expected > 0)
+        )
+
+    def joined(self) -> tuple[int, Array]:
+        """The highest climb, and those that are on the slopes of its peak."""
+        leader = int(self.density.argmax())
+        near = np.flatnonzero(self.density > self.density[leader] - JOIN_DEPTH)
+        near, inverse = near[near != leader], self.inverses[leader]
+        gaps = self.points[near] - self.points[leader]
+        apart = gaps + (self._gradient[near] - self._gradient[leader]) @ inverse
+        closes_in = _dot(apart, apart) <= JOIN_SHARE**2 * _dot(gaps, gaps)
+        is_close = (apart**2 <= JOIN_SHARE**2 * inverse.diagonal()).all(axis=1)
+        return leader, near[closes_in | is_close]
+
+
+def _dot(left: Array, right: Array) -> Array:
+    return np.asarray(np.einsum("ni,ni->n", left, right))
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    return np.asarray(matrices @ vectors[..., None])[..., 0]
+
+
+def _updated(inverses: Array, moves: Array, falls: Array) -> tuple[Array, Array]:
+    """The BFGS update of each inverse along whose move the density curved down, and which did."""
+    curvature = _dot(moves, falls)
+    is_curved = curvature > 1e-8 * np.sqrt(_dot(moves, moves) * _dot(falls, falls))
+    per_curvature = (is_curved / np.where(is_curved, curvature, 1.0))[:, None]
+    pulled = _times(inverses, falls)
+    half = (
+        0.5 * (1 + _dot(falls, pulled)[:, None] * per_curvature) * moves - pulled
+    ) * per_curvature
+    inverses += np.stack([half, moves], axis=2) @ np.stack([moves, half], axis=1)
+    return inverses, is_curved
 
 
 class Polished(NamedTuple):

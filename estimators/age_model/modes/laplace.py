@@ -204,12 +204,18 @@ class Approximation:
         near, life = self.posterior.histories(self.nudged), self.posterior.target.life
         steps = effects / (NUDGE * self._slopes)
 
+        def change(values: Array) -> Array:
+            slopes = (values[1:] - values[0]).reshape(len(values) - 1, -1)
+            return np.asarray(steps @ slopes).reshape(len(steps), *values.shape[1:])
+
         def linear(values: Array) -> Array:
-            return np.asarray(values[0] + np.tensordot(steps, values[1:] - values[0], axes=1))
+            return np.asarray(values[0] + change(values))
 
         def log_linear(values: Array) -> Array:
-            ratios = np.log(np.maximum(values, 1e-300) / np.maximum(values[0], 1e-300))
-            return np.asarray(values[0] * np.exp(linear(ratios).clip(-20, 20)))
+            found = change(np.log(np.maximum(values, 1e-300) / np.maximum(values[0], 1e-300)))
+            np.exp(found.clip(-20, 20, out=found), out=found)  # In place, as these are large.
+            found *= values[0]
+            return found
 
         annual, spr = log_linear(near.annual), near.annual[..., SPR].clip(1e-15, 1 - 1e-15)
         annual[..., SPR] = special.expit(linear(special.logit(spr)))
@@ -217,8 +223,8 @@ class Approximation:
         numbers, mature = log_linear(near.numbers), life.spawning / life.spawning.max()
         spawning, biomass = (log_linear(near.numbers @ own) for own in (life.spawning, life.weight))
         for _ in range(3):
-            numbers *= (biomass / (numbers @ life.weight))[:, None] ** (1 - mature)
-            numbers *= (spawning / (numbers @ life.spawning))[:, None] ** mature
+            numbers *= np.exp(np.outer(np.log(biomass / (numbers @ life.weight)), 1 - mature))
+            numbers *= np.exp(np.outer(np.log(spawning / (numbers @ life.spawning)), mature))
         stocks, start = self.posterior.stocks(points), self.posterior.target.start
         if start.catch != at.NONE:  # The initial F that takes it.
             solved = start.fleets[0, at.F_SLOT]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -74,20 +75,45 @@ class Peak:
         return ""
 
 
+class Lead(NamedTuple):
+    """What a fit to fewer years suggests of a posterior."""
+
+    points: Array  # (peak, unknown)
+    hessian: Array
+
+    @classmethod
+    def of(cls, posterior: AgePosterior, earlier: AgePosterior, peak: Peak) -> "Lead | None":
+        """From an earlier posterior's peak, with new deviations at 0. None if the priors differ."""
+        if not np.array_equal(posterior.unknowns.table, earlier.unknowns.table):
+            return None
+        _, new, old = np.intersect1d(posterior.names, earlier.names, return_indices=True)
+        points, matrix = np.zeros((1 + len(peak.rivals), posterior.size)), np.eye(posterior.size)
+        points[:, new] = [own.point[old] for own in (peak, *peak.rivals)]
+        matrix[np.ix_(new, new)] = peak.top.hessian[np.ix_(old, old)]
+        return cls(points, matrix)
+
+
 def climb_in_stages(
-    posterior: AgePosterior, starts: Array, give_up: float = 2 * RIVAL_DEPTH
+    posterior: AgePosterior,
+    starts: Array,
+    give_up: float = 2 * RIVAL_DEPTH,
+    curvature: Array | None = None,
 ) -> Climbed:
-    """Climb from some starts, the first of which is sound, to near their modes."""
-    ends = Climbed(starts, starts[:, 0], safe_inverse(hessian(posterior, starts[0], 1.0), 1.0))
+    """Climb from some starts to near their modes, or with a finite `give_up` to those that matter.
+
+    `curvature` is a guess of the Hessian. Without it, the first start must be sound.
+    """
+    curvature = hessian(posterior, starts[0], 1.0) if curvature is None else curvature
+    points, inverses = starts, safe_inverse(curvature, 1.0)
     for jacobian, tolerance in STAGES:
         ends = climb(
-            posterior,
-            ends.points,
-            ends.inverses,
-            jacobian=jacobian,
-            tolerance=tolerance,
-            give_up=give_up,
+            posterior, points, inverses, jacobian=jacobian, tolerance=tolerance, give_up=give_up
         )
+        points, inverses = ends.points, ends.inverses
+        if give_up < np.inf:  # Letting go of the Jacobian raises some peaks more than others.
+            kept = np.unique(ends.density, return_index=True)[1]
+            kept = kept[ends.density[kept] >= ends.density.max() - 3 * give_up]
+            points, inverses = points[kept], inverses[kept]
     return ends
 
 
@@ -106,17 +132,21 @@ def find_mode(
     *,
     harder: bool = False,
     earlier: Peak | None = None,
+    lead: Lead | None = None,
 ) -> Peak:
     """The highest peak that climbs from scattered starts reach, with its rivals.
 
-    The peaks of an `earlier` fit, with other weights, are tried too.
+    The peaks of an `earlier` fit, with other weights, are tried too. A `lead` shortens the climbs,
+    and takes the place of one start for each of its points.
     """
-    starts = scattered_starts(posterior, LANES * (4 if harder else 1), rng)
-    ends = climb_in_stages(posterior, starts)
+    known = np.empty((0, posterior.size)) if lead is None else lead.points
+    starts = scattered_starts(posterior, LANES * (4 if harder else 1) - len(known), rng)
+    curvature = None if lead is None else lead.hessian
+    ends = climb_in_stages(posterior, np.vstack([starts, known]), curvature=curvature)
     if not np.isfinite(ends.density).any():
         raise FitError("no starting values give a finite likelihood")
     peaks: list[Peak] = []
-    for n in np.argsort(-ends.density):
+    for n in np.unique(-ends.density, return_index=True)[1]:
         if ends.density[n] < ends.density.max() - RIVAL_DEPTH or len(peaks) > MOST_RIVALS:
             break
         if all(_differ(posterior, ends.points[n], own.point) for own in peaks):

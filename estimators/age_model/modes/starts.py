@@ -15,6 +15,7 @@ from operating_models.common.settings import Array
 LIKELY = np.array([0.02, 0.98])  # A start lies between these quantiles of its prior.
 SCANNED = 32  # Values of R0.
 SCATTER = 0.25  # Of the other starts about the first, in SDs of the priors.
+F_SCATTER = 0.7  # Likewise of initial F, in logs.
 RAISE, MOST_RAISES = 1.4, 10  # Of R0, for a start that cannot take the catch.
 NEUTRAL = {
     "top": -4.0,
@@ -85,7 +86,7 @@ def first_guess(posterior: AgePosterior) -> Array:
     """A point with each unknown at a likely value. R0 is at its prior's median."""
     values, sampled = posterior.values(np.zeros(posterior.size)), dict[str, Array | None]()
     mortality = float(np.median(posterior.history.stock.mortality[: posterior.history.stock.ages]))
-    fleets = max(sum(name.startswith("initial_f") for name in posterior.names), 1)
+    fleets = max(_is_initial_f(posterior).sum(), 1)
     for n, unknown in enumerate(posterior.unknowns.members):
         if unknown.name.startswith("initial_f"):
             light = 0.2 * mortality / fleets
@@ -123,8 +124,30 @@ def at_r0(posterior: AgePosterior, points: Array, r0: Array) -> Array:
     return moved
 
 
+def _is_initial_f(posterior: AgePosterior) -> Array:
+    return np.array([name.startswith("initial_f") for name in posterior.names], dtype=bool)
+
+
+def _with_initial_f_times(posterior: AgePosterior, points: Array, factors: Array) -> Array:
+    """The points, with each initial F multiplied, but still within its prior."""
+    if not (is_f := _is_initial_f(posterior)).any():
+        return points
+    moved = posterior.points(posterior.values(points) * np.where(is_f, factors, 1.0))
+    return np.where(is_f, moved.clip(-4, 4), points)
+
+
+def _scattered(
+    posterior: AgePosterior, guess: Array, count: int, rng: np.random.Generator
+) -> Array:
+    """The guess, and points about it. A small step of a vague prior on initial F is a large F."""
+    scores = rng.standard_normal((count, posterior.size))
+    scores[0] = 0.0
+    points = guess + SCATTER * scores * ~_is_initial_f(posterior)
+    return _with_initial_f_times(posterior, points, np.exp(F_SCATTER * scores))
+
+
 def surviving(posterior: AgePosterior, points: Array) -> Array:
-    """The points, with R0 raised wherever the stock would otherwise fail to take the catch.
+    """The points, with more R0 and less initial F wherever the stock would not take the catch.
 
     A climb from a collapsed stock is slow, and often ends at a false peak.
     """
@@ -132,7 +155,7 @@ def surviving(posterior: AgePosterior, points: Array) -> Array:
     for _ in range(MOST_RAISES if posterior.r0_column is not None else 0):
         if not (failing := posterior.evaluate(points, gradient=False).infeasibility > 0).any():
             break
-        own = points[failing]
+        own = _with_initial_f_times(posterior, points[failing], np.array(1 / RAISE))
         points[failing] = at_r0(posterior, own, RAISE * posterior.values(own)[:, 0]).clip(max=3.0)
     return points
 
@@ -140,10 +163,9 @@ def surviving(posterior: AgePosterior, points: Array) -> Array:
 def scattered_starts(posterior: AgePosterior, count: int, rng: np.random.Generator) -> Array:
     """The best first guess, and others from across the values of R0 that can take the catch."""
     guess = first_guess(posterior)
-    noise = SCATTER * rng.standard_normal((count, posterior.size))
-    noise[0] = 0.0
+    scattered = _scattered(posterior, guess, count, rng)
     if posterior.r0_column is None:
-        return _with_fitted_q(posterior, guess + noise)
+        return _with_fitted_q(posterior, scattered)
     ends = posterior.unknowns.members[0].prior.quantile(special.ndtr(np.array([-3.0, 3.0])))
     if not posterior.unknowns.table[0, at.EXPS]:  # Its lowest thousandth may span many tenfolds.
         ends[0] = posterior.unknowns.members[0].prior.quantile(np.array(1e-8))
@@ -157,5 +179,5 @@ def scattered_starts(posterior: AgePosterior, count: int, rng: np.random.Generat
     best, least = r0[possible[scan.density[possible].argmax()]], r0[possible[0]]
     # Beyond some multiple of the least stock that survives, the catch hardly matters.
     others = np.geomspace(least, max(min(8 * least, r0[-1]), least), count - 1)
-    starts = surviving(posterior, at_r0(posterior, guess + noise, np.append(best, others)))
+    starts = surviving(posterior, at_r0(posterior, scattered, np.append(best, others)))
     return _with_fitted_q(posterior, starts)
