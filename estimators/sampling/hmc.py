@@ -20,7 +20,7 @@ STEEPEST = 1e5  # When the metric is fitted, gradients are clipped to this, in i
 BEND = 0.25  # Distance from a limit over which `prior_kernel.constrain` bends towards it.
 ROW_BLOCK = 4  # The covariance has its rows padded to a multiple of this.
 MOST_DRAWS = 25  # Sampling stops at this many draws for each effective draw aimed at.
-DRAWS_AT_ONCE = 500  # Bounds the memory for gradients.
+DRAWS_AT_ONCE = 128  # Few enough for their momenta and gradients to stay in the CPU's cache.
 
 
 class Schedule(NamedTuple):
@@ -58,6 +58,8 @@ class Draws(NamedTuple):
     @classmethod
     def joined(cls, runs: "list[Draws]") -> "Draws":
         """Successive runs of the same chains, end to end."""
+        if len(runs) == 1:
+            return runs[0]
         return cls(
             np.concatenate([run.positions for run in runs]),
             np.concatenate([run.diverged for run in runs]),

@@ -19,6 +19,18 @@ def test_ess_and_rhat_are_those_of_arviz(count):
     np.testing.assert_allclose(rhat, [arviz.rhat(own) for own in draws])
 
 
+def test_so_are_they_for_chains_of_any_length_and_memory():
+    rng = np.random.default_rng(2)
+    for count in [*range(4, 24), 57, 300]:
+        noise = rng.normal(size=(rng.integers(2, 9), count))
+        draws = np.array([signal.lfilter([1], [1, -own], noise) for own in (-0.95, -0.4, 0, 0.9)])
+        ess, rhat = ess_and_rhat(draws)
+        np.testing.assert_allclose(ess, [arviz.ess(own) for own in draws])
+        np.testing.assert_allclose(rhat, [arviz.rhat(own) for own in draws])
+    assert np.isnan(ess_and_rhat(draws[..., :3])).all()
+    assert ess_and_rhat(draws[:1, :1]).ess == pytest.approx(arviz.ess(draws[0, :1]))
+
+
 def test_each_fault_is_named():
     draws, calm = np.random.default_rng(1).normal(size=(1, 4, 500)), np.zeros(2000, dtype=bool)
     assert check(draws, calm, 1.01).converged
