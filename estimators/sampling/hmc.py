@@ -177,7 +177,7 @@ class Sampler:
     def refit(self, positions: Array, gradients: Array, *, dense: bool) -> None:
         """Take the metric of the normal distribution that matches draws (draw, dimension)."""
         if not dense:
-            x, g = self._whitened(positions, gradients)
+            x, g = self.whitened(positions, gradients)
             scale = ((x.var(axis=0) + 1e-3) / (g.var(axis=0) + 1e-3)) ** 0.25
             self.factor, self.inverse_factor = (
                 self.factor * scale,
@@ -196,7 +196,7 @@ class Sampler:
         That is exact for a normal posterior from very few draws (the idea is nutpie's).
         Working in the present metric's coordinates lets a short window shrink towards it.
         """
-        x, g = self._whitened(positions, gradients)
+        x, g = self.whitened(positions, gradients)
         count, size = x.shape
         ridge = 0.3 * size / count * np.eye(size)
         spread, curvature = x.T @ x / count + ridge, g.T @ g / count + ridge
@@ -205,7 +205,7 @@ class Sampler:
         inverse = (root @ vectors * np.maximum(values, 1e-12) ** -0.25).T @ self.inverse_factor
         return Normal(np.linalg.inv(inverse), inverse)
 
-    def _whitened(self, positions: Array, gradients: Array) -> tuple[Array, Array]:
+    def whitened(self, positions: Array, gradients: Array) -> tuple[Array, Array]:
         """Centred positions and gradients, in coordinates in which the metric is the identity."""
         x = (positions - positions.mean(axis=0)) @ self.inverse_factor.T
         g = (gradients - gradients.mean(axis=0)) @ self.factor

@@ -13,6 +13,7 @@ import numpy as np
 from estimators.protocol import FitOptions
 from estimators.sampling import bridge
 from estimators.sampling.hmc import Draws, Sampler, blocks, rows
+from estimators.spm.direct.warm_up import can_go_direct, warm_up_directly
 from estimators.spm.draws import SpmDraws, collect
 from estimators.spm.kernels.arrays import Limits, Region
 from estimators.spm.kernels.parameter_rows import PROCESS, K, R
@@ -24,21 +25,22 @@ from operating_models.production.curve import DEPLETION_FLOOR
 
 CENTRING = 3.0  # See `SpmPosterior.guide`.
 SMALL_PROCESS_SD = 0.03  # Below this, cliff coordinates are tried early.
-DRAWS_PER_ESS = 2.9  # Draws made for each effective draw aimed at, before the first check.
 MOST_BRIDGE_DRAWS = 2500  # In each chain.
 
 
 class Attempt(NamedTuple):
     """One way to run the chains.
 
-    `guided` coordinates centre the states as far as the indices pin them down. `centred` centres
-    them all. `cliff` centres none, and measures K from the least that survives the catch.
+    `direct` coordinates are the states themselves, with the bends of `bend_kernel`. `guided` ones
+    centre the states as far as the indices pin them down. `centred` centres them all, most of the
+    way. `cliff` centres none, and measures K from the least that survives the catch.
     """
 
-    coordinates: Literal["guided", "centred", "cliff"]
+    coordinates: Literal["direct", "guided", "centred", "cliff"]
     acceptance: float  # The rate to aim for.
     steps: int  # The most leapfrog steps in a transition.
     length: int  # Of warm-up, as a multiple of the shortest.
+    draws_per_ess: float = 2.9  # Made for each effective draw aimed at, before the first check.
 
     @property
     def centring(self) -> float:
@@ -71,7 +73,10 @@ def attempts(posterior: SpmPosterior, peak: Peak, retry: bool) -> list[Attempt]:
         later.insert(3, Attempt("cliff", 0.98, 96, 3))
     elif has_cliff and retry:
         later.insert(2, Attempt("cliff", 0.98, 96, 3))
-    return later[1:] if retry else [Attempt("guided", 0.9, 64, 1), *later]
+    first = [Attempt("guided", 0.9, 64, 1)]
+    if can_go_direct(model):
+        first.insert(0, Attempt("direct", 0.92, 32, 1, draws_per_ess=1.9))
+    return later[1:] if retry else first + later
 
 
 class Chains:
@@ -88,12 +93,17 @@ class Chains:
 
     def attempt(self, ess: int) -> None:
         """Make the next untried attempt: warm up, and sample until it has this ESS or gives up."""
-        attempt, settings = self.untried.pop(0), self._base.settings
-        self.posterior = copy.copy(self._base)
-        self.posterior.region = self._region
-        self.sampler = _warm_up(self.posterior, self.peak, attempt, self._options.rng)
-        least = max(settings.draws or 0, DRAWS_PER_ESS * ess / settings.chains, 100)
-        self.sampler.sample_until(self._keep, ess, settings.chains, least)
+        settings, rng, sampler = self._base.settings, self._options.rng, None
+        while sampler is None:  # Direct coordinates may be given up, but are never the last.
+            attempt, self.posterior = self.untried.pop(0), copy.copy(self._base)
+            self.posterior.region = self._region
+            if attempt.coordinates == "direct":
+                sampler = warm_up_directly(self.posterior, self.peak, attempt.acceptance, ess, rng)
+            else:
+                sampler = _warm_up(self.posterior, self.peak, attempt, rng)
+        self.sampler, sampler.most_steps = sampler, attempt.steps
+        least = max(settings.draws or 0, attempt.draws_per_ess * ess / settings.chains, 100)
+        sampler.sample_until(self._keep, ess, settings.chains, least)
 
     def extend(self, factor: float) -> None:
         """Make the chains this many times as long."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from estimators.protocol import LAST_CATCH_YEAR, Convergence
 from estimators.sampling import convergence
-from estimators.sampling.hmc import Draws, rows
+from estimators.sampling.hmc import DRAWS_AT_ONCE, Draws
 from estimators.spm.kernels.parameter_rows import (
     INITIAL_DEPLETION,
     POPULATION_PARAMETERS,
@@ -48,24 +48,37 @@ class SpmDraws:
 
 def collect(posterior: SpmPosterior, max_rhat: float, draws: Draws) -> SpmDraws:
     """The model's quantities at the sampler's draws, less any chains that only fill a block."""
-    model, chains, count = posterior.model, posterior.settings.chains, len(draws.positions)
-    by_chain = np.arange(draws.diverged.size).reshape(count, -1).T[:chains].ravel()
-    evaluated = posterior.evaluate(draws.positions)
-    values, states = evaluated.log_parameters[by_chain], evaluated.states[by_chain]
-    catch = model.catch[None]
+    model, (count, blocks, _, width) = posterior.model, draws.positions.shape
+    values = np.empty((blocks, width, count, len(posterior.parameters)))
+    states, errors = np.empty((2, blocks, width, count, len(model.catch) + 1))
+    for first in range(0, count, DRAWS_AT_ONCE):
+        part = slice(first, first + DRAWS_AT_ONCE)
+        found = posterior.evaluate_blocks(draws.positions[part])
+        for kept, own in (
+            (values, found.log_parameters),
+            (states, found.states),
+            (errors, found.states - found.expected),
+        ):
+            kept[:, :, part] = own.reshape(-1, blocks, *own.shape[1:]).transpose(1, 3, 0, 2)
+
+    def by_chain(array: Array) -> Array:
+        """From (block, lane, draw, ...) to a row for each draw."""
+        return array.reshape(-1, *array.shape[3:])[: posterior.settings.chains * count]
+
+    values, catch = by_chain(values), model.catch[None]
     if len(model.catch_sd):
-        errors = rows(draws.positions[..., model.first_catch :, :])[by_chain]
-        catch = catch * np.exp(model.catch_sd * errors)
+        scores = by_chain(draws.positions[:, :, model.first_catch :].transpose(1, 3, 0, 2))
+        catch = catch * np.exp(model.catch_sd * scores)
     m = np.exp(values[:, SHAPE])
     if model.shape_is_bmsy_k:
-        m = shape_from_bmsy_k(m if model.slots[SHAPE] >= 0 else m[:1]) + np.zeros(len(m))
+        m = shape_from_bmsy_k(m)
     sample = SpmDraws(
         log_parameters=values,
-        states=states,
-        process_errors=states - evaluated.expected[by_chain],
+        states=by_chain(states),
+        process_errors=by_chain(errors),
         catch=catch,
         m=m,
-        diverged=draws.diverged.ravel()[by_chain],
+        diverged=by_chain(draws.diverged.transpose(1, 2, 0)),
     )
     return replace(sample, convergence=check_convergence(posterior, sample, max_rhat))
 

@@ -4,6 +4,7 @@ Settings that do not suit the data are refused here.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,12 +21,13 @@ from estimators.sampling.prior_kernel import (
 )
 from estimators.sampling.walls import Walls
 from estimators.spm.kernels.arrays import B_K, STATUS_CODES, Limits, SpmArrays
-from estimators.spm.kernels.parameter_rows import FIRST_EXTRA_VARIANCE
+from estimators.spm.kernels.parameter_rows import FIRST_EXTRA_VARIANCE, SHAPE
 from estimators.weighting import cv_to_sd
 from operating_models.common.errors import InputError
 from operating_models.common.priors import LOG_UNIFORM, UNIFORM, Distribution, Empirical
 from operating_models.common.settings import Array, require_known
 from operating_models.fishery.observations import Observations
+from operating_models.production.curve import shape_from_bmsy_k
 from operating_models.production.settings import ProductionModelSettings
 
 QUIET_SD = 0.01  # Process SD before the first index, as in JABBA.
@@ -58,6 +60,12 @@ def _prior_row(parameter: float | Distribution) -> Array:
         row[FIRST], row[SECOND] = parameter.coefficients
         row[LOW], row[HIGH] = limits
     return row
+
+
+@lru_cache(maxsize=64)
+def _shape(bmsy_k: float) -> float:
+    """The m that gives a Bmsy/K, which every fit in a loop asks for again."""
+    return float(shape_from_bmsy_k(bmsy_k))
 
 
 def _with_walls(model: SpmArrays, walls: Walls) -> SpmArrays:
@@ -209,14 +217,17 @@ class SpmLayout:
             and settings.process_power
         ):
             quiet[: self.year_of_value.min()] = QUIET_SD
+        fixed = [1.0 if isinstance(own, Distribution) else own for own in self.parameters]
+        if settings.bmsy_k is not None and not free[SHAPE]:  # Or every gradient would solve for m.
+            fixed[SHAPE] = _shape(fixed[SHAPE])
         status = settings.all_status_priors.values()
         model = SpmArrays(
             catch=np.array(data.total_catch, dtype=float),
             catch_sd=_catch_sd(settings, data.years),
             priors=np.array(list(map(_prior_row, self.parameters + [s.prior for s in status]))),
             slots=np.where(free, np.cumsum(free) - 1, -1),
-            fixed=np.log([1.0 if isinstance(p, Distribution) else p for p in self.parameters]),
-            shape_is_bmsy_k=settings.bmsy_k is not None,
+            fixed=np.log(fixed),
+            shape_is_bmsy_k=isinstance(settings.bmsy_k, Distribution),
             correlation=float(settings.correlation),
             depensation=1 / settings.plim if settings.plim else 0.0,
             process_power=settings.process_power,
@@ -225,6 +236,7 @@ class SpmLayout:
             first_catch=int(free.sum()) + (states if settings.process_power else 0),
             guide_level=np.zeros(states),
             guide_precision=np.zeros(states),
+            direct_sd=0.0,
             log_bounds=Limits(*(float(np.log(bound)) for bound in settings.depletion_bounds)),
             status_state=np.array([own.year - data.years[0] for own in status], int),
             status_measure=np.array([STATUS_CODES[own.quantity] for own in status], int),

@@ -10,7 +10,7 @@ from estimators.sampling import prior_kernel
 from estimators.sampling.hmc import Transitions, blocks, rows
 from estimators.sampling.walls import GIVE
 from estimators.spm.kernels import region_kernel, transitions_kernel
-from estimators.spm.kernels.arrays import EVERYWHERE, Target, workspace
+from estimators.spm.kernels.arrays import EVERYWHERE, Bends, Target, workspace
 from estimators.spm.kernels.parameter_rows import POPULATION_PARAMETERS, PROCESS, K
 from estimators.spm.kernels.region_kernel import Evaluation
 from estimators.spm.layout import SpmLayout
@@ -25,19 +25,24 @@ MEMORY = 0.8  # Roughly the share of a state's precision that carries back to th
 class SpmPosterior(SpmLayout):
     """The posterior of one data set under one set of assumptions.
 
-    Its coordinates are set by `region` and by the guide in `model` (see `density_kernel`). Both are
+    Its coordinates are set by `region`, `bends`, and the guide or `direct_sd` in `model`. These are
     replaced and never changed in place, so a shallow copy can take other coordinates.
     """
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.model, self.region = self.arrays(), EVERYWHERE
+        self.model, self.region, self.bends = self.arrays(), EVERYWHERE, Bends()
         self.size = self.model.first_catch + len(self.model.catch_sd)
         if not self.size:
             raise InputError("every parameter is fixed, so there is nothing to estimate")
 
     def evaluate(self, positions: Array) -> Evaluation:
         """The posterior at positions (..., dimension, lane), in the order of `hmc.rows`."""
+        density, *rest = self.evaluate_blocks(positions)
+        return Evaluation(density.ravel(), *map(rows, rest))
+
+    def evaluate_blocks(self, positions: Array) -> Evaluation:
+        """The same as arrays (block, ..., lane)."""
         positions = np.ascontiguousarray(positions).reshape(-1, self.size, WIDTH)
         count, states = len(positions), len(self.data.years) + 1
         result = Evaluation(
@@ -49,21 +54,14 @@ class SpmPosterior(SpmLayout):
             shares=np.empty((count, len(self.region.offsets), WIDTH)),
         )
         region_kernel.evaluate(self._target(), positions, result)
-        return Evaluation(
-            density=result.density.ravel(),
-            gradient=rows(result.gradient),
-            log_parameters=rows(result.log_parameters),
-            states=rows(result.states),
-            expected=rows(result.expected),
-            shares=rows(result.shares),
-        )
+        return result
 
     def transitions(self) -> Transitions:
         """Compiled HMC in the present coordinates."""
         return partial(transitions_kernel.transitions, self._target())
 
     def _target(self) -> Target:
-        return Target(self.model, self.region, workspace(self.model))
+        return Target(self.model, self.region, self.bends, workspace(self.model))
 
     def position_of(self, row: int, log_values: Array) -> Array:
         """The sampler's position for log values of a free parameter; the inverse of `constrain`."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from estimators.protocol import FitError, FitOptions
 from estimators.sampling import convergence
-from estimators.sampling.hmc import Draws, blocks
+from estimators.sampling.hmc import DRAWS_AT_ONCE, Draws, blocks
 from estimators.spm.chains import Chains
 from estimators.spm.draws import SpmDraws, collect
 from estimators.spm.kernels.arrays import EVERYWHERE
@@ -69,8 +69,7 @@ def _refine_tails(chains: Chains, options: FitOptions) -> SpmDraws:
     same chance and the kept ones have the long run's quantiles.
     """
     posterior, sampler, result = chains.posterior, chains.sampler, chains.sample
-    slot = posterior.model.slots[K]
-    if options.tail_error is None or slot < 0:
+    if options.tail_error is None or posterior.model.slots[K] < 0:
         return result
     log_k = result.log_parameters[:, K].reshape(posterior.settings.chains, -1)
     steps = min(sampler.duration / sampler.step_size, sampler.most_steps)
@@ -80,7 +79,9 @@ def _refine_tails(chains: Chains, options: FitOptions) -> SpmDraws:
     if thinning < 2:
         return result
     draws = sampler.draw(thinning * log_k.shape[1])
-    order = np.argsort(draws.positions[:, :, slot], axis=0)
+    parts = np.array_split(draws.positions, math.ceil(len(draws.positions) / DRAWS_AT_ONCE))
+    log_k = np.vstack([posterior.evaluate_blocks(own).log_parameters[:, K] for own in parts])
+    order = np.argsort(log_k.reshape(draws.diverged.shape), axis=0)
     kept = np.sort(order[options.rng.integers(thinning) :: thinning], axis=0)
     thinned = Draws(
         positions=np.take_along_axis(draws.positions, kept[:, :, None], axis=0),

@@ -38,11 +38,14 @@ SD = 9  # sd
 ROOT = 10  # s / sd
 PULL = 11  # w / sd
 BY_STATE, BY_R, BY_K, BY_SHAPE = range(12, 16)  # Slopes of next year's f in x, log r, log K, m.
+# In direct coordinates, those four layers hold P, P^(m-1), C/K, and exp(next year's f) instead.
+DEPLETION, CROWDING, REMOVED, FOLLOWING = range(12, 16)
 # With other rows:
 WEIGHT = 16  # For each index value, one over its variance.
 SHARE = 17  # For each region, its share of the position.
 CLIFF_GRADIENT = 18  # For each dimension, the derivative of the cliff's place in it.
-LAYERS = 19
+BENT = 19  # For each dimension, y in `bend_kernel`.
+LAYERS = 20
 
 
 class Limits(NamedTuple):
@@ -69,6 +72,7 @@ class SpmArrays(NamedTuple):
     first_catch: int  # The dimension at which the catch errors start.
     guide_level: Array  # (state,) a in `density_kernel`.
     guide_precision: Array  # (state,) J in `density_kernel`.
+    direct_sd: float  # The process SD in the coordinates of `direct_kernel`, and 0 in others.
     log_bounds: Limits  # Soft limits on every state.
     status_state: Array  # (status prior,) the state that it applies to.
     status_measure: Array  # (status prior,) one of `STATUS_CODES`.
@@ -98,11 +102,37 @@ class Region(NamedTuple):
 EVERYWHERE = Region(0, np.zeros((1, 0)), np.zeros((1, 0)), np.zeros(1))
 
 
+class Line(NamedTuple):
+    """Where a quantity lies given r, and how its spread grows as r falls; see `bend_kernel`."""
+
+    middle: float
+    slope: float
+    widening: float
+
+
+class Bends(NamedTuple):
+    """The numbers of `bend_kernel`. Its arrays are (dimension,), or empty for no bends."""
+
+    r_middle: float = 0.0
+    r_reach: float = 1.0
+    k: Line = Line(0.0, 0.0, 0.0)
+    knee: float = 0.0
+    knee_ramp: float = 1.0  # ramp(knee)
+    knee_scale: float = 1.0  # ramp(knee) / ramp'(knee)
+    level: Line = Line(0.0, 0.0, 0.0)
+    level_weights: Array = np.zeros(0)  # The level is this weighted mean of the states.
+    level_moves: Array = np.zeros(0)  # How the position moves for a level 1 higher; not K or r.
+    wall_width: float = 1.0  # The distance over which steps shrink.
+    wall_slowing: float = 0.0  # The share of their length that they lose, below 1.
+    wall_moves: Array = np.zeros(0)  # How it moves for a first state 1 higher; not K or r.
+
+
 class Target(NamedTuple):
     """All that `region_kernel.log_density` needs besides a position."""
 
     model: SpmArrays
     region: Region
+    bends: Bends
     work: Array  # (layer, row, lane); see `workspace`.
 
 
@@ -111,4 +141,6 @@ def workspace(model: SpmArrays) -> Array:
     dimensions = model.first_catch + len(model.catch_sd)
     # An odd row count keeps the layers from competing for the same cache lines.
     rows = max(len(model.catch) + 1, len(model.slots), len(model.log_index), dimensions, 16) | 1
-    return np.zeros((LAYERS, rows, WIDTH))
+    memory = np.zeros((LAYERS * rows + 1) * WIDTH)
+    skipped = -memory.ctypes.data // memory.itemsize % WIDTH  # So that a row is one cache line.
+    return memory[skipped : skipped - WIDTH].reshape(LAYERS, rows, WIDTH)

@@ -16,7 +16,8 @@ each e. A state is
 The guide (a, J) is a rough guess of each state and of the precision that the indices give it. It
 makes the states centred where the data pin them down and non-centred where they do not, so one
 parameterisation serves small process errors and years with no index. The change of variables is
-exact whatever the guide is: a poor guide costs speed, never accuracy.
+exact whatever the guide is: a poor guide costs speed, never accuracy. `direct_kernel` has
+the same model with no guide.
 
 `position` and `gradient` are (dimension, lane), and `work` is (layer, row, lane); see `arrays`.
 `power` is m - 1, and `power_slope` is its derivative in the log of the shape parameter. A name
@@ -38,7 +39,6 @@ from estimators.spm.kernels.arrays import (
     PULL,
     ROOT,
     SD,
-    SLOPE,
     STATE,
     STATE_GRADIENT,
     VALUE,
@@ -76,13 +76,13 @@ class Production(NamedTuple):
 
 @inline
 def production(
-    x: Lanes, depletion: Lanes, r: Lanes, power: Lanes, per_power: Lanes, depensation: float
+    x: Lanes, depletion: Lanes, crowding: Lanes, r: Lanes, per_power: Lanes, depensation: float
 ) -> Production:
     """production(P) = r P (1 - P^(m-1)) / (m-1), times min(P / Plim, 1) if there is depensation.
 
-    `depletion` is P, `x` is log P, and `per_power` is 1 / (m-1).
+    `depletion` is P, `x` is log P, `crowding` is P^(m-1), and `per_power` is 1 / (m-1).
     """
-    crowding, potential = exp(power * x), r * depletion
+    potential = r * depletion
     order = spread(1.0)  # The power of P in `potential`: 2 below Plim, and otherwise 1.
     if depensation > 0:
         potential *= minimum(depletion * depensation, 1.0)
@@ -90,6 +90,29 @@ def production(
     amount = potential * (1.0 - crowding) * per_power
     by_power = -(potential * x * crowding + amount) * per_power
     return Production(amount, order * amount - potential * crowding, by_power)
+
+
+@inline
+def _guide(model: SpmArrays, work: Array) -> Lanes:
+    """Put each state's sd, s / sd and w / sd in `work`, and return the sum of log(s / sd).
+
+    This is not in the loop of `run_states`, where each year must wait for the one before.
+    """
+    process_sd = exp(model.process_power * load(work, (VALUE, PROCESS)))
+    density, shrinkage = spread(0.0), spread(1.0)
+    for t in range(len(model.quiet_sd)):
+        sd = spread(model.quiet_sd[t]) if model.quiet_sd[t] > 0 else process_sd
+        shrink = 1.0 / (1.0 + sd * sd * model.guide_precision[t])
+        root = sqrt(shrink)
+        shrinkage *= root
+        # One log serves several years, and the product cannot underflow.
+        if t % 8 == 7 or t == len(model.catch):
+            density += log(shrinkage)
+            shrinkage = spread(1.0)
+        store(work, (SD, t), sd)
+        store(work, (ROOT, t), root)
+        store(work, (PULL, t), sd * shrink * model.guide_precision[t])
+    return density
 
 
 @subroutine
@@ -103,29 +126,17 @@ def run_states(model: SpmArrays, position: Array, power: Lanes, work: Array) -> 
     With no process error, x = f and only the penalty is left, but reaching the floor gives -inf.
     """
     r, per_k = exp(load(work, (VALUE, R))), exp(-load(work, (VALUE, K)))
-    process_sd = exp(model.process_power * load(work, (VALUE, PROCESS)))
     per_power = 1.0 / power
     expected = load(work, (VALUE, INITIAL_DEPLETION))
-    density, shrinkage = spread(0.0), spread(1.0)
+    density = _guide(model, work) if model.process_power > 0 else spread(0.0)
     for t in range(len(model.catch) + 1):
         x = expected
         if model.process_power > 0:
-            sd = spread(model.quiet_sd[t]) if model.quiet_sd[t] > 0 else process_sd
-            shrink = 1.0 / (1.0 + sd * sd * model.guide_precision[t])
-            root = sqrt(shrink)
-            pull = sd * shrink * model.guide_precision[t]
-            innovation = pull * (model.guide_level[t] - expected)
-            innovation += root * load(position, model.first_state + t)
-            x = expected + sd * innovation
+            innovation = load(work, (ROOT, t)) * load(position, model.first_state + t)
+            innovation += load(work, (PULL, t)) * (model.guide_level[t] - expected)
+            x = expected + load(work, (SD, t)) * innovation
             density -= 0.5 * innovation * innovation
-            shrinkage *= root
-            if t % 8 == 7:  # One log serves several years, and the product cannot underflow.
-                density += log(shrinkage)
-                shrinkage = spread(1.0)
             store(work, (INNOVATION, t), innovation)
-            store(work, (SD, t), sd)
-            store(work, (ROOT, t), root)
-            store(work, (PULL, t), pull)
         penalty, by_state = soft_limits(x, model.log_bounds.low, model.log_bounds.high)
         density += penalty
         store(work, (STATE, t), x)
@@ -138,7 +149,7 @@ def run_states(model: SpmArrays, position: Array, power: Lanes, work: Array) -> 
         if len(model.catch_sd):
             removed *= exp(model.catch_sd[t] * load(position, model.first_catch + t))
         depletion = exp(x)
-        surplus = production(x, depletion, r, power, per_power, model.depensation)
+        surplus = production(x, depletion, exp(power * x), r, per_power, model.depensation)
         following = depletion - removed + surplus.amount
         expected = log(maximum(following, DEPLETION_FLOOR))
         inverse = if_less(following, DEPLETION_FLOOR, 0.0, 1.0 / following)
@@ -149,11 +160,11 @@ def run_states(model: SpmArrays, position: Array, power: Lanes, work: Array) -> 
         store(work, (BY_K, t), removed * inverse)
         store(work, (BY_SHAPE, t), surplus.by_power * inverse)
         store(work, (CATCH_GRADIENT, t), spread(0.0))
-    return density + log(shrinkage)
+    return density
 
 
 @subroutine
-def _indices(model: SpmArrays, work: Array) -> Lanes:
+def indices(model: SpmArrays, work: Array) -> Lanes:
     """The log likelihood of the indices. Its gradients are added to those in `work`.
 
     With y = log(index value) - x and u = 1 / variance, each group that shares a q gives
@@ -173,7 +184,7 @@ def _indices(model: SpmArrays, work: Array) -> Lanes:
                 extra = load(work, (VARIANCE, model.variance_row[i]))
                 weight = 1.0 / (model.known_variance[i] + extra)
                 product *= weight
-                if i % 8 == 7:  # As in `run_states`, one log serves several values.
+                if i % 8 == 7:  # As in `_guide`, one log serves several values.
                     density += 0.5 * log(product)
                     product = spread(1.0)
             store(work, (WEIGHT, i), weight)
@@ -202,7 +213,7 @@ def _indices(model: SpmArrays, work: Array) -> Lanes:
 
 
 @subroutine
-def _status_priors(
+def status_priors(
     model: SpmArrays, position: Array, power: Lanes, power_slope: Lanes, work: Array
 ) -> Lanes:
     """The log density of the priors on status. Its gradients are added to those in `work`."""
@@ -222,26 +233,14 @@ def _status_priors(
     return density
 
 
-@inline
-def log_likelihood(
-    model: SpmArrays, position: Array, power: Lanes, power_slope: Lanes, work: Array
-) -> Lanes:
-    """The log density of the states, the indices and the priors on status."""
-    density = run_states(model, position, power, work) + _indices(model, work)
-    if len(model.status_state):
-        density += _status_priors(model, position, power, power_slope, work)
-    return density
-
-
 @subroutine
 def backpropagate(
     model: SpmArrays, position: Array, gradient: Array, power_slope: Lanes, work: Array
 ) -> Lanes:
     """Turn the gradients in `work` into the gradient in the position, by the chain rule.
 
-    It goes from the last year to the first, since each state moves all later ones. `gradient` must
-    already hold that of the parameters' priors. It returns the catch errors' log density,
-    -sum e^2 / 2.
+    It goes from the last year to the first, since each state moves all later ones. What falls to
+    the parameters stays in `work`. It returns the catch errors' log density, -sum e^2 / 2.
     """
     zero = spread(0.0)
     density, by_expected, by_r, by_k, by_power, by_log_sd = zero, zero, zero, zero, zero, zero
@@ -278,9 +277,4 @@ def backpropagate(
     add(work, (VALUE_GRADIENT, SHAPE), by_power * power_slope)
     add(work, (VALUE_GRADIENT, INITIAL_DEPLETION), by_expected)
     add(work, (VALUE_GRADIENT, PROCESS), by_log_sd * model.process_power)
-    for row in range(len(model.slots)):
-        slot = model.slots[row]
-        if slot >= 0:
-            chained = load(work, (VALUE_GRADIENT, row)) * load(work, (SLOPE, row))
-            add(gradient, slot, chained)
     return density

@@ -106,6 +106,15 @@ def parameters(model: SpmArrays, position: Array, gradient: Array, work: Array) 
     return density
 
 
+@inline
+def chain_parameters(model: SpmArrays, gradient: Array, work: Array) -> None:
+    """Add the gradient in the log parameters, from `work`, to that in their positions."""
+    for row in range(len(model.slots)):
+        slot = model.slots[row]
+        if slot >= 0:
+            add(gradient, slot, load(work, (VALUE_GRADIENT, row)) * load(work, (SLOPE, row)))
+
+
 @subroutine
 def shape_power(model: SpmArrays, work: Array) -> tuple[Lanes, Lanes]:
     """m - 1, and its derivative in the logarithm of the shape parameter."""

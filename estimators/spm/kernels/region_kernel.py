@@ -22,6 +22,7 @@ from typing import NamedTuple
 
 from estimators.sampling.prior_kernel import soft_ramp
 from estimators.spm.kernels.arrays import (
+    BENT,
     BY_K,
     BY_R,
     BY_SHAPE,
@@ -38,9 +39,11 @@ from estimators.spm.kernels.arrays import (
     SpmArrays,
     Target,
 )
-from estimators.spm.kernels.density_kernel import backpropagate, log_likelihood, run_states
+from estimators.spm.kernels.bend_kernel import bend, unbend_gradient, unbent
+from estimators.spm.kernels.density_kernel import backpropagate, indices, run_states, status_priors
+from estimators.spm.kernels.direct_kernel import direct_gradient, direct_states
 from estimators.spm.kernels.parameter_rows import SHAPE, K, R
-from estimators.spm.kernels.prior_kernel import add, parameters, shape_power
+from estimators.spm.kernels.prior_kernel import add, chain_parameters, parameters, shape_power
 from operating_models.common.settings import Array
 from operating_models.compiler.decorators import kernel, subroutine
 from operating_models.compiler.lanes_kernel import (
@@ -136,6 +139,7 @@ def _find_cliff(
         add(work, (VALUE_GRADIENT, R), weight * load(work, (BY_R, t)))
         add(work, (VALUE_GRADIENT, SHAPE), weight * load(work, (BY_SHAPE, t)) * power_slope)
     backpropagate(model, position, gradient, power_slope, work)
+    chain_parameters(model, gradient, work)
     # Where the range held no cliff, its end stands in for one, and does not move.
     scale = if_less(lowest, EXTINCT + 1.0, -1.0 / load(gradient, slot), 0.0)
     scale = if_less(lowest, EXTINCT, 0.0, scale)
@@ -148,10 +152,13 @@ def _find_cliff(
 def log_density(target: Target, position: Array, gradient: Array) -> Lanes:
     """The log density at `position`. Its gradient is written into `gradient`.
 
-    It is log prior + log likelihood + log share, plus log(du/dd) if K is measured from the cliff.
+    It is log prior + log likelihood + log share, plus the log Jacobian of any bends, or log(du/dd)
+    if K is measured from the cliff.
     """
-    model, region, work = target.model, target.region, target.work
-    slot = model.slots[K]
+    model, region, bends, work = target.model, target.region, target.bends, target.work
+    slot, is_bent, bent = model.slots[K], len(bends.level_weights) > 0, unbent()
+    if is_bent:
+        bent, position = bend(model, bends, position, work[BENT]), work[BENT]
     distance = slope = jacobian_gradient = spread(0.0)
     if region.from_cliff:
         distance = load(position, slot)
@@ -161,11 +168,24 @@ def log_density(target: Target, position: Array, gradient: Array) -> Lanes:
 
     density = parameters(model, position, gradient, work)
     power, power_slope = shape_power(model, work)
-    density += log_likelihood(model, position, power, power_slope, work)
+    if model.direct_sd:
+        density += direct_states(model, position, power, power_slope, work)
+    else:
+        density += run_states(model, position, power, work)
+    density += indices(model, work)
+    if len(model.status_state):
+        density += status_priors(model, position, power, power_slope, work)
     if len(region.offsets) > 1:
         density += _log_share(region, len(model.slots), work)
-    density += backpropagate(model, position, gradient, power_slope, work)
+    if model.direct_sd:
+        density += direct_gradient(model, position, gradient, work)
+    else:
+        density += backpropagate(model, position, gradient, power_slope, work)
+    chain_parameters(model, gradient, work)
 
+    if is_bent:
+        unbend_gradient(model, bends, bent, gradient)
+        density += bent.log_jacobian
     if region.from_cliff:
         by_k = load(gradient, slot)
         for i in range(model.first_catch + len(model.catch_sd)):

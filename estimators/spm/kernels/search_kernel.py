@@ -142,7 +142,8 @@ def _process_terms(
         else:
             before = load(position, model.first_state + t - 1)
             depletion, removed = exp(before), model.catch[t - 1] * per_k
-            surplus = production(before, depletion, r, power, 1.0 / power, model.depensation)
+            crowding = exp(power * before)
+            surplus = production(before, depletion, crowding, r, 1.0 / power, model.depensation)
             following = depletion + surplus.amount - removed
             safe = maximum(following, THIN * depletion)
             inverse = 1.0 / safe

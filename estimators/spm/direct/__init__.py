@@ -1,0 +1,1 @@
+"""Direct coordinates: the first that are tried where the process SD is fixed."""
