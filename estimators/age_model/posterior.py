@@ -224,20 +224,20 @@ class AgePosterior:
         return Evaluation(totals[:, 0], gradient, totals[:, 1], totals[:, 2])
 
     def evaluate(
-        self, points: Array, *, jacobian: float = 1.0, gradient: bool = True
+        self, points: Array, *, jacobian: float = 1.0, gradient: bool = True, rough: bool = False
     ) -> Evaluation:
         """The log density at some points (point, unknown).
 
         With a `jacobian` of 1 it is the density of the points, which a sampler needs. With 0 it is
         the penalised likelihood that an assessment maximises. A little keeps a search off limits.
+        If `rough`, F is solved only as finely as in an operating model.
         """
-        self._switch(jacobian, *[at.WITH_GRADIENT] * gradient)
+        self._switch(jacobian, *[at.WITH_GRADIENT] * gradient, *[at.ROUGH] * rough)
         return self._run(self.target, points)
 
     def weigh(self, points: Array) -> Evaluation:
         """What a sampler needs of `evaluate`, with no gradient, and with F solved less finely."""
-        self._switch(1.0, at.ROUGH)
-        return self._run(self.target, points)
+        return self.evaluate(points, gradient=False, rough=True)
 
     def weigh_histories(self, points: Array) -> tuple[Array, Histories]:
         """The log density as in `weigh`, and the histories. Only lengths need a second pass."""

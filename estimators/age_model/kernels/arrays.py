@@ -164,6 +164,13 @@ class Keys(NamedTuple):
     bands: Array  # (key, block, 2)
 
 
+class Known(NamedTuple):
+    """The rows that depend on no unknown. Without lanes, they stay in the CPU's nearest cache."""
+
+    is_known: Array  # (row,)
+    rows: Array  # (row, cell)
+
+
 class Fishery(NamedTuple):
     """The catch history, and the moments in it at which the stock was observed."""
 
@@ -171,7 +178,7 @@ class Fishery(NamedTuple):
     scaling: Array  # (year,) of M
     catch: Array  # (year, gear)
     rows: Array  # (era, gear, part)
-    row_varies: Array  # (row,) whether it depends on an unknown
+    known: Known
     first_moment: Array  # (year + 1,)
     timing: Array  # (moment,) the share of the year gone, or `SEASON_MEAN`
 

@@ -22,7 +22,15 @@ from estimators.age_model.kernels.likelihood_kernel import (
     fit_indices,
     fit_view,
 )
-from estimators.age_model.kernels.maths_kernel import TINY, add, add_multiple, clear, dot, weigh
+from estimators.age_model.kernels.maths_kernel import (
+    TINY,
+    add,
+    add_multiple,
+    clear,
+    dot_row,
+    dot_rows,
+    weigh,
+)
 from estimators.age_model.kernels.parameter_kernel import (
     fill_deviations,
     fill_mortality,
@@ -46,6 +54,7 @@ from operating_models.compiler.lanes_kernel import (
     maximum,
     minimum,
     spread,
+    sqrt,
     store,
 )
 from operating_models.dynamics import trajectory
@@ -59,7 +68,9 @@ def _see(timing: float, year: int, alive: Array, work: Work) -> None:
     """Fill the share of the year's first numbers that a moment sees, and those fish in `OTHER`."""
     for cell in range(len(alive)):
         share = load(work.years, (at.MEAN_SHARE, year, cell))
-        if timing != SEASON_MEAN:
+        if timing == 0.5:  # The usual timing, for which this is quicker.
+            share = sqrt(load(work.years, (at.SURVIVAL, year, cell)))
+        elif timing != SEASON_MEAN:
             share = exp(-timing * load(work.years, (at.Z, year, cell)))
         store(alive, cell, share)
         store(work.cells, (at.OTHER, cell), share * load(work.years, (at.NUMBERS, year, cell)))
@@ -72,7 +83,9 @@ def _observe(fishery: Fishery, indices: Indices, year: int, work: Work) -> None:
         _see(fishery.timing[moment], year, work.alive[moment], work)
         for place in range(indices.first_of_moment[moment], indices.first_of_moment[moment + 1]):
             n = indices.by_moment[place]
-            abundance = dot(work.rows[indices.value_rows[n]], work.cells[at.OTHER])
+            abundance = dot_row(
+                fishery.known, work.rows, indices.value_rows[n], work.cells[at.OTHER]
+            )
             store(work.index_values, (at.ABUNDANCE, n), maximum(abundance, TINY))
 
 
@@ -84,7 +97,7 @@ def _through_moment(fishery: Fishery, indices: Indices, year: int, moment: int, 
         n = indices.by_moment[place]
         row, slope = indices.value_rows[n], load(work.index_values, (at.BY_ABUNDANCE, n))
         add_multiple(by_seen, slope, work.rows[row])
-        if fishery.row_varies[row]:
+        if not fishery.known.is_known[row]:
             add_multiple(work.by_rows[row], slope, seen)
     for cell in range(len(seen)):
         alive = load(work.alive, (moment, cell))
@@ -117,6 +130,14 @@ def _report(
     store(annual, trajectory.SB, weigh(life.spawning, numbers))
     store(annual, trajectory.BIOMASS, weigh(life.weight, numbers))
     store(annual, trajectory.RECRUITS, load(numbers, 0) / load(totals, at.SEX_SHARE))
+    last = fishery.first_moment[year + 1] - 1  # `_observe` has left its fish in `seen`.
+    timing = fishery.timing[last] if last >= fishery.first_moment[year] else math.nan
+    for index in range(len(indices.timing)):
+        if indices.timing[index] != timing:
+            timing = indices.timing[index]
+            _see(timing, year, work.cells[at.ONE], work)
+        abundance = dot_row(fishery.known, work.rows, indices.rows[era, index], seen)
+        store(report.abundance, (year, index), abundance)
     peak = dead = landed = spread(0.0)
     scaling, mortality = fishery.scaling[year], work.mortality[era]
     for cell in range(len(seen)):
@@ -129,16 +150,14 @@ def _report(
     spawning = _spawning_per_female(life, work.years[at.SURVIVAL, year])
     store(annual, trajectory.SPR, spawning / load(totals, at.UNFISHED_NOW))
     _see(SEASON_MEAN, year, work.cells[at.ONE], work)
+    killed, kept = work.fishing[at.BY_EXPOSED, year], work.system[0]  # Both are free for now.
+    dot_rows(fishery.known, work.rows, fishery.rows[era, :, at.KILLED + at.IN_WEIGHT], seen, killed)
+    dot_rows(fishery.known, work.rows, fishery.rows[era, :, at.KEPT + at.IN_WEIGHT], seen, kept)
     for gear in range(fishery.catch.shape[1]):
-        f, rows = load(work.fishing, (at.F_RATE, year, gear)), fishery.rows[era, gear]
-        dead += f * dot(work.rows[rows[at.KILLED + at.IN_WEIGHT]], seen)
-        landed += f * dot(work.rows[rows[at.KEPT + at.IN_WEIGHT]], seen)
+        f = load(work.fishing, (at.F_RATE, year, gear))
+        dead, landed = dead + f * load(killed, gear), landed + f * load(kept, gear)
     store(annual, trajectory.DEAD, dead)
     store(annual, trajectory.LANDED, landed)
-    for index in range(len(indices.timing)):
-        if not index or indices.timing[index] != indices.timing[index - 1]:
-            _see(indices.timing[index], year, work.cells[at.ONE], work)
-        store(report.abundance, (year, index), dot(work.rows[indices.rows[era, index]], seen))
 
 
 @subroutine

@@ -82,25 +82,28 @@ def _fit_sample(lengths: Lengths, sample: int, work: Work) -> None:
     for n in range(bins):
         store(expected, n, spread(0.0))
     everything = spread(TINY)
-    for entry in range(own[at.FIRST_ENTRY], own[at.END_ENTRY]):
-        point = lengths.entries[entry, 0]
-        fish = lengths.entry_shares[entry] * load(profile, point) * load(at_length, point)
-        add(expected, lengths.entries[entry, 1], fish)
+    entries = lengths.entries[own[at.FIRST_ENTRY] : own[at.END_ENTRY]]
+    entry_shares = lengths.entry_shares[own[at.FIRST_ENTRY] : own[at.END_ENTRY]]
+    observed, has_theta = lengths.observed[own[at.FIRST_BIN] :], own[at.THETA] != at.NONE
+    for entry in range(len(entries)):
+        point = entries[entry, 0]
+        fish = entry_shares[entry] * load(profile, point) * load(at_length, point)
+        add(expected, entries[entry, 1], fish)
         everything += fish
 
     rescaling = 1.0 / (1.0 + bins * added)
     per_fish = rescaling / everything
     cost = by_beta = mean_slope = beta = spread(0.0)
-    if own[at.THETA] != at.NONE:
+    if has_theta:
         beta = size * load(work.values, (at.VALUE, own[at.THETA]))
         cost, by_beta = log_rising(beta, size)
     # Most bins are empty, and so have one count. Those of a run share a logarithm.
     longest_run = 16 if added > 1e-15 else 3  # The product must not underflow.
     run_count, product, length = 0.0, spread(1.0), 0
     for n in range(bins):
-        count = size * lengths.observed[own[at.FIRST_BIN] + n]
+        count = size * observed[n]
         share = maximum(load(expected, n) * per_fish + added * rescaling, TINY)
-        if own[at.THETA] == at.NONE:
+        if not has_theta:
             if count != run_count or length == longest_run:
                 if run_count:
                     cost -= run_count * log(product)
@@ -116,14 +119,15 @@ def _fit_sample(lengths: Lengths, sample: int, work: Work) -> None:
     if not work.switches[at.WITH_GRADIENT]:
         return
 
-    if own[at.THETA] != at.NONE:
+    if has_theta:
         add(work.values, (at.BY_VALUE, own[at.THETA]), weight * size * by_beta)
     mean_slope, per_fish = mean_slope / everything, weight * per_fish
-    for entry in range(own[at.FIRST_ENTRY], own[at.END_ENTRY]):
-        point, slope = lengths.entries[entry, 0], load(by_expected, lengths.entries[entry, 1])
-        by_fish = lengths.entry_shares[entry] * per_fish * (slope - mean_slope)
-        add(points, (at.BY_AT_LENGTH, point), by_fish * load(profile, point))
-        add(work.by_profiles, (own[at.SAMPLE_PROFILE], point), by_fish * load(at_length, point))
+    by_at_length, by_profile = points[at.BY_AT_LENGTH], work.by_profiles[own[at.SAMPLE_PROFILE]]
+    for entry in range(len(entries)):
+        point, slope = entries[entry, 0], load(by_expected, entries[entry, 1])
+        by_fish = entry_shares[entry] * per_fish * (slope - mean_slope)
+        add(by_at_length, point, by_fish * load(profile, point))
+        add(by_profile, point, by_fish * load(at_length, point))
 
 
 @subroutine

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.age_model.kernels.arrays import BLOCK, Keys
+from estimators.age_model.kernels.arrays import BLOCK, Keys, Known
 from estimators.sampling.hmc_kernel import multiply_block
 from operating_models.common.settings import Array
 from operating_models.compiler.decorators import inline, subroutine
@@ -65,37 +65,47 @@ def dot(left: Array, right: Array) -> Lanes:
     return even + odd
 
 
-@subroutine
-def dot_rows(table: Array, rows: Array, vector: Array, products: Array) -> None:
-    """products[n] = table[rows[n]] . vector. Three rows at a time share each load of the vector."""
-    last = len(rows) - 1
-    for n in range(0, len(rows), 3):
-        second, third = min(n + 1, last), min(n + 2, last)
-        row_a, row_b, row_c = table[rows[n]], table[rows[second]], table[rows[third]]
-        a = b = c = spread(0.0)
-        for cell in range(len(vector)):
-            value = load(vector, cell)
-            a += load(row_a, cell) * value
-            b += load(row_b, cell) * value
-            c += load(row_c, cell) * value
-        store(products, n, a)
-        store(products, second, b)
-        store(products, third, c)
+@inline
+def dot_row(known: Known, table: Array, row: int, vector: Array) -> Lanes:
+    """The `dot` of a vector and one row of `Work.rows`."""
+    if not known.is_known[row]:
+        return dot(table[row], vector)
+    a = b = c = d = spread(0.0)
+    values = known.rows[row]
+    for block in range(len(vector) // BLOCK):
+        cell = BLOCK * block
+        a += values[cell] * load(vector, cell)
+        b += values[cell + 1] * load(vector, cell + 1)
+        c += values[cell + 2] * load(vector, cell + 2)
+        d += values[cell + 3] * load(vector, cell + 3)
+    return (a + b) + (c + d)
 
 
 @subroutine
-def add_rows(target: Array, table: Array, rows: Array, factors: Array) -> Lanes:
+def dot_rows(known: Known, table: Array, rows: Array, vector: Array, products: Array) -> None:
+    """The `dot_row` of each of some rows."""
+    for n in range(len(rows)):
+        store(products, n, dot_row(known, table, rows[n], vector))
+
+
+@subroutine
+def add_rows(target: Array, known: Known, table: Array, rows: Array, factors: Array) -> Lanes:
     """target += the sum of factors[n] x table[rows[n]]. It returns the largest result."""
     most = spread(0.0)
-    for cell in range(0, len(target), BLOCK):
+    for block in range(len(target) // BLOCK):
+        cell = BLOCK * block
         a, b = load(target, cell), load(target, cell + 1)
         c, d = load(target, cell + 2), load(target, cell + 3)
         for n in range(len(rows)):
-            factor, row = load(factors, n), rows[n]
-            a += factor * load(table, (row, cell))
-            b += factor * load(table, (row, cell + 1))
-            c += factor * load(table, (row, cell + 2))
-            d += factor * load(table, (row, cell + 3))
+            factor, row = load(factors, n), np.uint64(rows[n])  # Signed, it is checked for < 0.
+            if known.is_known[row]:
+                values = known.rows[row]
+                a, b = a + factor * values[cell], b + factor * values[cell + 1]
+                c, d = c + factor * values[cell + 2], d + factor * values[cell + 3]
+            else:
+                lanes = table[row]
+                a, b = a + factor * load(lanes, cell), b + factor * load(lanes, cell + 1)
+                c, d = c + factor * load(lanes, cell + 2), d + factor * load(lanes, cell + 3)
         store(target, cell, a)
         store(target, cell + 1, b)
         store(target, cell + 2, c)

@@ -95,7 +95,7 @@ def fish(life: Life, fishery: Fishery, year: int, work: Work) -> None:
     highest = 0.0  # Z, in any cell and lane.
     for attempt in range(MOST_ROUNDS + 1):
         unsettled = product = square = spread(0.0)
-        dot_rows(work.rows, counted, mean, exposed)
+        dot_rows(fishery.known, work.rows, counted, mean, exposed)
         for gear in range(len(catch)):
             if catch[gear]:
                 stock = maximum(load(exposed, gear), TINY)
@@ -121,7 +121,7 @@ def fish(life: Life, fishery: Fishery, year: int, work: Work) -> None:
                 f += jump * (aim - load(memory, (gear, 0)))
             store(rates, gear, minimum(maximum(f, 0.5 * aim), load(caps, gear)))
             store(memory, (gear, 0), aim)
-        highest = largest(add_rows(z, work.rows, killed, rates))
+        highest = largest(add_rows(z, fishery.known, work.rows, killed, rates))
         _fill_means(z, highest, numbers, mean_share, mean)
 
     for cell in range(len(z)):
@@ -210,7 +210,7 @@ def through_fishing(life: Life, fishery: Fishery, year: int, work: Work) -> None
         give = if_less(f, load(work.fishing, (at.CAP, year, gear)), f / exposed, 0.0)
         for cell in range(len(by_z)):
             store(spare, cell, give * load(killed, cell) * load(slope, cell))
-        dot_rows(work.rows, counted, spare, system[gear])
+        dot_rows(fishery.known, work.rows, counted, spare, system[gear])
         add(system, (gear, gear), spread(1.0))
         by_untaken = weight * _untaken(fishery, year, gear, work.fishing) * f / catch[gear]
         store(system, (gear, count), -by_untaken - give * dot(killed, by_z))
@@ -219,15 +219,15 @@ def through_fishing(life: Life, fishery: Fishery, year: int, work: Work) -> None
     for gear in range(count):
         store(by_exposed, gear, load(system, (gear, count)))
     clear(spare)
-    add_rows(spare, work.rows, counted, by_exposed)
+    add_rows(spare, fishery.known, work.rows, counted, by_exposed)
     for cell in range(len(by_z)):
         add(work.cells, (at.BY_NUMBERS, cell), load(spare, cell) * load(mean_share, cell))
         add(by_z, cell, load(spare, cell) * load(slope, cell))
         add(by_mortality, cell, scaling * load(by_z, cell))
         store(spare, cell, load(numbers, cell) * load(mean_share, cell))
     for gear in range(count):
-        if catch[gear] and fishery.row_varies[counted[gear]]:
+        if catch[gear] and not fishery.known.is_known[counted[gear]]:
             add_multiple(work.by_rows[counted[gear]], load(by_exposed, gear), spare)
-        if catch[gear] and fishery.row_varies[rows[gear, at.KILLED]]:
+        if catch[gear] and not fishery.known.is_known[rows[gear, at.KILLED]]:
             f = load(work.fishing, (at.F_RATE, year, gear))
             add_multiple(work.by_rows[rows[gear, at.KILLED]], f, by_z)

@@ -85,12 +85,13 @@ class TargetBuilder:
         moments = {moment: n for n, moment in enumerate(sorted({*seen, *sampled}))}
         leaders = np.unique(self._gears, return_index=True)[1]
         rows = np.ascontiguousarray(stock.fleet_rows[:, leaders])
+        known = np.array(stock.builder.rows)
         fishery = at.Fishery(
             eras=self._eras,
             scaling=np.array(history.shift(history.years).scaling, dtype=float),
             catch=np.array(history.removals, dtype=float, order="C"),
             rows=rows,
-            row_varies=np.isnan(stock.builder.rows).any(axis=1),
+            known=at.Known(~np.isnan(known).any(axis=1), known),
             first_moment=np.searchsorted(
                 [own[0] for own in moments], np.arange(len(data.years) + 1)
             ),

@@ -3,13 +3,14 @@
 SciPy's optimisers take one start at a time, which would leave seven of the eight lanes idle.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from estimators.age_model.kernels.arrays import LANES
-from estimators.age_model.posterior import AgePosterior
+from estimators.age_model.posterior import AgePosterior, Evaluation
 from operating_models.common.settings import Array
 
 # The share of the Jacobian that is kept at a mode. It holds an unknown just inside its limits.
@@ -19,6 +20,7 @@ STIFF = 500.0  # With more curvature, a one-sided difference is too rough for th
 LONGEST = 1.0  # The most that any unknown moves at once, which is about an SD of its prior.
 FLATTEST = 1e-3  # Less curvature than this is taken to be this much.
 SETTLED = 1e-6  # A mode is found when Newton's method expects to gain less than this.
+ROUGH = 0.01  # A climb with this tolerance or more does not need F solved finely.
 PACE_STEPS = 10  # A climb's pace is measured over this many steps.
 # Lanes that no climb needs try these multiples of each one's step.
 STRETCHES = np.array([1.0, 2.5, 0.4, 6.0, 0.15, 1.6, 15.0, 0.65])
@@ -91,7 +93,9 @@ def climb(
     at its present pace, it would end so far below one that has ended. If it joins a higher one, it
     is given that one's end.
     """
-    climbs = _Climbs(posterior, starts, inverses, jacobian)
+    climbs = _Climbs(
+        partial(posterior.evaluate, jacobian=jacobian, rough=tolerance >= ROUGH), starts, inverses
+    )
     earlier, leaders = np.nan_to_num(climbs.density), np.arange(len(starts))
     for step in range(1, most_steps + 1):
         density, going = climbs.density, climbs.going
@@ -118,9 +122,9 @@ class _Climbs:
     """Where some climbs have got to. Each array has a first axis of them."""
 
     def __init__(
-        self, posterior: AgePosterior, starts: Array, inverses: Array, jacobian: float
+        self, evaluate: Callable[[Array], Evaluation], starts: Array, inverses: Array
     ) -> None:
-        self._evaluate = partial(posterior.evaluate, jacobian=jacobian)
+        self._evaluate = evaluate
         self.points, self.inverses = starts.copy(), inverses + np.zeros((len(starts), 1, 1))
         self.density, self._gradient = self._evaluate(starts)[:2]
         self._lengths, self._calm = np.ones(len(starts)), np.zeros(len(starts))
