@@ -1,6 +1,6 @@
 """Simulation-based calibration of the sampler at full size.
 
-Usage: python -m benchmarks.calibration [DATA_SETS]    (default: 5000 for each process SD)
+Usage: python -m benchmarks.calibration [DATA_SETS]    (default: 5000 for each case)
 """
 
 import sys
@@ -10,7 +10,8 @@ from scipy import stats
 
 from tests.estimators.spm.calibration import ranks
 
-PROCESS_SDS = (0.01, 0.05, 0.15)
+# Each process SD, and whether the model knows it or estimates it.
+CASES = ((0.01, False), (0.05, False), (0.15, False), (0.03, True), (0.1, True))
 
 
 def coverage(found: pd.DataFrame) -> pd.DataFrame:
@@ -26,11 +27,12 @@ def coverage(found: pd.DataFrame) -> pd.DataFrame:
 
 if __name__ == "__main__":
     count, p_values = int(sys.argv[1]) if sys.argv[1:] else 5000, []
-    for sd in PROCESS_SDS:
-        found = pd.DataFrame([ranks(seed, sd) for seed in range(count)])
+    for sd, known in CASES:
+        found = pd.DataFrame([ranks(seed, sd, known) for seed in range(count)])
         converged = found.pop("converged").mean()
         table = coverage(found)
         p_values += table["KS p"].tolist()
-        print(f"\nProcess SD {sd}: {converged:.1%} converged\n{table.round(3)}", flush=True)
+        name = f"Process SD {sd}, {'known' if known else 'estimated'}"
+        print(f"\n{name}: {converged:.1%} converged\n{table.round(3)}", flush=True)
     if min(p_values) < 0.01 / len(p_values):
         sys.exit("The ranks are not uniform.")

@@ -1,8 +1,11 @@
 """Our sampler beside JAGS and NumPyro on the same posterior: speed, and agreement.
 
 Usage: python -m benchmarks.samplers [SCENARIO ...]    (default: np-blue)
+
+JAGS is left out if it is not on PATH.
 """
 
+import shutil
 import sys
 import time
 
@@ -38,14 +41,17 @@ def speed(run: Timed) -> float:
 
 
 def compare(source: str) -> bool:
-    """Print the tables for one scenario, and say whether the three agree."""
+    """Print the tables for one scenario, and say whether the samplers agree."""
     case = Case.load(source)
     ours(case, 0)  # Compiles.
     tries = {
         "ours": [ours(case, seed) for seed in SEEDS],
         "NumPyro": [numpyro_baseline.sample(case, seed, NUMPYRO_DRAWS) for seed in SEEDS],
-        "JAGS": [jags_baseline.sample(case, 1, JAGS_ITERATIONS)],
     }
+    if shutil.which("jags"):
+        tries["JAGS"] = [jags_baseline.sample(case, 1, JAGS_ITERATIONS)]
+    else:
+        print("JAGS is not on PATH, so it is left out.")
     runs = {name: sorted(own, key=speed)[len(own) // 2] for name, own in tries.items()}
     timing = pd.DataFrame(
         [(run.seconds, speed(run) * run.seconds, speed(run)) for run in runs.values()],

@@ -18,9 +18,9 @@ def data(catch=60.0):
     return Observations.from_arrays(range(2000, 2010), catch=[catch] * 10, indices=INDEX, se=0.1)
 
 
-@pytest.mark.parametrize("process_sd", [0.01, 0.08])
-def test_simulation_based_calibration(process_sd):
-    table = pd.DataFrame([calibration.ranks(seed, process_sd) for seed in range(80)])
+@pytest.mark.parametrize(("process_sd", "known"), [(0.01, False), (0.08, False), (0.08, True)])
+def test_simulation_based_calibration(process_sd, known):
+    table = pd.DataFrame([calibration.ranks(seed, process_sd, known) for seed in range(80)])
     assert table.pop("converged").all()
     for name, ranks in table.items():
         assert stats.kstest(ranks, "uniform").pvalue > 0.001, name

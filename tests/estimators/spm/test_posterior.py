@@ -82,7 +82,8 @@ def test_the_gradient_equals_finite_differences(name):
 def test_the_regions_add_up_to_the_posterior():
     posterior, points = scattered(MODELS["jabba"])
     whole = posterior.evaluate(blocks(points))
-    features = np.hstack([whole.log_parameters, whole.states])[:3]
+    # A copy is in C order. Any other would have the kernel compiled again.
+    features = np.hstack([whole.log_parameters, whole.states])[:3].copy()
     parts = []
     for number in range(3):
         posterior.region = Region(number, features, 0 * features + 2, np.arange(3.0))
