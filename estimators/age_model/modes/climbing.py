@@ -3,7 +3,6 @@
 SciPy's optimisers take one start at a time, which would leave seven of the eight lanes idle.
 """
 
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -27,6 +26,7 @@ STRETCHES = np.array([1.0, 2.5, 0.4, 6.0, 0.15, 1.6, 15.0, 0.65])
 # A climb has joined a higher one if it is within this much log density, and if that one's curvature
 # puts their tops closer than this share of the distance between the two, or of each unknown's SD.
 JOIN_DEPTH, JOIN_SHARE = 2.0, 0.3
+RIVAL_GAP = 0.1  # Points that are closer in log R0 and in log depletion tell of the same stock.
 NEWTON_LENGTHS = np.array([0.03, 0.1, 0.25, 0.5, 1.0, 1.5, 2.5, 4.0])
 
 
@@ -43,9 +43,8 @@ def hessian(posterior: AgePosterior, point: Array, jacobian: float = BARRIER) ->
     steps = STEP * np.eye(posterior.size)
     matrix = -_changes(posterior, point, steps, jacobian) / STEP
     if (stiff := np.abs(matrix.diagonal()) > STIFF).any():
-        matrix[stiff] = (
-            matrix[stiff] + _changes(posterior, point, -steps[stiff], jacobian) / STEP
-        ) / 2
+        backward = _changes(posterior, point, -steps[stiff], jacobian) / STEP
+        matrix[stiff] = (matrix[stiff] + backward) / 2
     return np.asarray((matrix + matrix.T) / 2)
 
 
@@ -76,6 +75,14 @@ def with_held(inverse: Array, column: int) -> Array:
     return np.asarray(held)
 
 
+def stock_features(posterior: AgePosterior, points: Array, log_depletion: Array) -> Array:
+    """What tells one stock from another (point, feature), in units of `RIVAL_GAP`."""
+    features = [log_depletion]
+    if posterior.r0_column is not None:
+        features.append(np.log(np.maximum(posterior.values(points)[:, 0], 1e-300)))
+    return np.column_stack(features) / RIVAL_GAP
+
+
 def climb(
     posterior: AgePosterior,
     starts: Array,
@@ -93,94 +100,107 @@ def climb(
     at its present pace, it would end so far below one that has ended. If it joins a higher one, it
     is given that one's end.
     """
-    climbs = _Climbs(
-        partial(posterior.evaluate, jacobian=jacobian, rough=tolerance >= ROUGH), starts, inverses
-    )
-    earlier, leaders = np.nan_to_num(climbs.density), np.arange(len(starts))
+    climbs = _Climbs(posterior, starts, inverses, jacobian, tolerance)
     for step in range(1, most_steps + 1):
-        density, going = climbs.density, climbs.going
-        if not step % PACE_STEPS:
-            best, hope = density[~going].max(initial=-np.inf), density + 3 * (density - earlier)
-            going &= hope >= best - give_up
-            earlier = np.nan_to_num(density)
-            if give_up < np.inf:  # Curvature that was learnt far down a slope makes a climb crawl.
-                behind = going & (density < density.max() - JOIN_DEPTH)
-                climbs.inverses[behind] = (
-                    climbs.inverses[behind] + climbs.inverses[density.argmax()]
-                ) / 2
-        if not going.any():
+        if give_up < np.inf and not step % PACE_STEPS:
+            climbs.review(give_up)
+        if not climbs.going.any():
             break
-        climbs.advance(tolerance)
+        climbs.advance()
         if give_up < np.inf:
-            leader, joined = climbs.joined()
-            leaders[(leaders[:, None] == joined).any(axis=1)] = leader
-            going[joined], density[joined] = False, -np.inf
-    return Climbed(climbs.points[leaders], climbs.density[leaders], climbs.inverses[leaders])
+            climbs.join()
+    return climbs.ends()
 
 
 class _Climbs:
     """Where some climbs have got to. Each array has a first axis of them."""
 
     def __init__(
-        self, evaluate: Callable[[Array], Evaluation], starts: Array, inverses: Array
+        self,
+        posterior: AgePosterior,
+        starts: Array,
+        inverses: Array,
+        jacobian: float,
+        tolerance: float,
     ) -> None:
-        self._evaluate = evaluate
-        self.points, self.inverses = starts.copy(), inverses + np.zeros((len(starts), 1, 1))
-        self.density, self._gradient = self._evaluate(starts)[:2]
-        self._lengths, self._calm = np.ones(len(starts)), np.zeros(len(starts))
-        self.going = np.isfinite(self.density) & np.isfinite(self._gradient).all(axis=1)
+        self._posterior, self._tolerance, count = posterior, tolerance, len(starts)
+        self._evaluate = partial(posterior.evaluate, jacobian=jacobian, rough=tolerance >= ROUGH)
+        self._points, self._inverses = starts.copy(), inverses + np.zeros((count, 1, 1))
+        self._density, self._gradient, _, self._log_depletion = self._evaluate(starts)
+        self._earlier, self._leaders = np.nan_to_num(self._density), np.arange(count)
+        self._lengths, self._calm = np.ones(count), np.zeros(count)
+        self.going = np.isfinite(self._density) & np.isfinite(self._gradient).all(axis=1)
 
-    def advance(self, tolerance: float) -> None:
+    def ends(self) -> Climbed:
+        """For each start, the end of its own climb or of the one that it joined."""
+        own = self._points, self._density, self._inverses
+        return Climbed(*(values[self._leaders] for values in own))
+
+    def advance(self) -> None:
         """Try a step of each climb that is still going."""
         active = np.flatnonzero(self.going)
-        gradient, inverses, rows = (
-            self._gradient[active],
-            self.inverses[active],
-            np.arange(len(active)),
-        )
-        direction = _times(inverses, gradient)
+        direction = _times(self._inverses[active], self._gradient[active])
+        stretches = STRETCHES[: max(LANES // len(active), 1)]
+        moves, found = self._best_trials(active, direction, stretches)
+        expected, gain = _dot(moves, self._gradient[active]), found.density - self._density[active]
+
+        rises = gain > 1e-4 * expected
+        moved, stuck = active[rises], active[~rises]
+        falls = self._gradient[moved] - found.gradient[rises]
+        self._inverses[moved], is_curved = _updated(self._inverses[moved], moves[rises], falls)
+        self._points[moved] += moves[rises]
+        self._density[moved], self._gradient[moved] = found.density[rises], found.gradient[rises]
+        self._log_depletion[moved] = found.log_depletion[rises]
+        left = np.maximum(gain[rises], _dot(direction[rises], self._gradient[moved]))
+        self._calm[moved] = (self._calm[moved] + 1) * (left < self._tolerance)
+        # A slope that has hardly eased shows that the step was far too short.
+        self._lengths[moved] = np.where(is_curved, 1.0, 3 * self._lengths[moved])
+        # A step that fails is shortened, to the top of a parabola if that is not far too short.
+        top = expected[~rises] / (2 * np.maximum(expected - gain, 1e-100)[~rises])
+        self._lengths[stuck] *= stretches.min() * top.clip(0.1, 0.5)
+        self.going[active] = expected > 0
+        self.going &= (self._calm < 3) & (self._lengths > 1e-7)
+
+    def _best_trials(
+        self, active: Array, direction: Array, stretches: Array
+    ) -> tuple[Array, Evaluation]:
+        """Each climb's best move along its direction, and the posterior there."""
         most = LONGEST / np.maximum(np.abs(direction).max(axis=1, keepdims=True), 1e-100)
         usual = self._lengths[active, None] * np.minimum(most, 1.0)
-        stretches = STRETCHES[: max(LANES // len(active), 1)]
-        tried = np.minimum(usual * stretches, np.maximum(usual, most))
-        trials = self.points[active, None] + tried[..., None] * direction[:, None]
-        found = self._evaluate(trials.reshape(-1, direction.shape[1]))
-        density = np.where(np.isfinite(found.gradient).all(axis=1), found.density, -np.inf)
-        best = density.reshape(tried.shape).argmax(axis=1)
-        chosen, share = rows * len(stretches) + best, tried[rows, best]
+        shares = np.minimum(usual * stretches, np.maximum(usual, most))
+        moves = (shares[..., None] * direction[:, None]).reshape(-1, direction.shape[1])
+        found = self._evaluate(self._points[active].repeat(len(stretches), axis=0) + moves)
+        found.density[~np.isfinite(found.gradient).all(axis=1)] = -np.inf
+        best = found.density.reshape(shares.shape).argmax(axis=1)
+        best += len(stretches) * np.arange(len(active))
+        return moves[best], Evaluation(*(values[best] for values in found))
 
-        slope, gain = _dot(direction, gradient), density[chosen] - self.density[active]
-        expected = share * slope
-        rises = gain > 1e-4 * expected
-        # A step that fails is shortened, to the top of a parabola if that is not far too short.
-        shortfall = np.maximum(expected - gain, 1e-300)
-        change = stretches.min() * np.clip(expected / (2 * shortfall), 0.1, 0.5)
-        if rises.any():
-            moved, chosen = active[rises], chosen[rises]
-            moves = (share[:, None] * direction)[rises]
-            falls = gradient[rises] - found.gradient[chosen]
-            self.inverses[moved], is_curved = _updated(inverses[rises], moves, falls)
-            self.points[moved] += moves
-            self.density[moved], self._gradient[moved] = density[chosen], found.gradient[chosen]
-            # A slope that has hardly eased shows that the step was far too short.
-            change[rises] = np.where(is_curved, 1 / self._lengths[moved], 3.0)
-            left = np.maximum(gain[rises], _dot(direction[rises], self._gradient[moved]))
-            self._calm[moved] = (self._calm[moved] + 1) * (left < tolerance)
-        self._lengths[active] *= change
-        self.going[active] = (
-            (self._calm[active] < 3) & (self._lengths[active] > 1e-7) & (expected > 0)
-        )
+    def review(self, give_up: float) -> None:
+        """Stop the climbs that are too slow to matter, and help the others that are behind."""
+        density, inverses = self._density, self._inverses
+        hope = density + 3 * (density - self._earlier)
+        self.going &= hope >= density[~self.going].max(initial=-np.inf) - give_up
+        self._earlier = np.nan_to_num(density)
+        # Curvature that was learnt far down a slope makes a climb crawl.
+        behind = self.going & (density < density.max() - JOIN_DEPTH)
+        inverses[behind] = (inverses[behind] + inverses[density.argmax()]) / 2
 
-    def joined(self) -> tuple[int, Array]:
-        """The highest climb, and those that are on the slopes of its peak."""
-        leader = int(self.density.argmax())
-        near = np.flatnonzero(self.density > self.density[leader] - JOIN_DEPTH)
-        near, inverse = near[near != leader], self.inverses[leader]
-        gaps = self.points[near] - self.points[leader]
+    def join(self) -> None:
+        """End the climbs that are near the highest one, and on the slopes of its peak."""
+        leader = int(self._density.argmax())
+        near = np.flatnonzero(self._density > self._density[leader] - JOIN_DEPTH)
+        near, inverse = near[near != leader], self._inverses[leader]
+        gaps = self._points[near] - self._points[leader]
         apart = gaps + (self._gradient[near] - self._gradient[leader]) @ inverse
         closes_in = _dot(apart, apart) <= JOIN_SHARE**2 * _dot(gaps, gaps)
-        is_close = (apart**2 <= JOIN_SHARE**2 * inverse.diagonal()).all(axis=1)
-        return leader, near[closes_in | is_close]
+        near = near[closes_in | (apart**2 <= JOIN_SHARE**2 * inverse.diagonal()).all(axis=1)]
+        if not len(near):
+            return
+        both = np.append(leader, near)  # A climb that could yet be a rival goes on.
+        stocks = stock_features(self._posterior, self._points[both], self._log_depletion[both])
+        joined = near[(np.abs(stocks[1:] - stocks[0]) < 1).all(axis=1)]
+        self._leaders[(self._leaders[:, None] == joined).any(axis=1)] = leader
+        self.going[joined], self._density[joined] = False, -np.inf
 
 
 def _dot(left: Array, right: Array) -> Array:
@@ -197,9 +217,8 @@ def _updated(inverses: Array, moves: Array, falls: Array) -> tuple[Array, Array]
     is_curved = curvature > 1e-8 * np.sqrt(_dot(moves, moves) * _dot(falls, falls))
     per_curvature = (is_curved / np.where(is_curved, curvature, 1.0))[:, None]
     pulled = _times(inverses, falls)
-    half = (
-        0.5 * (1 + _dot(falls, pulled)[:, None] * per_curvature) * moves - pulled
-    ) * per_curvature
+    stretch = 0.5 * (1 + _dot(falls, pulled)[:, None] * per_curvature)
+    half = (stretch * moves - pulled) * per_curvature
     inverses += np.stack([half, moves], axis=2) @ np.stack([moves, half], axis=1)
     return inverses, is_curved
 

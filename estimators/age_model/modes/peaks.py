@@ -16,6 +16,7 @@ from estimators.age_model.modes.climbing import (
     hessian,
     polish,
     safe_inverse,
+    stock_features,
 )
 from estimators.age_model.modes.starts import scattered_starts
 from estimators.age_model.posterior import AgePosterior
@@ -27,7 +28,6 @@ from operating_models.common.settings import Array
 STAGES = ((1.0, 0.02), (0.05, 2e-3), (BARRIER, 1e-4))
 MOST_GAIN_LEFT = 1e-3  # In log density. It puts no estimate more than 0.05 SEs from the mode.
 RIVAL_DEPTH = 4.0  # A peak that is lower than the best by more is no rival.
-RIVAL_GAP = 0.1  # Nor is one that is closer in log R0 and in log depletion.
 MOST_RIVALS = 2
 HELD_VARIANCE = 25.0  # In positions. The barrier alone gives about 600.
 
@@ -120,10 +120,8 @@ def climb_in_stages(
 def _differ(posterior: AgePosterior, one: Array, other: Array) -> bool:
     """Whether two points tell of different stocks, and not just of different curves."""
     both = np.array([one, other])
-    gap = np.ptp(posterior.evaluate(both, gradient=False).log_depletion)
-    if posterior.r0_column is not None:
-        gap = max(gap, np.ptp(np.log(posterior.values(both)[:, 0])))
-    return bool(gap > RIVAL_GAP)
+    depletion = posterior.evaluate(both, gradient=False).log_depletion
+    return bool(np.ptp(stock_features(posterior, both, depletion), axis=0).max() > 1)
 
 
 def find_mode(
