@@ -20,6 +20,7 @@ LONGEST = 1.0  # The most that any unknown moves at once, which is about an SD o
 FLATTEST = 1e-3  # Less curvature than this is taken to be this much.
 SETTLED = 1e-6  # A mode is found when Newton's method expects to gain less than this.
 ROUGH = 0.01  # A climb with this tolerance or more does not need F solved finely.
+ROUNDING = 1e-3  # A step that fails to gain this share of the tolerance was already at the top.
 PACE_STEPS = 10  # A climb's pace is measured over this many steps.
 # Lanes that no climb needs try these multiples of each one's step.
 STRETCHES = np.array([1.0, 2.5, 0.4, 6.0, 0.15, 1.6, 15.0, 0.65])
@@ -140,6 +141,7 @@ class _Climbs:
         """Try a step of each climb that is still going."""
         active = np.flatnonzero(self.going)
         direction = _times(self._inverses[active], self._gradient[active])
+        slope = _dot(direction, self._gradient[active])
         stretches = STRETCHES[: max(LANES // len(active), 1)]
         moves, found = self._best_trials(active, direction, stretches)
         expected, gain = _dot(moves, self._gradient[active]), found.density - self._density[active]
@@ -159,6 +161,7 @@ class _Climbs:
         top = expected[~rises] / (2 * np.maximum(expected - gain, 1e-100)[~rises])
         self._lengths[stuck] *= stretches.min() * top.clip(0.1, 0.5)
         self.going[active] = expected > 0
+        self.going[stuck] &= slope[~rises] > ROUNDING * self._tolerance
         self.going &= (self._calm < 3) & (self._lengths > 1e-7)
 
     def _best_trials(
