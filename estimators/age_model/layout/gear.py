@@ -56,6 +56,7 @@ class GearBuilder:
         self.points = math.ceil(len(life.sexes) * self.bins / at.BLOCK) * at.BLOCK
         self._reader = CurveReader(slots, life, self.bins)
         self._numbers: dict[tuple[object, ...], int] = {}
+        self._catching: dict[tuple[object, ...], tuple[Era, Catching]] = {}
         self.shapes: list[Array] = []  # NaN where they vary.
         self.rows: list[Array] = []  # Likewise.
         self._curves: list[tuple[int, int, int, Form]] = []
@@ -89,6 +90,14 @@ class GearBuilder:
 
     def catching(self, era: Era, name: str, fleet: str | None, fate: Fate) -> Catching:
         """The fish that a curve catches and that meet a fate, under the discards of a fleet."""
+        if fleet not in era.settings.discards:
+            fleet, fate = None, FATES["all"]
+        key = id(era), name, fleet, fate
+        if key not in self._catching:  # Keeping the era stops another from taking its id.
+            self._catching[key] = era, self._read_catching(era, name, fleet, fate)
+        return self._catching[key][1]
+
+    def _read_catching(self, era: Era, name: str, fleet: str | None, fate: Fate) -> Catching:
         curve, curves = era.settings.selectivity[name], part(era.written, "selectivity")
         written, by_age = part(curves, name), None
         if part(written, "type") == "mirror":
@@ -105,8 +114,8 @@ class GearBuilder:
                 lambda sex: read(discards.retention, part(table, "retention"), sex)
             )
             dying = self._shape(lambda sex: read(discards.mortality, part(table, "mortality"), sex))
-        if not discards or fate == FATES["all"]:
-            retained, dying, fate = self._ones, self._ones, FATES["all"]
+        if fate == FATES["all"]:
+            retained = dying = self._ones
         return Catching(
             selected=self._shape(lambda sex: self._reader.at_length(own[sex], tables[sex], sex)),
             retained=retained,

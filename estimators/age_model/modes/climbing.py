@@ -207,7 +207,7 @@ class _Climbs:
 
 
 def _dot(left: Array, right: Array) -> Array:
-    return np.asarray(np.einsum("ni,ni->n", left, right))
+    return np.asarray((left * right).sum(axis=1))
 
 
 def _times(matrices: Array, vectors: Array) -> Array:
