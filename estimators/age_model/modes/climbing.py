@@ -155,11 +155,13 @@ class _Climbs:
         self._log_depletion[moved] = found.log_depletion[rises]
         left = np.maximum(gain[rises], _dot(direction[rises], self._gradient[moved]))
         self._calm[moved] = (self._calm[moved] + 1) * (left < self._tolerance)
-        # A slope that has hardly eased shows that the step was far too short.
-        self._lengths[moved] = np.where(is_curved, 1.0, 3 * self._lengths[moved])
+        # Steps grow back after a failure, and past that if the slope has hardly eased.
+        self._lengths[moved] = np.minimum(
+            3 * self._lengths[moved], np.where(is_curved, 1.0, np.inf)
+        )
         # A step that fails is shortened, to the top of a parabola if that is not far too short.
         top = expected[~rises] / (2 * np.maximum(expected - gain, 1e-100)[~rises])
-        self._lengths[stuck] *= stretches.min() * top.clip(0.1, 0.5)
+        self._lengths[stuck] *= stretches.min() * top.clip(0.3, 0.5)
         self.going[active] = expected > 0
         self.going[stuck] &= slope[~rises] > ROUNDING * self._tolerance
         self.going &= (self._calm < 3) & (self._lengths > 1e-7)
@@ -197,9 +199,11 @@ class _Climbs:
         apart = gaps + (self._gradient[near] - self._gradient[leader]) @ inverse
         closes_in = _dot(apart, apart) <= JOIN_SHARE**2 * _dot(gaps, gaps)
         near = near[closes_in | (apart**2 <= JOIN_SHARE**2 * inverse.diagonal()).all(axis=1)]
+        # A climb that could yet be a rival goes on.
+        near = near[np.abs(self._log_depletion[near] - self._log_depletion[leader]) < RIVAL_GAP]
         if not len(near):
             return
-        both = np.append(leader, near)  # A climb that could yet be a rival goes on.
+        both = np.append(leader, near)
         stocks = stock_features(self._posterior, self._points[both], self._log_depletion[both])
         joined = near[(np.abs(stocks[1:] - stocks[0]) < 1).all(axis=1)]
         self._leaders[(self._leaders[:, None] == joined).any(axis=1)] = leader
@@ -234,6 +238,8 @@ class Polished(NamedTuple):
     hessian: Array
     gain_left: float  # What one more Newton step would expect to gain.
     least_curvature: float  # Below 0 at a saddle.
+    infeasibility: float
+    log_depletion: float
 
 
 def polish(posterior: AgePosterior, point: Array, most_steps: int = 25) -> Polished:
@@ -243,7 +249,11 @@ def polish(posterior: AgePosterior, point: Array, most_steps: int = 25) -> Polis
         (values, vectors), density = np.linalg.eigh(matrix), float(here.density[0])
         inverse = vectors / np.maximum(np.abs(values), FLATTEST) @ vectors.T
         direction = inverse @ here.gradient[0]
-        found = Polished(point, density, matrix, float(direction @ here.gradient[0]) / 2, values[0])
+        gain_left, outcome = (
+            float(direction @ here.gradient[0]) / 2,
+            (here.infeasibility[0], here.log_depletion[0]),
+        )
+        found = Polished(point, density, matrix, gain_left, values[0], *outcome)
         is_saddle = values[0] < -FLATTEST
         if (found.gain_left < SETTLED and not is_saddle) or attempt == most_steps - 1:
             break

@@ -37,16 +37,12 @@ class Peak:
     """A mode of the penalised likelihood. Its Hessian is in the unknowns' positions."""
 
     top: Polished
-    infeasibility: float
-    log_depletion: float
     rivals: tuple["Peak", ...] = ()
 
     @classmethod
     def near(cls, posterior: AgePosterior, point: Array) -> "Peak":
         """The peak whose slopes a point is on."""
-        top = polish(posterior, point)
-        there = posterior.evaluate(top.point[None], gradient=False)
-        return cls(top, float(there.infeasibility[0]), float(there.log_depletion[0]))
+        return cls(polish(posterior, point))
 
     @property
     def point(self) -> Array:
@@ -66,7 +62,7 @@ class Peak:
     @property
     def problem(self) -> str:
         """Why it is not a proper mode; empty if it is."""
-        if self.infeasibility:
+        if self.top.infeasibility:
             return "the best fit is one that cannot take the recorded catch"
         if not self.top.gain_left < MOST_GAIN_LEFT:
             return f"the gradient is not 0: another step might gain {self.top.gain_left:.2g}"
@@ -106,6 +102,8 @@ def climb_in_stages(
     curvature = hessian(posterior, starts[0], 1.0) if curvature is None else curvature
     points, inverses = starts, safe_inverse(curvature, 1.0)
     for jacobian, tolerance in STAGES:
+        if BARRIER < jacobian < 1 and not _is_near_a_limit(posterior, points):
+            continue
         ends = climb(
             posterior, points, inverses, jacobian=jacobian, tolerance=tolerance, give_up=give_up
         )
@@ -115,6 +113,12 @@ def climb_in_stages(
             kept = kept[ends.density[kept] >= ends.density.max() - 3 * give_up]
             points, inverses = points[kept], inverses[kept]
     return ends
+
+
+def _is_near_a_limit(posterior: AgePosterior, points: Array) -> bool:
+    unknowns = posterior.unknowns
+    slopes = unknowns.slopes(points[:, : len(unknowns.members)])
+    return bool((slopes < 0.99 * unknowns.scales).any())
 
 
 def _differ(posterior: AgePosterior, one: Array, other: Array) -> bool:
@@ -150,7 +154,7 @@ def find_mode(
         if all(_differ(posterior, ends.points[n], own.point) for own in peaks):
             peaks.append(Peak.near(posterior, ends.points[n]))
     best = _ranked(posterior, peaks + (_moved(posterior, earlier) if earlier else []))
-    if best.infeasibility > 0.05:
+    if best.top.infeasibility > 0.05:
         raise FitError(
             "no fit was found that can take the recorded catch. Allow a larger r0, or check the "
             "units of catch, weight and r0"

@@ -153,7 +153,7 @@ def surviving(posterior: AgePosterior, points: Array) -> Array:
     """
     points = points.copy()
     for _ in range(MOST_RAISES if posterior.r0_column is not None else 0):
-        if not (failing := posterior.evaluate(points, gradient=False).infeasibility > 0).any():
+        if not (failing := posterior.weigh(points).infeasibility > 0).any():
             break
         own = _with_initial_f_times(posterior, points[failing], np.array(1 / RAISE))
         points[failing] = at_r0(posterior, own, RAISE * posterior.values(own)[:, 0]).clip(max=3.0)
@@ -170,9 +170,7 @@ def scattered_starts(posterior: AgePosterior, count: int, rng: np.random.Generat
     if not posterior.unknowns.table[0, at.EXPS]:  # Its lowest thousandth may span many tenfolds.
         ends[0] = posterior.unknowns.members[0].prior.quantile(np.array(1e-8))
     r0 = np.geomspace(ends[0], ends[1], SCANNED)
-    scan = posterior.evaluate(
-        _with_fitted_q(posterior, at_r0(posterior, guess, r0)), gradient=False
-    )
+    scan = posterior.weigh(_with_fitted_q(posterior, at_r0(posterior, guess, r0)))
     possible = np.flatnonzero(scan.infeasibility == 0)
     if not len(possible):
         possible = np.array([SCANNED - 1])
