@@ -1,12 +1,13 @@
 """Running tasks in this process, on a local dask cluster, or on one that already exists."""
 
 import itertools
+import math
 import queue
 import subprocess
 import time
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any, Self, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -25,6 +26,7 @@ MOST_WORKERS = 1024
 BACKLOG_TASKS = 2000
 BACKLOG_BYTES = 64 * 2**20
 FEWEST_BATCHES = 32
+MOST_AT_ONCE = 100  # Tasks to send, or results to fetch, in one message.
 
 
 class ClusterError(RuntimeError):
@@ -49,6 +51,7 @@ class Executor:
         self._client: Any = None
         self._keeper: subprocess.Popen[bytes] | None = None  # The parent of the local workers.
         self._local_workers = 0
+        self.busy = 1  # How many workers share the tasks at this moment.
         self._cleanup = ExitStack()
 
     def __enter__(self) -> Self:
@@ -94,10 +97,10 @@ class Executor:
         first = next(pending, None)
         if first is None:
             return
-        if self._client is None and (count := self.size(seconds)) > 1:
-            self._start(count)
         pending = itertools.chain([first], pending)
-        if self.scheduler is None:
+        if self._client is None:
+            if (count := self.size(seconds)) > 1:
+                self._start(count)
             # The first task runs here while workers start, and fills the kernel cache for them.
             with threadpool_limits(1):
                 for task in itertools.islice(pending, 1 if self._client else None):
@@ -146,12 +149,38 @@ class Executor:
             "the scheduler was lost. Finished work is kept if there is an output folder"
         )
 
-    def _has_room(self, sizes: Collection[int], threads: int) -> bool:
-        """Whether to send another task, given the bytes of each one sent. This bounds memory."""
-        if len(sizes) < 3 * max(threads, self._local_workers, 1) + 2:
+    def _has_room(self, tasks: int, size: int) -> bool:
+        """Whether to send another task, given those sent and their bytes. This bounds memory."""
+        if tasks < 3 * self.busy + 2:
             return True
-        is_existing = self.scheduler is not None
-        return is_existing and len(sizes) < BACKLOG_TASKS and sum(sizes) < BACKLOG_BYTES
+        return self.scheduler is not None and tasks < BACKLOG_TASKS and size < BACKLOG_BYTES
+
+    def _fetch(self, finished: queue.SimpleQueue[Any]) -> list[tuple[Any, Any]]:
+        """Some finished futures, each with its outcome. Empty if none comes within a second."""
+        futures = []
+        with suppress(queue.Empty):
+            futures.append(finished.get(timeout=1))
+            while len(futures) < MOST_AT_ONCE:
+                futures.append(finished.get_nowait())
+        # A task that failed comes alone and last, so that the results beside it are saved first.
+        sound = [future for future in futures if future.status not in ("error", "cancelled")]
+        chosen = sound or futures[:1]
+        for future in set(futures) - set(chosen):
+            finished.put(future)
+        if not chosen:
+            return []
+        try:
+            outcomes = self._client.sync(
+                lambda: self._client.gather(chosen, asynchronous=True),
+                callback_timeout=FETCH_SECONDS if self._keeper else None,
+            )
+        except TimeoutError:
+            if not sound:
+                raise
+            for future in chosen:  # A worker died, or is stuck.
+                future.add_done_callback(finished.put)
+            return []
+        return list(zip(chosen, outcomes, strict=True))
 
     def _submit(self, tasks: Iterator[Callable[[], T]], objects: list[Any]) -> Iterator[T]:
         from distributed import KilledWorker
@@ -159,41 +188,41 @@ class Executor:
         call = remote.task_runner(VERSION)
         running: dict[Any, int] = {}  # The size of each future's task.
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        threads, checked_at, seconds_without_workers = self._threads(), time.monotonic(), 0
+        size, checked_at, seconds_without_workers = 0, -math.inf, 0
         try:
             while True:
-                # Stop sending while results pile up, so that they are saved promptly.
-                while finished.qsize() <= 2 * threads and self._has_room(running.values(), threads):
-                    if (task := next(tasks, None)) is None:
-                        break
-                    packed = remote.pack(task, objects)
-                    future = self._client.submit(call, packed, pure=False)
-                    future.add_done_callback(finished.put)
-                    running[future] = len(packed)
-                if not running:
-                    return
                 if time.monotonic() - checked_at >= 1:  # Workers come and go on a shared cluster.
                     threads, checked_at = self._threads(), time.monotonic()
+                    self.busy = max(threads, self._local_workers, 1)
                     seconds_without_workers = 0 if threads else seconds_without_workers + 1
-                if self._keeper and seconds_without_workers >= ARRIVAL_SECONDS:
+                # Stop sending while results pile up, so that they are saved promptly.
+                while finished.qsize() <= 2 * self.busy:
+                    packs: list[bytes] = []
+                    while len(packs) < MOST_AT_ONCE and self._has_room(
+                        len(running) + len(packs), size
+                    ):
+                        if (task := next(tasks, None)) is None:
+                            break
+                        packs.append(remote.pack(task, objects))
+                        size += len(packs[-1])
+                    if not packs:
+                        break
+                    futures = self._client.map(call, packs, pure=False)
+                    for future, packed in zip(futures, packs, strict=True):
+                        future.add_done_callback(finished.put)
+                        running[future] = len(packed)
+                if not running:
+                    return
+                if self._keeper and seconds_without_workers > ARRIVAL_SECONDS:
                     raise ClusterError(
                         f"no local worker has answered for {ARRIVAL_SECONDS} seconds. A firewall "
                         "may be blocking 127.0.0.1, or a plug-in may be stuck; try --workers 1"
                     )
-                try:
-                    future = finished.get(timeout=1)
-                    problem, result = future.result(FETCH_SECONDS if self._keeper else None)
-                except queue.Empty:
-                    continue
-                except TimeoutError:
-                    if future.status == "error":
-                        raise
-                    future.add_done_callback(finished.put)  # Its worker died, or is stuck.
-                    continue
-                if problem:
-                    raise ClusterError(f"a worker {problem}")
-                del running[future]
-                yield result
+                for future, (problem, result) in self._fetch(finished):
+                    if problem:
+                        raise ClusterError(f"a worker {problem}")
+                    size -= running.pop(future)
+                    yield result
         except KilledWorker:
             raise ClusterError(
                 "one task keeps killing its workers; try --workers 1 to see why"

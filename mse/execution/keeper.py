@@ -4,6 +4,7 @@ A worker cannot watch for that itself, since a plug-in stuck in compiled code ma
 threads. This file is run by its path, and imports nothing of ours.
 """
 
+import ctypes
 import os
 import shutil
 import signal
@@ -15,14 +16,18 @@ from contextlib import suppress
 import psutil
 
 POLL_SECONDS = 0.1
+ADOPT_ORPHANS = 36  # Linux's PR_SET_CHILD_SUBREAPER.
 
 
-def kill_descendants(pid: int) -> None:
+def kill_descendants(pid: int) -> list[psutil.Process]:
     """Kill the workers, and any programs that plug-ins have started from them."""
+    found = []
     with suppress(psutil.Error):
-        for each in psutil.Process(pid).children(recursive=True):
-            with suppress(psutil.Error):
-                each.kill()
+        found = psutil.Process(pid).children(recursive=True)
+    for each in found:
+        with suppress(psutil.Error):
+            each.kill()
+    return found
 
 
 def _ancestor(pid: int) -> psutil.Process | None:
@@ -45,6 +50,8 @@ def keep(parent_id: int, scratch: str, count: int, command: list[str]) -> None:
     stops: list[int] = []
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
     signal.signal(signal.SIGTERM, lambda number, frame: stops.append(number))
+    if sys.platform == "linux":  # Forked workers are its grandchildren, and must be waited for.
+        ctypes.CDLL(None).prctl(ADOPT_ORPHANS, ctypes.c_ulong(1))
     workers: list[subprocess.Popen[bytes]] = []
     try:
         if (parent := _ancestor(parent_id)) is None:
@@ -53,10 +60,12 @@ def keep(parent_id: int, scratch: str, count: int, command: list[str]) -> None:
         while not stops and _is_alive(parent) and None in [each.poll() for each in workers]:
             time.sleep(POLL_SECONDS)
     finally:
-        kill_descendants(os.getpid())
+        killed = kill_descendants(os.getpid())
         for worker in workers:
             worker.kill()  # Some shared machines do not let psutil list processes.
             worker.wait()
+        with suppress(psutil.Error):
+            psutil.wait_procs(killed, timeout=1)
         shutil.rmtree(scratch, ignore_errors=True)
 
 

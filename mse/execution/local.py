@@ -10,13 +10,13 @@ from contextlib import contextmanager
 from typing import Any
 
 from mse.execution import keeper, worker
-from mse.execution.worker import LOOPBACK
+from mse.execution.worker import LOOPBACK, QUIET
 
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 # Workers import these as they start, only to save time. Their tasks would import them anyway.
-PRELOADS = ("mse.analyses.evaluation.batches",)
+PRELOADS = ("mse.analyses.evaluation.experiment", "operating_models.compiler.decorators")
 
 
 @contextmanager
@@ -26,8 +26,7 @@ def local_client() -> Iterator[Any]:
     from distributed import Client, LocalCluster
 
     with (
-        # By default the scheduler keeps each worker's last 1,000 tasks in a log.
-        dask.config.set({"distributed.admin.low-level-log-length": 10}),
+        dask.config.set(QUIET),
         LocalCluster(
             n_workers=0,
             host=LOOPBACK,
@@ -50,9 +49,11 @@ def local_workers(address: str, count: int) -> Iterator[subprocess.Popen[bytes]]
     """
     python = [sys.executable, "-P"]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        work = [*python, worker.__file__, address, scratch, *PRELOADS]
+        # Forks share one process's imports. Only Linux's libraries are all safe to fork.
+        starts, forks = (1, count) if sys.platform == "linux" else (count, 0)
+        work = [*python, worker.__file__, address, scratch, str(forks), *PRELOADS]
         process = subprocess.Popen(
-            [*python, keeper.__file__, str(os.getpid()), scratch, str(count), *work],
+            [*python, keeper.__file__, str(os.getpid()), scratch, str(starts), *work],
             stdin=subprocess.DEVNULL,
             env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
         )

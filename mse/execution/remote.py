@@ -4,6 +4,7 @@ Nested functions are pickled with their code, so they run even on a worker that 
 package. For the same reason, `task_runner` returns a plain tuple and not a class of ours.
 """
 
+import pickle
 import sys
 import sysconfig
 from collections.abc import Callable
@@ -45,7 +46,6 @@ def task_runner(expected: str) -> Callable[[bytes], tuple[str, Any]]:
     check = worker_check(expected)  # Again with each task, for workers that join later.
 
     def call(packed: bytes) -> tuple[str, Any]:
-        import pickle
         import platform
 
         if problem := check():
@@ -64,6 +64,20 @@ def task_runner(expected: str) -> Callable[[bytes], tuple[str, Any]]:
             raise
 
     return call
+
+
+class Repeated:
+    """A function that many tasks call, and that is costly to pickle, so that is done only once."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function, self._packed = function, b""
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._function(*arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        self._packed = self._packed or cloudpickle.dumps(self._function)
+        return pickle.loads, (self._packed,)
 
 
 def _is_installed(module: Any) -> bool:

@@ -1,6 +1,8 @@
-"""The process of one local dask worker. It is run by its path, in case a user has an `mse.py`."""
+"""The process of a local dask worker. It is run by its path, in case a user has an `mse.py`."""
 
 import asyncio
+import ctypes
+import gc
 import logging
 import os
 import runpy
@@ -10,13 +12,19 @@ from importlib import import_module
 from pathlib import Path
 
 LOOPBACK = "127.0.0.1"
+# There is no dashboard, so nothing needs dask to watch itself, which takes CPU from the work.
+QUIET = {
+    "distributed.admin.low-level-log-length": 10,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.worker.profile.enabled": False,
+}
+SIGNAL_AT_PARENTS_DEATH = 1  # Linux's PR_SET_PDEATHSIG.
 
 
-async def _serve(address: str, scratch: str, preloads: list[str]) -> None:
+async def _serve(address: str, scratch: str) -> None:
     from distributed import Worker
-
-    for module in preloads:  # Imported now, while the parent is still compiling.
-        import_module(module)
 
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     async with Worker(
@@ -33,13 +41,40 @@ async def _serve(address: str, scratch: str, preloads: list[str]) -> None:
     os._exit(0)  # A normal exit would wait for a task that is stuck.
 
 
+def _fork(count: int) -> None:
+    """Return in each of `count` copies of this process, which itself waits for them and exits."""
+    import numpy as np
+
+    parent, children = os.getpid(), []
+    for _ in range(count):
+        if child := os.fork():
+            children.append(child)
+            continue
+        ctypes.CDLL(None).prctl(SIGNAL_AT_PARENTS_DEATH, ctypes.c_ulong(signal.SIGKILL))
+        if os.getppid() != parent:
+            os._exit(0)
+        np.random.seed()  # Or a plug-in that uses numpy's own stream would repeat itself.
+        return
+    for child in children:
+        os.waitpid(child, 0)
+    os._exit(0)
+
+
 def main() -> None:
-    """The arguments are the scheduler's address, a scratch folder, and modules to import."""
+    """The arguments: the scheduler's address, a scratch folder, forks, and modules to import."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
     runpy.run_path(str(Path(__file__).parents[1] / "namesakes.py"))["prefer_ours"]()
+    gc.disable()  # Sweeping the libraries' objects finds nothing.
+    for module in ("distributed", *sys.argv[4:]):  # While the parent runs the first task.
+        import_module(module)
+    import_module("dask.config").set(QUIET)
+    gc.freeze()
+    gc.enable()
+    if forks := int(sys.argv[3]):
+        _fork(forks)
     # Dask's own choice of loop, which is not the default on Windows.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        runner.run(_serve(sys.argv[1], sys.argv[2], sys.argv[3:]))
+        runner.run(_serve(sys.argv[1], sys.argv[2]))
 
 
 if __name__ == "__main__":

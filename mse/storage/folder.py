@@ -41,14 +41,17 @@ def _move(source: Path, target: Path) -> None:
     source.replace(target)
 
 
-def write_atomically(path: Path, write: Callable[[Path], object]) -> None:
-    """Have `write` fill a temporary file, and move it into place only once it is on disk."""
+def write_atomically(
+    path: Path, write: Callable[[Path], object], *, wait_for_disk: bool = True
+) -> None:
+    """Have `write` fill a temporary file, and move it into place only once it is whole."""
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".{path.name}{PARTIAL}")
     try:
         write(temporary)
-        with temporary.open("rb+") as file:
-            os.fsync(file.fileno())
+        if wait_for_disk:
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())
         _move(temporary, path)
     except OSError as error:
         if error.errno is None:

@@ -2,99 +2,78 @@
 
 import io
 import json
-from collections.abc import Container, Iterator, Sequence
+import zipfile
+from collections.abc import Container, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
-
-import numpy as np
 
 from mse.analyses.evaluation.batches import Batch
 from mse.storage.fingerprint import fingerprint
 from mse.storage.folder import BATCHES, Folder, write_atomically
 from operating_models.common.errors import warn
-from operating_models.common.settings import Array
 
-FORMAT = 1
-
-
-class _Header(NamedTuple):
-    """What a file holds. It is saved as a JSON list, beside the arrays."""
-
-    stamp: str
-    model: str
-    replicates: list[int]
-    index_names: list[str]
-    parameters: list[str]
-    subjects: list[str]
-    array_count: int
+FORMAT = 2
+HEADER, VALUES = "header.json", "values"
 
 
-def _stamp(folder: Folder, subjects: Sequence[str]) -> str:
-    fingerprints = [folder.subjects[name] for name in subjects]
-    return fingerprint(FORMAT, sorted(folder.identity.items()), fingerprints)
+@dataclass
+class BatchFiles:
+    """A folder's batches. Each is a zip file, whose checksums reveal damage."""
 
+    folder: Folder
+    # What each file holds, once known, so that a tuning's trial reads only its own.
+    _subjects: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    _stamps: dict[tuple[str, ...], str] = field(default_factory=dict)
 
-def save(batch: Batch, folder: Folder) -> None:
-    """Keep a batch as plain arrays in a zip file, whose checksums reveal damage."""
-    names, groups = list(batch.subjects), [batch.shared, *batch.subjects.values()]
-    arrays = {
-        f"{n}.{key}": values for n, group in enumerate(groups) for key, values in group.items()
-    }
-    header = _Header(
-        _stamp(folder, names),
-        batch.model,
-        batch.replicates,
-        batch.index_names,
-        batch.parameters,
-        names,
-        len(arrays),
-    )
-    content = io.BytesIO()
-    np.savez(content, header=json.dumps(header), allow_pickle=False, **arrays)
-    path = folder.path / BATCHES / f"{fingerprint(header)}.npz"
-    write_atomically(path, lambda target: target.write_bytes(content.getvalue()))
+    def _stamp(self, subjects: tuple[str, ...]) -> str:
+        if subjects not in self._stamps:
+            fingerprints = [self.folder.subjects[name] for name in subjects]
+            identity = sorted(self.folder.identity.items())
+            self._stamps[subjects] = fingerprint(FORMAT, identity, fingerprints)
+        return self._stamps[subjects]
 
+    def save(self, batch: Batch) -> None:
+        """Keep a batch, with no wait for the disk: one that a power cut damages is made again."""
+        subjects, (header, values) = tuple(batch.subjects), batch.packed()
+        stamp, content = self._stamp(subjects), io.BytesIO()
+        with zipfile.ZipFile(content, "w") as file:
+            file.writestr(HEADER, json.dumps([stamp, header]))
+            file.writestr(VALUES, values)
+        name = f"{fingerprint(stamp, repr((subjects, batch.model, batch.replicates)))}.npz"
+        write_atomically(
+            self.folder.path / BATCHES / name,
+            lambda target: target.write_bytes(content.getbuffer()),
+            wait_for_disk=False,
+        )
+        self._subjects[name] = subjects
 
-def load_all(folder: Folder, wanted: Container[str]) -> Iterator[Batch]:
-    """The saved batches of some subjects. A damaged one is removed, to be computed again."""
-    # On some disks macOS puts a file that starts with "._" beside each of ours.
-    for path in sorted((folder.path / BATCHES).glob("[!.]*.npz")):
-        content = path.read_bytes()
-        try:
-            header = _header(content)
-            if not any(name in wanted for name in header.subjects):
+    def load(self, wanted: Container[str]) -> Iterator[Batch]:
+        """The saved batches of some subjects. A damaged one is removed, to be computed again."""
+        # On some disks macOS puts a file that starts with "._" beside each of ours.
+        for path in sorted((self.folder.path / BATCHES).glob("[!.]*.npz"), key=str):
+            known = self._subjects.get(path.name)
+            if known and not any(name in wanted for name in known):
                 continue
-            batch = _read(content, header, folder)
-        except MemoryError:  # The file itself may be sound.
-            raise
-        except Exception:  # Damage can surface as almost any error of the zip or array readers.
-            warn(
-                f"{Path(BATCHES) / path.name} is damaged or from another run; "
-                "its work is done again"
-            )
-            path.unlink()
-        else:
-            yield batch
+            content = path.read_bytes()
+            try:
+                batch = self._read(content)
+            except MemoryError:  # The file itself may be sound.
+                raise
+            except Exception:  # Damage can surface as almost any error of the zip reader.
+                warn(
+                    f"{Path(BATCHES) / path.name} is damaged or from another run; "
+                    "its work is done again"
+                )
+                path.unlink()
+                continue
+            self._subjects[path.name] = tuple(batch.subjects)
+            if any(name in wanted for name in batch.subjects):
+                yield batch
 
-
-def _header(content: bytes) -> _Header:
-    with np.load(io.BytesIO(content), allow_pickle=False) as file:
-        return _Header(*json.loads(str(file["header"])))
-
-
-def _read(content: bytes, header: _Header, folder: Folder) -> Batch:
-    with np.load(io.BytesIO(content), allow_pickle=False) as file:
-        if file.zip.testzip() is not None:
-            raise ValueError("a checksum is wrong")
-        keys = set(file.files) - {"header"}
-        if header.stamp != _stamp(folder, header.subjects) or len(keys) != header.array_count:
+    def _read(self, content: bytes) -> Batch:
+        with zipfile.ZipFile(io.BytesIO(content)) as file:
+            stamp, header = json.loads(file.read(HEADER))
+            batch = Batch.unpacked(header, file.read(VALUES))
+        if stamp != self._stamp(tuple(batch.subjects)):
             raise ValueError("the header is wrong")
-        groups: list[dict[str, Array]] = [{} for _ in range(len(header.subjects) + 1)]
-        for key in keys:
-            group, variable = key.split(".")
-            groups[int(group)][variable] = file[key]
-    shared, *by_subject = groups
-    subjects = dict(zip(header.subjects, by_subject, strict=True))
-    return Batch(
-        header.model, header.replicates, header.index_names, header.parameters, shared, subjects
-    )
+        return batch

@@ -1,7 +1,9 @@
 """The unit of parallel work: some replicates of one operating model, under some subjects."""
 
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +34,48 @@ class Batch:
     parameters: list[str]  # Those drawn for each replicate.
     shared: dict[str, Array]
     subjects: dict[str, dict[str, Array]]
+    seconds: float = 0.0  # How long it took.
+
+    def packed(self) -> tuple[list[Any], bytes]:
+        """Plain values and one block of bytes, which are far quicker to send and save."""
+        groups = [self.shared, *self.subjects.values()]
+        layout = [
+            [(name, own.dtype.str, own.shape) for name, own in group.items()] for group in groups
+        ]
+        labels = self.model, self.replicates, self.index_names, self.parameters
+        values = b"".join([own.tobytes() for group in groups for own in group.values()])
+        return [labels, list(self.subjects), layout, self.seconds], values
+
+    @staticmethod
+    def unpacked(header: list[Any], values: bytes) -> "Batch":
+        """The batch that was `packed`. Its arrays are read-only."""
+        (model, replicates, index_names, parameters), names, layout, seconds = header
+        groups: list[dict[str, Array]] = [{} for _ in layout]
+        start = 0
+        for group, entries in zip(groups, layout, strict=True):
+            for name, kind, shape in entries:
+                if kind[1] not in "biufU":  # A file's bytes must never be taken for objects.
+                    raise TypeError(f"the output variable '{name}' is neither numbers nor text")
+                own = group[name] = np.ndarray(shape, kind, values, start)
+                start += own.nbytes
+        subjects = dict(zip(names, groups[1:], strict=True))
+        return Batch(model, replicates, index_names, parameters, groups[0], subjects, seconds)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Batch.unpacked, self.packed()
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """What the batches of one operating model have in common. Calling it makes one."""
+
+    model: OperatingModel
+    subjects: dict[str, Subject]
+    seed: int
+    basis: Basis
+
+    def __call__(self, draws: Draws, replicates: list[int]) -> Batch:
+        return simulate(self.model, draws, replicates, self.subjects, self.seed, self.basis)
 
 
 def simulate(
@@ -43,7 +87,7 @@ def simulate(
     basis: Basis,
 ) -> Batch:
     """Run every subject on every replicate. `draws` has a row for each replicate."""
-    assessor, shared = Assessor(seed), []
+    assessor, shared, start = Assessor(seed), [], time.perf_counter()
     by_subject: dict[str, list[Values]] = {name: [] for name in subjects}
     resimulate = any(isinstance(subject, EstimatorTest) for subject in subjects.values())
     for row, number in enumerate(replicates):
@@ -64,6 +108,7 @@ def simulate(
         model.parameters,
         _stack(shared),
         {name: _stack(rows) for name, rows in by_subject.items()},
+        time.perf_counter() - start,
     )
 
 

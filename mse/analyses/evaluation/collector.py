@@ -71,6 +71,8 @@ class Collector:
         )
         self._models = {cell.name: position for position, cell in enumerate(shape.cells)}
         self._arrays: dict[str, Array] = {}
+        self._subjects = {name: position for position, name in enumerate(shape.cycles)}
+        self._checked: set[tuple[str, tuple[int, ...]]] = set()  # Variables, and their shapes.
         self._reasons = {"": 0}
         self._blames = Blames()
 
@@ -81,56 +83,60 @@ class Collector:
 
     def add(self, batch: Batch) -> None:
         """Take from a batch whatever this experiment wants."""
-        wanted = [
-            row for row, number in enumerate(batch.replicates) if number in self.shape.replicates
-        ]
-        rows = [self.shape.replicates.index(batch.replicates[row]) for row in wanted]
-        if not rows:
+        numbers = self.shape.replicates
+        wanted = [row for row, number in enumerate(batch.replicates) if number in numbers]
+        if not (rows := [numbers.index(batch.replicates[row]) for row in wanted]):
             return
-        model, names = self._models[batch.model], list(self.shape.cycles)
+        model, source, target = self._models[batch.model], _span(wanted), _span(rows)
         columns = {
             "index": [self.shape.indices.index(name) for name in batch.index_names],
             "parameter": [self.shape.parameters.index(name) for name in batch.parameters],
         }
         for name, values in batch.shared.items():
-            self._place(name, self._array(name)[model], values[wanted], rows, columns)
-        for subject in set(names) & set(batch.subjects):
-            position = names.index(subject)
-            arrays = {name: values[wanted] for name, values in batch.subjects[subject].items()}
+            self._place(name, (model,), target, values[source], columns)
+        for subject, own in batch.subjects.items():
+            if (position := self._subjects.get(subject)) is None:
+                continue
+            arrays = {name: values[source] for name, values in own.items()}
             self._blames.add(subject, model, rows, arrays)
             del arrays["failure_place"], arrays["traceback"]
             arrays["fallback_reason"] = self._reason_codes(arrays["fallback_reason"])
             for name, values in arrays.items():
-                self._place(name, self._array(name)[model, position], values, rows, columns)
-            self.done[model, position, rows] = True
+                self._place(name, (model, position), target, values, columns)
+            self.done[model, position, target] = True
 
     def _reason_codes(self, reasons: Array) -> Array:
         known = self._reasons
         codes = [known.setdefault(text, len(known)) for text in reasons.ravel().tolist()]
         return np.reshape(codes, reasons.shape)
 
-    @staticmethod
     def _place(
-        name: str, target: Array, values: Array, rows: list[int], columns: dict[str, list[int]]
+        self,
+        name: str,
+        leading: tuple[int, ...],
+        rows: slice | list[int],
+        values: Array,
+        columns: dict[str, list[int]],
     ) -> None:
         """Write some replicates. A subject may have fewer cycles, and a cell fewer `columns`."""
-        dims = VARIABLES[name].dims
-        if values.ndim != target.ndim or any(
-            size != full and dim not in ("cycle", *columns)
-            for dim, size, full in zip(dims, values.shape[1:], target.shape[1:], strict=True)
-        ):  # Numpy would spread the values, or leave gaps, without a word.
-            raise ValueError(
-                f"the output variable '{name}' has dimensions {dims}, of shape "
-                f"{target.shape[1:]}, but its value has shape {values.shape[1:]}"
-            )
+        target, sizes, dims = self._array(name)[leading], values.shape[1:], VARIABLES[name].dims
+        if (name, sizes) not in self._checked:
+            if values.ndim != target.ndim or any(
+                size != full and dim not in ("cycle", *columns)
+                for dim, size, full in zip(dims, sizes, target.shape[1:], strict=True)
+            ):  # Numpy would spread the values, or leave gaps, without a word.
+                raise ValueError(
+                    f"the output variable '{name}' has dimensions {dims}, of shape "
+                    f"{target.shape[1:]}, but its value has shape {sizes}"
+                )
+            self._checked.add((name, sizes))
         if columns.keys().isdisjoint(dims):  # Slices are several times faster than lists of places.
-            spans = [slice(size) for size in values.shape[1:]]
-            target[:, *spans][rows] = values
+            target[rows, *map(slice, sizes)] = values
             return
-        places = [
-            columns.get(dim, range(size)) for dim, size in zip(dims, values.shape[1:], strict=True)
-        ]
-        target[np.ix_(rows, *places)] = values
+        places = [columns.get(dim, range(size)) for dim, size in zip(dims, sizes, strict=True)]
+        target[np.ix_(range(len(target))[rows] if isinstance(rows, slice) else rows, *places)] = (
+            values
+        )
 
     def finish(self) -> xr.Dataset:
         """The Dataset, without the units and attributes that a scenario supplies."""
@@ -178,3 +184,9 @@ class Collector:
         results.attrs |= self._blames.attributes()
         # It belongs to the model, and as a coordinate it stays with every selection of results.
         return results.assign_coords(conditioning_ess=results.conditioning_ess.variable[:, 0])
+
+
+def _span(rows: list[int]) -> slice | list[int]:
+    """Rows as a slice, if they follow one another."""
+    stop = rows[0] + len(rows)
+    return slice(rows[0], stop) if rows == list(range(rows[0], stop)) else rows

@@ -1,16 +1,17 @@
 """An experiment: subjects on every operating model of a grid. Run, tune and simtest share it."""
 
-import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from mse.analyses.evaluation import batch_files, batches
+from mse.analyses.evaluation import batches
+from mse.analyses.evaluation.batch_files import BatchFiles
 from mse.analyses.evaluation.checks import audit_subjects, require_workable
 from mse.analyses.evaluation.collector import Collector, ResultShape
 from mse.analyses.evaluation.identity import ExperimentIdentity
@@ -23,14 +24,15 @@ from mse.conditioning.draws import condition, joined
 from mse.conditioning.fits import Draws
 from mse.conditioning.unconditioned import UnconditionedModel, require_fittable
 from mse.execution.cluster import Executor
+from mse.execution.pacing import Pacer
 from mse.execution.progress import progress_bar
+from mse.execution.remote import Repeated
 from mse.scenario.grid import VARIABLE_SECTIONS, Cell
 from mse.scenario.loading import Scenario
 from mse.storage.folder import Folder
 from operating_models.common.errors import InputError
-from operating_models.common.settings import Array
 
-BATCH_SECONDS = 3.0
+MODELS_KEPT = 64  # So a small grid is built once, and a large one does not fill the memory.
 MOST_PER_BATCH = 500
 # Where each replicate has biology of its own: rough seconds to condition one, and how many at once.
 OWN_FIT_SECONDS, OWN_FITS_PER_TASK = 1.0, 2
@@ -80,6 +82,8 @@ class Experiment:
     cells: list[Cell] = field(init=False)
     foreseen: range = range(0)  # Replicates that later runs may want, so that one fit serves all.
     _histories: dict[int, _Histories] = field(default_factory=dict)  # By cell.
+    _built: dict[str, tuple[Scenario, UnconditionedModel]] = field(default_factory=dict)
+    _files: BatchFiles | None = None
 
     def __post_init__(self) -> None:
         self.scenario.require("operating_model")
@@ -89,8 +93,13 @@ class Experiment:
 
     def _cell(self, position: int) -> tuple[Scenario, UnconditionedModel]:
         """The scenario as one grid cell has it, and that cell's operating model."""
-        variant = self.scenario.in_cell(self.cells[position])
-        return variant, build_model(variant, self.cells[position].name)
+        cell = self.cells[position]
+        if (built := self._built.get(cell.name)) is None:
+            variant = self.scenario.in_cell(cell)
+            built = variant, build_model(variant, cell.name)
+            if len(self.cells) <= MODELS_KEPT:
+                self._built[cell.name] = built
+        return built
 
     def prepare(self, build: SubjectBuilder, replicates: range) -> ExperimentPlan:
         """Check every cell, before any computing, and work out what identifies the results."""
@@ -135,16 +144,22 @@ class Experiment:
     ) -> xr.Dataset:
         """Compute whatever the folder does not already hold, saving each batch as it arrives."""
         collector = Collector(plan.shape)
-        if folder:
-            folder.claim_subjects(plan.fingerprints)
-            for batch in batch_files.load_all(folder, plan.subjects):
+        if not (self._files and self._files.folder is folder):
+            self._files = BatchFiles(folder) if folder else None
+        if files := self._files:
+            files.folder.claim_subjects(plan.fingerprints)
+            for batch in files.load(plan.subjects):
                 collector.add(batch)
         years = len(plan.shape.future)
-        costs = np.array([rough_seconds(subject, years) for subject in plan.subjects.values()])
-        seconds = float((~collector.done).sum(axis=(0, 2)) @ costs)
+        costs = {name: rough_seconds(subject, years) for name, subject in plan.subjects.items()}
+        seconds = float((~collector.done).sum(axis=(0, 2)) @ list(costs.values()))
         self._condition(collector, executor, seconds, progress)
-        batch_seconds = min(BATCH_SECONDS, seconds / executor.batches(seconds))
-        tasks = self._tasks(plan, collector, costs, batch_seconds)
+        pacer = Pacer(seconds, executor.batches(seconds))
+        tasks = self._tasks(
+            plan,
+            collector,
+            lambda names, most: pacer.take(sum(map(costs.__getitem__, names)), most, executor.busy),
+        )
         estimators_and_rules = [
             getattr(subject, part, None)
             for subject in plan.subjects.values()
@@ -154,9 +169,11 @@ class Experiment:
             progress, "Simulating", collector.done.size, int(collector.done.sum())
         ) as advance:
             for batch in executor.run(tasks, seconds, estimators_and_rules):
-                if folder:
-                    batch_files.save(batch, folder)
+                if files:
+                    files.save(batch)
                 collector.add(batch)
+                guessed = len(batch.replicates) * sum(costs[name] for name in batch.subjects)
+                pacer.note(guessed, batch.seconds)
                 advance(len(batch.replicates) * len(batch.subjects))
         results = collector.finish()
         if plan.traps:
@@ -211,33 +228,31 @@ class Experiment:
                 yield _Conditioning(cell, chunk, each * len(chunk))
 
     def _tasks(
-        self, plan: ExperimentPlan, collector: Collector, costs: Array, batch_seconds: float
+        self, plan: ExperimentPlan, collector: Collector, size: Callable[[Iterable[str], int], int]
     ) -> Iterator[Callable[[], batches.Batch]]:
-        """The work that is left, in batches. `costs` are the subjects' seconds for a replicate."""
+        """The work that is left. `size` has a batch's subjects and the most replicates for it."""
         seed, basis = self.scenario.settings.seed, self.scenario.settings.simulation.fishing_measure
-        names, is_first = np.array(list(plan.subjects), dtype=object), True
         for cell in np.flatnonzero(~collector.done.all(axis=(1, 2))).tolist():
             variant, unconditioned = self._cell(cell)
             subjects, histories = plan.build(variant), self._histories[cell]
             rows = {number: row for row, number in enumerate(histories.replicates)}
             for lacking, numbers in _by_lacking_subjects(collector, cell).items():
-                to_run = {name: subjects[name] for name in names[list(lacking)]}
-                size = min(math.ceil(batch_seconds / costs[list(lacking)].sum()), MOST_PER_BATCH)
-                while numbers:
-                    # The first batch is small, as the workers wait while it compiles the kernels.
-                    count, is_first = 1 if is_first else size, False
-                    chunk, numbers = numbers[:count], numbers[count:]
+                to_run = {name: subjects[name] for name in compress(plan.subjects, lacking)}
+                simulation = Repeated(batches.Simulation(unconditioned.model, to_run, seed, basis))
+                start = 0
+                while start < len(numbers):
+                    stop = start + size(to_run, min(len(numbers) - start, MOST_PER_BATCH))
+                    chunk, start = numbers[start:stop], stop
                     chosen = [rows[number] for number in chunk]
                     draws = {key: values[chosen] for key, values in histories.draws.items()}
-                    yield partial(
-                        batches.simulate, unconditioned.model, draws, chunk, to_run, seed, basis
-                    )
+                    yield partial(simulation, draws, chunk)
 
 
 def _by_lacking_subjects(collector: Collector, cell: int) -> dict[tuple[bool, ...], list[int]]:
     """A cell's unfinished replicates, grouped by which of the subjects they have yet to run."""
     groups = defaultdict(list)
-    for number, done in zip(collector.shape.replicates, collector.done[cell].T, strict=True):
-        if not done.all():
-            groups[tuple(~done)].append(number)
+    lacking = (~collector.done[cell].T).tolist()
+    for number, own in zip(collector.shape.replicates, lacking, strict=True):
+        if any(own):
+            groups[tuple(own)].append(number)
     return groups

@@ -26,11 +26,11 @@ def cycle_starts(subject: Subject, years: int) -> range:
 
 
 def rough_seconds(subject: Subject, years: int) -> float:
-    """The time for one replicate. It sizes batches, and so has no effect on results."""
+    """The time for one replicate. It sizes the first batches, and so has no effect on results."""
     estimator = subject.estimator
-    cycle = 0.06
+    cycle = 0.04
     if estimator is None or estimator == PERFECT:
         cycle = 0.0003
     elif getattr(estimator, "recruitment_deviations", None) is False:
-        cycle = 0.015
+        cycle = 0.01
     return cycle * len(cycle_starts(subject, years))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import special, stats
+from scipy import special
 
 from mse.results.kobe import as_outcomes, model_weights
 from mse.results.performance.statistics import annual_values
@@ -67,9 +67,11 @@ def _sets(results: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
 
 def _rank_scores(values: Array) -> Array:
     """Centred ranks along the last axis, whose squares add to 1; 0 where all values are equal."""
+    from scipy.stats import rankdata  # Slow to import, and few runs have drivers.
+
     # Rounding, so that the solvers' error is not ranked where every replicate has the same catch.
     size = np.maximum(np.abs(values).max(axis=-1, keepdims=True), 1e-300)
-    ranks = stats.rankdata((values / size).round(5), axis=-1) - (values.shape[-1] + 1) / 2
+    ranks = rankdata((values / size).round(5), axis=-1) - (values.shape[-1] + 1) / 2
     return ranks / np.maximum(np.linalg.norm(ranks, axis=-1, keepdims=True), 1e-300)
 
 

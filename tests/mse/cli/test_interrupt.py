@@ -13,13 +13,20 @@ from tests.helpers import production, program, wait_until, write
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 
-# Once a batch is saved, it takes a lock twice, and so waits for ever, deaf to signals.
+# The first replicate to start goes through. Once that is saved, any other takes a lock twice, and
+# so waits for ever, deaf to signals.
 STUCK = """
-import ctypes, os, subprocess, sys
+import ctypes, glob, os, subprocess, sys, time
 
 class Stuck:
     def advise(self, situation):
-        if os.path.isdir("out/batches"):
+        if situation.year > situation.first_year:
+            return 40.0
+        try:
+            os.mkdir("first")
+        except FileExistsError:
+            while not glob.glob("out/batches/[!.]*.npz"):
+                time.sleep(0.01)
             if sys.argv[0].endswith("worker.py"):
                 subprocess.Popen(["sleep", "600"])
             lock, library = ctypes.c_void_p, ctypes.pythonapi

@@ -9,6 +9,7 @@ import sys
 import time
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from importlib import import_module
 from operator import length_hint
 from pathlib import Path
 
@@ -171,6 +172,8 @@ def test_a_local_cluster_listens_on_loopback_alone_and_leaves_no_process_behind(
     with cluster.Executor(workers=2) as executor:
         assert len(list(executor.run([os.getpid] * 20, seconds=60))) == 20
         executor._client.wait_for_workers(2, timeout=100)
+        drawn = executor._client.run(lambda: import_module("numpy.random").random())
+        assert len(set(drawn.values())) == 2  # Forks do not repeat each other's stream.
         workers = psutil.Process(executor._keeper.pid).children(recursive=True)
         assert len(workers) >= 2
         sockets = [each for own in (psutil.Process(), *workers) for each in own.net_connections()]

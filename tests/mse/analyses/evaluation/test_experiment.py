@@ -106,7 +106,7 @@ def test_a_damaged_batch_is_noticed_and_computed_again(computed, damage):
     first = mse.run(production(SMALL), out="out")
     file = min(Path("out/batches").iterdir())
     content = bytearray(file.read_bytes())
-    content[content.index(b"1.sb.npy") + 200] ^= 1
+    content[len(content) // 2] ^= 1
     file.write_bytes(content[:900] if damage == "cut short" else content)
     computed.clear()
     with pytest.warns(mse.InputWarning, match="damaged"):
@@ -115,12 +115,14 @@ def test_a_damaged_batch_is_noticed_and_computed_again(computed, damage):
 
 
 def test_a_full_disk_loses_only_the_batch_being_written(computed, monkeypatch):
-    def sync(descriptor):
-        if len(list(Path("out").glob("batches/*.npz"))) == 2:
+    def write_bytes(path, content, write=Path.write_bytes):
+        is_full = len(list(Path("out").glob("batches/*.npz"))) == 2
+        write(path, content[:100] if is_full else content)
+        if is_full:
             raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as full, pytest.raises(OSError, match="No space"):
-        full.setattr(os, "fsync", sync)
+        full.setattr(Path, "write_bytes", write_bytes)
         mse.run(production(SMALL), replicates=4, out="out")
     assert not list(Path("out").rglob("*.partial"))
     computed.clear()
