@@ -1,10 +1,14 @@
 """Set-up shared by the tests and the docstring examples."""
 
+import logging
+
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
 matplotlib.use("Agg")
+# Which test is the first to compile a kernel must not change what it prints.
+logging.getLogger("operating_models.compiler.turns").disabled = True
 settings.register_profile(
     "seeded",
     derandomize=True,

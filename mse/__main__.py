@@ -16,6 +16,13 @@ from mse.common.blame import explain
 from mse.common.escapes import without_escapes
 
 
+class _NoticeHandler(logging.Handler):
+    """Writes to stderr as it is at the time, since a progress bar takes it over."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)
+
+
 def _set_up_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads only slow the start.
     os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")  # threadpoolctl cannot limit it on macOS.
@@ -41,6 +48,10 @@ def main(arguments: list[str] | None = None) -> None:
     log, handler = logging.getLogger("mse"), logging.StreamHandler(sys.stderr)
     log.setLevel(logging.DEBUG if "--debug" in arguments else logging.WARNING)
     log.addHandler(handler)
+    # By name, to keep `--help` quick.
+    notices = logging.getLogger("operating_models.compiler.turns")
+    notices.setLevel(logging.WARNING if "--quiet" in arguments else logging.INFO)
+    notices.addHandler(notice := _NoticeHandler())
     try:
         with interrupt.enforced(), warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)
@@ -57,6 +68,8 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(2 if isinstance(error, mse.InputError) else 1)
     finally:
         log.removeHandler(handler)
+        notices.removeHandler(notice)
+        notices.setLevel(logging.NOTSET)
 
 
 def _message(error: Exception) -> str:

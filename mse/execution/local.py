@@ -11,6 +11,7 @@ from typing import Any
 
 from mse.execution import keeper, worker
 from mse.execution.worker import LOOPBACK, QUIET
+from operating_models.compiler.turns import NOTICES
 
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -51,7 +52,8 @@ def local_workers(address: str, count: int) -> Iterator[subprocess.Popen[bytes]]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         # Forks share one process's imports. Only Linux's libraries are all safe to fork.
         starts, forks = (1, count) if sys.platform == "linux" else (count, 0)
-        work = [*python, worker.__file__, address, scratch, str(forks), *PRELOADS]
+        level = NOTICES.getEffectiveLevel() if NOTICES.handlers else logging.WARNING
+        work = [*python, worker.__file__, address, scratch, str(forks), str(level), *PRELOADS]
         process = subprocess.Popen(
             [*python, keeper.__file__, str(os.getpid()), scratch, str(starts), *work],
             stdin=subprocess.DEVNULL,

@@ -61,20 +61,24 @@ def _fork(count: int) -> None:
 
 
 def main() -> None:
-    """The arguments: the scheduler's address, a scratch folder, forks, and modules to import."""
+    """Serve a scheduler, with the arguments that `local.local_workers` gives."""
+    address, scratch, forks, notice_level, *preloads = sys.argv[1:]
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
     runpy.run_path(str(Path(__file__).parents[1] / "namesakes.py"))["prefer_ours"]()
     gc.disable()  # Sweeping the libraries' objects finds nothing.
-    for module in ("distributed", *sys.argv[4:]):  # While the parent runs the first task.
+    for module in ("distributed", *preloads):  # While the parent runs the first task.
         import_module(module)
     import_module("dask.config").set(QUIET)
     gc.freeze()
     gc.enable()
-    if forks := int(sys.argv[3]):
-        _fork(forks)
+    notices = import_module("operating_models.compiler.turns").NOTICES
+    notices.setLevel(int(notice_level))
+    notices.addHandler(logging.StreamHandler())
+    if int(forks):
+        _fork(int(forks))
     # Dask's own choice of loop, which is not the default on Windows.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        runner.run(_serve(sys.argv[1], sys.argv[2]))
+        runner.run(_serve(address, scratch))
 
 
 if __name__ == "__main__":

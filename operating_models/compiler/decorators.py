@@ -1,6 +1,7 @@
 """Decorators for numba kernels."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -13,6 +14,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     dispatcher = numba.njit(error_model="numpy", nogil=True)(function)
     if function.__closure__ is None:  # The cache knows nothing of enclosed values.
         dispatcher._cache = KernelCache(function)  # Where `cache=True` puts numba's own.
+        dispatcher.compile = partial(dispatcher._cache.in_turn, dispatcher.compile)
     return dispatcher
 
 

@@ -13,7 +13,7 @@ import pickle
 import sys
 import uuid
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -24,7 +24,10 @@ import numpy as np
 import platformdirs
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
+
+from operating_models.compiler import turns
 
 CHECKSUM_BYTES = 32
 CODE_OPTIONS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "USING_SVML")
@@ -78,6 +81,12 @@ class KernelCache(NullCache):
         self._function = function
         self._sources = _sources(_top_package(Path(inspect.getfile(function))))
         self._base = Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir("shark-mse"))
+        self._turn = ExitStack()
+
+    def in_turn(self, load_or_compile: Callable[[Any], Any], types: Any) -> Any:
+        """Call the dispatcher's own method, and then give up any turn that loading had to take."""
+        with global_compiler_lock, self._turn:
+            return load_or_compile(types)
 
     def _file(self, types: Any, codegen: Any) -> Path:
         name, folder = self._function.__name__, _digest(self._sources, _compiler(codegen))
@@ -88,6 +97,14 @@ class KernelCache(NullCache):
         """The code for these types of argument, or None to have it compiled."""
         context.refresh()
         file = self._file(types, context.codegen())
+        if (found := self._load(file, context)) is None:
+            turns.announce()
+            self._turn.enter_context(turns.turn_to_compile(file))
+            found = self._load(file, context)
+        return found
+
+    @staticmethod
+    def _load(file: Path, context: Any) -> Any:
         try:
             stored = file.read_bytes()
         except OSError:
