@@ -1,6 +1,7 @@
 """Wall time and peak memory of whole commands, each in a new process. Needs Linux.
 
-Usage: python -m benchmarks.scaling [start] [workers] [replicates] [grid]    (default: all)
+Usage: python -m benchmarks.scaling [start] [workers] [replicates] [lengths] [grid]
+With no name, it runs them all.
 """
 
 import os
@@ -17,10 +18,11 @@ RUN = "import mse; print(mse.run({}, workers=1).nbytes / 2**20, 'MB of results')
 
 
 class Cost(NamedTuple):
-    """Wall time and peak memory."""
+    """Wall time, peak memory, and the CPU time of all its processes."""
 
     seconds: float
     megabytes: float
+    cpu: float
 
 
 def timed(*words: str) -> Cost:
@@ -30,7 +32,17 @@ def timed(*words: str) -> Cost:
         process = subprocess.Popen([sys.executable, *words], cwd=folder, stdout=output)
         _, status, usage = os.wait4(process.pid, 0)
         assert status == 0, words
-        return Cost(time.perf_counter() - before, usage.ru_maxrss / 1024)
+        seconds, cpu = time.perf_counter() - before, usage.ru_utime + usage.ru_stime
+        return Cost(seconds, usage.ru_maxrss / 1024, cpu)
+
+
+def _compare(cases: dict[str, str]) -> None:
+    """Time some calls of `mse.run`, given by their arguments, after one that compiles."""
+    timed("-c", f"import mse; mse.run({next(iter(cases.values()))}, workers=1)")
+    for label, arguments in cases.items():
+        cost = timed("-c", RUN.format(arguments))
+        print(f"{label}: {cost.seconds:.1f} s ({cost.cpu:.1f} s of CPU), {cost.megabytes:.0f} MB")
+        sys.stdout.flush()
 
 
 def start() -> None:
@@ -43,17 +55,31 @@ def start() -> None:
 def workers() -> None:
     """The same run, report included, on one worker and on two."""
     words = ["-m", "mse", "run", "np-blue", "--procedure=spm-h", "--replicates=200", "--quiet"]
-    one, two = (timed(*words, f"--workers={count}").seconds for count in (1, 2))
-    print(f"1 worker: {one:.0f} s; 2 workers: {two:.0f} s; {one / two:.2f} x")
+    timed(*words, "--replicates=2", "--workers=1")  # It compiles.
+    one, two = (timed(*words, f"--workers={count}") for count in (1, 2))
+    print(
+        f"1 worker: {one.seconds:.1f} s ({one.cpu:.1f} s of CPU); 2 workers: {two.seconds:.1f} s "
+        f"({two.cpu:.1f} s of CPU); {one.seconds / two.seconds:.2f} x"
+    )
 
 
 def replicates() -> None:
     """Ten times the replicates of a procedure with no estimator."""
-    for count in (2000, 20_000):
-        arguments = f"'np-blue', procedures='constant-catch', replicates={count}"
-        print(
-            "{} replicates: {:.1f} s, {:.0f} MB".format(count, *timed("-c", RUN.format(arguments)))
-        )
+    arguments = "'np-blue', procedures='constant-catch', replicates={}"
+    _compare({f"{count} replicates": arguments.format(count) for count in (2000, 20_000)})
+
+
+def lengths() -> None:
+    """One length sample a year from each of two fleets and then ten, simulated and fitted."""
+    cases = {}
+    for count in (1, 10):
+        sampling = {"sample_size": 50, "bins": [60, 280, 10], "first_year": 1994}
+        tables = dict.fromkeys(("F9", "F14"), [sampling] * count)
+        changes = {"grid": None, "observation.lengths": tables}
+        scenario = f"mse.load_scenario('np-mako', {changes})"
+        arguments = f"{scenario}, procedures='integrated-spr', replicates=20"
+        cases[f"{2 * count} length samples a year"] = arguments
+    _compare(cases)
 
 
 def grid() -> None:
@@ -64,14 +90,15 @@ def grid() -> None:
         key: {"key": f"operating_model.{key}", "values": np.linspace(*span).round(4).tolist()}
         for key, span in sizes.items()
     }
+    cases = {}
     for cells in (388, 3885):
         scenario = f"mse.load_scenario('swp-blue', { ({'grid': {'axes': axes, 'sample': cells}}) })"
-        code = RUN.format(f"{scenario}, procedures='ban', replicates=1")
-        print("{} cells: {:.1f} s, {:.0f} MB".format(cells, *timed("-c", code)))
+        cases[f"{cells} cells"] = f"{scenario}, procedures='ban', replicates=1"
+    _compare(cases)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (start, workers, replicates, grid)}
+    parts = {part.__name__: part for part in (start, workers, replicates, lengths, grid)}
     for name in sys.argv[1:] or parts:
         parts[name]()
         sys.stdout.flush()
