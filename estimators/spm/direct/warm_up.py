@@ -26,9 +26,9 @@ MOST_MISFIT = 12.0  # See `_misfit`. Beyond about this, other coordinates are qu
 
 
 def can_go_direct(model: SpmArrays) -> bool:
-    """Whether there are indices to hold the states, and one fixed process SD for every year."""
+    """Whether an index holds a state after the first, and all years have one fixed process SD."""
     is_fixed = bool(model.process_power) and model.slots[PROCESS] < 0
-    return bool(is_fixed and len(model.log_index) and not model.quiet_sd.any())
+    return bool(is_fixed and model.observed_state.any() and not model.quiet_sd.any())
 
 
 def warm_up_directly(

@@ -7,8 +7,9 @@ from benchmarks.hard_stocks.stocks import stock
 from estimators import SPM
 from estimators.protocol import LAST_CATCH_YEAR
 from estimators.spm import chains
+from operating_models import Observations
 from tests.estimators.spm.test_hard_stocks import LOOP, fitted, opened
-from tests.helpers import options
+from tests.helpers import lognormal, options
 
 
 @pytest.mark.parametrize(
@@ -50,6 +51,14 @@ def test_they_are_kept_for_an_ordinary_stock_and_given_up_on_a_thin_ridge(monkey
     thin = stock("small-process-error", 2)
     assert SPM(**thin.settings).fit(thin.observations, options(**LOOP)).convergence.converged
     assert None in kept
+
+
+@pytest.mark.parametrize("index", [[1, np.nan], [np.nan, 1], [1, 0.9]])
+@pytest.mark.parametrize("fixed", [{}, {"r": 0.2, "K": 1000}])
+def test_the_least_of_data_will_do(index, fixed):
+    data = Observations.from_arrays([2000, 2001], catch=[50, 0], indices=index, se=0.1)
+    spm = SPM(**{"r": lognormal(0.2, 0.4), "K": lognormal(1000, 0.4)} | fixed, process_sd=0.05)
+    assert spm.fit(data, options(**LOOP)).convergence.converged
 
 
 def test_a_fit_is_the_same_whatever_came_before():
