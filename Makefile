@@ -8,7 +8,7 @@ run: $(VENV)/installed
 	$(BIN)/mse run np-mako
 
 test: $(VENV)/installed
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 check: $(VENV)/installed
 	$(BIN)/ruff check .

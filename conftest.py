@@ -1,6 +1,10 @@
 """Set-up shared by the tests and the docstring examples."""
 
 import logging
+import os
+
+# Before NumPy loads. OpenBLAS's idle threads spin, on the cores that the other workers need.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import matplotlib
 import pytest
@@ -18,6 +22,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
+    """The tutorial takes a minute, so it goes first, or one worker would end on it alone."""
+    items.sort(key=lambda item: "test_the_tutorials" not in item.name)
 
 
 @pytest.fixture(autouse=True)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 import mse
 from mse.analyses.evaluation import batches, experiment
@@ -59,7 +60,8 @@ def assert_same(one, other):
 
 @pytest.fixture(scope="module")
 def whole():
-    return mse.run(shark(NOISY), workers=1)
+    with threadpool_limits(2):  # As in a user's Python, and unlike on a worker.
+        return mse.run(shark(NOISY), workers=1)
 
 
 def test_two_workers_give_the_very_same_numbers_as_one(whole):
