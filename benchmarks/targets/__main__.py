@@ -17,6 +17,7 @@ or a fit did not converge.
 """
 
 import argparse
+import logging
 import sys
 from contextlib import ExitStack
 from functools import cache
@@ -62,6 +63,7 @@ def main() -> None:
     """Each row is also shown as it is measured, on standard error."""
     given, rows, texts = _arguments(), list[Row](), []
     folder, effort = given.folder.absolute(), given.effort
+    logging.getLogger("mse").setLevel(logging.ERROR)  # Or each load says what it read.
     if "mode" in given.parts:
         r_versions()  # Before the slow work.
     with ExitStack() as stack:

@@ -27,8 +27,6 @@ else:
     from mse.assembly.procedures import ProcedureBuilder
     from mse.conditioning.draws import condition
 
-logging.getLogger("mse").setLevel(logging.ERROR)  # Or each load says what it read.
-
 SEED = 1
 # Each is a scenario, a procedure, and changes to the scenario.
 WORK = {
@@ -80,5 +78,6 @@ def time_batch(
 
 
 if IS_RELEASE:
+    logging.getLogger("mse").setLevel(logging.ERROR)  # Or each load says what it read.
     for line in sys.stdin:
         print(json.dumps(time_batch(**json.loads(line))), flush=True)
