@@ -1,5 +1,6 @@
 """The commands: a thin layer over the Python API. Heavy imports wait until they are needed."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -39,14 +40,23 @@ def _global_options(
     """Options that come before any command."""
 
 
-def _show(results: Any, folder: Path) -> None:
+def _compute_and_show(compute: Callable[[], Any], folder: Path) -> None:
+    """Run a command that saves a report, and print the main part of that."""
+    from mse.reports.outputs import saved_pages
+
+    with saved_pages() as pages:
+        results = compute()
+    _show(results, folder, *pages)
+
+
+def _show(results: Any, folder: Path, page: Any = None) -> None:
     """Print the main part of the report. Fail if the results cannot be relied on."""
     from mse.cli import terminal
     from mse.common.blame import log_tracebacks
     from mse.reports.outputs import page_of
     from mse.results.performance.standing import require_tested
 
-    terminal.show_page(page_of(results))
+    terminal.show_page(page or page_of(results))
     terminal.say(f"\nReport: {folder / 'report.html'}")
     log_tracebacks(results.attrs)
     if results.attrs["command"] in ("run", "simtest"):
@@ -71,7 +81,9 @@ def run(
     """Evaluate every procedure on every operating model, in closed loop."""
     folder = options.output_folder(out, scenario, "run")
     common = options.common_keywords(folder, seed, workers, scheduler, plugin, overwrite, quiet)
-    _show(mse.run(scenario, procedures=procedure, replicates=replicates, **common), folder)
+    _compute_and_show(
+        lambda: mse.run(scenario, procedures=procedure, replicates=replicates, **common), folder
+    )
 
 
 @app.command()
@@ -90,7 +102,9 @@ def assess(
     """Fit an estimator to the real data, with diagnostics."""
     folder = options.output_folder(out, scenario, "assess", estimator)
     common = options.common_keywords(folder, seed, workers, scheduler, plugin, overwrite, quiet)
-    _show(mse.assess(scenario, estimator=estimator, diagnostics=diagnostics, **common), folder)
+    _compute_and_show(
+        lambda: mse.assess(scenario, estimator=estimator, diagnostics=diagnostics, **common), folder
+    )
 
 
 @app.command()
@@ -108,7 +122,7 @@ def project(
     """Make the Kobe II strategy matrix from that fit."""
     folder = options.output_folder(out, scenario, "project", estimator)
     common = options.common_keywords(folder, seed, workers, scheduler, plugin, overwrite, quiet)
-    _show(mse.project(scenario, estimator=estimator, **common), folder)
+    _compute_and_show(lambda: mse.project(scenario, estimator=estimator, **common), folder)
 
 
 @app.command()
@@ -127,7 +141,9 @@ def simtest(
     """Measure how wrong each estimator is under each operating model."""
     folder = options.output_folder(out, scenario, "simtest")
     common = options.common_keywords(folder, seed, workers, scheduler, plugin, overwrite, quiet)
-    _show(mse.simtest(scenario, estimators=estimator, replicates=replicates, **common), folder)
+    _compute_and_show(
+        lambda: mse.simtest(scenario, estimators=estimator, replicates=replicates, **common), folder
+    )
 
 
 @app.command()

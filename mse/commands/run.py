@@ -80,6 +80,8 @@ def run(
         claim(out, identity, outputs.NAMES["run"], overwrite) as folder,
     ):
         keep_earlier_results(folder, plan, "run", "procedure")
+        if folder:
+            executor.chores.append(outputs.import_writers)
         results = label_run(experiment.run(plan, executor, folder, progress), scenario, plan)
         executor.close()
         warn_of_fallbacks(results)

@@ -51,6 +51,7 @@ class Executor:
         self._client: Any = None
         self._keeper: subprocess.Popen[bytes] | None = None  # The parent of the local workers.
         self._local_workers = 0
+        self.chores: list[Callable[[], object]] = []  # Done here once the workers have tasks.
         self.busy = 1  # How many workers share the tasks at this moment.
         self._cleanup = ExitStack()
 
@@ -132,9 +133,8 @@ class Executor:
             warn("the scheduler has no workers yet; waiting for some to join")
 
     def _start(self, count: int) -> None:
-        self._client = self._cleanup.enter_context(local.local_client())
-        workers = local.local_workers(self._client.scheduler.address, count)
-        self._keeper, self._local_workers = self._cleanup.enter_context(workers), count
+        self._client, self._keeper = self._cleanup.enter_context(local.local_cluster(count))
+        self._local_workers = count
 
     def _threads(self) -> int:
         """How many threads the cluster has now. Raises if its workers or scheduler are gone."""
@@ -213,6 +213,8 @@ class Executor:
                         running[future] = len(packed)
                 if not running:
                     return
+                while self.chores:
+                    self.chores.pop()()
                 if self._keeper and seconds_without_workers > ARRIVAL_SECONDS:
                     raise ClusterError(
                         f"no local worker has answered for {ARRIVAL_SECONDS} seconds. A firewall "

@@ -6,11 +6,12 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from mse.execution import keeper, worker
-from mse.execution.worker import LOOPBACK, QUIET
+from mse.execution.worker import ADDRESS_FILE, LOOPBACK, QUIET
 from operating_models.compiler.turns import NOTICES
 
 ONE_THREAD = dict.fromkeys(
@@ -21,7 +22,24 @@ PRELOADS = ("mse.analyses.evaluation.experiment", "operating_models.compiler.dec
 
 
 @contextmanager
-def local_client() -> Iterator[Any]:
+def local_cluster(count: int) -> Iterator[tuple[Any, subprocess.Popen[bytes]]]:
+    """A client, and the keeper of its workers, which ends when the last of them does."""
+    with ExitStack() as stack:
+        scratch = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+        # The workers start first, since their imports take longest, and they end first.
+        workers = stack.enter_context(ExitStack())
+        process = workers.enter_context(_workers(scratch, count))
+        client = stack.enter_context(_client())
+        stack.callback(workers.close)
+        with suppress(FileNotFoundError):  # A keeper whose workers have stopped removes it.
+            draft = Path(scratch, "draft")
+            draft.write_text(client.scheduler.address, encoding="utf-8")
+            draft.replace(draft.with_name(ADDRESS_FILE))
+        yield client, process
+
+
+@contextmanager
+def _client() -> Iterator[Any]:
     """The client of a new scheduler, which runs in this process and has no workers yet."""
     import dask
     from distributed import Client, LocalCluster
@@ -43,26 +61,22 @@ def local_client() -> Iterator[Any]:
 
 
 @contextmanager
-def local_workers(address: str, count: int) -> Iterator[subprocess.Popen[bytes]]:
-    """Start workers, and yield their keeper, which ends when the last of them does.
-
-    They are plain subprocesses, so a user's script is never imported a second time.
-    """
+def _workers(scratch: str, count: int) -> Iterator[subprocess.Popen[bytes]]:
+    """Start plain subprocesses, so that a user's script is never imported a second time."""
     python = [sys.executable, "-P"]
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        # Forks share one process's imports. Only Linux's libraries are all safe to fork.
-        starts, forks = (1, count) if sys.platform == "linux" else (count, 0)
-        level = NOTICES.getEffectiveLevel() if NOTICES.handlers else logging.WARNING
-        work = [*python, worker.__file__, address, scratch, str(forks), str(level), *PRELOADS]
-        process = subprocess.Popen(
-            [*python, keeper.__file__, str(os.getpid()), scratch, str(starts), *work],
-            stdin=subprocess.DEVNULL,
-            env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-        )
-        try:
-            yield process
-        finally:
-            if sys.platform == "win32" and process.poll() is None:
-                keeper.kill_descendants(process.pid)  # There the keeper gets no notice of its end.
-            process.terminate()
-            process.wait()
+    # Forks share one process's imports. Only Linux's libraries are all safe to fork.
+    starts, forks = (1, count) if sys.platform == "linux" else (count, 0)
+    level = NOTICES.getEffectiveLevel() if NOTICES.handlers else logging.WARNING
+    work = [*python, worker.__file__, scratch, str(forks), str(level), *PRELOADS]
+    process = subprocess.Popen(
+        [*python, keeper.__file__, str(os.getpid()), scratch, str(starts), *work],
+        stdin=subprocess.DEVNULL,
+        env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+    )
+    try:
+        yield process
+    finally:
+        if sys.platform == "win32" and process.poll() is None:
+            keeper.kill_descendants(process.pid)  # There the keeper gets no notice of its end.
+        process.terminate()
+        process.wait()

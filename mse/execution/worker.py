@@ -8,10 +8,12 @@ import os
 import runpy
 import signal
 import sys
+import time
 from importlib import import_module
 from pathlib import Path
 
 LOOPBACK = "127.0.0.1"
+ADDRESS_FILE = "address"  # The scheduler's, which appears in the scratch folder once it listens.
 # There is no dashboard, so nothing needs dask to watch itself, which takes CPU from the work.
 QUIET = {
     "distributed.admin.low-level-log-length": 10,
@@ -61,8 +63,8 @@ def _fork(count: int) -> None:
 
 
 def main() -> None:
-    """Serve a scheduler, with the arguments that `local.local_workers` gives."""
-    address, scratch, forks, notice_level, *preloads = sys.argv[1:]
+    """Serve a scheduler, with the arguments that `local` gives."""
+    scratch, forks, notice_level, *preloads = sys.argv[1:]
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
     runpy.run_path(str(Path(__file__).parents[1] / "namesakes.py"))["prefer_ours"]()
     gc.disable()  # Sweeping the libraries' objects finds nothing.
@@ -74,6 +76,9 @@ def main() -> None:
     notices = import_module("operating_models.compiler.turns").NOTICES
     notices.setLevel(int(notice_level))
     notices.addHandler(logging.StreamHandler())
+    while not (file := Path(scratch, ADDRESS_FILE)).exists():
+        time.sleep(0.02)
+    address = file.read_text(encoding="utf-8")
     if int(forks):
         _fork(int(forks))
     # Dask's own choice of loop, which is not the default on Windows.

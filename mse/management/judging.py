@@ -34,7 +34,7 @@ def judge(
     if managed is None or elapsed < 0:
         references = stock.references(np.array([year]))
     else:  # They have a value for each year, or one for all.
-        references = managed._make(own[elapsed % len(own), None] for own in managed)
+        references = ReferencePoints(*(own[elapsed % len(own), None] for own in managed))
     stock_ratio = references.stock_ratio(row)
     estimated_basis = basis if basis in estimate.bases else "F"  # Errors compare like with like.
     truth = [

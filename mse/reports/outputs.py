@@ -3,7 +3,10 @@
 import base64
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import jinja2
@@ -39,6 +42,7 @@ NAMES = {
     command: [FILES[command], "report.html", *(f"{name}.csv" for name in names.split())]
     for command, names in TABLES.items()
 }
+_SAVED: ContextVar[list[Page] | None] = ContextVar("saved", default=None)
 
 
 def page_of(results: Any) -> Page:
@@ -68,7 +72,26 @@ def page_of(results: Any) -> Page:
 def save(results: Stored, folder: Folder) -> None:
     """The netCDF file first, since everything else can be rebuilt from it."""
     folder.write(FILES[results.attrs["command"]], lambda path: write_netcdf(results, path))
-    save_page(page_of(results), folder)
+    save_page(page := page_of(results), folder)
+    if (pages := _SAVED.get()) is not None:
+        pages.append(page)
+
+
+@contextmanager
+def saved_pages() -> Iterator[list[Page]]:
+    """The pages that are saved within this, so that the terminal need not build them again."""
+    pages: list[Page] = []
+    token = _SAVED.set(pages)
+    try:
+        yield pages
+    finally:
+        _SAVED.reset(token)
+
+
+def import_writers() -> None:
+    """Import what `save` needs, which is best done while the workers are busy."""
+    for module in ("mse.reports.evaluation_page", "matplotlib.backends.backend_svg", "h5netcdf"):
+        import_module(module)
 
 
 def file_names(page: Page, formats: Sequence[str]) -> list[str]:

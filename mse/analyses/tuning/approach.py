@@ -21,7 +21,7 @@ class Guess(NamedTuple):
     """Where to start a round, and with how many replicates for each operating model."""
 
     value: float
-    count: int
+    replicates: int
 
 
 def approach(

@@ -156,7 +156,7 @@ class Solver:
         if slope and self._nearly_binding(trial, binding) == [binding]:
             counts = range(self.least, self.most + 1)
             guess = approach(self.trials, trial, binding, self.asked[binding], slope, counts)
-            if guess.count > count:
+            if guess.replicates > count:
                 return guess
         return Guess(trial.value, more)
 
