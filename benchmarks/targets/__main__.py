@@ -79,8 +79,10 @@ def main() -> None:
                 rows.append(loops.tune_row(Release.under(folder)))
             elif part in loops.LOOPS:
                 rows.append(loops.replicate_row(part, release(), effort))
+            elif part == "rules":
+                texts.append(loops.rule_times(release()))
             else:
-                texts.append(loops.rule_times() if part == "rules" else compiling.compile_times())
+                texts.append(compiling.compile_times())
             for row in rows[shown:]:
                 print(row, file=sys.stderr)
     print("\n\n".join([table(rows)] * bool(rows) + texts))

@@ -45,13 +45,16 @@ def replicate_row(work: str, release: TimeBatch, effort: float) -> Row:
     return Row(name, [own.seconds for own in new], [own.seconds for own in old], target, note)
 
 
-def rule_times() -> str:
+def rule_times(release: TimeBatch) -> str:
     """A replicate with no estimator, whose target is a time and not a ratio."""
-    lines = []
+    lines, sizes = [], {"batches_in_all": 1 + RULE_BATCHES, "size": RULE_BATCH}
     for work in RULES:
-        count = 1 + RULE_BATCHES
-        times = [1000 * time_batch(work, n, count, RULE_BATCH).seconds for n in range(count)][1:]
-        lines.append(f"np-blue, {work}: {np.median(times):.3g} ({np.mean(times):.3g}) ms")
+        seconds = [
+            [timer(work=work, batch=n, **sizes).seconds for timer in (time_batch, release)]
+            for n in range(1 + RULE_BATCHES)
+        ]
+        new, old = 1000 * np.median(seconds[1:], axis=0)
+        lines.append(f"np-blue replicate, {work}: median {new:.3g} ms; in 1.0.0, {old:.3g} ms")
     return "\n".join(lines)
 
 
