@@ -123,6 +123,11 @@ def check(draws: Array, diverged: Array, max_rhat: float) -> Convergence:
     if np.isnan(mixing.ess).all() or np.isnan(mixing.rhat).all():
         return Convergence(problem="the chains did not move", ess=0.0, divergent=divergent)
     ess, rhat = float(np.nanmin(mixing.ess)), float(np.nanmax(mixing.rhat))
+    return verdict(ess, rhat, divergent, max_rhat)
+
+
+def verdict(ess: float, rhat: float, divergent: float, max_rhat: float) -> Convergence:
+    """Whether the least ESS, the largest R-hat and the share of divergences will do."""
     problems = []
     if not rhat <= max_rhat:
         problems.append(f"R-hat is {rhat:.3f}, above {max_rhat}")

@@ -145,15 +145,20 @@ class Sampler:
         return Draws.joined(runs)
 
     def sample_until(
-        self, judge: Callable[[Array, Array], Checked], ess: int, chains: int, least: float
+        self,
+        judge: Callable[[Array, Array], Checked],
+        ess: int,
+        chains: int,
+        least: float,
+        patience: float = 1.0,
     ) -> Checked:
         """Extend the chains until `judge(positions, diverged)` finds them converged with that ESS.
 
-        Each chain makes at least `least` draws. It gives up at `MOST_DRAWS`, and sooner where more
-        draws cannot help.
+        Each chain makes at least `least` draws. It gives up at `patience` x `MOST_DRAWS`, and
+        sooner where more draws cannot help.
         """
         aim, wanted = max(ess, LEAST_ESS), math.ceil(least)
-        most = max(wanted, MOST_DRAWS * aim // chains)
+        most = max(wanted, int(patience * MOST_DRAWS * aim) // chains)
         runs, count = [], 0
         while True:
             runs.append(self.draw(wanted - count))

@@ -9,12 +9,12 @@ import numpy as np
 from estimators.age_model.kernels.arrays import LANES
 from estimators.age_model.posterior import AgePosterior
 from estimators.age_model.samplers.draws import AgeDraws
+from estimators.age_model.samplers.judging import Screened, judge
 from estimators.age_model.samplers.survey import Survey, survey
 from estimators.protocol import FitError, FitOptions
-from estimators.sampling import convergence
+from estimators.sampling.convergence import LEAST_ESS
 from estimators.sampling.hmc import Noise, Sampler, Schedule, Trace, Transitions, blocks, rows
 from operating_models.common.settings import Array
-from operating_models.dynamics.trajectory import F
 
 QUARTER_TURN = 1.5  # The length of a trajectory that suits a normal, in its SDs.
 SETTLING, WARM_STEPS = 12, 10  # The first transitions, and the most leapfrog steps in each.
@@ -22,9 +22,8 @@ SETTLING, WARM_STEPS = 12, 10  # The first transitions, and the most leapfrog st
 FEW, SHORT_STEP = 2, 0.25
 WINDOWS = ((25, 12), (40, 24), (60, 32))  # Otherwise it is learnt: transitions, and most steps.
 DRAWS_PER_ESS = 1.6  # Draws made for each effective draw aimed at, before the first check.
-MOST_KEPT = 3  # For each effective draw aimed at. Longer chains are thinned.
+STRICTEST = 0.005  # Chains wait no longer for an R-hat that must be nearer 1 than this.
 JUMP_EVERY = 3  # Transitions.
-SUSPECTS = 3  # So many of the unknowns that seem to mix worst are checked in full.
 
 
 class Attempt(NamedTuple):
@@ -50,15 +49,19 @@ def run_chains(posterior: AgePosterior, options: FitOptions) -> AgeDraws:
     sampler.sample(SETTLING, gain=2.0)
     if posterior.deviation_columns.start > FEW or sampler.step_size < SHORT_STEP:
         for count, sampler.most_steps in WINDOWS:
-            sampler.adapt(count, dense=True)
-    judge = partial(_judge, posterior, found, options)
+            _adapt(sampler, count)
+    check = partial(judge, posterior, found.spine, options)
+    # A strict R-hat needs an ESS of its own, and it is better to go on than to start again.
+    needed = LANES / max(options.max_rhat - 1, STRICTEST)
+    patience = max(needed / max(options.ess, LEAST_ESS), 1.0)
     for attempt in ATTEMPTS[1:] if options.retry else ATTEMPTS[:2]:
         sampler.acceptance, sampler.most_steps = attempt.acceptance, attempt.most_steps
         if attempt.window:
-            sampler.adapt(attempt.window, dense=True)
+            _adapt(sampler, attempt.window)
         sampler.sample(15, gain=1.5)
         least = max(DRAWS_PER_ESS * options.ess / LANES, 80)
-        drawn = sampler.sample_until(judge, options.ess, LANES, least)
+        last = sampler.sample_until(check, options.ess, LANES, least, patience)
+        drawn = last.judged(posterior, options) if isinstance(last, Screened) else last
         if drawn.convergence.converged:
             break
     if not len(drawn.chosen):
@@ -67,6 +70,17 @@ def run_chains(posterior: AgePosterior, options: FitOptions) -> AgeDraws:
         return drawn
     problem = drawn.convergence.problem + _likely_cause(posterior, found, drawn.points)
     return drawn._replace(convergence=replace(drawn.convergence, problem=problem))
+
+
+def _adapt(sampler: Sampler, count: int) -> None:
+    """Learn the metric, and the length of a trajectory.
+
+    That length follows the widest direction of the window's draws. Among many unknowns, some
+    direction seems wide by chance, by a factor that Marchenko and Pastur's law gives.
+    """
+    sampler.adapt(count, dense=True)
+    by_chance = 1 + np.sqrt(len(sampler.factor) / (LANES * count))
+    sampler.duration = max(float(sampler.duration / by_chance), QUARTER_TURN)
 
 
 def _likely_cause(posterior: AgePosterior, found: Survey, points: Array) -> str:
@@ -120,41 +134,3 @@ def _jumped(
     can_return = (positions[:, 0] > marginal.edges[0]) & (positions[:, 0] < marginal.edges[-1])
     moves = can_return & (np.log1p(-rng.random(len(positions))) < there - here)
     return np.where(moves[:, None], proposed, positions)
-
-
-def _judge(
-    posterior: AgePosterior, found: Survey, options: FitOptions, positions: Array, diverged: Array
-) -> AgeDraws:
-    """The draws so far, and whether scale, status, fishing and the worst unknown have converged."""
-    most = MOST_KEPT * max(options.ess, convergence.LEAST_ESS) // LANES
-    count = min(len(positions), most)
-    kept = positions[np.arange(count) * len(positions) // count, 0]
-    points = found.spine.points(kept.transpose(2, 0, 1).reshape(-1, posterior.size))
-    histories = posterior.histories(points, rough=True)
-    by_chain = points.T.reshape(-1, LANES, count)
-    ends = np.reshape([histories.log_depletion, histories.annual[:, -1, F]], (2, LANES, count))
-    watched = np.concatenate([ends, by_chain[sorted({0, *_slowest(by_chain)})]])
-    state = convergence.check(watched, diverged, options.max_rhat)
-    # Draws that alternate about the mean have a larger ESS for it, but not for anything else.
-    state = replace(state, ess=min(state.ess, len(points)))
-    # The density only penalises a catch that is not taken, so such draws do not count.
-    feasible = histories.infeasibility == 0
-    if state.converged and not feasible.all():
-        ess = state.ess * feasible.mean()
-        if 0 < feasible.mean() < convergence.NEARLY_ALL:
-            ess = min(state.ess, convergence.kept_ess(watched, feasible.reshape(LANES, count)))
-        problem = f"the effective number of draws that can take the catch is only {ess:.0f}"
-        problem = problem if ess < convergence.LEAST_ESS else ""
-        state = replace(state, ess=max(ess, 1e-3), problem=problem)
-    return AgeDraws(points, histories, np.flatnonzero(feasible), state, len(points), chains=LANES)
-
-
-def _slowest(draws: Array) -> list[int]:
-    """Those of the draws (unknown, chain, draw) whose quarter-chains differ most, in two ways."""
-    scores = draws[..., : draws.shape[2] // 4 * 4].reshape(len(draws), -1)
-    scores = scores.argsort(axis=1).argsort(axis=1) / scores.shape[1] - 0.5
-    slowest = []
-    for values in (scores, np.abs(scores)):
-        spread = values.reshape(len(draws), 4 * LANES, -1).mean(axis=2).var(axis=1)
-        slowest += np.argsort(-spread)[:SUSPECTS].tolist()
-    return slowest
