@@ -11,7 +11,6 @@ from typing import NamedTuple
 from scipy.special import stdtrit
 
 from mse.analyses.tuning import refusals
-from mse.analyses.tuning.approach import Guess, approach
 from mse.analyses.tuning.precision import FEWEST_REPLICATES, Precision
 from mse.analyses.tuning.search import Bounds, Search, rounded_within, slope_at, where_changed
 from mse.analyses.tuning.trials import Trial, Trials
@@ -19,7 +18,7 @@ from mse.analyses.tuning.trials import Trial, Trials
 FIRST_RUNS = 40  # Runs are replicates times operating models.
 MOST_RUNS = 20_000
 LARGEST_GROWTH = 8
-SAFETY_FACTOR = 1.15  # The need is an estimate, and falling just short would cost a round.
+SAFETY_FACTOR = 1.07  # The need is an estimate, and falling just short would cost a round.
 CLEAR_MISS = 4  # Standard errors by which a miss is beyond doubt.
 
 
@@ -60,10 +59,9 @@ class Solver:
     def solve(self) -> Answer:
         """The answer; raises `Unsolved` as soon as it is clear that there is none."""
         count, outcome = min(max(math.ceil(FIRST_RUNS / self.models), 2), self.most), None
-        guess = None
         while True:
             self.trials.experiment.foreseen = range(max(4 * count, MOST_RUNS // self.models))
-            outcome, guess = self._round(range(count), outcome, guess), None
+            outcome = self._round(range(count), outcome)
             trial, binding, unmet = outcome
             if trial.failure:
                 raise refusals.untested(self.problem, trial)
@@ -72,7 +70,7 @@ class Solver:
                 continue
             self._note_slopes(trial)
             if (more := self._count_for_precision(trial, binding)) > count:
-                guess, count = self._approach(trial, binding, more)
+                count = more
                 continue
             fresh = self.trials.at(trial.value, range(count, 2 * count))
             if fresh.failure:
@@ -104,17 +102,15 @@ class Solver:
             self.problem.bounds,
         )
 
-    def _round(
-        self, replicates: range, earlier: RoundOutcome | None, guess: float | None
-    ) -> RoundOutcome:
+    def _round(self, replicates: range, earlier: RoundOutcome | None) -> RoundOutcome:
         """Solve for one objective, and move on to any other that fails there."""
         trials, aim = self.trials, self.problem.aim
         binding, value = None, None
         if earlier and earlier.binding and not earlier.unmet:
             binding = earlier.binding
-            if slope := self._slope_to_follow(binding):
-                start = earlier.trial.value if guess is None else guess
-                value = self._search(binding, replicates).from_guess(start, slope)
+            slope = self.slopes.get(binding, 0.0)
+            if slope and slope * self.slopes.get(aim, 0.0) >= 0:  # Else it pulls against the aim.
+                value = self._search(binding, replicates).from_guess(earlier.trial.value, slope)
         if value is None:
             binding, value = aim, self._search(aim, replicates).over_bounds()
         if value is None:
@@ -144,21 +140,6 @@ class Solver:
                 )
                 return RoundOutcome(best, None, binding)
             solved.append(binding)
-
-    def _slope_to_follow(self, binding: str) -> float:
-        """The binding objective's slope; 0 if it is unknown, or pulls against the aim."""
-        slope = self.slopes.get(binding, 0.0)
-        return slope if slope * self.slopes.get(self.problem.aim, 0.0) >= 0 else 0.0
-
-    def _approach(self, trial: Trial, binding: str, more: int) -> Guess:
-        """The next round's start. It has `more` replicates, unless a better number is found."""
-        slope, count = self._slope_to_follow(binding), len(trial.replicates)
-        if slope and self._nearly_binding(trial, binding) == [binding]:
-            counts = range(self.least, self.most + 1)
-            guess = approach(self.trials, trial, binding, self.asked[binding], slope, counts)
-            if guess.replicates > count:
-                return guess
-        return Guess(trial.value, more)
 
     def _note_slopes(self, tuned: Trial) -> None:
         """Record how each margin changes with the parameter, for the next round's search."""
@@ -262,7 +243,7 @@ class Solver:
         reach = float(stdtrit(units - 1, 0.975)) * reading.se
         if self.problem.is_share(name) and min(reading.value, 1 - reading.value) < 1e-9:
             reach = 3 / reading.counted  # The rule of three, for an event that was never seen.
-        some = range(min(max(count // 4, math.ceil(4 * FIRST_RUNS / self.models), 2), count))
+        some = range(min(max(count // 3, math.ceil(4 * FIRST_RUNS / self.models), 2), count))
         ends = (
             where_changed(
                 lambda value: self.trials.at(value, some).readings[name].margin,

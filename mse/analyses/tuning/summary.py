@@ -39,12 +39,8 @@ def trial_table(trials: Trials, answer: Answer | None) -> pd.DataFrame:
     """A row for each trial. An answer adds two rows, and its sentences as `attrs["summary"]`."""
     problem, fresh = trials.problem, answer.fresh if answer else None
     rows = [
-        _row(
-            problem,
-            trial,
-            "unconfirmed" if trial.replicates.start and key not in trials.groups else "search",
-        )
-        for key, trial in trials.done.items()
+        _row(problem, trial, "unconfirmed" if trial.replicates.start else "search")
+        for trial in trials.done.values()
         if trial is not fresh
     ]
     if answer is None:

@@ -65,7 +65,6 @@ class Trials:
     folder: Folder
     progress: bool
     done: dict[tuple[float, range], Trial] = field(default_factory=dict)
-    groups: set[tuple[float, range]] = field(default_factory=set)  # Those that `group` ran.
 
     def results(self, value: float, replicates: range) -> xr.Dataset:
         """The closed-loop results at one value, as `run` would give them."""
@@ -97,11 +96,6 @@ class Trials:
                 failure=_commonest_failure(results) if untested(results)[0] else "",
             )
         return self.done[value, replicates]
-
-    def group(self, value: float, replicates: range) -> Trial:
-        """A trial on some of the search's replicates, which need not start with the first."""
-        self.groups.add((value, replicates))
-        return self.at(value, replicates)
 
     def with_replicates(self, replicates: range) -> list[Trial]:
         """The trials so far that ran on exactly these replicates."""
