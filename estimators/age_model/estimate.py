@@ -7,12 +7,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from estimators.age_model.histories import Histories
 from estimators.age_model.kernels.arrays import F_SLOT, NONE, SHARE, Q
 from estimators.age_model.layout.checks import length_cautions
 from estimators.age_model.modes.laplace import Approximation
 from estimators.age_model.modes.peaks import Peak, climb_in_stages
 from estimators.age_model.population import final_population
-from estimators.age_model.posterior import AgePosterior, Histories
+from estimators.age_model.posterior import AgePosterior
 from estimators.diagnostics.prior_limits import pressed_limits
 from estimators.protocol import Details, Estimate, FitError
 from operating_models.age_structured.population import AgePopulation

@@ -4,8 +4,9 @@ from dataclasses import fields
 
 import numpy as np
 
+from estimators.age_model.histories import Histories
 from estimators.age_model.kernels import arrays as at
-from estimators.age_model.posterior import AgePosterior, Histories
+from estimators.age_model.posterior import AgePosterior
 from operating_models.age_structured.arrays import StockDraws
 from operating_models.age_structured.population import AgePopulation
 from operating_models.age_structured.varied_population import VariedPopulation

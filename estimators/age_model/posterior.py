@@ -15,10 +15,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from estimators.age_model.histories import Histories, history_places
 from estimators.age_model.kernels import arrays as at
 from estimators.age_model.layout.checks import require_known_names, require_usable_lengths
 from estimators.age_model.layout.listing import theta_of
-from estimators.age_model.layout.memory import Places, packed
+from estimators.age_model.layout.memory import packed
 from estimators.age_model.layout.recruitment import birth_layout
 from estimators.age_model.layout.samples import sample_bins, sample_sizes
 from estimators.age_model.layout.stock import StockLayout, stock_layout
@@ -54,37 +55,6 @@ class Evaluation(NamedTuple):
     gradient: Array  # (point, unknown); of no use unless it was asked for
     infeasibility: Array  # (point,) above 0 if the history cannot take the catch
     log_depletion: Array  # (point,) of spawning output in the last catch year
-
-
-class Histories(NamedTuple):
-    """What the model does at some points. Each array has a first axis of them."""
-
-    annual: Array  # (year, column), as in a `Trajectory`
-    abundance: Array  # (year, index)
-    rates: Array  # (year, gear) of F
-    log_q: Array  # (index,); NaN for an index with no values
-    index_sd: Array  # (index value,)
-    births: Array  # (row of `Births`,) log multipliers of recruitment
-    numbers: Array  # (cell,) at the start of the year after the last catch
-    values: Array  # (slot,)
-    mortality: Array  # (era, cell)
-    rows: Array  # (recipe, cell)
-    totals: Array  # (row of `Work.totals`,)
-    costs: Array  # (cost,) as in `Work`, but none for the lengths
-
-    @property
-    def infeasibility(self) -> Array:
-        """Above 0 if the history cannot take the catch."""
-        return self.totals[:, at.INFEASIBILITY]
-
-    @property
-    def log_depletion(self) -> Array:
-        """Of spawning output in the last catch year."""
-        return self.totals[:, at.LOG_DEPLETION]
-
-    def select(self, draws: Array) -> "Histories":
-        """Some of them."""
-        return Histories(*(values[draws] for values in self))
 
 
 def catch_history(settings: AgeFitSettings, data: Observations) -> AgeHistory:
@@ -271,14 +241,14 @@ class AgePosterior:
 
     def histories(self, points: Array, *, rough: bool = False) -> Histories:
         """Replay the catch at each point; if `rough`, with F solved as in `weigh`."""
-        places = _history_places(self._places, self.target.gear)
+        places = history_places(self._places, self.target.gear)
         found = Histories(*self._collect(self.target, points, places, *[at.ROUGH] * rough))
         found.abundance[...] *= self.stock.index_catchability[self.target.fishery.eras]
         return found
 
     def stocks(self, points: Array) -> dict[str, Array]:
         """Those fields of `histories` that need no replay of the catch."""
-        places = _history_places(self._places, self.target.gear)
+        places = history_places(self._places, self.target.gear)
         names = "births", "values", "mortality", "rows", "totals", "costs"
         found = self._collect(self._unfished_year, points, [getattr(places, own) for own in names])
         return dict(zip(names, found, strict=True))
@@ -374,21 +344,3 @@ COMPONENTS = (
     "soft bounds",
     "catch not taken",
 )
-
-
-def _history_places(places: Places, gear: at.Gear) -> Histories:
-    work, report = places
-    return Histories(
-        annual=report.annual,
-        abundance=report.abundance,
-        rates=work.fishing[at.F_RATE],
-        log_q=work.log_q,
-        index_sd=work.index_values[at.SD],
-        births=work.deviations,
-        numbers=work.years[at.NUMBERS, -1],
-        values=work.values[at.VALUE],
-        mortality=work.mortality,
-        rows=work.rows[gear.recipes[:, at.ROW]],
-        totals=work.totals,
-        costs=work.costs,
-    )

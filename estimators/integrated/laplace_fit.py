@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from estimators.age_model.estimate import AgeEstimate
+from estimators.age_model.histories import Histories
 from estimators.age_model.modes.cautions import (
     approximation_cautions,
     at_limits,
@@ -14,7 +15,7 @@ from estimators.age_model.modes.cautions import (
 )
 from estimators.age_model.modes.laplace import Approximation
 from estimators.age_model.modes.peaks import Peak
-from estimators.age_model.posterior import AgePosterior, Histories
+from estimators.age_model.posterior import AgePosterior
 from estimators.protocol import Convergence, FitError, FitOptions, Mode
 from operating_models.common.settings import Array
 

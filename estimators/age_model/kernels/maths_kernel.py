@@ -22,11 +22,8 @@ from operating_models.compiler.lanes_kernel import (
 TINY = 1e-100  # Stands in for zero as a divisor, and in a logarithm.
 MODERATE_Z = 2.0
 # Of (1 - exp(-Z)) / Z in powers of Z - 1, up to `MODERATE_Z`. It is good to 2e-13.
-_MEAN_SHARE = tuple(
-    np.polynomial.chebyshev.cheb2poly(
-        np.polynomial.chebyshev.chebinterpolate(lambda x: -np.expm1(-1 - x) / (1 + x), 11)
-    ).tolist()
-)
+_NODES = 1 + np.cos(np.pi * (np.arange(12) + 0.5) / 12)  # Chebyshev's.
+_MEAN_SHARE = tuple(np.polyfit(_NODES - 1, -np.expm1(-_NODES) / _NODES, 11)[::-1].tolist())
 
 
 @inline

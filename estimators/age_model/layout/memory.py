@@ -38,7 +38,8 @@ def packed(target: at.Target) -> tuple[at.Target, Places]:
         places[name], first = np.arange(first, end).reshape(own.shape[:-1]), end
 
     def split(named: dict[str, Array]) -> Places:
-        return Places(*(kind(*map(named.get, kind._fields)) for kind in (at.Work, at.Report)))
+        work = at.Work(*(named[name] for name in at.Work._fields))
+        return Places(work, at.Report(*(named[name] for name in at.Report._fields)))
 
     work, report = split(parts)
     return target._replace(work=work, report=report, memory=memory), split(places)

@@ -17,10 +17,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from estimators.age_model.histories import Histories
 from estimators.age_model.kernels import arrays as at
-from estimators.age_model.modes.climbing import safe_inverse
+from estimators.age_model.modes.curvature import safe_inverse
 from estimators.age_model.modes.peaks import Peak
-from estimators.age_model.posterior import AgePosterior, Histories
+from estimators.age_model.posterior import AgePosterior
 from operating_models.common.settings import Array
 from operating_models.dynamics.trajectory import SPR
 

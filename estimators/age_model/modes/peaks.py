@@ -7,17 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.age_model.kernels.arrays import LANES
-from estimators.age_model.modes.climbing import (
-    BARRIER,
-    FLATTEST,
-    Climbed,
-    Polished,
-    climb,
-    hessian,
-    polish,
-    safe_inverse,
-    stock_features,
-)
+from estimators.age_model.modes.climbing import Climbed, Polished, climb, polish, stock_features
+from estimators.age_model.modes.curvature import BARRIER, FLATTEST, hessian, safe_inverse
 from estimators.age_model.modes.starts import scattered_starts
 from estimators.age_model.posterior import AgePosterior
 from estimators.protocol import FitError

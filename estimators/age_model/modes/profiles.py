@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from estimators.age_model.kernels.arrays import LANES
-from estimators.age_model.modes.climbing import climb, polish, safe_inverse, with_held
+from estimators.age_model.modes.climbing import climb, polish
+from estimators.age_model.modes.curvature import safe_inverse, with_held
 from estimators.age_model.modes.peaks import Peak, climb_in_stages
 from estimators.age_model.modes.starts import at_r0, surviving
 from estimators.age_model.posterior import AgePosterior

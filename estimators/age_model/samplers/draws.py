@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from estimators.age_model.posterior import Histories
+from estimators.age_model.histories import Histories
 from estimators.protocol import Convergence, FitError
 from operating_models.common.settings import Array
 

@@ -10,7 +10,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import interpolate
 
-from estimators.age_model.modes.climbing import climb, hessian, safe_inverse
+from estimators.age_model.modes.climbing import climb
+from estimators.age_model.modes.curvature import hessian, safe_inverse
 from estimators.age_model.posterior import AgePosterior
 from operating_models.common.settings import Array
 

@@ -10,7 +10,8 @@ import numpy as np
 from scipy import special
 
 from estimators.age_model.kernels.arrays import LANES
-from estimators.age_model.modes.climbing import Climbed, climb, hessian, safe_inverse
+from estimators.age_model.modes.climbing import Climbed, climb
+from estimators.age_model.modes.curvature import hessian, safe_inverse
 from estimators.age_model.modes.starts import scattered_starts
 from estimators.age_model.posterior import AgePosterior
 from estimators.age_model.samplers.draws import cannot_take_catch

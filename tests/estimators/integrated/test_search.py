@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from estimators import Estimate
-from estimators.age_model.modes.climbing import BARRIER, hessian
+from estimators.age_model.modes.curvature import BARRIER, hessian
 from estimators.age_model.modes.peaks import find_mode
 from tests.changing_stock import OM
 from tests.helpers import options

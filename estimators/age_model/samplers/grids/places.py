@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import special
 
-from estimators.age_model.posterior import AgePosterior, Evaluation, Histories
+from estimators.age_model.histories import Histories
+from estimators.age_model.posterior import AgePosterior, Evaluation
 from estimators.age_model.samplers.grids.lines import ABOVE, BELOW, INFEASIBLE, NARROWEST, WITHIN
 from estimators.sampling.walls import Walls
 from operating_models.common.settings import Array

@@ -9,8 +9,9 @@ import numpy as np
 from scipy import special
 
 from estimators.age_model.estimate import AgeEstimate
+from estimators.age_model.histories import Histories
 from estimators.age_model.kernels.arrays import LANES
-from estimators.age_model.posterior import AgePosterior, Histories
+from estimators.age_model.posterior import AgePosterior
 from estimators.age_model.samplers.draws import AgeDraws, cannot_take_catch
 from estimators.age_model.samplers.grids.grid import Grid, build_grid, map_lines
 from estimators.age_model.samplers.grids.lines import WITHIN
