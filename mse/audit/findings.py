@@ -1,5 +1,7 @@
 """What an audit finds, and which findings are worth a warning across the cells of a grid."""
 
+import json
+import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -61,6 +63,16 @@ def _value_at(table: Any, key: str) -> Any:
     return _value_at(table[head], key[len(head) + 1 :]) if head else None
 
 
+class _Variant(NamedTuple):
+    """What is kept of a grid cell. Thousands of whole scenarios would fill the memory."""
+
+    source: str
+    tables: bytes
+
+    def value_at(self, key: str) -> Any:
+        return _value_at(json.loads(zlib.decompress(self.tables)), key)
+
+
 @dataclass
 class Audit:
     """Gathers findings from each variant (grid cell) of a scenario.
@@ -70,7 +82,7 @@ class Audit:
     """
 
     source: str
-    _variants: list[Scenario] = field(default_factory=list)
+    _variants: list[_Variant] = field(default_factory=list)
     # The positions in `_variants` of those that gave each finding.
     _found: dict[Finding, set[int]] = field(default_factory=lambda: defaultdict(set))
 
@@ -80,7 +92,9 @@ class Audit:
             if finding.is_error:
                 raise InputError(f"{variant.source}: {finding.key} {finding.text}")
             self._found[finding].add(len(self._variants))
-        self._variants.append(variant)
+        self._variants.append(
+            _Variant(variant.source, zlib.compress(json.dumps(variant.raw, default=repr).encode()))
+        )
 
     @property
     def traps(self) -> list[str]:
@@ -91,11 +105,9 @@ class Audit:
         """Warn of each trap, and of each setting that has no effect in any cell with its value."""
         for finding, positions in self._found.items():
             first = self._variants[min(positions)]
-            value = _value_at(first.raw, finding.key)
+            value = first.value_at(finding.key)
             others = [own for n, own in enumerate(self._variants) if n not in positions]
-            if finding.is_trap or not any(
-                _value_at(own.raw, finding.key) == value for own in others
-            ):
+            if finding.is_trap or not any(own.value_at(finding.key) == value for own in others):
                 warn(f"{first.source if others else self.source}: {finding.key} {finding.text}")
 
 

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -35,9 +35,13 @@ class Batch:
     shared: dict[str, Array]
     subjects: dict[str, dict[str, Array]]
     seconds: float = 0.0  # How long it took.
+    # What it was `unpacked` from, which its arrays still share. `replace` leaves this out.
+    _source: list[Any] = field(default_factory=list, init=False, repr=False)
 
     def packed(self) -> tuple[list[Any], bytes]:
         """Plain values and one block of bytes, which are far quicker to send and save."""
+        if self._source:
+            return self._source[0], self._source[1]
         groups = [self.shared, *self.subjects.values()]
         layout = [
             [(name, own.dtype.str, own.shape) for name, own in group.items()] for group in groups
@@ -59,7 +63,9 @@ class Batch:
                 own = group[name] = np.ndarray(shape, kind, values, start)
                 start += own.nbytes
         subjects = dict(zip(names, groups[1:], strict=True))
-        return Batch(model, replicates, index_names, parameters, groups[0], subjects, seconds)
+        batch = Batch(model, replicates, index_names, parameters, groups[0], subjects, seconds)
+        batch._source.extend((header, values))
+        return batch
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Batch.unpacked, self.packed()
