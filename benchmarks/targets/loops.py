@@ -20,9 +20,9 @@ LOOPS = {
     "integrated": ("spm", 20, 2.0, "np-mako, 10 Laplace refits, against a 1.0.0 SPM replicate"),
     "spm": ("spm", 30, 0.7, "np-blue replicate, SPM"),
     "aspm": ("aspm", 30, 0.7, "np-blue replicate, ASPM"),
-    "deviations": ("deviations", 1, 0.25, "np-blue replicate, ASPM with deviations"),
+    "deviations": ("deviations", 8, 0.25, "np-blue replicate, ASPM with deviations"),
 }
-SLOW = ("deviations",)  # A replicate takes the release minutes, so they warm up on one cycle.
+SLOW = ("deviations",)  # A replicate takes the release a minute, so they warm up on one cycle.
 RULES, RULE_BATCH, RULE_BATCHES = ("index-ratio", "constant-catch"), 200, 9
 
 
