@@ -20,6 +20,7 @@ STEEPEST = 1e5  # When the metric is fitted, gradients are clipped to this, in i
 BEND = 0.25  # Distance from a limit over which `prior_kernel.constrain` bends towards it.
 ROW_BLOCK = 4  # The covariance has its rows padded to a multiple of this.
 MOST_DRAWS = 25  # Sampling stops at this many draws for each effective draw aimed at.
+MOST_GROWTH = 4.0  # Of the chains' length, from one check to the next.
 DRAWS_AT_ONCE = 128  # Few enough for their momenta and gradients to stay in the CPU's cache.
 
 
@@ -116,6 +117,7 @@ class Sampler:
         self.duration = 1.5  # A trajectory's mean length: step size x number of steps.
         self.most_steps = 12
         self.acceptance = 0.8
+        self.later_growth = MOST_GROWTH  # The most, once the chains have been extended.
 
     def sample(self, count: int, gain: float = 0.0) -> Trace:
         """Make `count` transitions. With no gain they leave the posterior exactly invariant."""
@@ -170,7 +172,9 @@ class Sampler:
             hopeless |= 3 * most * state.ess < count * LEAST_ESS  # Too slow to get there.
             if (state.converged and state.ess >= aim) or hopeless or count >= most:
                 return result
-            wanted = min(math.ceil(count * np.clip(1.1 * aim / state.ess, 1.3, 4.0)), most)
+            # Short chains that were checked often would stop before they had met the tails.
+            growth = MOST_GROWTH if len(runs) == 1 else self.later_growth
+            wanted = min(math.ceil(count * np.clip(1.1 * aim / state.ess, 1.3, growth)), most)
 
     def adapt(self, count: int, *, dense: bool) -> Trace:
         """Run a window of warm-up, then refit the metric to it: in full, or only its scales."""

@@ -10,6 +10,7 @@ from estimators.age_model.kernels.arrays import LANES
 from estimators.age_model.posterior import AgePosterior
 from estimators.age_model.samplers.draws import AgeDraws
 from estimators.age_model.samplers.judging import Screened, judge
+from estimators.age_model.samplers.jumps import Jumps
 from estimators.age_model.samplers.survey import Survey, survey
 from estimators.protocol import FitError, FitOptions
 from estimators.sampling.convergence import LEAST_ESS
@@ -23,7 +24,7 @@ FEW, SHORT_STEP = 2, 0.25
 WINDOWS = ((25, 12), (40, 24), (60, 32))  # Otherwise it is learnt: transitions, and most steps.
 DRAWS_PER_ESS = 1.6  # Draws made for each effective draw aimed at, before the first check.
 STRICTEST = 0.005  # Chains wait no longer for an R-hat that must be nearer 1 than this.
-JUMP_EVERY = 3  # Transitions.
+LATER_GROWTH = 1.5  # Of long chains between checks, which cost far less than needless draws.
 
 
 class Attempt(NamedTuple):
@@ -41,15 +42,16 @@ def run_chains(posterior: AgePosterior, options: FitOptions) -> AgeDraws:
     """Converged draws, or else the last attempt's with the reason that they are not."""
     rng = options.rng
     found = survey(posterior, rng, harder=options.retry)
-    transitions = _transitions(posterior, found, rng)
-    sampler = Sampler(transitions, blocks(found.starts), np.ones(posterior.size), rng)
+    jumps = Jumps(posterior, found, rng)
+    sampler = Sampler(_transitions(jumps), blocks(found.starts), np.ones(posterior.size), rng)
     factor: Array = np.linalg.cholesky(found.covariance)
     sampler.factor, sampler.inverse_factor, sampler.step_size = factor, np.linalg.inv(factor), 0.3
     sampler.duration, sampler.most_steps = QUARTER_TURN, WARM_STEPS
+    sampler.later_growth = LATER_GROWTH
     sampler.sample(SETTLING, gain=2.0)
     if posterior.deviation_columns.start > FEW or sampler.step_size < SHORT_STEP:
         for count, sampler.most_steps in WINDOWS:
-            _adapt(sampler, count)
+            _adapt(sampler, jumps, count)
     check = partial(judge, posterior, found.spine, options)
     # A strict R-hat needs an ESS of its own, and it is better to go on than to start again.
     needed = LANES / max(options.max_rhat - 1, STRICTEST)
@@ -57,7 +59,7 @@ def run_chains(posterior: AgePosterior, options: FitOptions) -> AgeDraws:
     for attempt in ATTEMPTS[1:] if options.retry else ATTEMPTS[:2]:
         sampler.acceptance, sampler.most_steps = attempt.acceptance, attempt.most_steps
         if attempt.window:
-            _adapt(sampler, attempt.window)
+            _adapt(sampler, jumps, attempt.window)
         sampler.sample(15, gain=1.5)
         least = max(DRAWS_PER_ESS * options.ess / LANES, 80)
         last = sampler.sample_until(check, options.ess, LANES, least, patience)
@@ -72,15 +74,23 @@ def run_chains(posterior: AgePosterior, options: FitOptions) -> AgeDraws:
     return drawn._replace(convergence=replace(drawn.convergence, problem=problem))
 
 
-def _adapt(sampler: Sampler, count: int) -> None:
-    """Learn the metric, and the length of a trajectory.
+def _adapt(sampler: Sampler, jumps: Jumps, count: int) -> None:
+    """Learn the metric, which unknowns slide, and the length of a trajectory."""
+    positions = sampler.adapt(count, dense=True).positions[count // 5 :]
+    jumps.choose_sliding(rows(positions), sampler.factor @ sampler.factor.T)
+    widest = _widest_sd(sampler.inverse_factor @ positions)
+    sampler.duration = float(np.clip(QUARTER_TURN * widest, QUARTER_TURN, sampler.duration))
 
-    That length follows the widest direction of the window's draws. Among many unknowns, some
-    direction seems wide by chance, by a factor that Marchenko and Pastur's law gives.
+
+def _widest_sd(draws: Array) -> float:
+    """The SD of draws (draw, block, unknown, lane) in their widest direction.
+
+    Among many unknowns, some direction seems wide by chance. So half the chains choose the
+    direction and the others measure it, and then they change places.
     """
-    sampler.adapt(count, dense=True)
-    by_chance = 1 + np.sqrt(len(sampler.factor) / (LANES * count))
-    sampler.duration = max(float(sampler.duration / by_chance), QUARTER_TURN)
+    one, other = (np.atleast_2d(np.cov(rows(half).T)) for half in np.split(draws, 2, axis=-1))
+    first, second = (np.linalg.eigh(own).eigenvectors[:, -1] for own in (one, other))
+    return float(np.sqrt((first @ other @ first + second @ one @ second) / 2))
 
 
 def _likely_cause(posterior: AgePosterior, found: Survey, points: Array) -> str:
@@ -92,10 +102,11 @@ def _likely_cause(posterior: AgePosterior, found: Survey, points: Array) -> str:
     return f"; the chains differ most in {posterior.names[column]}{rivals}"
 
 
-def _transitions(posterior: AgePosterior, found: Survey, rng: np.random.Generator) -> Transitions:
-    """Compiled transitions. Where there are rival modes, jumps in R0 come between them."""
+def _transitions(jumps: Jumps) -> Transitions:
+    """Compiled transitions. After warm-up, any jumps come between them."""
     from estimators.age_model.samplers import spine_kernel  # Numba is slow to load.
 
+    posterior, found = jumps.posterior, jumps.found
     density = spine_kernel.Density.of(posterior)
 
     def transitions(
@@ -108,29 +119,12 @@ def _transitions(posterior: AgePosterior, found: Survey, rng: np.random.Generato
                 spine_kernel.transitions(density, found.spine, start, covariance, schedule, *own)
             )
 
-        if schedule.gain or len(found.modes) == 1 or found.marginal is None:
+        if schedule.gain or not jumps.interval:
             return run(start, slice(None))
-        for first in range(0, len(noise.durations), JUMP_EVERY):
-            part = slice(first, first + JUMP_EVERY)
-            run(blocks(_jumped(posterior, found, rows(start), rng)), part)
+        for first in range(0, len(noise.durations), jumps.interval):
+            part = slice(first, first + jumps.interval)
+            run(blocks(jumps.made(rows(start))), part)
             start = trace.positions[part][-1]
         return schedule.step_size
 
     return transitions
-
-
-def _jumped(
-    posterior: AgePosterior, found: Survey, positions: Array, rng: np.random.Generator
-) -> Array:
-    """One Metropolis-Hastings move along the spine, to anywhere in R0's approximate marginal."""
-    marginal, spine, proposed = found.marginal, found.spine, positions.copy()
-    assert marginal is not None
-    proposed[:, 0] = marginal.draw(rng.random(len(positions)))[0]
-    both = np.vstack([positions, proposed])
-    density = posterior.weigh(spine.points(both)).density
-    levels = np.interp(both[:, 0], marginal.edges, marginal.below)
-    density += spine.log_jacobian(both[:, 0]) + np.log(marginal.draw(levels)[1])
-    here, there = np.split(density, 2)
-    can_return = (positions[:, 0] > marginal.edges[0]) & (positions[:, 0] < marginal.edges[-1])
-    moves = can_return & (np.log1p(-rng.random(len(positions))) < there - here)
-    return np.where(moves[:, None], proposed, positions)

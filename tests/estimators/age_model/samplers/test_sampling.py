@@ -9,6 +9,7 @@ from scipy import special
 
 from estimators import FitError
 from estimators.age_model.samplers import chains
+from estimators.age_model.samplers.jumps import Jumps
 from estimators.age_model.samplers.sampling import sample
 from estimators.age_model.samplers.survey import survey
 from estimators.sampling.hmc import Sampler, blocks
@@ -117,7 +118,7 @@ def test_chains_weigh_rival_modes_in_r0():
 def test_chains_that_stay_in_rival_modes_say_so(monkeypatch):
     aspm, data, *_ = two_stocks(recruitment_deviations=True, recruitment={"sd": 1e-5})
     monkeypatch.setattr(chains, "ATTEMPTS", (chains.Attempt(0.9999, 1, 0),))
-    monkeypatch.setattr(chains, "_jumped", lambda posterior, found, positions, rng: positions)
+    monkeypatch.setattr(Jumps, "made", lambda self, positions: positions)
     monkeypatch.setattr(chains, "QUARTER_TURN", 0.01)
     problem = sample(aspm.posterior(data), options(ess=400)).convergence.problem
     assert "R-hat" in problem and "rival modes put near" in problem
@@ -129,7 +130,7 @@ def test_short_steps_keep_the_energy_along_a_spine_that_bends_and_narrows():
     posterior = aspm_of(scenario).posterior(scenario.data)
     found = survey(posterior, rng, harder=False)
     assert np.ptp(found.spine.at(np.array([-2.0, 2.0]))[1][:, 1]) > 1
-    transitions = chains._transitions(posterior, found, rng)
+    transitions = chains._transitions(Jumps(posterior, found, rng))
     sampler = Sampler(transitions, blocks(found.starts), np.sqrt(found.covariance.diagonal()), rng)
     sampler.step_size, sampler.most_steps = 0.01, 60
     assert np.abs(sampler.sample(1).energy_errors).max() < 0.01
