@@ -9,6 +9,7 @@ import sys
 import sysconfig
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -80,8 +81,8 @@ class Repeated:
         return pickle.loads, (self._packed,)
 
 
-def _is_installed(module: Any) -> bool:
-    file = getattr(module, "__file__", None)
+@cache
+def _is_installed(file: str | None) -> bool:
     folders = map(sysconfig.get_path, ("purelib", "platlib", "stdlib"))
     return not file or any(map(Path(file).is_relative_to, folders))
 
@@ -92,7 +93,8 @@ def pack(task: Callable[[], Any], objects: list[Any]) -> bytes:
     names -= cloudpickle.list_registry_pickle_by_value()
     with ExitStack() as registered:
         for name in names:
-            if not is_own(name) and not _is_installed(module := sys.modules.get(name)):
+            module = sys.modules.get(name)
+            if not is_own(name) and not _is_installed(getattr(module, "__file__", None)):
                 cloudpickle.register_pickle_by_value(module)
                 registered.callback(cloudpickle.unregister_pickle_by_value, module)
         try:

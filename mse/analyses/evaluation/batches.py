@@ -1,9 +1,11 @@
 """The unit of parallel work: some replicates of one operating model, under some subjects."""
 
+import pickle
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from operator import index
+from typing import Any, SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,7 +40,7 @@ class Batch:
     # What it was `unpacked` from, which its arrays still share. `replace` leaves this out.
     _source: list[Any] = field(default_factory=list, init=False, repr=False)
 
-    def packed(self) -> tuple[list[Any], bytes]:
+    def packed(self) -> tuple[list[Any], bytes | memoryview]:
         """Plain values and one block of bytes, which are far quicker to send and save."""
         if self._source:
             return self._source[0], self._source[1]
@@ -51,9 +53,10 @@ class Batch:
         return [labels, list(self.subjects), layout, self.seconds], values
 
     @staticmethod
-    def unpacked(header: list[Any], values: bytes) -> "Batch":
+    def unpacked(header: list[Any], values: bytes | memoryview) -> "Batch":
         """The batch that was `packed`. Its arrays are read-only."""
         (model, replicates, index_names, parameters), names, layout, seconds = header
+        values = memoryview(values).toreadonly()
         groups: list[dict[str, Array]] = [{} for _ in layout]
         start = 0
         for group, entries in zip(groups, layout, strict=True):
@@ -67,8 +70,11 @@ class Batch:
         batch._source.extend((header, values))
         return batch
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Batch.unpacked, self.packed()
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
+        """Dask sends a `PickleBuffer` as it is, which spares its scheduler and client a copy."""
+        header, values = self.packed()
+        block = pickle.PickleBuffer(values) if index(protocol) >= 5 else bytes(values)
+        return Batch.unpacked, (header, block)
 
 
 @dataclass(frozen=True)

@@ -106,9 +106,9 @@ class Collector:
             self.done[model, position, target] = True
 
     def _reason_codes(self, reasons: Array) -> Array:
-        known = self._reasons
-        codes = [known.setdefault(text, len(known)) for text in reasons.ravel().tolist()]
-        return np.reshape(codes, reasons.shape)
+        known, codes, failed = self._reasons, np.zeros(reasons.shape, int), reasons != ""
+        codes[failed] = [known.setdefault(text, len(known)) for text in reasons[failed].tolist()]
+        return codes
 
     def _place(
         self,
