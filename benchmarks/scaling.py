@@ -54,7 +54,7 @@ def start() -> None:
 
 def workers() -> None:
     """The same run, report included, on one worker and on two."""
-    words = ["-m", "mse", "run", "np-blue", "--procedure=spm-h", "--replicates=200", "--quiet"]
+    words = ["-m", "mse", "run", "np-blue", "--procedure=spm-h", "--replicates=500", "--quiet"]
     timed(*words, "--replicates=2", "--workers=1")  # It compiles.
     one, two = (timed(*words, f"--workers={count}") for count in (1, 2))
     print(

@@ -23,7 +23,7 @@ from estimators.age_model.modes.starts import scattered_starts
 from mse.assembly.procedures import ProcedureBuilder
 from operating_models import Observations
 
-MODE_SEEDS, MCMC_SEEDS = 7, 5
+MODE_SEEDS, MCMC_SEEDS = 7, 9
 YARDSTICKS = 3  # Replicates of release 1.0.0 after each of our fits.
 ESS = 400
 SAME_MODE = 0.02  # In SEs.
