@@ -33,7 +33,7 @@ WORK = {
     "spm": ("np-blue", "spm-h", {}),
     "aspm": ("np-blue", "aspm-f", {}),
     "deviations": ("np-blue", "aspm-f", {"estimators.aspm.recruitment_deviations": True}),
-    "integrated": ("np-mako", "integrated-spr", {"procedures.integrated-spr.interval": 3}),
+    "integrated": ("np-mako", "integrated-spr", {}),
     "index-ratio": ("np-blue", "index-ratio", {}),
     "constant-catch": ("np-blue", "constant-catch", {}),
 }

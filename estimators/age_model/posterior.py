@@ -230,10 +230,8 @@ class AgePosterior:
         """What some `Places` of the workspace hold at each point."""
         self._switch(1.0, at.WITH_REPORT, *more)
         picks = np.concatenate([own.ravel() for own in places])
-        picked, ends = (
-            self._outcomes(target, points, picks).picked,
-            accumulate(own.size for own in places),
-        )
+        picked = self._outcomes(target, points, picks).picked
+        ends = accumulate(own.size for own in places)
         return [
             picked[:, end - own.size : end].reshape(len(points), *own.shape)
             for own, end in zip(places, ends, strict=True)

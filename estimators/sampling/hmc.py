@@ -117,7 +117,6 @@ class Sampler:
         self.duration = 1.5  # A trajectory's mean length: step size x number of steps.
         self.most_steps = 12
         self.acceptance = 0.8
-        self.later_growth = MOST_GROWTH  # The most, once the chains have been extended.
 
     def sample(self, count: int, gain: float = 0.0) -> Trace:
         """Make `count` transitions. With no gain they leave the posterior exactly invariant."""
@@ -153,11 +152,12 @@ class Sampler:
         chains: int,
         least: float,
         patience: float = 1.0,
+        later_growth: float = MOST_GROWTH,
     ) -> Checked:
         """Extend the chains until `judge(positions, diverged)` finds them converged with that ESS.
 
         Each chain makes at least `least` draws. It gives up at `patience` x `MOST_DRAWS`, and
-        sooner where more draws cannot help.
+        sooner where more draws cannot help. `later_growth` caps each extension after the first.
         """
         aim, wanted = max(ess, LEAST_ESS), math.ceil(least)
         most = max(wanted, int(patience * MOST_DRAWS * aim) // chains)
@@ -173,15 +173,18 @@ class Sampler:
             if (state.converged and state.ess >= aim) or hopeless or count >= most:
                 return result
             # Short chains that were checked often would stop before they had met the tails.
-            growth = MOST_GROWTH if len(runs) == 1 else self.later_growth
+            growth = MOST_GROWTH if len(runs) == 1 else later_growth
             wanted = min(math.ceil(count * np.clip(1.1 * aim / state.ess, 1.3, growth)), most)
 
-    def adapt(self, count: int, *, dense: bool) -> Trace:
-        """Run a window of warm-up, then refit the metric to it: in full, or only its scales."""
+    def adapt(self, count: int, *, dense: bool) -> Array:
+        """Run a window of warm-up, then refit the metric to it: in full, or only its scales.
+
+        It returns the positions that were fitted to, which leave out the first fifth.
+        """
         trace = self.sample(count, gain=2.0)
         settled = slice(count // 5, None)
         self.refit(rows(trace.positions[settled]), rows(trace.gradients[settled]), dense=dense)
-        return trace
+        return trace.positions[settled]
 
     def refit(self, positions: Array, gradients: Array, *, dense: bool) -> None:
         """Take the metric of the normal distribution that matches draws (draw, dimension)."""

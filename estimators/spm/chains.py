@@ -179,9 +179,9 @@ def _warm_up(
     for _ in range(2):
         sampler.adapt(10 * length, dense=False)
     for _ in range(2):
-        trace = sampler.adapt(20 * length, dense=True)
+        settled = sampler.adapt(20 * length, dense=True)
         if attempt.coordinates != "cliff":
-            recent = posterior.guide(rows(trace.positions[4 * length :]), attempt.centring)
+            recent = posterior.guide(rows(settled), attempt.centring)
             sampler.transitions = posterior.transitions()
             sampler.position = blocks(recent[-chains:])
             sampler.refit(recent, posterior.evaluate(blocks(recent)).gradient, dense=True)

@@ -7,7 +7,7 @@ from statistics import median
 BATCH_SECONDS = 3.0  # An interruption loses this much on each worker.
 LAST_BATCH_SECONDS = 0.2
 # Each worker's batch lasts this long for every worker there is, so that the client can keep up.
-# It is well above what a batch costs the client or the scheduler: see `benchmarks.client`.
+# It is about what a batch costs the client: see `benchmarks.client`.
 SECONDS_PER_WORKER = 0.0075
 MANY_WORKERS = 16
 TIMINGS_KEPT = 15

@@ -26,7 +26,8 @@ def turn_to_compile(file: Path) -> Iterator[None]:
     """
     path = file.with_suffix(".lock")
     with ExitStack() as held:
-        with suppress(OSError, NotImplementedError):  # A timeout is an OSError.
+        # A timeout is an OSError. The other is filelock's error for a disk that has no locks.
+        with suppress(OSError, NotImplementedError):
             path.parent.mkdir(parents=True, exist_ok=True)
             lock = filelock.FileLock(path)
             try:

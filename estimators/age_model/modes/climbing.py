@@ -198,7 +198,6 @@ class Polished(NamedTuple):
     gain_left: float  # What one more Newton step would expect to gain.
     least_curvature: float  # Below 0 at a saddle.
     infeasibility: float
-    log_depletion: float
 
 
 def polish(posterior: AgePosterior, point: Array, most_steps: int = 25) -> Polished:
@@ -208,11 +207,8 @@ def polish(posterior: AgePosterior, point: Array, most_steps: int = 25) -> Polis
         (values, vectors), density = np.linalg.eigh(matrix), float(here.density[0])
         inverse = vectors / np.maximum(np.abs(values), FLATTEST) @ vectors.T
         direction = inverse @ here.gradient[0]
-        gain_left, outcome = (
-            float(direction @ here.gradient[0]) / 2,
-            (here.infeasibility[0], here.log_depletion[0]),
-        )
-        found = Polished(point, density, matrix, gain_left, values[0], *outcome)
+        gain_left = float(direction @ here.gradient[0]) / 2
+        found = Polished(point, density, matrix, gain_left, values[0], here.infeasibility[0])
         is_saddle = values[0] < -FLATTEST
         if (found.gain_left < SETTLED and not is_saddle) or attempt == most_steps - 1:
             break

@@ -47,7 +47,6 @@ def run_chains(posterior: AgePosterior, options: FitOptions) -> AgeDraws:
     factor: Array = np.linalg.cholesky(found.covariance)
     sampler.factor, sampler.inverse_factor, sampler.step_size = factor, np.linalg.inv(factor), 0.3
     sampler.duration, sampler.most_steps = QUARTER_TURN, WARM_STEPS
-    sampler.later_growth = LATER_GROWTH
     sampler.sample(SETTLING, gain=2.0)
     if posterior.deviation_columns.start > FEW or sampler.step_size < SHORT_STEP:
         for count, sampler.most_steps in WINDOWS:
@@ -62,7 +61,7 @@ def run_chains(posterior: AgePosterior, options: FitOptions) -> AgeDraws:
             _adapt(sampler, jumps, attempt.window)
         sampler.sample(15, gain=1.5)
         least = max(DRAWS_PER_ESS * options.ess / LANES, 80)
-        last = sampler.sample_until(check, options.ess, LANES, least, patience)
+        last = sampler.sample_until(check, options.ess, LANES, least, patience, LATER_GROWTH)
         drawn = last.judged(posterior, options) if isinstance(last, Screened) else last
         if drawn.convergence.converged:
             break
@@ -76,7 +75,7 @@ def run_chains(posterior: AgePosterior, options: FitOptions) -> AgeDraws:
 
 def _adapt(sampler: Sampler, jumps: Jumps, count: int) -> None:
     """Learn the metric, which unknowns slide, and the length of a trajectory."""
-    positions = sampler.adapt(count, dense=True).positions[count // 5 :]
+    positions = sampler.adapt(count, dense=True)
     jumps.choose_sliding(rows(positions), sampler.factor @ sampler.factor.T)
     widest = _widest_sd(sampler.inverse_factor @ positions)
     sampler.duration = float(np.clip(QUARTER_TURN * widest, QUARTER_TURN, sampler.duration))

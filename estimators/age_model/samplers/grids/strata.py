@@ -7,9 +7,8 @@ import numpy as np
 from operating_models.common.settings import Array
 
 GOLDEN = (np.sqrt(5) - 1) / 2
-TO_TAILS = (
-    0.75  # At 1, every quantile would be as precise, but the outermost draws would be wasted.
-)
+# At 1, every quantile would be as precise, but the outermost draws would be wasted.
+TO_TAILS = 0.75
 MOST_GAIN = 8  # The ESS is capped at this many times Kish's, to guard the tails.
 
 
