@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mse.commands.assess import assess
     from mse.commands.check import check
     from mse.commands.import_ss import import_ss
+    from mse.commands.init import init
     from mse.commands.project import project
     from mse.commands.report import report
     from mse.commands.run import run
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from mse.results.performance.comparison import by_axis, differences, scorecard
     from mse.results.performance.drivers import drivers
     from mse.results.performance.statistics import performance
-    from mse.scenario.bundled import init, list_scenarios
+    from mse.scenario.bundled import list_scenarios
     from mse.scenario.loading import Scenario, load_scenario
     from mse.scenario.statistics import Statistic
     from mse.storage.netcdf import open_results
@@ -48,6 +49,7 @@ _HOMES = {
     "mse.commands.assess": "assess",
     "mse.commands.check": "check",
     "mse.commands.import_ss": "import_ss",
+    "mse.commands.init": "init",
     "mse.commands.project": "project",
     "mse.commands.report": "report",
     "mse.commands.run": "run",
@@ -66,7 +68,7 @@ _HOMES = {
     "mse.results.kobe": "kobe_table",
     "mse.results.performance.statistics": "performance",
     "mse.storage.netcdf": "open_results",
-    "mse.scenario.bundled": "init list_scenarios",
+    "mse.scenario.bundled": "list_scenarios",
     "mse.scenario.loading": "Scenario load_scenario",
     "operating_models.common.errors": "InputError InputWarning",
 }

@@ -8,10 +8,7 @@ import typer
 from typer import Argument, Option
 
 import mse
-from mse.cli import options
-
-# `check` shows these only with --values.
-YEARLY_TABLES = ["catch", "effort", "indices", "se", "lengths"]
+from mse.cli import options, scenario_commands
 
 app = typer.Typer(
     help="Management strategy evaluation for sharks. SCENARIO is a TOML file or a bundled name.",
@@ -317,36 +314,6 @@ def report(
     )
 
 
-@app.command("list")
-def list_scenarios() -> None:
-    """List the bundled scenarios."""
-    for name, title in mse.list_scenarios().items():
-        print(f"{name:10}{title}")
-
-
-@app.command()
-def init(name: str, directory: options.Directory) -> None:
-    """Copy a bundled scenario into a folder, to edit."""
-    print(mse.init(name, directory))
-
-
-@app.command()
-def check(
-    scenario: options.Scenario,
-    values: Annotated[bool, Option("--values", help="Show every value that was read.")] = False,
-    plugin: options.Plugins = None,
-    quiet: options.Quiet = False,
-) -> None:
-    """Validate a scenario, and show what was read."""
-    from mse.cli import terminal
-
-    tables = mse.check(scenario, plugins=plugin or ())
-    every_value = {name: tables.pop(name) for name in YEARLY_TABLES if name in tables}
-    terminal.show_tables(
-        {name.replace("_", " ").capitalize(): table for name, table in tables.items()}
-    )
-    terminal.show_tables(every_value if values else {}, exact=True)
-    terminal.say(
-        "\nThe scenario is valid."
-        + " Add --values to see every number." * bool(every_value and not values)
-    )
+app.command("list")(scenario_commands.list_scenarios)
+app.command()(scenario_commands.init)
+app.command()(scenario_commands.check)

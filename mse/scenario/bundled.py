@@ -39,26 +39,8 @@ def list_scenarios() -> dict[str, str]:
     }
 
 
-def init(name: str, folder: str | PathLike[str]) -> Path:
-    """Copy a bundled scenario, to edit.
-
-    Parameters
-    ----------
-    name : str
-        A bundled scenario.
-    folder : path
-        Where to put it. No file there is ever replaced.
-
-    Returns
-    -------
-    pathlib.Path
-        The new scenario file.
-
-    Examples
-    --------
-    >>> init("np-blue", "my-blue").name
-    'scenario.toml'
-    """
+def copy_bundled(name: str, folder: str | PathLike[str]) -> Path:
+    """Copy a bundled scenario into a folder, replacing nothing, and return its new file."""
     known, target = bundled_folders(), Path(folder)
     if name not in known:
         raise InputError(f"there is no bundled scenario '{name}'. {suggest(name, known)}")
