@@ -24,13 +24,13 @@ def judge(
     """Compare an estimate of its last data year with the truth in that year.
 
     `annual` (year, column) is the stock's whole trajectory, from the first year of history.
-    `managed` has the reference points of the projected years, if they are already known.
+    `managed` has the reference points of the managed years, if they are already known.
     """
     estimate, unknown = assessment.estimate, np.full(len(QUANTITIES), np.nan)
     if estimate is None:
         return JudgedAssessment(assessment, unknown, unknown, unknown, unknown)
     year = int(estimate.data.years[-1])
-    row, elapsed = annual[[year - stock.model.years[0]]], year - int(stock.model.future[0])
+    row, elapsed = annual[[year - stock.model.years[0]]], year - int(stock.model.managed[0])
     if managed is None or elapsed < 0:
         references = stock.references(np.array([year]))
     else:  # They have a value for each year, or one for all.
@@ -67,7 +67,7 @@ def judge(
 def mix_error(stock: ManagedStock, basis: Basis) -> MixError:
     """How far fixed reference points are from those of the mean fleet mix under management."""
     true_references, last_year = stock.replicate.true_references, stock.model.future[-1:]
-    if stock.replicate.follows_mix or not true_references.depend_on_mix:
+    if stock.follows_mix or not stock.mix_varies:
         return MixError()
     fixed = true_references.points(last_year)
     actual = true_references.points(last_year, stock.mean_mix())

@@ -20,19 +20,27 @@ def manage(
     replicate: Replicate, procedure: Procedure, assessor: Assessor, basis: Basis
 ) -> ManagedRun:
     """In each cycle, the procedure sees the data and advises, and the fleets fish on its advice."""
-    stock, future = ManagedStock(replicate), replicate.model.future
-    first_year, past_years = int(future[0]), len(replicate.model.history.years)
+    stock, model = ManagedStock(replicate), replicate.model
+    stock.fish_interim()
+    future, data = model.managed, stock.observations(lengths=False)
+    first_year, past_years = int(future[0]), len(data.years)
     management = ManagementState(
         first_year=first_year,
-        initial_tac=procedure.starting_tac(stock.observations(lengths=False), first_year),
+        initial_tac=procedure.starting_tac(data, first_year),
         observe=partial(stock.observations, lengths=procedure.reads_lengths),
         assessor=assessor,
         truth=stock.truth,
+        require_suitable=stock.require_suitable,
     )
+    if model.interim and model.interim_years:
+        interim = slice(-model.interim_years, None)
+        management.catches = dict(zip(data.years[interim], data.total_catch[interim], strict=True))
+        management.first_data_end = procedure.first_data_end(model.history.years, first_year)
+        management.first_data_only = not model.interim.observed
     decisions: list[Decision] = []
     for year in range(first_year, first_year + len(future), procedure.interval):
         decisions.append(procedure.decide(year, management))
-        stock.advance(decisions[-1].advice, procedure.interval)
+        stock.advance(decisions[-1].advice, procedure.interval, decisions[-1].measures)
 
     annual, references = np.concatenate(stock.annual), stock.references(future)
     assessed = decisions if any(decision.assessment for decision in decisions) else []
@@ -77,11 +85,15 @@ def summarise_replicate(replicate: Replicate, draw: dict[str, Array]) -> Replica
     unfished = replicate.population.dynamic_unfished(replicate.environment)[0]
     catchability = np.exp(replicate.calibration.log_q + observation_model.drift[: len(years)])
     abundance = np.maximum(replicate.past.abundance[0], 1e-30) ** observation_model.power
+    interim = ManagedStock(replicate) if replicate.model.interim_years else None
+    if interim:
+        interim.fish_interim()
     return ReplicateSummary(
         replicate=replicate,
         draw=draw,
         past=past,
         fitted_index=catchability * abundance,
         past_unfished=unfished[: len(years)],
-        future_unfished=unfished[len(years) : -1],
+        future_unfished=unfished[len(years) + replicate.model.interim_years : -1],
+        interim=interim,
     )

@@ -1,7 +1,7 @@
 """A management procedure: an estimator or none, a rule, and limits on what the rule says."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, Self
 
@@ -11,14 +11,16 @@ from pydantic import Field, field_validator, model_validator
 from estimators.protocol import Estimate, Estimator
 from mse.common.blame import NO_BLAME, Blame, blame, describe
 from mse.common.faults import is_plugin, stop_if_fault
+from mse.management import advice as advising
 from mse.management.assessment import Assessment, Assessor, reads_lengths
-from mse.management.rules import RULES, HockeyStick
+from mse.management.rules import RULES, HockeyStick, NoTac
 from mse.management.situation import Rule, Situation
 from operating_models.age_structured.population import AgePopulation
-from operating_models.common.settings import Fraction, Multiple, NonNegative, Settings
+from operating_models.common.settings import Array, Fraction, Multiple, NonNegative, Settings
 from operating_models.dynamics.population import Population
 from operating_models.fishery.implementation import Effort
 from operating_models.fishery.observations import Observations
+from operating_models.measures.settings import AnyMeasure, Measure, RetentionBan
 
 PERFECT: Literal["perfect"] = "perfect"
 INITIAL_TAC_YEARS = 3
@@ -83,10 +85,23 @@ class Decision:
     fallback: str = ""  # Why the TAC was left as it was.
     blame: Blame = NO_BLAME  # If that was an exception.
     steps: dict[str, float] = field(default_factory=dict)
+    own_measures: dict[str, Measure] = field(default_factory=dict)  # The procedure's, in force.
+    rule_measures: tuple[Measure, ...] = ()
+
+    @property
+    def measures(self) -> tuple[Measure, ...]:
+        """All that are in force."""
+        return (*self.own_measures.values(), *self.rule_measures)
 
     @property
     def tac(self) -> float:
-        """A ban or a closure is a TAC of zero; any other effort has none."""
+        """The TAC as results give it. It is zero while a measure bans all retention."""
+        is_closed = any(isinstance(own, RetentionBan) and not own.fleets for own in self.measures)
+        return 0.0 if is_closed else self.ruled_tac
+
+    @property
+    def ruled_tac(self) -> float:
+        """The rule's own ban or closure is a TAC of zero; any other effort has none."""
         if isinstance(self.advice, Effort):
             return math.nan if self.advice.retain and self.advice.multiple else 0.0
         return self.advice
@@ -100,9 +115,15 @@ class ManagementState:
     initial_tac: float
     observe: Callable[[], Observations]
     assessor: Assessor
-    truth: Callable[[], Population] | None = None
+    truth: Callable[[Sequence[Measure]], Population] | None = None
+    # It raises an `InputError` for measures that cannot act on the stock.
+    require_suitable: Callable[[Sequence[Measure]], None] | None = None
+    first_data_end: int | None = None  # See `Situation`.
+    first_data_only: bool = False  # Whether the first cycle has no data after that.
     tacs: dict[int, float] = field(default_factory=dict)  # By year, since `first_year`.
-    effort: Effort | None = None  # The advice in force, if it is not a TAC.
+    # What is taken to be caught in a year, if not its TAC. NaN is the last catch in the data.
+    catches: dict[int, float] = field(default_factory=dict)
+    last: Decision | None = None  # That of the cycle before.
     estimate: Estimate | None = None  # The last that converged, from which the next fit may start.
 
 
@@ -114,6 +135,8 @@ class Procedure(Limits):
     rule : Rule
     estimator : Estimator or "perfect", optional
         `"perfect"` gives the rule the true stock, with no lag.
+    measures : dict, optional
+        Objects from `mse.measures`, by names of your choice.
     **limits
         The schedule and limits, named as in a `[procedures.NAME]` table.
 
@@ -125,6 +148,7 @@ class Procedure(Limits):
 
     rule: Any
     estimator: Any = None
+    measures: dict[str, AnyMeasure] = Field(default_factory=dict)
 
     @field_validator("rule")
     @classmethod
@@ -150,6 +174,11 @@ class Procedure(Limits):
                 raise ValueError(f'the {name} rule needs an estimator, or estimator = "perfect"')
         if estimator is None and self.limits_above is not None:
             raise ValueError("limits_above needs an estimator to say what the status is")
+        for name, own in self.measures.items():
+            if estimator is None and own.status_below is not None:
+                raise ValueError(
+                    f"measures.{name}.status_below needs an estimator to say what the status is"
+                )
         return self
 
     @property
@@ -167,18 +196,27 @@ class Procedure(Limits):
         known = data.total_catch[data.is_recorded & (data.years < first_year - self.data_lag)]
         return float(known[-INITIAL_TAC_YEARS:].mean())
 
+    def first_data_end(self, real_years: Array, first_year: int) -> int:
+        """The last of the `real_years` that the data lag lets the first cycle see."""
+        return min(int(real_years[-1]), first_year - 1 - self.data_lag)
+
     def decide(self, year: int, management: ManagementState) -> Decision:
-        """Set the advice for `year`. If the fit or the rule fails, the TAC stays as it was."""
+        """Set the advice for `year`. If the fit or the rule fails, it stays as it was."""
+        last, data_end = management.last, year - 1 - self.data_lag
+        if management.first_data_only and year == management.first_year:
+            data_end = management.first_data_end or data_end
         situation = Situation(
             year=year,
             first_year=management.first_year,
             previous_tac=management.tacs.get(year - 1, management.initial_tac),
             initial_tac=management.initial_tac,
-            observe=lambda: management.observe().until(year - 1 - self.data_lag),
+            observe=lambda: management.observe().until(data_end),
+            previous_measures=last.measures if last else (),
+            first_data_end=management.first_data_end,
         )
-        decision = Decision(management.effort or situation.previous_tac, steps=situation.steps)
+        decision = self._unchanged(last, situation)
         if self.estimator == PERFECT and management.truth:
-            situation.population = management.truth()
+            situation.population = management.truth(())
         elif self.estimator is not None:
             shared = year == management.first_year
             decision.assessment = management.assessor.assess(
@@ -191,9 +229,10 @@ class Procedure(Limits):
         if not decision.fallback:
             is_carried = False
             try:
-                self._carry_forward(situation, management.tacs)
+                self._carry_forward(situation, management, data_end)
                 is_carried = True
-                self._apply_rule(situation, decision)
+                self._switch_measures(situation, decision, management)
+                self._apply_rule(situation, decision, management)
             except Exception as error:  # Recorded, since dropping the replicate would flatter.
                 in_plugin = (
                     self._rule_runs_plugin(situation)
@@ -203,18 +242,53 @@ class Procedure(Limits):
                 stop_if_fault(error, in_plugin=in_plugin)
                 decision.fallback = f"rule: {describe(error)}"
                 decision.blame = blame(error, self.rule.advise)
-        management.effort = decision.advice if isinstance(decision.advice, Effort) else None
-        tac = situation.previous_tac if math.isnan(decision.tac) else decision.tac
-        management.tacs.update(dict.fromkeys(range(year, year + self.interval), tac))
+        self._remember(decision, situation, management)
         return decision
 
-    def _carry_forward(self, situation: Situation, tacs: Mapping[int, float]) -> None:
+    def _unchanged(self, last: Decision | None, situation: Situation) -> Decision:
+        """The advice that stands unless this cycle gives new."""
+        decision = Decision(situation.previous_tac, steps=situation.steps)
+        if last and isinstance(last.advice, Effort):
+            decision.advice = last.advice
+        elif isinstance(self.rule, NoTac):  # It has no TAC to fall back on.
+            decision.advice = self.rule.advise(situation)
+        before, decision.rule_measures = (
+            (last.own_measures, last.rule_measures) if last else ({}, ())
+        )
+        decision.own_measures = advising.in_force(self.measures, before, None, {})
+        return decision
+
+    def _switch_measures(
+        self, situation: Situation, decision: Decision, management: ManagementState
+    ) -> None:
+        decision.own_measures = advising.in_force(
+            self.measures, decision.own_measures, situation.population, situation.steps
+        )
+        if decision.own_measures and self.estimator == PERFECT and management.truth:
+            situation.population = management.truth([*decision.own_measures.values()])
+
+    def _remember(
+        self, decision: Decision, situation: Situation, management: ManagementState
+    ) -> None:
+        years, tac = range(situation.year, situation.year + self.interval), decision.ruled_tac
+        management.last = decision
+        management.tacs.update(
+            dict.fromkeys(years, situation.previous_tac if math.isnan(tac) else tac)
+        )
+        has_measures = self.measures or decision.rule_measures or isinstance(self.rule, NoTac)
+        if has_measures and decision.tac != tac:  # There is no TAC, or a ban overrides it.
+            management.catches.update(dict.fromkeys(years, math.nan))
+
+    def _carry_forward(
+        self, situation: Situation, management: ManagementState, data_end: int
+    ) -> None:
         if situation.estimate is not None:
             situation.population = situation.estimate.population()
-            for year in range(situation.year - self.data_lag, situation.year):
-                catch = situation.steps[f"catch assumed in {year}"] = tacs.get(
-                    year, situation.initial_tac
-                )
+            for year in range(data_end + 1, situation.year):
+                tac = management.tacs.get(year, situation.initial_tac)
+                if math.isnan(catch := management.catches.get(year, tac)):
+                    catch = float(situation.data.total_catch[-1])
+                situation.steps[f"catch assumed in {year}"] = catch
                 situation.population.take(catch)
             if isinstance(situation.population, AgePopulation):  # Its gear may have changed.
                 (situation.population.references,) = situation.population.references_ahead(1)
@@ -226,18 +300,13 @@ class Procedure(Limits):
             estimate is not None and is_plugin(estimate, "population")
         )
 
-    def _apply_rule(self, situation: Situation, decision: Decision) -> None:
-        advice = self.rule.advise(situation)
-        if advice is None:
-            raise TypeError("advise returned nothing; it must return a TAC or an Effort")
-        if isinstance(advice, Effort) and advice.reference not in ("recent", "msy"):
-            raise ValueError(
-                f"an Effort's reference is 'recent' or 'msy', not {advice.reference!r}"
-            )
-        amount = float(advice.multiple if isinstance(advice, Effort) else advice)
-        if not 0 <= amount < math.inf:
-            raise ValueError(f"it advised {amount}, which is not a finite number of 0 or more")
+    def _apply_rule(
+        self, situation: Situation, decision: Decision, management: ManagementState
+    ) -> None:
+        advice, measures = advising.checked(self.rule.advise(situation))
+        if measures and management.require_suitable:
+            management.require_suitable([*self.measures.values(), *measures])
         if not isinstance(advice, Effort):
-            decision.recommended = situation.steps["TAC from the rule"] = amount
-            advice = self.limit(amount, situation)
-        decision.advice = advice
+            decision.recommended = situation.steps["TAC from the rule"] = advice
+            advice = self.limit(advice, situation)
+        decision.advice, decision.rule_measures = advice, measures

@@ -12,7 +12,7 @@ from mse.management.procedure import Decision, Procedure
 from operating_models.common.settings import Array
 from operating_models.dynamics import trajectory
 from operating_models.dynamics.population import Basis, ReferencePoints
-from operating_models.fishery.fates import Fates
+from operating_models.fishery.fates import Fates, Hooked
 from operating_models.fishery.observations import Observations
 from operating_models.truth.managed_stock import ManagedStock
 from operating_models.truth.replicate import Replicate
@@ -106,19 +106,28 @@ class ManagedRun:
 
     @property
     def projected(self) -> slice:
-        """The rows of `data` that belong to the projection."""
-        return slice(len(self.stock.model.history.years), None)
+        """The rows of `data` that belong to the years of management."""
+        return slice(-len(self.stock.model.managed), None)
 
     @property
     def tac(self) -> Array:
         """The TAC in each projected year; NaN under advice on effort."""
-        by_cycle = [decision.tac for decision in self.decisions]
-        return np.repeat(by_cycle, self.procedure.interval)[: len(self.stock.model.future)]
+        return self.by_year([decision.tac for decision in self.decisions])
+
+    def by_year(self, by_cycle: list[float]) -> Array:
+        """A value of each cycle, in each of its years."""
+        return np.repeat(by_cycle, self.procedure.interval)[: len(self.stock.model.managed)]
+
+    @cached_property
+    def hooked(self) -> Hooked:
+        """What the fleets captured in the projected years, and with what effort."""
+        periods = self.stock.fleets[bool(self.stock.model.interim_years) :]
+        return Hooked.of(periods, self.stock.replicate.baseline_effort)
 
     @cached_property
     def fates(self) -> Fates:
         """What became of the captures in the projected years, where fleets discard by length."""
-        return Fates.of(np.concatenate(self.stock.fleets))
+        return Fates.of(np.concatenate(self.stock.fleets)[self.projected])
 
     @property
     def failures(self) -> list[Failure]:
@@ -136,6 +145,14 @@ class ReplicateSummary:
     fitted_index: Array  # (history year, index): what the true stock leads one to expect.
     past_unfished: Array  # (history year,): spawning output had there been no fishing.
     future_unfished: Array  # (year,): likewise.
+    interim: ManagedStock | None = None  # The stock at the end of any interim years.
+
+    @cached_property
+    def interim_years(self) -> TrueYears:
+        """The true stock in those years."""
+        assert self.interim is not None
+        years = self.interim.model.future[: self.interim.elapsed]
+        return TrueYears(self.interim.annual[-1], self.interim.references(years))
 
     @property
     def references(self) -> ReferencePoints:

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
 
 from estimators.protocol import Estimate
+from mse.management.advice import Advice
 from operating_models.dynamics.population import Population
 from operating_models.fishery.implementation import Effort
 from operating_models.fishery.observations import Observations
+from operating_models.measures.settings import Measure
 
 
 @dataclass(kw_only=True, slots=True)
@@ -28,6 +30,10 @@ class Situation:
         This cycle's fit, if the procedure has an estimator.
     population : Population or None
         Draws of the stock, carried forward to `year`; the true stock under perfect information.
+    previous_measures : tuple
+        The measures in force until now, the procedure's own and the rule's.
+    first_data_end : int or None
+        The last year of real data that the first cycle had, if interim years came after it.
     steps : dict
         Named numbers that a rule may add to show its working. `advise` prints them.
     """
@@ -40,17 +46,23 @@ class Situation:
     estimate: Estimate | None = None
     population: Population | None = None
     steps: dict[str, float] = field(default_factory=dict)
+    previous_measures: tuple[Measure, ...] = ()
+    first_data_end: int | None = None
 
     @property
     def data(self) -> Observations:
         """The data so far, less the data lag."""
         return self.observe()
 
+    def reference_end(self, last_data_year: int) -> int:
+        """The last year of real data in the first cycle, where reference years end by default."""
+        return self.first_data_end or last_data_year - (self.year - self.first_year)
+
 
 @runtime_checkable
 class Rule(Protocol):
     """Anything with this method can be a harvest rule."""
 
-    def advise(self, situation: Situation) -> float | Effort:
-        """The TAC in weight before the procedure's limits, or an effort."""
+    def advise(self, situation: Situation) -> float | Effort | Advice:
+        """The TAC in weight before the procedure's limits, an effort, or either with measures."""
         ...

@@ -147,6 +147,18 @@ class AgePopulation(Population):
         is_fished = (patterns * female_peaks(stock)).sum(axis=1) > NO_FISHING
         return ReferencePoints(*np.where(is_fished, points, self.references))
 
+    def references_at_age(self, deaths: Array) -> ReferencePoints:
+        """A single draw's points for each of some years' `deaths` (year, unit, cell).
+
+        The units are F, and F times the weight of the fish killed.
+        """
+        points = ReferencePoints(*np.empty((len(ReferencePoints._fields), len(deaths))))
+        number, weight = np.ascontiguousarray(deaths.swapaxes(0, 1))
+        stock = self.model.reference_stock._replace(selectivity=number, catch_weight=weight)
+        each_alone = np.eye(len(deaths))
+        _equilibrium_kernel().reference_points(stock, self.r0, each_alone, self.regime, points)
+        return points
+
     def _fill_references(self, patterns: Array, year: int | None, out: ReferencePoints) -> Stock:
         """Fill `out` as `references_for` describes, and return the stock that was assumed."""
         stock = self.model.reference_stock
@@ -175,12 +187,14 @@ class AgePopulation(Population):
         *,
         in_numbers: Array | None = None,
         fleet_years: int = 10**6,
+        stock: Stock | None = None,
     ) -> Trajectory:
+        """See `Population.advance`. A `stock` stands in for the timeline's, with its own fleets."""
         years, fleets = controls.shape[1:3]
         scaling = np.full(years, self.regime.mortality) if scaling is None else scaling
         in_numbers = np.zeros(fleets, dtype=bool) if in_numbers is None else in_numbers
         environment = Environment(np.ascontiguousarray(deviations), scaling)
-        spans = self.model.timeline.spans(self.year, years)
+        spans = [Span(stock, 0, years)] if stock else self.model.timeline.spans(self.year, years)
         indices = len(spans[0].stock.index_timing)
         columns = COLUMNS_WITH_FATES if len(spans[0].stock.fates) else FLEET_COLUMNS
         path = Trajectory.empty(len(self.r0), years, fleet_years, fleets, indices, columns)

@@ -1,11 +1,19 @@
-"""What became of the fish that were captured, where fleets discard by length."""
+"""What became of the fish that were captured."""
 
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from operating_models.common.settings import Array
-from operating_models.dynamics.trajectory import FISH_KILLED, FISH_LANDED, FISH_RELEASED
+from operating_models.dynamics.trajectory import (
+    CAPTURE_RATE,
+    EXPOSED_WEIGHT,
+    FISH_KILLED,
+    FISH_LANDED,
+    FISH_RELEASED,
+    FLEET_COLUMNS,
+)
 from operating_models.stock.at_age import IN_WEIGHT
 
 ROUNDING = 1e-12  # A share of the captures this small is left over from subtracting, and not fish.
@@ -24,7 +32,7 @@ class Fish(NamedTuple):
 
 
 class Fates(NamedTuple):
-    """The captures of all fleets together."""
+    """The captures of all fleets together, where they discard by length."""
 
     landed: Fish
     discarded_dead: Fish
@@ -40,3 +48,26 @@ class Fates(NamedTuple):
         least = ROUNDING * (killed + released)
         fates = landed, killed - landed, released
         return cls(*(Fish(*np.where(own > least, own, 0.0)) for own in fates))
+
+
+class Hooked(NamedTuple):
+    """The fishing of all fleets together, in each year."""
+
+    captures: Array  # In weight, whatever became of them.
+    effort: Array  # The sum of the fleets' capture rates, over that of their baselines.
+
+    @classmethod
+    def of(cls, periods: list[Array], baseline: Array) -> "Hooked":
+        """From spans of `Trajectory.fleets` (year, fleet, column), with or without fates."""
+        captures, effort = [], []
+        for columns, alike in groupby(periods, lambda own: own.shape[-1]):
+            fleets = np.concatenate(list(alike))
+            effort.append(fleets[..., CAPTURE_RATE].sum(axis=1))
+            if columns == FLEET_COLUMNS:
+                weight = fleets[..., CAPTURE_RATE] * fleets[..., EXPOSED_WEIGHT]
+            else:
+                weight = (
+                    fleets[..., FISH_KILLED + IN_WEIGHT] + fleets[..., FISH_RELEASED + IN_WEIGHT]
+                )
+            captures.append(weight.sum(axis=1))
+        return cls(np.concatenate(captures), np.concatenate(effort) / baseline.sum())

@@ -19,6 +19,7 @@ from operating_models.common.settings import (
     NonNegative,
     Positive,
     Settings,
+    YearRange,
     by_name,
     require_known,
 )
@@ -32,6 +33,7 @@ from operating_models.dynamics.trajectory import (
 )
 
 Overshoot = Annotated[float, Field(ge=-1), NOT_PERCENT]
+Trend = Annotated[float, Field(ge=-0.5, le=0.5)]
 
 
 class ImplementationSettings(Settings):
@@ -43,18 +45,23 @@ class ImplementationSettings(Settings):
     effort_control: Literal["implemented", "exact"] = "implemented"
     """Whether a ban or other advice on effort is `"implemented"` through the keys below, as a TAC
     is, or is `"exact"` for every fleet (the default in format 1)."""
+    baseline_years: YearRange | None = None
+    """Past years whose mean effort by fleet is the baseline, and whose catch gives the default
+    shares. Default: `operating_model.reference_years`, or else the last ten."""
+    effort_trend: Trend | dict[str, Trend] = 0.0
+    """Yearly growth of the baseline effort after the last catch year, by fleet: 0.02 is 2%."""
     shares: dict[str, NonNegative] | None = None
-    """Relative shares of the TAC; unnamed fleets get none. Default: recent recorded catch."""
+    """Relative shares of the TAC; unnamed fleets get none. Default: the baseline years' catch."""
     outside_tac: list[str] = Field(default_factory=list)
-    """Fleets that keep their recent effort whatever the advice. Their share is not passed on."""
+    """Fleets that keep their baseline effort whatever the advice. Their share is not passed on."""
     overshoot: Overshoot | dict[str, Overshoot] = 0.0
     """Mean excess over the fleet's share or advised effort, by fleet: 0.2 is 20% over."""
     sd: LogSd = 0.0
     """Log SD of each fleet's yearly error in landings, or in effort if that is advised."""
     effort_floor: Multiple | dict[str, Multiple] = 0.0
-    """Least effort as a multiple of recent effort, by fleet. The excess catch is discarded."""
+    """Least effort as a multiple of the baseline, by fleet. The excess catch is discarded."""
     effort_ceiling: Positive | dict[str, Positive] | None = None
-    """Most effort as a multiple of recent effort, by fleet."""
+    """Most effort as a multiple of the baseline, by fleet."""
     discard_rate: Fraction | dict[str, Fraction] = 0.0
     """Share of captures discarded even within the TAC, now and in the past, by fleet."""
     at_vessel_mortality: Fraction | dict[str, Fraction] | None = None
@@ -80,8 +87,9 @@ class ImplementationSettings(Settings):
 class Effort(NamedTuple):
     """Advice that sets the fleets' effort, in place of a TAC.
 
-    `multiple` scales recent effort, or the effort that gives the true Fmsy, which only a yardstick
-    can know. With `retain` false nothing is landed. The fleets respond as `[implementation]` says.
+    `multiple` scales the recent (baseline) effort, or the effort that gives the true Fmsy, which
+    only a yardstick can know. With `retain` false nothing is landed. The fleets respond as
+    `[implementation]` says.
     """
 
     multiple: float
@@ -100,6 +108,7 @@ class QuotaBasis(NamedTuple):
 
     recent_catch: Array  # (fleet,) as recorded; it sets the default shares
     tac_per_capture: Array  # (fleet,) how much of the TAC one unit of captures uses up
+    tac_per_count: Array  # (fleet,) likewise, one unit of the deaths that the catch data count
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -114,11 +123,15 @@ class ImplementationModel:
     managed: Array  # Whether a TAC limits the fleet.
     overshoot: Array
     sd: float
-    floor: Array  # The least effort, as a multiple of recent effort.
+    baseline_years: list[int] | None
+    trend: Array  # Of the baseline effort, each year.
+    floor: Array  # The least effort, as a multiple of the baseline.
     ceiling: Array  # The most, likewise.
     kept: Array  # The share of captures kept while the TAC does not bind.
     lethality: Array  # The share of discards that die.
     lethality_is_given: Array
+    at_vessel: Array  # Its two parts. This one is NaN where it is not given.
+    post_release: Array
 
     @classmethod
     def build(
@@ -154,12 +167,16 @@ class ImplementationModel:
             managed=~outside & (kept > 0),  # A quota has no hold on a fleet that keeps nothing.
             overshoot=each("overshoot"),
             sd=settings.sd,
+            baseline_years=settings.baseline_years,
+            trend=each("effort_trend"),
             floor=each("effort_floor"),
             ceiling=each("effort_ceiling", np.inf),
             kept=kept,
             lethality=at_vessel + (1 - at_vessel) * each("post_release_mortality"),
             lethality_is_given=has_curves
             | [settings.gives_discard_mortality(own) for own in names],
+            at_vessel=each("at_vessel_mortality", np.nan),
+            post_release=each("post_release_mortality"),
         )
         discarding = compress(names, ((fleets.floor > 0) | (kept < 1)) & ~has_curves)
         settings.require_discard_mortality("an effort floor or a discard rate", discarding)
@@ -180,27 +197,34 @@ class ImplementationModel:
         """The share of captures that enter the catch data while the TAC does not bind."""
         return self.kept + discards_reported * (self.killed - self.kept)
 
-    def excess(self, scores: Array) -> Array:
+    def excess(self, scores: Array, sd: float) -> Array:
         """Actual over advised catch or effort (year, fleet), from standard normal scores."""
-        return (1 + self.overshoot) * np.exp(self.sd * scores - self.sd**2 / 2)
+        return (1 + self.overshoot) * np.exp(sd * scores - sd**2 / 2)
+
+    def tac_shares(self, quota: QuotaBasis) -> Array:
+        """Each fleet's share of the TAC."""
+        shares = quota.recent_catch if self.shares is None else self.shares
+        return shares / (shares.sum() or 1.0)
 
     def per_unit_tac(self, effort: Array, quota: QuotaBasis, excess: Array) -> Array:
-        """Controls (1, year, fleet, column) for a TAC of 1, given recent `effort` (fleet,).
+        """Controls (1, year, fleet, column) for a TAC of 1, given baseline `effort` (year, fleet).
 
         A TAC counts what the catch data count, since rules work from those data. Routine dead
         discards that are reported therefore come out of it, and unreported catch comes on top.
         """
-        shares = quota.recent_catch if self.shares is None else self.shares
         counted = np.maximum(quota.tac_per_capture, 1e-300)
-        shares = shares / (shares.sum() or 1.0) * self.kept / counted
+        shares = self.tac_shares(quota) * self.kept / counted
         controls = np.empty((1, *excess.shape, CONTROL_COLUMNS))
         controls[..., TARGET] = shares * excess
         controls[..., FLOOR] = effort * np.where(self.managed, self.floor, 1.0)
-        ceiling = np.where(np.isinf(self.ceiling), np.inf, np.minimum(self.ceiling, 1e300) * effort)
-        controls[..., CEILING] = np.where(self.managed, ceiling, effort)
+        controls[..., CEILING] = np.where(self.managed, self._most(effort), effort)
         controls[..., KEPT_SHARE] = self.kept
         controls[..., LETHALITY] = self.lethality
         return controls
+
+    def _most(self, effort: Array) -> Array:
+        """The ceilings as rates. A fleet with none has none, even if its baseline is 0."""
+        return np.where(np.isinf(self.ceiling), np.inf, np.minimum(self.ceiling, 1e300) * effort)
 
     def under_tac(self, controls: Array, tac: float) -> Array:
         """Some years of `per_unit_tac` controls, scaled to a TAC."""
@@ -218,19 +242,21 @@ class ImplementationModel:
     def under_effort(
         self, controls: Array, effort: Array, advice: Effort, advised: Array, excess: Array
     ) -> Array:
-        """`per_unit_tac` controls, set to the `advised` multiple (year, 1) of recent `effort`."""
-        controls = controls.copy()
+        """`per_unit_tac` controls, set to the `advised` rates (year, fleet).
+
+        `effort` (year, fleet) is the baseline.
+        """
+        controls, least = controls.copy(), self.floor * effort
         if self.exact_effort or isinstance(advice, ExactEffort):
-            multiple = advised if advice.retain else np.maximum(advised, self.floor)
+            rates = advised if advice.retain else np.maximum(advised, least)
             controls[..., TARGET] = np.inf if advice.retain else 0.0
         else:
-            intended = np.where(self.outside, 1.0, advised * excess)
-            multiple = np.where(self.outside, 1.0, np.clip(intended, self.floor, self.ceiling))
+            intended = np.where(self.outside, effort, advised * excess)
+            rates = np.where(self.outside, effort, np.clip(intended, least, self._most(effort)))
             controls[..., TARGET] = np.where(self.outside | advice.retain, np.inf, 0.0)
             # As under a TAC, what a floor catches beyond the advice is discarded.
-            allowed = np.minimum(intended, multiple) / np.maximum(multiple, 1e-300)
-            controls[..., KEPT_SHARE] *= allowed
-        controls[..., FLOOR] = controls[..., CEILING] = effort * multiple
+            controls[..., KEPT_SHARE] *= np.minimum(intended, rates) / np.maximum(rates, 1e-300)
+        controls[..., FLOOR] = controls[..., CEILING] = rates
         return controls
 
     def would_depart_from(self, multiple: Array | float, *, retain: bool) -> bool:

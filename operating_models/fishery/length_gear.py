@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -82,7 +83,7 @@ class LengthGear:
         return self._gears[key]
 
     def _binned(self, series: LengthSeries, settings: StockSettings, time: float) -> BinnedGear:
-        life, source = self._life, series.source
+        source = series.source
         keeper: str | None = source
         named = settings.fleets.get(source)
         if self.fleet(source) is None:
@@ -90,16 +91,29 @@ class LengthGear:
             require_known([keeper] if keeper else [], [*settings.discards], f"{source}.retention")
         curve = settings.selectivity[settings.curve_name(source, named)]
         discards = settings.discards.get(keeper or "")
+        sexes = range(len(self._life.sexes))
+        shares = [
+            (1.0, discards.shares(self._life, sex).kept if discards else 1.0) for sex in sexes
+        ]
+        return self.of_curve(series, curve, shares, time)
+
+    def of_curve(
+        self,
+        series: LengthSeries,
+        curve: Selectivity,
+        shares: Sequence[tuple[Array | float, Array | float]],
+        time: float,
+    ) -> BinnedGear:
+        """Any gear, given for each sex the `shares` of the curve's fish it captures and keeps."""
+        life = self._life
         to_bins, ages = bin_shares(life.lower_edges, series.edges), len(life.ages)
         cells = len(self._history.stock.mortality)
         by_sex = np.zeros((2, len(life.sexes), len(series.edges), cells))
-        for sex in range(len(life.sexes)):
-            captured = _caught(curve, life, sex, time)
-            kept = captured * (discards.shares(life, sex).kept if discards else 1.0)
-            by_sex[:, sex, :, sex * ages : (sex + 1) * ages] = (
-                to_bins @ captured.T,
-                to_bins @ kept.T,
-            )
+        for sex, own in enumerate(shares):
+            caught = _caught(curve, life, sex, time)
+            by_sex[:, sex, :, sex * ages : (sex + 1) * ages] = [
+                to_bins @ (caught * share).T for share in own
+            ]
         if len(life.sexes) == 1:  # The sexes are alike in all but their numbers.
             female = life.biology.female_fraction
             by_sex = by_sex * np.array([female, 1 - female])[:, None, None]

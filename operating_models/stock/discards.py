@@ -109,6 +109,8 @@ class Discards(Settings):
     """Share that is kept while the TAC does not bind: a number or a curve."""
     mortality: Share
     """Share of discards that die, at the vessel or after release: a number or a curve."""
+    at_vessel: Share | None = None
+    """The part of `mortality` that is dead when hauled. Only some measures need it."""
     reported: Fraction = 1.0
     """Share of dead discards that the fleet's catch data include. With 0 they are landings."""
 

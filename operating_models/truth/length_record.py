@@ -1,6 +1,7 @@
 """The length samples of one replicate, taken year by year from its true numbers at age."""
 
 from collections import Counter
+from collections.abc import Iterable, Mapping
 from copy import copy
 from dataclasses import replace
 from typing import Self
@@ -10,11 +11,13 @@ import numpy as np
 from operating_models.age_structured.history import AgeHistory
 from operating_models.common.random_streams import stream
 from operating_models.common.settings import Array
-from operating_models.dynamics.trajectory import CAPTURE_RATE, DEATH_RATE, LANDING_RATE, RECRUITS
+from operating_models.dynamics.trajectory import CAPTURE_RATE, LANDING_RATE, RECRUITS
 from operating_models.fishery.length_noise import sampled_shares
 from operating_models.fishery.length_plans import SIZE_YEARS, LengthPlan
 from operating_models.fishery.lengths import LengthSeries
-from operating_models.stock.at_age import KILLED_IF_RELEASED, LEAST_RETENTION, SEASON_MEAN, Stock
+from operating_models.measures.record import MeasuredYear
+from operating_models.stock.at_age import LEAST_RETENTION, SEASON_MEAN
+from operating_models.truth.mixes import deaths_at_age
 from operating_models.truth.model import OperatingModel
 
 BEYOND_CHANCE = 3  # Standard errors.
@@ -84,30 +87,41 @@ class LengthRecord:
                 jumps.append(float(mean / real - 1))
         return max(jumps, key=abs)
 
-    def add_years(self, annual: Array, fleets: Array, scaling: Array) -> None:
-        """Sample the next years, from one draw's `Trajectory` and the multipliers of M."""
+    def add_years(
+        self,
+        annual: Array,
+        fleets: Iterable[Array],
+        scaling: Array,
+        measured: Mapping[int, MeasuredYear],
+    ) -> None:
+        """Sample the next years, from one draw's `Trajectory` and the multipliers of M.
+
+        `measured` has those of the years in which measures were in force.
+        """
         history = self._model.history
         assert isinstance(history, AgeHistory)
         for recruits, rates, m_scale in zip(annual[:, RECRUITS], fleets, scaling, strict=True):
             stock, numbers = history.timeline.in_year(self.year), self._numbers.copy()
             newborn = stock.ages * np.arange(len(stock.sex_share))
             numbers[newborn] = recruits * stock.sex_share
-            z = m_scale * stock.mortality + _fishing(stock, rates)
-            self._sample(numbers, z, rates)
+            parts = measured.get(self.year)
+            fishing = (parts.deaths if parts else deaths_at_age(stock, rates))[0]
+            z = m_scale * stock.mortality + fishing
+            self._sample(numbers, z, rates, parts)
             survivors, oldest = numbers * np.exp(-z), newborn + stock.ages - 1
             numbers[1:] = survivors[:-1]
             numbers[oldest] += survivors[oldest]
             numbers[oldest[-1] + 1 :] = 0.0  # The padding.
             self._numbers, self.year = numbers, self.year + 1
 
-    def _sample(self, numbers: Array, z: Array, rates: Array) -> None:
+    def _sample(self, numbers: Array, z: Array, rates: Array, parts: MeasuredYear | None) -> None:
         counts: Counter[tuple[str, ...]] = Counter()
         for place, plan in enumerate(self._plans):
             series, shares, taken = plan.series, self._shares[place], self._taken[place]
             for sample in np.flatnonzero(series.years == self.year).tolist():
                 kind = series.source, series.sexes, series.part
                 counts[kind] += 1
-                if (expected := self._expected(plan, sample, numbers, z, rates)) is None:
+                if (expected := self._expected(plan, sample, numbers, z, rates, parts)) is None:
                     continue
                 if plan.is_real[sample] and not self._resimulate:
                     self._fitted[place][sample] = expected
@@ -118,7 +132,13 @@ class LengthRecord:
                     shares[sample], taken[sample] = drawn.reshape(expected.shape), True
 
     def _expected(
-        self, plan: LengthPlan, sample: int, numbers: Array, z: Array, rates: Array
+        self,
+        plan: LengthPlan,
+        sample: int,
+        numbers: Array,
+        z: Array,
+        rates: Array,
+        parts: MeasuredYear | None,
     ) -> Array | None:
         """The shares (sex, bin) of the part that is sampled. None if there are no such fish."""
         series, gear, is_real = plan.series, self._model.length_gear, plan.is_real[sample]
@@ -133,19 +153,13 @@ class LengthRecord:
                 allowed = rates[fleet, LANDING_RATE] / rates[fleet, CAPTURE_RATE]
         timing, sizes_at = gear.times(series, sample)
         alive = numbers * (-np.expm1(-z) / z if timing == SEASON_MEAN else np.exp(-timing * z))
-        binned = gear.binned(series, self.year, sizes_at)
+        if parts and fleet is not None:
+            binned, allowed = parts.binned(gear, series, fleet, sizes_at), 1.0
+        else:
+            binned = gear.binned(series, self.year, sizes_at)
         fish = captured = binned.captured @ alive
         if series.part != "all":
             kept = allowed * (binned.kept @ alive)
             fish = kept if series.part == "retained" else np.maximum(captured - kept, 0.0)
         least = (1e-12 if is_real else LEAST_RETENTION) * captured.sum()
         return fish / fish.sum() if fish.sum() > max(least, 1e-300) else None
-
-
-def _fishing(stock: Stock, rates: Array) -> Array:
-    """Total F (cell,), as `dynamics_kernel` has it."""
-    if not len(stock.fates):
-        return np.asarray(rates[:, DEATH_RATE] @ stock.selectivity)
-    landing = rates[:, LANDING_RATE]
-    released = (rates[:, DEATH_RATE] - landing) @ stock.fates[KILLED_IF_RELEASED]
-    return np.asarray(landing @ stock.selectivity + released)

@@ -2,7 +2,8 @@
 
 A mix is the fleets' death rates, of which only the proportions matter. Where fleets discard by
 length, the sizes that a fleet kills depend on whether it may keep any. A mix then has two rates for
-each fleet, as `with_release_rows` describes.
+each fleet, as `with_release_rows` describes. Measures change the gear itself, so under them a mix
+is the deaths at sex and age (unit, cell): F, and F times the weight of the fish killed.
 """
 
 from functools import lru_cache
@@ -18,6 +19,7 @@ from operating_models.age_structured.population import (
 from operating_models.age_structured.timeline import Timeline
 from operating_models.common.settings import Array
 from operating_models.dynamics.trajectory import DEATH_RATE, FLEET_COLUMNS, LANDING_RATE
+from operating_models.stock.at_age import KILLED_IF_RELEASED, Stock
 
 
 def death_rates(fleets: Array) -> Array:
@@ -54,5 +56,30 @@ def yearly_mixes(population: AgePopulation, rates: Array, first_year: int) -> Ar
     fished = np.concatenate(by_span) if len(by_span) > 1 else by_span[0]
     if np.count_nonzero(fished) == len(fished):
         return rates
+    return _carried_on(as_mix(population), rates, fished)
+
+
+def _carried_on(before: Array, mixes: Array, fished: Array) -> Array:
     latest = np.maximum.accumulate(np.where(fished, np.arange(len(fished)) + 1, 0))
-    return np.vstack([as_mix(population), rates])[latest]
+    return np.concatenate([before, mixes])[latest]
+
+
+def deaths_at_age(stock: Stock, fleets: Array) -> Array:
+    """The deaths (unit, cell) of one year of `Trajectory.fleets`, as `dynamics_kernel` has them."""
+    curves = np.array([stock.selectivity, stock.catch_weight])
+    if not len(stock.fates):
+        return np.asarray(fleets[:, DEATH_RATE] @ curves)
+    landing, if_released = fleets[:, LANDING_RATE], stock.fates[KILLED_IF_RELEASED:]
+    return np.asarray(landing @ curves + (fleets[:, DEATH_RATE] - landing) @ if_released)
+
+
+def recent_deaths(population: AgePopulation) -> Array:
+    """The population's fleet pattern as a mix (1, unit, cell)."""
+    stock = population.model.reference_stock
+    return (population.pattern[0] @ np.array([stock.selectivity, stock.catch_weight]))[None]
+
+
+def yearly_deaths(population: AgePopulation, deaths: Array) -> Array:
+    """As `yearly_mixes`, for deaths (year, unit, cell)."""
+    fished = deaths[:, 0, : population.stock.ages].max(axis=1) > NO_FISHING
+    return _carried_on(recent_deaths(population), deaths, fished)

@@ -7,12 +7,15 @@ import numpy as np
 
 from operating_models.age_structured.history import AgeHistory
 from operating_models.age_structured.timeline import Timeline
+from operating_models.common.errors import InputError
 from operating_models.common.settings import Array
 from operating_models.common.variation import Place, dotted
 from operating_models.dynamics.history import History, RegimeShift
 from operating_models.fishery.implementation import ImplementationModel
+from operating_models.fishery.interim import Interim
 from operating_models.fishery.length_gear import LengthGear
 from operating_models.fishery.observation_model import ObservationModel
+from operating_models.measures.gear import GearUnderMeasures
 from operating_models.stock.at_age import LEAST_RETENTION, kept_share
 
 
@@ -24,7 +27,8 @@ class OperatingModel:
     history: History
     implementation: ImplementationModel
     observation_model: ObservationModel
-    future: Array  # The projection years.
+    future: Array  # The projection years: any interim, and then those of management.
+    interim: Interim | None = None
     mortality_sd: float = 0.0
     yearly_mix: bool = False  # Whether reference points follow the mix of fleets.
     # True over recorded catch (past year, fleet), where fleets differ in it.
@@ -58,6 +62,16 @@ class OperatingModel:
         return np.append(self.history.years, self.future)
 
     @cached_property
+    def interim_years(self) -> int:
+        """How many of the projection's years come before management."""
+        return len(self.interim.years_after(self.observation_model.real)) if self.interim else 0
+
+    @cached_property
+    def managed(self) -> Array:
+        """The years of management."""
+        return self.future[self.interim_years :]
+
+    @cached_property
     def assumed_se(self) -> Array:
         """See `ObservationModel.assumed_se`."""
         return self.observation_model.assumed_se()
@@ -67,6 +81,41 @@ class OperatingModel:
         """What each source of lengths catches."""
         assert isinstance(self.history, AgeHistory)
         return LengthGear(self.history)
+
+    @cached_property
+    def gear_under_measures(self) -> GearUnderMeasures:
+        """What the fleets catch, keep and kill under any measures."""
+        reported = self.observation_model.discards_reported
+        return GearUnderMeasures(self.history, self.implementation, reported)
+
+    @cached_property
+    def baseline_rows(self) -> slice:
+        """The years of the history that set the fleets' baseline effort and shares."""
+        years, span = self.history.years, self.implementation.baseline_years
+        if span is None:
+            return self.history.rows
+        if span[0] < years[0] or span[1] > years[-1]:
+            raise InputError(
+                f"implementation.baseline_years must lie within {years[0]} to {years[-1]}"
+            )
+        rows = slice(span[0] - int(years[0]), span[1] - int(years[0]) + 1)
+        if not self.history.removals[rows].any():
+            raise InputError("no fleet fished in implementation.baseline_years. Choose others")
+        return rows
+
+    @cached_property
+    def effort_growth(self) -> Array:
+        """The baseline effort (future year, fleet), as a multiple of the baseline years'."""
+        return (1 + self.implementation.trend) ** (1 + np.arange(len(self.future)))[:, None]
+
+    @cached_property
+    def catchability_then(self) -> Array:
+        """Catchability (past year, fleet) over that of the last past year."""
+        history = self.history
+        if not (isinstance(history, AgeHistory) and self.gear_changes):
+            return np.ones(history.removals.shape)
+        by_year = np.array([history.timeline.catchability_in(year) for year in history.years])
+        return np.asarray(by_year / by_year[-1])
 
     @cached_property
     def quota_in_numbers(self) -> Array:
@@ -103,6 +152,7 @@ class OperatingModel:
         )
         return bool(
             implementation.shares is None
+            and self.baseline_rows == self.history.rows
             and not (self.gear_changes or self.discards_by_length)
             and self.fleet_multipliers is None
             and implementation.managed.all()

@@ -1,5 +1,6 @@
 """The TAC that gives a level of fishing exactly, for a procedure with perfect information."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -10,7 +11,8 @@ from operating_models.age_structured.population import AgePopulation
 from operating_models.common.settings import Array
 from operating_models.dynamics.population import Basis, Population, fishing_level
 from operating_models.fishery.implementation import ImplementationModel
-from operating_models.truth.mixes import death_rates, yearly_mixes
+from operating_models.measures.record import MeasuredYear
+from operating_models.truth.mixes import death_rates, yearly_deaths, yearly_mixes
 from operating_models.truth.references import TrueReferences
 
 MOST_DOUBLINGS = 20
@@ -32,6 +34,8 @@ class TacSolver:
     year: int
     # Given if reference points follow the mix of fleets that a TAC produces.
     true_references: TrueReferences | None
+    # Given if measures are in force. It moves a population through the year, under a TAC.
+    under_measures: Callable[[Population, float], MeasuredYear] | None = None
 
     def __call__(self, population: Population, basis: Basis, level: Array, relative: bool) -> Array:
         """The TAC for one draw; 0 if fishing passes the level even with a TAC of 0."""
@@ -53,17 +57,20 @@ class TacSolver:
         return deaths  # No TAC reaches the level, as when no fleet heeds it.
 
     def _fishing(self, population: Population, tac: float, basis: Basis, relative: bool) -> float:
-        path = population.copy().advance(
-            self.fleets.under_tac(self.controls, tac),
-            NO_DEVIATION,
-            self.scaling,
-            in_numbers=self.in_numbers,
-        )
+        twin = population.copy()
+        if measured := self.under_measures and self.under_measures(twin, tac):
+            path = measured.path
+        else:
+            controls = self.fleets.under_tac(self.controls, tac)
+            path = twin.advance(controls, NO_DEVIATION, self.scaling, in_numbers=self.in_numbers)
         if not relative:
             return float(fishing_level(path.annual, basis)[0, 0])
         points = population.references
         if self.true_references:
             assert isinstance(population, AgePopulation)
-            mix = yearly_mixes(population, death_rates(path.fleets[0]), self.year)
+            if measured:
+                mix = yearly_deaths(population, measured.deaths[None])
+            else:
+                mix = yearly_mixes(population, death_rates(path.fleets[0]), self.year)
             points = self.true_references.points(np.array([self.year]), mix)
         return float(points.fishing_ratio(path.annual, basis)[0, 0])

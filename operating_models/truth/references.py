@@ -62,7 +62,7 @@ class TrueReferences:
         twin.references = self.points(np.array([year]), None if mix is None else mix[None])
         if isinstance(twin, AgePopulation):
             twin.year = year
-        if mix is not None:  # A fleet's two rates, if it has two, add up to its death rate.
+        if mix is not None and mix.ndim == 1:  # A fleet's two rates, if any, add up to its own.
             twin.pattern = mix.reshape(-1, twin.pattern.shape[1]).sum(axis=0, keepdims=True)
         return twin
 
@@ -71,7 +71,9 @@ def _for_mixes(population: Population, mixes: Array | None, years: Array) -> Ref
     if mixes is None:
         return population.references
     assert isinstance(population, AgePopulation)
-    if not population.model.timeline.changes:
+    if mixes.ndim == 3:
+        points = population.references_at_age(mixes)
+    elif not population.model.timeline.changes:
         points = population.references_for(mixes)
     else:
         points = _with_each_years_gear(population, mixes, int(years[-1]) - len(mixes) + 1)

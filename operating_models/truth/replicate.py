@@ -9,17 +9,21 @@ from operating_models.common.random_streams import stream
 from operating_models.common.settings import Array
 from operating_models.dynamics.trajectory import (
     CEILING,
+    COLUMNS_WITH_FATES,
     DEATH_RATE,
     EXPOSED_NUMBER,
     EXPOSED_WEIGHT,
     FISH_KILLED,
     FISH_LANDED,
     FLOOR,
+    KEPT_SHARE,
     LANDING_RATE,
+    LETHALITY,
     TARGET,
     Environment,
+    catch_controls,
 )
-from operating_models.fishery.implementation import QuotaBasis
+from operating_models.fishery.implementation import Effort, ExactEffort, QuotaBasis
 from operating_models.fishery.length_plans import why_no_lengths
 from operating_models.stock.at_age import IN_WEIGHT
 from operating_models.truth.length_record import LengthRecord
@@ -47,8 +51,12 @@ class Replicate:
         The future's deviations, and its multipliers of M or r.
     follows_mix : bool
         Whether reference points change with each year's mix of fleets.
-    effort : (fleet,) array
-        Recent capture rates.
+    past_effort : (past year, fleet) array
+        Capture rates, at the last past year's catchability.
+    baseline_effort : (fleet,) array
+        Their mean in the baseline years.
+    effort : (future year, fleet) array
+        That baseline, with its trend.
     excess : (future year, fleet) array
         Actual over advised catch or effort.
     controls : (1, future year, fleet, column) array
@@ -97,10 +105,13 @@ class Replicate:
         self.initial_references = self.population.references
         self.follows_mix = model.yearly_mix and self.true_references.depend_on_mix
 
-        self.effort = self.population.pattern[0] / fleets.killed
-        shape = (years, len(self.effort))
-        scores = self._scores("implementation", *shape) if fleets.sd else np.zeros(shape)
-        self.excess, self._quota = fleets.excess(scores), self._quota_basis()
+        self.past_effort = self.past.fleets[0, ..., DEATH_RATE] * model.catchability_then
+        self.past_effort /= fleets.killed
+        self.baseline_effort = self.past_effort[model.baseline_rows].mean(axis=0)
+        self.effort = self.baseline_effort * model.effort_growth
+        scores = self.implementation_scores if fleets.sd else np.zeros(self.effort.shape)
+        self.excess, self.quota = fleets.excess(scores, fleets.sd), self._quota_basis()
+        self.tac_shares = fleets.tac_shares(self.quota)
         self.controls = self._per_unit_tac(self.excess)
 
         self.calibration = observation_model.calibrate(self.past.abundance[0])
@@ -116,18 +127,63 @@ class Replicate:
         """Standard normal numbers from this replicate's stream for one purpose."""
         return stream(*self._keys, purpose).standard_normal(shape)
 
+    @cached_property
+    def implementation_scores(self) -> Array:
+        """The standard normal numbers (future year, fleet) behind each fleet's errors."""
+        return self._scores("implementation", *self.effort.shape)
+
+    def advised_multiple(self, advice: Effort, rows: slice) -> Array:
+        """Some future years' advice (year, 1), as a multiple of the effort that it refers to."""
+        years = self.model.future[rows]
+        if advice.reference != "msy":
+            return np.full((len(years), 1), float(advice.multiple))
+        # Effort keeps the recent mix, but the gear of each year has an Fmsy of its own.
+        mix = self.population.pattern[0] if self.follows_mix and self.model.gear_changes else None
+        stocks = (self.true_references.population(int(year), mix) for year in years)
+        return np.array([stock.effort_at(advice.multiple) for stock in stocks])
+
+    def under_effort(self, advice: Effort, rows: slice, excess: Array | None = None) -> Array:
+        """The controls of some future years, with this replicate's `excess` or another."""
+        fleets, baseline = self.model.implementation, self.effort[rows]
+        # A yardstick's effort is that of the reference points, whatever the baseline.
+        is_yardstick = isinstance(advice, ExactEffort) or advice.reference == "msy"
+        unit = self.population.pattern[0] / fleets.killed if is_yardstick else baseline
+        advised = self.advised_multiple(advice, rows) * unit
+        excess = self.excess[rows] if excess is None else excess
+        return fleets.under_effort(self.controls[:, rows], baseline, advice, advised, excess)
+
+    def catching(self, reported: Array) -> Array:
+        """Controls under which the first future years' reports come to a weight (year, fleet)."""
+        fleets, observation_model = self.model.implementation, self.model.observation_model
+        recorded = fleets.recorded(observation_model.discards_reported)
+        kept = np.maximum(fleets.kept, 1e-9)  # The dynamics solve for landings, however few.
+        weight = np.nan_to_num(observation_model.real.mean_weight, nan=1.0)
+        per_capture = weight * observation_model.reported_fraction * recorded
+        controls = catch_controls((reported * kept / np.maximum(per_capture, 1e-9))[None])
+        controls[..., KEPT_SHARE], controls[..., LETHALITY] = kept, fleets.lethality
+        # No stated catch can say how hard a fleet fished if it neither lands nor reports any.
+        lands_nothing = self.model.keeps_nothing[: len(reported)] | (fleets.kept == 0)
+        years, unseen = np.nonzero(lands_nothing & (observation_model.discards_reported == 0))
+        self._hold_at_baseline(controls, years, unseen)
+        return controls
+
+    def _hold_at_baseline(self, controls: Array, years: Array, fleets: Array) -> None:
+        controls[0, years, fleets, TARGET] = 0.0
+        for limit in (FLOOR, CEILING):
+            controls[0, years, fleets, limit] = self.effort[years, fleets]
+
     def _recent_deaths(self, in_numbers: Array) -> Array:
-        """Each fleet's dead weight in the reference years, less any misreporting of its own.
+        """Each fleet's dead weight in the baseline years, less any misreporting of its own.
 
         For fleets `in_numbers` it is their number of fish times the data's mean weight.
         """
-        recent = self.past.fleets[0, self.model.history.rows]
+        recent = self.past.fleets[0, self.model.baseline_rows]
         exposed = recent[..., EXPOSED_WEIGHT]
         if in_numbers.any():
             weighed = recent[..., EXPOSED_NUMBER] * self.model.observation_model.real.mean_weight
             exposed = np.where(in_numbers, weighed, exposed)
         if self.model.fleet_multipliers is not None:
-            exposed = exposed / self.model.fleet_multipliers[self.model.history.rows]
+            exposed = exposed / self.model.fleet_multipliers[self.model.baseline_rows]
         return (recent[..., DEATH_RATE] * exposed).sum(axis=0)
 
     def _quota_basis(self) -> QuotaBasis:
@@ -136,11 +192,12 @@ class Replicate:
         recorded = fleets.recorded(observation_model.discards_reported)
         recent = self._recent_deaths(model.quota_in_numbers) / fleets.killed * recorded
         if not fleets.counts_reported:
-            return QuotaBasis(recent, recorded)
+            return QuotaBasis(recent, recorded, np.ones(len(recent)))
         if model.history.by_effort:  # Its past reports are simulated too.
             recent = recent * observation_model.reported_fraction
         weight = np.where(model.quota_in_numbers, observation_model.real.mean_weight, 1.0)
-        return QuotaBasis(recent, recorded * observation_model.reported_fraction * weight)
+        reported = observation_model.reported_fraction
+        return QuotaBasis(recent, recorded * reported * weight, reported * weight)
 
     @property
     def weighing_error(self) -> float:
@@ -152,13 +209,11 @@ class Replicate:
 
     def _per_unit_tac(self, excess: Array, *, ceilings: bool = True) -> Array:
         fleets = self.model.implementation
-        controls = fleets.per_unit_tac(self.effort, self._quota, excess)
+        controls = fleets.per_unit_tac(self.effort, self.quota, excess)
         if not ceilings:
             controls[..., fleets.managed, CEILING] = np.inf
         if self.model.discards_by_length:  # A quota has no hold on a fleet that keeps nothing.
-            years, idle = np.nonzero(self.model.keeps_nothing)
-            controls[0, years, idle, TARGET] = 0.0
-            controls[0, years, idle, FLOOR] = controls[0, years, idle, CEILING] = self.effort[idle]
+            self._hold_at_baseline(controls, *np.nonzero(self.model.keeps_nothing))
         return controls
 
     @cached_property
@@ -191,7 +246,8 @@ class Replicate:
         assert isinstance(self.population, AgePopulation)
         first = self.model.history.start(self._draw, self.population.first_deviation).population
         record = LengthRecord(self.model, first.state[0], self._keys, resimulate=self.resimulated)
-        record.add_years(self.past.annual[0], self.past.fleets[0], self.population.past[0].scaling)
+        scaling = self.population.past[0].scaling
+        record.add_years(self.past.annual[0], self.past.fleets[0], scaling, measured={})
         return record
 
     def reported_catch(self, fleets: Array, rows: slice) -> Array:
@@ -200,7 +256,7 @@ class Replicate:
             self.model.observation_model.discards_reported,
             self.model.history.in_numbers,
         )
-        if self.model.discards_by_length:
+        if fleets.shape[-1] == COLUMNS_WITH_FATES:
             landed, killed = (
                 np.where(in_numbers, fleets[..., fate], fleets[..., fate + IN_WEIGHT])
                 for fate in (FISH_LANDED, FISH_KILLED)
