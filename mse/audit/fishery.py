@@ -1,10 +1,13 @@
 """Ignored settings of `[observation]` and `[implementation]`."""
 
+from itertools import compress
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mse.audit.findings import Finding, Findings, not_calendar_years, without_effect
 from mse.common.wording import span
+from operating_models.common.correlation import FEWEST_SHARED_YEARS, shared_years
 from operating_models.fishery.implementation import ImplementationSettings
 from operating_models.fishery.observation_model import ObservationSettings
 from operating_models.truth.model import OperatingModel
@@ -27,6 +30,15 @@ def audit_observation(
     observation_model = model.observation_model
     first, future = int(model.years[0]), int(model.future[0])
     names = observation_model.real.index_names
+    yield from _index_correlation(settings, model, resimulated)
+    if not settings.catch_sd:
+        yield from without_effect(
+            settings, "observation", "catch_correlation", "catch_sd is 0", "Give catch_sd"
+        )
+    elif len(observation_model.real.fleets) < 2:
+        yield from without_effect(
+            settings, "observation", "catch_correlation", "there is one fleet"
+        )
     if not names:
         remedy = "Give data.indices or observation.simulated"
         yield from without_effect(settings, "observation", INDEX_KEYS, "there is no index", remedy)
@@ -49,6 +61,41 @@ def audit_observation(
                 f"observation.{key}",
                 f"has no effect on '{name}' in a run, as that index does not continue. "
                 "Add it to observation.continuing",
+            )
+
+
+def _index_correlation(
+    settings: ObservationSettings, model: OperatingModel, resimulated: bool
+) -> Findings:
+    observation_model, stated = model.observation_model, settings.index_correlation
+    real, key = observation_model.real, "observation.index_correlation"
+    among = observation_model.with_errors(resimulate=resimulated) & (observation_model.sd != 0)
+    names = [*compress(real.index_names, among)]
+    if len(names) < 2:
+        cause = "fewer than two indices are simulated with error"
+        yield from without_effect(settings, "observation", "index_correlation", cause)
+    elif isinstance(stated, dict):
+        paired = [
+            name
+            for first, row in stated.items()
+            for own in row
+            if row[own]
+            for name in (first, own)
+        ]
+        for name in dict.fromkeys(own for own in paired if own not in names):
+            yield Finding(
+                key,
+                f"has no effect on '{name}', which does not continue or has an sd of 0. "
+                "Remove its pairs, or add it to observation.continuing",
+            )
+    elif stated == "residuals":
+        shared = shared_years(real.indices[:, among])
+        np.fill_diagonal(shared, 0)
+        for name in compress(names, shared.max(axis=1) < FEWEST_SHARED_YEARS):
+            yield Finding(
+                key,
+                f"leaves '{name}' independent, as it shares fewer than {FEWEST_SHARED_YEARS} years "
+                "of real values with any other simulated index. Give the correlations as numbers",
             )
 
 

@@ -5,15 +5,25 @@
 The exponent is made here, as `offsets`. `Replicate.index_values` applies it to an abundance.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from typing import Annotated, NamedTuple, Self
+from itertools import compress
+from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
 from scipy.special import ndtr
 
+from operating_models.common.correlation import (
+    Correlations,
+    correlate,
+    correlation_matrix,
+    dilution,
+    innovation_correlations,
+    repaired,
+    residual_correlations,
+)
 from operating_models.common.errors import InputError
 from operating_models.common.series import autocorrelated
 from operating_models.common.settings import (
@@ -45,6 +55,9 @@ class ObservationSettings(Settings):
     """Log SD of index errors, by index. Default: that of each replicate's residuals."""
     autocorrelation: Correlation | dict[str, Correlation] | None = None
     """Lag-1 correlation of index errors, by index. Default: that of the residuals."""
+    index_correlation: Correlations | Literal["residuals"] = 0.0
+    """Correlation between the indices' log errors in a year: one number, pairs such as
+    `{ A = { B = 0.5 } }` with 0 for the rest, or `"residuals"` for each replicate's own."""
     hyperstability: Power | dict[str, Power] = 1.0
     """The index follows abundance to this power, by index. Below 1 it hides declines."""
     creep: Creep | dict[str, Creep] = 0.0
@@ -63,6 +76,8 @@ class ObservationSettings(Settings):
     """Years in which no index is simulated."""
     catch_sd: LogSd = 0.0
     """Log SD of the error in each fleet's simulated catch reports."""
+    catch_correlation: Correlations = 0.0
+    """Correlation of those errors between fleets: one number, or pairs by name."""
     reported_fraction: Reported | dict[str, Reported] = 1.0
     """Share of simulated catch that is reported, by fleet."""
     discards_reported: Fraction | dict[str, Fraction] = 1.0
@@ -73,12 +88,17 @@ class ObservationSettings(Settings):
 
 
 class Calibration(NamedTuple):
-    """How the real indices relate to one replicate's past. Each array is (index,)."""
+    """How the real indices relate to one replicate's past. Each array but the last is (index,)."""
 
     log_q: Array  # An index with no real values is scaled to be 1 in the first year.
     sd: Array
     correlation: Array  # At lag 1.
     last_residual: Array  # NaN if the index has no real values.
+    log_ratios: Array  # (year, index): each real value over what a q of 1 would give.
+
+    def between_indices(self) -> Array:
+        """The residuals' correlations (index, index), shrunk where few years are shared."""
+        return residual_correlations(self.log_ratios - self.log_q)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -91,8 +111,12 @@ class ObservationModel:
     power: Array  # (index,): hyperstability.
     drift: Array  # (year, index) of log catchability.
     sampled: Array  # (year, index): whether a simulated value is due.
+    goes_on: Array  # (index,): whether any would be, however long the run.
+    # (index, index); None if errors are independent.
+    index_correlation: Array | Literal["residuals"] | None
     missing_probability: Array  # (index,)
     catch_sd: float
+    catch_correlation: Array | None  # (fleet, fleet); likewise.
     reported_fraction: Array  # (fleet,)
     discards_reported: Array  # (fleet,)
     length_plans: tuple[LengthPlan, ...] = ()
@@ -136,18 +160,47 @@ class ObservationModel:
                 "give observation.sd"
             )
         start = settings.creep_start or data.years[-1] + 1
-        return cls(
+        first = each("simulated", np.inf)
+        first = np.where(continuing, np.minimum(first, data.years[-1] + 1), first)
+        stated = settings.index_correlation
+        model = cls(
             real=real,
             sd=sd,
             correlation=each("autocorrelation", np.nan),
             power=each("hyperstability", 1.0),
             drift=np.maximum(years - start + 1, 0)[:, None] * np.log1p(each("creep", 0.0)),
             sampled=sampled,
+            goes_on=np.isfinite(first) & (first <= each("last_year", np.inf)),
+            index_correlation=stated
+            if isinstance(stated, str)
+            else correlation_matrix(stated, names, "observation.index_correlation"),
             missing_probability=each("missing_probability", 0.0),
             catch_sd=settings.catch_sd,
+            catch_correlation=correlation_matrix(
+                settings.catch_correlation, data.fleets, "observation.catch_correlation"
+            ),
             reported_fraction=each("reported_fraction", 1.0, data.fleets),
             discards_reported=each("discards_reported", 1.0, data.fleets),
         )
+        # What is impossible in every replicate is refused before any is computed.
+        known = model.goes_on & np.isfinite(model.correlation)
+        if isinstance(model.index_correlation, np.ndarray) and known.any():
+            model._stated_innovations(model.index_correlation, model.correlation, known)
+        return model
+
+    def _stated_innovations(self, stated: Array, autocorrelation: Array, among: Array) -> Array:
+        """The correlations of the innovations that give some indices' errors the stated ones."""
+        names = [*compress(self.real.index_names, among)]
+        try:
+            return innovation_correlations(stated[among][:, among], autocorrelation[among], names)
+        except InputError as error:
+            fitted = bool(np.isnan(self.correlation[among]).any())
+            raise InputError(
+                f"observation.index_correlation: {error}. "
+                + "Autocorrelations that are not given come from each replicate's residuals. "
+                * fitted
+                + 'Give weaker correlations or "residuals", or give all one autocorrelation'
+            ) from None
 
     def with_discards(self, discards: Mapping[str, Discards]) -> Self:
         """The model in which each fleet that discards by length reports as its own table says."""
@@ -211,9 +264,31 @@ class ObservationModel:
             sd=self.sd.astype(float),
             correlation=self.correlation.astype(float),
             last_residual=np.full(len(self.sd), np.nan),
+            log_ratios=np.log(self.real.indices) - expected,
         )
-        summarise_residuals(np.log(self.real.indices) - expected, *calibration)
+        summarise_residuals(calibration.log_ratios, *calibration[:-1])
         return calibration
+
+    def with_errors(self, *, resimulate: bool) -> Array:
+        """Whether each index (index,) has simulated values, and so errors to correlate."""
+        return np.asarray(self.goes_on | (resimulate & np.isfinite(self.real.indices).any(axis=0)))
+
+    def _correlated(self, scores: Array, calibration: Calibration, among: Array) -> Array:
+        """Scores (year, index) whose AR(1) series have the wanted correlations `among` some."""
+        if among.sum() < 2:
+            return scores
+        kept = dilution(calibration.correlation[among])
+        if isinstance(self.index_correlation, np.ndarray):
+            yearly = self._stated_innovations(
+                self.index_correlation, calibration.correlation, among
+            )
+        else:
+            yearly = repaired(calibration.between_indices()[among][:, among] / kept)
+        scores = scores.copy()
+        # A series that starts afresh takes its first score as its error, and not as an innovation.
+        scores[:1, among] = correlate(scores[:1, among], yearly * kept)
+        scores[1:, among] = correlate(scores[1:, among], yearly)
+        return scores
 
     def offsets(
         self, calibration: Calibration, rng: np.random.Generator, *, resimulate: bool
@@ -227,6 +302,9 @@ class ObservationModel:
         # Two scores for each year and index, drawn by year so that a longer run only adds to them.
         scores = rng.standard_normal((*self.sampled.shape, 2))
         error_scores, missing_scores = scores[..., 0], scores[..., 1]
+        if self.index_correlation is not None:
+            among = self.with_errors(resimulate=resimulate)
+            error_scores = self._correlated(error_scores, calibration, among)
         sampled, real = self.sampled, np.full(self.sampled.shape, False)
         real[: len(self.real.years)] = np.isfinite(self.real.indices)
         errors = error_scores * calibration.sd
@@ -238,3 +316,14 @@ class ObservationModel:
         if self.missing_probability.any():
             sampled = sampled & (ndtr(missing_scores) >= self.missing_probability)
         return np.where(sampled, calibration.log_q + self.drift + errors, np.nan)
+
+    def reporting(self, draw_scores: Callable[[int, int], Array]) -> Array:
+        """Reported over true catch (year, fleet), with a mean of the reported fraction.
+
+        `draw_scores(years, fleets)` gives standard normal numbers, if any are needed.
+        """
+        reporting = self.reported_fraction + np.zeros((len(self.sampled), 1))
+        if sd := self.catch_sd:
+            scores = correlate(draw_scores(*reporting.shape), self.catch_correlation)
+            reporting *= np.exp(sd * scores - sd**2 / 2)
+        return reporting
