@@ -8,7 +8,7 @@ from mse.audit.fishery import audit_implementation, audit_observation
 from mse.audit.formats import audit_fishery, audit_regime
 from mse.audit.lengths import audit_length_noise, audit_length_rule, audit_lengths
 from mse.audit.model import audit_model
-from mse.audit.procedure import audit_procedure, require_catch_for_priors
+from mse.audit.procedure import audit_continuity, audit_procedure, require_catch_for_priors
 from mse.audit.stock import audit_aspm
 from mse.conditioning.unconditioned import UnconditionedModel
 from mse.management.assessment import reads_lengths
@@ -70,8 +70,10 @@ def audit_run(
                 f"is '{index}', which does not continue, so the rule will soon have nothing to "
                 "follow. Add it to observation.continuing, or choose another",
             )
+        where = f"procedures.{_table_name(name)}"
+        if isinstance(own.rule, IndexRule):
+            yield from audit_continuity(own.rule, where, data, last_data_year)
         if isinstance(own.rule, LengthRule):
-            where = f"procedures.{_table_name(name)}"
             yield from audit_length_rule(own.rule, where, model, last_data_year)
         yield from _simulated_surveys(own.estimator, scenario, _estimator_name(scenario, name))
         yield from audit_aspm(own.estimator, scenario, _estimator_name(scenario, name), data)

@@ -1,5 +1,7 @@
 """Ignored settings of a procedure, and of the statistics and objectives that judge it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mse.audit.findings import Finding, Findings, without_effect
@@ -14,6 +16,7 @@ from mse.management.rules import (
     NoFishing,
     RetentionBan,
 )
+from mse.management.situation import Situation
 from mse.results.variables import FISHING_VARIABLE
 from mse.scenario.schema import ScenarioSettings
 from mse.scenario.statistics import SUPERSEDED, period_years
@@ -59,6 +62,7 @@ def audit_procedure(procedure: Procedure, where: str, data: Observations, seen: 
             yield Finding(f"{where}.data_lag", text)
     if isinstance(rule, IndexRule):
         yield from _index_windows(rule, where, data, seen)
+        yield from _index_weights(rule, where, data, seen)
     if isinstance(rule, LengthRule):
         yield from _length_windows(rule, where, data, seen)
 
@@ -110,7 +114,7 @@ def _index_windows(rule: IndexRule, where: str, data: Observations, seen: int) -
         end = rule.reference_end or seen
         start = end - rule.reference_years + 1
         spans["reference_years"] = seen - start + 1
-        followed = np.array([rule.index in (None, name) for name in data.index_names], dtype=bool)
+        followed = np.isin(data.index_names, rule.named or data.index_names)
         values = data.indices[(data.years >= start) & (data.years <= end)][:, followed]
         if followed.any() and not np.isfinite(values).any():
             text = (
@@ -127,6 +131,83 @@ def _index_windows(rule: IndexRule, where: str, data: Observations, seen: int) -
                 f"reaches back to {seen - length + 1}, but the data start in {first}, so fewer "
                 "years are used. Give fewer",
             )
+
+
+def _index_weights(rule: IndexRule, where: str, data: Observations, seen: int) -> Findings:
+    """Weights that cannot be used, or that would not give each index the say that they seem to."""
+    if rule.weights is not None:
+        first_cycle = Situation(
+            year=seen + 1,
+            first_year=seen + 1,
+            previous_tac=0.0,
+            initial_tac=0.0,
+            observe=lambda: data.until(seen),
+        )
+        try:
+            rule.followed(data.index_names)
+            rule.index_weights(first_cycle)
+        except InputError as error:
+            yield Finding(f"{where}:", str(error), is_error=True)
+            return
+        if len(data.index_names) < 2:
+            yield from without_effect(rule, where, "weights", "there is only one index")
+    followed = [name for name in data.index_names if name in (rule.named or data.index_names)]
+    if isinstance(rule, IndexTarget) and len(followed) > 1:
+        yield from _index_references(rule, where, data, followed, rule.reference_end or seen)
+    elif isinstance(rule, IndexTarget):
+        yield from without_effect(rule, where, "missing", "the rule follows only one index")
+
+
+def _index_references(
+    rule: IndexTarget, where: str, data: Observations, followed: Sequence[str], end: int
+) -> Findings:
+    """Indices that would be compared with no reference, or with one from other years."""
+    if rule.weights is None and rule.missing is None:
+        return
+    start = max(end - rule.reference_years + 1, int(data.years[0]))
+    for name in followed:
+        years = data.years[np.isfinite(data.indices[:, data.index_names.index(name)])]
+        count = int(((years >= start) & (years <= end)).sum())
+        if not rule.named and not (years > end - rule.recent_years).any():
+            continue  # It ended long ago, and nobody asked for it.
+        if not count:
+            effect = "so it never has a say"
+        elif count < (end - start + 1) / 2:
+            effect = "so its reference may stand for another stock size than the others' do"
+        else:
+            continue
+        yield Finding(
+            f"{where}.reference_years",
+            f"are {start} to {end}, and '{name}' has a value in {count or 'none'} of them, "
+            f"{effect}. Choose years that the indices share, or leave it out of weights",
+        )
+
+
+def audit_continuity(rule: IndexRule, where: str, data: Observations, seen: int) -> Findings:
+    """Indices that a rule follows, but that stop before the `data` of a whole run do."""
+    last_years = {
+        name: data.years[np.isfinite(column)].max(initial=0)
+        for name, column in zip(data.index_names, data.indices.T, strict=True)
+        if name in rule.followed(data.index_names)
+    }
+    latest = max(last_years.values(), default=0)
+    if isinstance(rule.weights, dict):
+        for name, last in last_years.items():
+            if last <= seen or last <= latest - rule.recent_years:
+                yield Finding(
+                    f"{where}.weights",
+                    f"include '{name}', which does not continue to the end of the run, so the "
+                    "rule is left to follow any others. Make it continue, or leave it out",
+                )
+    if isinstance(rule, IndexTarget) and rule.missing is None:
+        for name, last in rule.lapsed(data.until(latest), rule.reference_end or seen).items():
+            if last > seen - rule.recent_years and (rule.weights or last > seen):
+                yield Finding(
+                    f"{where}.missing",
+                    f"is not given, so '{name}' is dropped after it ends in {last}, and the signal "
+                    'will shift as if the stock had changed. Give "link", or "drop" to accept that',
+                    is_trap=True,
+                )
 
 
 def _is_risk_without_direction(name: str, settings: ScenarioSettings) -> bool:

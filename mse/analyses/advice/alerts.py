@@ -7,7 +7,7 @@ from mse.common.wording import span
 from mse.data.assumed_catch import assumed_totals
 from mse.data.newer_values import NewerLengths, NewerValues
 from mse.management.procedure import Procedure
-from mse.management.rules import IndexRule, LengthRule
+from mse.management.rules import IndexRule, IndexTarget, LengthRule
 from mse.management.situation import Situation
 from mse.scenario.loading import Scenario
 from operating_models.common.errors import warn
@@ -106,28 +106,46 @@ def _dropped_by_length_rule(
 def _dropped_by_rule(
     data: Observations, procedure: Procedure, year: int, first_year: int
 ) -> list[AdviceRow]:
-    """The indices that an index rule drops because the assumed years move its window past them."""
+    """The indices that an index rule would be expected to follow, but has no recent signal from."""
     rule, assumed_count = procedure.rule, len(data.assumed_years)
-    if not isinstance(rule, IndexRule) or not assumed_count:
+    if not isinstance(rule, IndexRule) or rule.index not in (None, *data.index_names):
         return []
 
-    def signals(years_back: int) -> dict[str, float]:
-        situation = Situation(
+    def situation(years_back: int) -> Situation:
+        return Situation(
             year=year - years_back,
             first_year=min(first_year, year - years_back),
             previous_tac=0.0,
             initial_tac=0.0,
-            observe=lambda: data.until(int(data.years[-1]) - years_back),
+            observe=lambda: data.until(last - years_back),
         )
-        return rule.log_signals(situation)
 
-    before = signals(assumed_count)
-    return [
-        _alert(
-            f"index {name} is not used",
-            f"Index '{name}' has no say in this TAC: with the data run on to {data.years[-1]}, it "
-            "has too few values in the rule's recent_years",
-        )
-        for name, signal in signals(0).items()
-        if np.isnan(signal) and not np.isnan(before[name])
-    ]
+    last = int(data.years[-1])
+    signals, before = rule.log_signals(situation(0)), rule.log_signals(situation(assumed_count))
+    linked, lapsed, rows = rule.linked_signals(signals, situation(0)), {}, []
+    if isinstance(rule, IndexTarget) and np.isfinite([*signals.values()]).any():
+        lapsed = rule.lapsed(data, rule.reference_end or last - (year - first_year))
+    for name in (name for name, signal in signals.items() if np.isnan(signal)):
+        if name in linked:
+            note = (
+                f"Index '{name}' has no value since {lapsed[name]}, so the rule takes it to have "
+                "moved as the others have"
+            )
+            rows.append(_alert(f"index {name} is linked to the others", note))
+            continue
+        if not np.isnan(before[name]):
+            reason = (
+                f"with the data run on to {last}, it has too few values in the rule's recent_years"
+            )
+        elif name in lapsed:
+            reason = (
+                f"it has no value since {lapsed[name]}. Losing it shifts the signal, even if the "
+                "stock has not changed"
+            )
+        elif isinstance(rule.weights, dict):
+            reason = "it has too few values in the rule's years, so its weight goes to the others"
+        else:
+            continue
+        note = f"Index '{name}' has no say in this TAC: {reason}"
+        rows.append(_alert(f"index {name} is not used", note))
+    return rows

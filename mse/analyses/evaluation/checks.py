@@ -12,7 +12,6 @@ from mse.management.rules import HockeyStick, IndexRule, RetentionBan
 from mse.scenario.loading import Scenario
 from operating_models.age_structured.history import AgeHistory
 from operating_models.common.errors import InputError
-from operating_models.common.settings import require_known
 
 
 def audit_subjects(
@@ -68,7 +67,7 @@ def _require_workable_procedure(
             raise InputError(
                 "an index rule needs an index that continues; see observation.continuing"
             )
-        require_known([rule.index] if rule.index else [], names, "index")
+        rule.followed(names)
     on_spr = isinstance(rule, HockeyStick) and rule.basis == "1-SPR"
     if (
         on_spr
