@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from estimators.catalogue import built_in_estimators
 from estimators.protocol import Estimator
@@ -12,7 +13,7 @@ from mse.assembly.plugins import Plugins
 from mse.common import limits
 from mse.management.procedure import PERFECT, Limits, Procedure
 from mse.management.rules import RULES
-from mse.scenario.editing import Raw, without
+from mse.scenario.editing import Raw, edited, without
 from mse.scenario.grid import label
 from mse.scenario.loading import Scenario
 from mse.scenario.messages import validate
@@ -21,11 +22,40 @@ from operating_models.common.errors import InputError, suggest
 Names = Sequence[str] | str | None
 
 
+def _has_measures(table: Raw) -> bool:
+    """Whether its `measures` are tables. If not, they may be an argument of a plug-in rule."""
+    measures = table.get("measures")
+    return isinstance(measures, dict) and all(isinstance(own, dict) for own in measures.values())
+
+
+def _listed_values(table: Raw, where: str) -> dict[str, list[Any]]:
+    """The lists that make a family, by key. Those of a measure have dotted keys."""
+    measures = table["measures"] if _has_measures(table) else {}
+    if "measures" in table and not _has_measures(table) and str(table.get("rule")) in RULES:
+        raise InputError(
+            f"{where}.measures: give each measure a table and a name, as in "
+            'measures.ban = { type = "retention-ban" }'
+        )
+    within = {
+        f"measures.{name}.{key}": value
+        for name, own in measures.items()
+        for key, value in own.items()
+        if key != "fleets"  # They are all bound at once.
+    }
+    return {key: value for key, value in (table | within).items() if isinstance(value, list)}
+
+
+def with_values(table: Raw, values: Mapping[str, Any]) -> Raw:
+    """A procedure's table with other values at some keys, which are dotted for its measures."""
+    within = {key: value for key, value in values.items() if key.startswith("measures.")}
+    return edited(table | without(dict(values), within), within)
+
+
 def expand_families(tables: Mapping[str, Raw], source: str) -> dict[str, tuple[str, Raw]]:
     """Each procedure's family name and table, with every list expanded into its members."""
     members: dict[str, tuple[str, Raw]] = {}
     for family, table in tables.items():
-        lists = {key: value for key, value in table.items() if isinstance(value, list)}
+        lists = _listed_values(table, f"{source}: procedures.{family}")
         count = math.prod(map(len, lists.values()))
         limits.require_within(
             len(members) + count, limits.PROCEDURES, f"{source}: procedures", "Shorten the lists"
@@ -34,11 +64,17 @@ def expand_families(tables: Mapping[str, Raw], source: str) -> dict[str, tuple[s
             raise InputError(f"{source}: procedures.{family} has an empty list")
         for picks in itertools.product(*(enumerate(values, start=1) for values in lists.values())):
             chosen = dict(zip(lists, picks, strict=True))
-            varied = ", ".join(f"{key}={label(value, n)}" for key, (n, value) in chosen.items())
+            varied = ", ".join(
+                f"{key.removeprefix('measures.')}={label(value, n)}"
+                for key, (n, value) in chosen.items()
+            )
             name = f"{family} ({varied})" if varied else family
             if name in members:
                 raise InputError(f"{source}: there are two procedures named '{name}'")
-            members[name] = family, table | {key: value for key, (_, value) in chosen.items()}
+            members[name] = (
+                family,
+                with_values(table, {key: own for key, (_, own) in chosen.items()}),
+            )
     return members
 
 
@@ -124,12 +160,18 @@ class ProcedureBuilder:
 
     def _procedure(self, scenario: Scenario, family: str, table: Raw) -> Procedure:
         key, source = f"procedures.{family}", scenario.source
-        own = {name: value for name, value in table.items() if name in Limits.model_fields}
+        own_keys = [*Limits.model_fields, *["measures"] * _has_measures(table)]
+        own = {name: value for name, value in table.items() if name in own_keys}
         options, kind = without(table, [*own, "rule", "estimator"]), table.get("rule")
         if kind is None:
-            raise InputError(f"{source}: {key} needs the key 'rule'. {suggest('', RULES)}")
+            hint = (
+                'For measures alone, add rule = "no-tac"'
+                if "measures" in own
+                else suggest("", RULES)
+            )
+            raise InputError(f"{source}: {key} needs the key 'rule'. {hint}")
         if built_in := RULES.get(str(kind)):
-            known = ["estimator", *Limits.model_fields, *built_in.model_fields]
+            known = ["estimator", "measures", *Limits.model_fields, *built_in.model_fields]
             if unknown := [name for name in options if name not in known]:
                 raise InputError(
                     f"{source}: {key}: unknown key '{unknown[0]}'. {suggest(unknown[0], known)}"

@@ -7,13 +7,15 @@ from mse.audit.findings import Finding, Findings, report
 from mse.audit.fishery import audit_implementation, audit_observation
 from mse.audit.formats import audit_fishery, audit_regime
 from mse.audit.lengths import audit_length_noise, audit_length_rule, audit_lengths
+from mse.audit.management.background import audit_background, audit_interim
+from mse.audit.management.measures import audit_measures
 from mse.audit.model import audit_model
 from mse.audit.procedure import audit_continuity, audit_procedure, require_catch_for_priors
 from mse.audit.stock import audit_aspm
 from mse.conditioning.unconditioned import UnconditionedModel
 from mse.management.assessment import reads_lengths
 from mse.management.procedure import Procedure
-from mse.management.rules import RULES, BuiltInRule, IndexRule, LengthRule, RetentionBan
+from mse.management.rules import RULES, BuiltInRule, IndexRule, LengthRule, NoTac, RetentionBan
 from mse.scenario.loading import Scenario
 from operating_models.common.errors import InputError
 
@@ -55,22 +57,26 @@ def audit_run(
     may_ban = any(
         issubclass(own, RetentionBan) or not issubclass(own, BuiltInRule) for own in kinds
     )
+    may_ban |= any(own.measures for own in procedures.values())
+    may_ban |= any(own.get("measures") for own in settings.procedures.values())
+    yield from audit_background(scenario, model, may_ban or NoTac in kinds)
     yield from audit_implementation(settings.implementation, settings.observation, model, may_ban)
     readers = [own.estimator for own in procedures.values() if own.reads_lengths]
     yield from audit_lengths(scenario, unconditioned, read=bool(readers), end=end, may_ban=may_ban)
     if readers:
         yield from audit_length_noise(scenario, model, readers, resimulated=False)
     for name, own in procedures.items():
-        last_data_year = int(model.future[0]) - 1 - own.data_lag
-        yield from audit_procedure(own, f"procedures.{_table_name(name)}", data, last_data_year)
+        where = f"procedures.{_table_name(name)}"
+        last_data_year = own.last_seen(model.history.years, int(model.managed[0]))
+        yield from audit_procedure(own, where, data, last_data_year)
+        yield from audit_measures(own, where, model)
         index = own.rule.index if isinstance(own.rule, IndexRule) else None
         if index and not model.observation_model.sampled[:, data.index_names.index(index)].any():
             yield Finding(
-                f"procedures.{_table_name(name)}.index",
+                f"{where}.index",
                 f"is '{index}', which does not continue, so the rule will soon have nothing to "
                 "follow. Add it to observation.continuing, or choose another",
             )
-        where = f"procedures.{_table_name(name)}"
         if isinstance(own.rule, IndexRule):
             yield from audit_continuity(own.rule, where, data, last_data_year)
         if isinstance(own.rule, LengthRule):
@@ -102,7 +108,7 @@ def audit_estimator_test(
 
 def audit_advice(scenario: Scenario, name: str, procedure: Procedure, year: int) -> None:
     """Raise or warn about a procedure that is to set the TAC of `year` from the real data."""
-    data, last_data_year = scenario.data, year - 1 - procedure.data_lag
+    data, last_data_year = scenario.data, procedure.last_seen(scenario.data.years, year)
     try:
         require_catch_for_priors(procedure, year, int(data.years[-1]))
     except InputError as error:
@@ -112,6 +118,7 @@ def audit_advice(scenario: Scenario, name: str, procedure: Procedure, year: int)
         scenario,
         [
             *audit_procedure(procedure, where, data.until(last_data_year), last_data_year),
+            *audit_interim(scenario),
             *audit_aspm(procedure.estimator, scenario, estimator, data),
         ],
     )

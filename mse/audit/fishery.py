@@ -199,17 +199,17 @@ def audit_implementation(
             yield Finding(
                 f"{where}.{key}",
                 f"has no effect on '{name}', which is outside the TAC or keeps nothing, and so "
-                "stays at its recent effort. Remove that entry",
+                "stays at its baseline effort. Remove that entry",
             )
-    years = history.years[history.rows]
-    inactive = ~history.removals[history.rows].any(axis=0)
+    years = history.years[model.baseline_rows]
+    inactive = ~history.removals[model.baseline_rows].any(axis=0)
     # A share of the TAC makes an inactive fleet fish, but its floor is a multiple of zero effort.
     for key in ("effort_floor", *["overshoot"] * (fleets.shares is None)):
         for name in _given_by_name(getattr(settings, key), history.fleets, inactive):
             yield Finding(
                 f"{where}.{key}",
                 f"has no effect on '{name}', which did not fish in {years[0]} to {years[-1]}. "
-                "Choose other operating_model.reference_years",
+                "Choose other implementation.baseline_years",
             )
     if not (may_ban or fleets.floor.any() or (fleets.kept < 1).any()):
         cause = "no fleet ever discards: a TAC simply stops the fishing"

@@ -73,7 +73,7 @@ def _why_no_fish(plan: LengthPlan, model: OperatingModel, may_ban: bool) -> str:
         return ""
     fleet = history.fleets.index(series.source)
     has_share = fleets.shares is not None and fleets.shares[fleet] > 0
-    is_idle = not (history.removals[history.rows, fleet].any() or has_share)
+    is_idle = not (history.removals[model.baseline_rows, fleet].any() or has_share)
     if is_idle and plan.due_years[0] >= model.future[0]:
         return "it did not fish in the reference years, and so never will. Sample another fleet"
     may_release = may_ban or fleets.floor[fleet] > 0 or fleets.kept[fleet] < 1

@@ -7,14 +7,12 @@ import numpy as np
 from mse.audit.findings import Finding, Findings, without_effect
 from mse.management.procedure import PERFECT, Procedure
 from mse.management.rules import (
-    ConstantF,
+    EFFORT_RULES,
     HockeyStick,
     IndexRatio,
     IndexRule,
     IndexTarget,
     LengthRule,
-    NoFishing,
-    RetentionBan,
 )
 from mse.management.situation import Situation
 from mse.results.variables import FISHING_VARIABLE
@@ -48,7 +46,7 @@ def audit_procedure(procedure: Procedure, where: str, data: Observations, seen: 
     `data` are all that it will ever get. Those that set its first TAC end in the year `seen`.
     """
     rule = procedure.rule
-    if isinstance(rule, ConstantF | NoFishing | RetentionBan):
+    if isinstance(rule, EFFORT_RULES):
         yield from without_effect(
             procedure, where, TAC_LIMITS, "this rule sets effort and not a TAC"
         )

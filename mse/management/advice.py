@@ -1,5 +1,6 @@
 """What a rule may advise, and which of a procedure's measures its estimate puts in force."""
 
+import json
 import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
@@ -68,8 +69,21 @@ def in_force(
             is_on = own.status_below is None or name in before
         else:
             status = float(np.median(population.status(own.reference)))
-            steps[f"median stock status for '{name}', relative to {own.reference}"] = status
+            steps[status_step(name, own)] = status
             is_on = status < ((name in before and own.lifted_at) or own.status_below)
         if is_on:
             found[name] = own
     return found
+
+
+def status_step(name: str, measure: Measure) -> str:
+    """The step of a decision that holds the status by which a measure was switched."""
+    return f"median stock status for '{name}', relative to {measure.reference}"
+
+
+def in_words(measure: Measure) -> str:
+    """A measure and its settings, for readers."""
+    keys = measure.model_dump(exclude={"type", "fleets"}, exclude_defaults=True)
+    listed = ", ".join(f"{key} {json.dumps(own, ensure_ascii=False)}" for key, own in keys.items())
+    fleets = f" for {', '.join(measure.fleets)}" if measure.fleets else ""
+    return measure.type.replace("-", " ") + fleets + f" ({listed})" * bool(listed)

@@ -154,13 +154,13 @@ class IndexTarget(IndexRule):
     reference_years: Span = 10
     """Years in the reference mean."""
     reference_end: int | None = None
-    """Last reference year. Default: the last data year of the procedure's first cycle."""
+    """Last reference year. Default: the last year of real data in the first cycle."""
     missing: Missing | None = None
     """An index's missing recent years are dropped (the default), which can shift the signal, or
     linked: it is taken to have moved in them as the others did."""
 
     def _reference_end(self, years: Array, situation: Situation) -> int:
-        return self.reference_end or int(years[-1]) - (situation.year - situation.first_year)
+        return self.reference_end or situation.reference_end(int(years[-1]))
 
     def _weighing_years(self, years: Array, situation: Situation) -> Array:
         """The reference years, so that the weights stay as they are from cycle to cycle."""

@@ -69,7 +69,7 @@ class LengthRule(BuiltInRule):
     reference_years: Span = 10
     """Years whose samples give the reference."""
     reference_end: Year | None = None
-    """Last reference year. Default: the last data year of the procedure's first cycle."""
+    """Last reference year. Default: the last year of real data in the first cycle."""
     recent_years: Span = 3
     """Years whose samples give the recent indicator."""
     gain: Annotated[float, Field(ge=0, le=50)] = 1.0
@@ -124,7 +124,7 @@ class LengthRule(BuiltInRule):
 
     def advise(self, situation: Situation) -> float:
         data, steps = situation.data, situation.steps
-        span = self.reference_span(int(data.years[-1]) - (situation.year - situation.first_year))
+        span = self.reference_span(situation.reference_end(int(data.years[-1])))
         least = self.sentinel * float(data.until(max(span[-1], data.years[0])).total_catch.mean())
         found, tac = self.comparisons(data, span), 0.0
         if not found and situation.previous_tac >= least:

@@ -24,6 +24,7 @@ def manage(
     stock.fish_interim()
     future, data = model.managed, stock.observations(lengths=False)
     first_year, past_years = int(future[0]), len(data.years)
+    first_data_end = procedure.last_seen(model.history.years, first_year)
     management = ManagementState(
         first_year=first_year,
         initial_tac=procedure.starting_tac(data, first_year),
@@ -31,12 +32,12 @@ def manage(
         assessor=assessor,
         truth=stock.truth,
         require_suitable=stock.require_suitable,
+        first_data_end=first_data_end,
     )
     if model.interim and model.interim_years:
         interim = slice(-model.interim_years, None)
         management.catches = dict(zip(data.years[interim], data.total_catch[interim], strict=True))
-        management.first_data_end = procedure.first_data_end(model.history.years, first_year)
-        management.first_data_only = not model.interim.observed
+        management.data_ends = {} if model.interim.observed else {first_year: first_data_end}
     decisions: list[Decision] = []
     for year in range(first_year, first_year + len(future), procedure.interval):
         decisions.append(procedure.decide(year, management))

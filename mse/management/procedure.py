@@ -119,7 +119,8 @@ class ManagementState:
     # It raises an `InputError` for measures that cannot act on the stock.
     require_suitable: Callable[[Sequence[Measure]], None] | None = None
     first_data_end: int | None = None  # See `Situation`.
-    first_data_only: bool = False  # Whether the first cycle has no data after that.
+    # By cycle, the last year of its data, if that is earlier than the data lag alone makes it.
+    data_ends: dict[int, int] = field(default_factory=dict)
     tacs: dict[int, float] = field(default_factory=dict)  # By year, since `first_year`.
     # What is taken to be caught in a year, if not its TAC. NaN is the last catch in the data.
     catches: dict[int, float] = field(default_factory=dict)
@@ -182,9 +183,14 @@ class Procedure(Limits):
         return self
 
     @property
+    def has_own_rule(self) -> bool:
+        """Whether its rule is a user's, which may advise anything."""
+        return type(self.rule) not in RULES.values()
+
+    @property
     def reads_lengths(self) -> bool:
         """Whether its rule or its estimator may look at lengths. If not, none are simulated."""
-        by_rule = getattr(self.rule, "uses_lengths", type(self.rule) not in RULES.values())
+        by_rule = getattr(self.rule, "uses_lengths", self.has_own_rule)
         return bool(by_rule) or (
             self.estimator not in (None, PERFECT) and reads_lengths(self.estimator)
         )
@@ -196,15 +202,13 @@ class Procedure(Limits):
         known = data.total_catch[data.is_recorded & (data.years < first_year - self.data_lag)]
         return float(known[-INITIAL_TAC_YEARS:].mean())
 
-    def first_data_end(self, real_years: Array, first_year: int) -> int:
-        """The last of the `real_years` that the data lag lets the first cycle see."""
-        return min(int(real_years[-1]), first_year - 1 - self.data_lag)
+    def last_seen(self, years: Array, cycle: int) -> int:
+        """The last of some years of data that the data lag lets a cycle see."""
+        return min(int(years[-1]), cycle - 1 - self.data_lag)
 
     def decide(self, year: int, management: ManagementState) -> Decision:
         """Set the advice for `year`. If the fit or the rule fails, it stays as it was."""
-        last, data_end = management.last, year - 1 - self.data_lag
-        if management.first_data_only and year == management.first_year:
-            data_end = management.first_data_end or data_end
+        last, data_end = management.last, management.data_ends.get(year, year - 1 - self.data_lag)
         situation = Situation(
             year=year,
             first_year=management.first_year,

@@ -32,6 +32,7 @@ __all__ = [
     "MatureShare",
     "MeanLength",
     "NoFishing",
+    "NoTac",
     "RetentionBan",
 ]
 
@@ -137,18 +138,31 @@ class RetentionBan(BuiltInRule):
 
     tunable = Tunable("effort", 0.0, 2.0)
     effort: NonNegative = 1.0
-    """Effort as a multiple of recent effort; at least the effort floor."""
+    """Effort as a multiple of the baseline; at least the effort floor."""
 
     def advise(self, situation: Situation) -> Effort:
         return Effort(self.effort, retain=False)
 
 
+class NoTac(BuiltInRule):
+    """The fleets fish and land with no TAC, so any measures act alone."""
+
+    tunable = Tunable("effort", 0.0, 2.0)
+    effort: Multiple = 1.0
+    """Effort as a multiple of the baseline. What an effort floor adds to it is discarded."""
+
+    def advise(self, situation: Situation) -> Effort:
+        return Effort(self.effort)
+
+
+EFFORT_RULES = (ConstantF, NoFishing, RetentionBan, NoTac)  # Those that set no TAC.
 RULES: dict[str, type[BuiltInRule]] = {
     "hockey-stick": HockeyStick,
     "constant-catch": ConstantCatch,
     "constant-f": ConstantF,
     "no-fishing": NoFishing,
     "retention-ban": RetentionBan,
+    "no-tac": NoTac,
     "index-target": IndexTarget,
     "index-ratio": IndexRatio,
     "index-slope": IndexSlope,

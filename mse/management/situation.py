@@ -33,7 +33,7 @@ class Situation:
     previous_measures : tuple
         The measures in force until now, the procedure's own and the rule's.
     first_data_end : int or None
-        The last year of real data that the first cycle had, if interim years came after it.
+        The last year of real data that the first cycle had.
     steps : dict
         Named numbers that a rule may add to show its working. `advise` prints them.
     """

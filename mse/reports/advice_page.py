@@ -17,12 +17,8 @@ def build(advice: pd.DataFrame) -> Page:
         f"Advice from procedure {attributes['procedure']}.",
         tables={"advice": advice},
     )
-    page.answer.append(
-        (
-            f"{final.step}: {number(final.value) or 'none'} {attributes['catch_unit']}. "
-            f"{final.note}"
-        ).strip()
-    )
+    tac = "none" if pd.isna(final.value) else f"{number(final.value)} {attributes['catch_unit']}"
+    page.answer.append(f"{final.step}: {tac}. {final.note}".strip())
     if "failure" in final.note:
         page.alerts.append(f"The TAC is {final.note}.")
     is_alert = advice.section == "alert"
@@ -31,9 +27,13 @@ def build(advice: pd.DataFrame) -> Page:
     page.alerts += [f"Caution: {note}." for note in advice.note[is_caution]]
     if is_alert.any():
         page.answer[-1] += " It does not use all the newest data: see the alerts above."
+    measures = advice[advice.section == "measure"]
+    page.answer += [f"Measure '{row.step}': {row.note}." for row in measures.itertuples()]
     if (advice.section == "assumed").any():
         page.answer.append(attributes["assumed_catch"])
-    steps = advice[~advice.section.isin(["procedure", "alert", "caution", "check", "verdict"])]
+    steps = advice[
+        ~advice.section.isin(["procedure", "measure", "alert", "caution", "check", "verdict"])
+    ]
     page.add(
         "From estimate to TAC",
         text_table(_shown(steps), "Each step, with 95% intervals", brief=True),

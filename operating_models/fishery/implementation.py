@@ -9,6 +9,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field
 
+from operating_models.common.correlation import Correlations, correlation_matrix
 from operating_models.common.errors import InputError
 from operating_models.common.settings import (
     NOT_PERCENT,
@@ -58,6 +59,8 @@ class ImplementationSettings(Settings):
     """Mean excess over the fleet's share or advised effort, by fleet: 0.2 is 20% over."""
     sd: LogSd = 0.0
     """Log SD of each fleet's yearly error in landings, or in effort if that is advised."""
+    correlation: Correlations = 0.0
+    """Correlation of those errors between fleets: one number, or pairs as `{ A = { B = 0.5 } }`."""
     effort_floor: Multiple | dict[str, Multiple] = 0.0
     """Least effort as a multiple of the baseline, by fleet. The excess catch is discarded."""
     effort_ceiling: Positive | dict[str, Positive] | None = None
@@ -123,6 +126,7 @@ class ImplementationModel:
     managed: Array  # Whether a TAC limits the fleet.
     overshoot: Array
     sd: float
+    correlation: Array | None  # (fleet, fleet) of their errors; None if they are independent.
     baseline_years: list[int] | None
     trend: Array  # Of the baseline effort, each year.
     floor: Array  # The least effort, as a multiple of the baseline.
@@ -167,6 +171,9 @@ class ImplementationModel:
             managed=~outside & (kept > 0),  # A quota has no hold on a fleet that keeps nothing.
             overshoot=each("overshoot"),
             sd=settings.sd,
+            correlation=correlation_matrix(
+                settings.correlation, names, "implementation.correlation"
+            ),
             baseline_years=settings.baseline_years,
             trend=each("effort_trend"),
             floor=each("effort_floor"),

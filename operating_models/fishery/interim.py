@@ -63,6 +63,17 @@ class Interim(Settings):
             catch = np.outer(every * total, fished / (fished.sum() or 1.0))
         return catch[len(catch) - count :]
 
+    def appended(self, data: Observations) -> Observations:
+        """The data with these years' catch, and no more of anything else."""
+        catch = self.by_fleet(data) / np.nan_to_num(data.mean_weight, nan=1.0)
+        more = ((0, len(catch)), (0, 0))
+        return data.changed(
+            years=np.append(data.years, self.years_after(data)),
+            catch=np.vstack([data.catch, catch]),
+            indices=np.pad(data.indices, more, constant_values=np.nan),
+            se=np.pad(data.se, more),
+        )
+
     def totals(self, data: Observations) -> dict[int, float]:
         """The same for all fleets together, by year."""
         years, catch = self.years_after(data).tolist(), self.by_fleet(data).sum(axis=1).tolist()

@@ -1,10 +1,11 @@
 """One replicate of an operating model: a simulated past, and the random numbers of its future."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from operating_models.age_structured.population import AgePopulation
+from operating_models.common.correlation import correlate
 from operating_models.common.random_streams import stream
 from operating_models.common.settings import Array
 from operating_models.dynamics.trajectory import (
@@ -118,9 +119,7 @@ class Replicate:
         self.offsets = observation_model.offsets(
             self.calibration, stream(*self._keys, "index"), resimulate=resimulate
         )
-        self.reporting = observation_model.reported_fraction + np.zeros((past + years, 1))
-        if sd := observation_model.catch_sd:
-            self.reporting *= np.exp(sd * self._scores("catch", *self.reporting.shape) - sd**2 / 2)
+        self.reporting = observation_model.reporting(partial(self._scores, "catch"))
         self.catch, self.indices = self._past_catch(), self._past_indices(resimulate)
 
     def _scores(self, purpose: str, *shape: int) -> Array:
@@ -130,7 +129,8 @@ class Replicate:
     @cached_property
     def implementation_scores(self) -> Array:
         """The standard normal numbers (future year, fleet) behind each fleet's errors."""
-        return self._scores("implementation", *self.effort.shape)
+        scores = self._scores("implementation", *self.effort.shape)
+        return correlate(scores, self.model.implementation.correlation)
 
     def advised_multiple(self, advice: Effort, rows: slice) -> Array:
         """Some future years' advice (year, 1), as a multiple of the effort that it refers to."""

@@ -7,7 +7,7 @@ from mse.common.wording import span
 from mse.data.assumed_catch import assumed_totals
 from mse.data.newer_values import NewerLengths, NewerValues
 from mse.management.procedure import Procedure
-from mse.management.rules import IndexRule, IndexTarget, LengthRule
+from mse.management.rules import EFFORT_RULES, ConstantCatch, IndexRule, IndexTarget, LengthRule
 from mse.management.situation import Situation
 from mse.scenario.loading import Scenario
 from operating_models.common.errors import warn
@@ -24,19 +24,29 @@ def assumption_rows(data: Observations) -> list[AdviceRow]:
 
 
 def alert_rows(
-    scenario: Scenario, procedure: Procedure, year: int, first_year: int
+    scenario: Scenario, procedure: Procedure, year: int, first_data_end: int
 ) -> list[AdviceRow]:
     """What the TAC for `year` leaves out. Each is given as a warning too."""
-    data, last = scenario.data, year - 1 - procedure.data_lag
-    rows = _too_new_for_lag(data, procedure, year)
+    data, last = scenario.data, procedure.last_seen(scenario.data.years, year)
+    rows, interim = _too_new_for_lag(data, procedure, year), scenario.settings.interim
+    reads_data = procedure.estimator or not isinstance(
+        procedure.rule, (ConstantCatch, *EFFORT_RULES)
+    )
+    if interim and interim.observed and reads_data and last < year - 1 - procedure.data_lag:
+        note = (
+            f"This TAC rests on data to {last}, but a run gives the procedure data to "
+            f"{year - 1 - procedure.data_lag}. Bring the data up to date, or test it with "
+            "interim.observed = false"
+        )
+        rows.append(_alert("the data are older than those it was tested with", note))
     if lagged := [own for own in data.assumed_years if own > last]:
         note = (
             f"data.assumed_catch is not used for {span(lagged)}: the data lag ends the data in "
             f"{last}, and the TAC in force stands for later catches"
         )
         rows.append(_alert("assumed catch is not used", note))
-    rows += _dropped_by_rule(data.until(last), procedure, year, first_year)
-    rows += _dropped_by_length_rule(data.until(last), procedure, year, first_year)
+    rows += _dropped_by_rule(data.until(last), procedure, year, first_data_end)
+    rows += _dropped_by_length_rule(data.until(last), procedure, first_data_end)
     for note in dict.fromkeys(row["note"] for row in rows):
         warn(note)
     # These need no warning here. Values later than the catch had one when the data were read,
@@ -84,13 +94,13 @@ def _too_new_for_lag(data: Observations, procedure: Procedure, year: int) -> lis
 
 
 def _dropped_by_length_rule(
-    data: Observations, procedure: Procedure, year: int, first_year: int
+    data: Observations, procedure: Procedure, first_data_end: int
 ) -> list[AdviceRow]:
     """The current series that have no reference, or that assumed years leave behind."""
     rule, last = procedure.rule, int(data.years[-1])
     if not isinstance(rule, LengthRule):
         return []
-    used = rule.comparisons(data, rule.reference_span(last - (year - first_year)))
+    used = rule.comparisons(data, rule.reference_span(first_data_end))
     too_old = last - len(data.assumed_years) - rule.recent_years
     return [
         _alert(
@@ -104,7 +114,7 @@ def _dropped_by_length_rule(
 
 
 def _dropped_by_rule(
-    data: Observations, procedure: Procedure, year: int, first_year: int
+    data: Observations, procedure: Procedure, year: int, first_data_end: int
 ) -> list[AdviceRow]:
     """The indices that an index rule would be expected to follow, but has no recent signal from."""
     rule, assumed_count = procedure.rule, len(data.assumed_years)
@@ -114,7 +124,8 @@ def _dropped_by_rule(
     def situation(years_back: int) -> Situation:
         return Situation(
             year=year - years_back,
-            first_year=min(first_year, year - years_back),
+            first_year=year - years_back,
+            first_data_end=min(first_data_end, last - years_back),
             previous_tac=0.0,
             initial_tac=0.0,
             observe=lambda: data.until(last - years_back),
@@ -124,7 +135,7 @@ def _dropped_by_rule(
     signals, before = rule.log_signals(situation(0)), rule.log_signals(situation(assumed_count))
     linked, lapsed, rows = rule.linked_signals(signals, situation(0)), {}, []
     if isinstance(rule, IndexTarget) and np.isfinite([*signals.values()]).any():
-        lapsed = rule.lapsed(data, rule.reference_end or last - (year - first_year))
+        lapsed = rule.lapsed(data, rule.reference_end or first_data_end)
     for name in (name for name, signal in signals.items() if np.isnan(signal)):
         if name in linked:
             note = (

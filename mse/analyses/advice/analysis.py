@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
@@ -9,11 +10,12 @@ from mse.analyses.advice.alerts import assumption_rows
 from mse.analyses.advice.exceptional import INCONCLUSIVE, OUTSIDE
 from mse.analyses.advice.planning import AdvicePlan
 from mse.analyses.advice.rows import AdviceRow, advice_table
-from mse.analyses.advice.working import decision_rows, failure
+from mse.analyses.advice.working import decision_rows, failure, measure_rows
 from mse.analyses.fit_warnings import warn_of_fit
 from mse.analyses.provenance import provenance
 from mse.management.assessment import Assessor
 from mse.management.procedure import Decision, ManagementState
+from mse.management.rules import NoTac
 from operating_models.common.errors import InputError, warn
 from operating_models.fishery.implementation import Effort
 
@@ -33,18 +35,23 @@ def give_advice(plan: AdvicePlan) -> pd.DataFrame:
 
 
 def _last_data_year(plan: AdvicePlan) -> int:
-    return plan.year - 1 - plan.procedure.data_lag
+    return plan.procedure.last_seen(plan.scenario.data.years, plan.year)
 
 
 def _decide(plan: AdvicePlan) -> Decision:
-    """One management cycle, with the TAC in force standing for the years of the data lag."""
+    """One management cycle, with the TAC in force standing for catches that are not stated."""
     data = plan.scenario.data
     management = ManagementState(
         first_year=plan.first_year,
         initial_tac=plan.initial_tac,
         observe=lambda: data,
         assessor=Assessor(plan.scenario.settings.seed),
+        first_data_end=plan.first_data_end,
+        data_ends={plan.year: _last_data_year(plan)},
+        catches=dict(plan.interim),
     )
+    if isinstance(plan.procedure.rule, NoTac) and plan.year > plan.first_year:
+        management.catches = dict.fromkeys(range(data.years[0], plan.year), np.nan) | plan.interim
     management.tacs.update(
         dict.fromkeys(range(_last_data_year(plan), plan.year), plan.in_force.value)
     )
@@ -66,6 +73,7 @@ def _rows(plan: AdvicePlan, decision: Decision) -> list[AdviceRow]:
         AdviceRow(section="procedure", step="procedure", note=plan.name),
         *assumption_rows(plan.scenario.data.until(_last_data_year(plan))),
         *decision_rows(decision, plan.year, plan.procedure.interval),
+        *measure_rows(decision, plan.procedure),
         *plan.alerts,
         *plan.checks,
     ]

@@ -23,6 +23,7 @@ from mse.storage.fingerprint import fingerprint
 from mse.storage.netcdf import open_results
 from operating_models.common.errors import InputError, warn
 from operating_models.fishery.observations import Observations
+from operating_models.measures.parts import bound_fleets
 
 
 class TacInForce(NamedTuple):
@@ -42,6 +43,8 @@ class AdvicePlan:
     year: int  # The first year of the new TAC.
     first_year: int  # The year in which the procedure began.
     initial_tac: float  # The TAC that it began from.
+    first_data_end: int  # The last year of real data that it had then.
+    interim: dict[int, float]  # The catch of any interim years, which the data may have recorded.
     in_force: TacInForce
     alerts: list[AdviceRow]
     checks: list[AdviceRow]  # For exceptional circumstances; empty without an earlier run.
@@ -58,6 +61,7 @@ class AdvicePlan:
                 self.year,
                 self.first_year,
                 self.in_force.value,
+                self.interim,
                 self.checks,
             ),
         }
@@ -74,7 +78,7 @@ def plan_advice(
     false_alarm_rate: float,
 ) -> AdvicePlan:
     """Check the arguments of `advise`, and compare the new data with any earlier run."""
-    data = scenario.data
+    data, interim = scenario.data, scenario.settings.interim
     name, chosen = _chosen_procedure(scenario, procedure, plugins)
     year = _advice_year(scenario, chosen, year)
     audit_advice(scenario, name, chosen, year)
@@ -82,24 +86,31 @@ def plan_advice(
         raise InputError(f"the current TAC must be a number of 0 or more, not {current_tac}")
     if results is None:
         checks, first_year, assumed_years = [], year, data.assumed_years
+        first_data_end = chosen.last_seen(data.years, year)
         _warn_of_moving_baseline(chosen, current_tac)
     else:
         earlier = results if isinstance(results, xr.Dataset) else open_results(results)
         checks = compare_with_simulation(data, earlier, name, false_alarm_rate)
         first_year = min(int(earlier.year[0]), year)
+        first_data_end = chosen.last_seen(earlier.history_year.values, first_year)
         if earlier.procedure_settings.sel(procedure=name) != describe_procedure(chosen):
             warn(f"'{name}' had other settings in the earlier run, so its ranges may not apply")
         # The procedure began from the catches that were on record when it was tested.
         assumed_years = (*data.assumed_years, *assumed_in(earlier))
+    known = interim.appended(data) if interim else data
+    first, last = interim.years if interim else (1, 0)
+    catches = zip(known.years.tolist(), known.total_catch.tolist(), strict=True)
     return AdvicePlan(
         scenario=scenario,
         name=name,
         procedure=chosen,
         year=year,
         first_year=first_year,
-        initial_tac=chosen.starting_tac(replace(data, assumed_years=assumed_years), first_year),
-        in_force=_tac_in_force(chosen, data, current_tac, year, first_year),
-        alerts=alert_rows(scenario, chosen, year, first_year),
+        initial_tac=chosen.starting_tac(replace(known, assumed_years=assumed_years), first_year),
+        first_data_end=first_data_end,
+        interim={when: catch for when, catch in catches if first <= when <= last},
+        in_force=_tac_in_force(chosen, known, current_tac, year, first_year),
+        alerts=alert_rows(scenario, chosen, year, first_data_end),
         checks=checks,
     )
 
@@ -123,20 +134,33 @@ def _chosen_procedure(
         )
     if chosen.estimator is not None:
         check_estimator(chosen.estimator, scenario, name)
+    outside = np.isin(scenario.data.fleets, scenario.settings.implementation.outside_tac)
+    for key, measure in chosen.measures.items():
+        try:
+            bound_fleets(measure, scenario.data.fleets, outside)
+        except InputError as error:
+            raise InputError(f"{scenario.source}: '{name}': measures.{key}: {error}") from None
     return name, chosen
 
 
 def _advice_year(scenario: Scenario, procedure: Procedure, asked: int | None) -> int:
-    """The year asked for, or else the earliest whose TAC uses all the data."""
-    years = scenario.data.years
-    latest = int(years[-1]) + 1 + procedure.data_lag
-    year = latest if asked is None else asked
-    if not latest - len(years) + 1 < year <= latest:
+    """The year asked for, or the first after any interim, or the earliest that uses all data."""
+    years, interim = scenario.data.years, scenario.settings.interim
+    usual = latest = int(years[-1]) + 1 + procedure.data_lag
+    if interim and len(interim.years_after(scenario.data)):
+        usual = interim.years[1] + 1
+    year, earliest, latest = (
+        usual if asked is None else asked,
+        latest - len(years) + 2,
+        max(latest, usual),
+    )
+    if not earliest <= year <= latest:
         newer = scenario.newer_values or scenario.newer_lengths
         raise InputError(
             f"with data to {years[-1]} and a data lag of {procedure.data_lag}, "
             f"the year must be at most {latest}, and leave two years of data"
             + "".join(f". {own.explain()}" for own in newer[:1] if year > latest)
+            + ". For a later year, state the catches until then in [interim]" * (year > latest)
         )
     return year
 

@@ -15,6 +15,7 @@ Section = Literal[
     "caution",  # Warnings about the fit.
     "rule",  # The rule's working.
     "advice",  # The TAC.
+    "measure",  # 1 if it is in force, and 0 if not.
     "alert",  # Data that the TAC leaves out.
     "check",  # New values beside their simulated ranges.
     "verdict",  # Whether there are exceptional circumstances.

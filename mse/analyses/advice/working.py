@@ -8,7 +8,8 @@ from mse.analyses.advice.rows import AdviceRow, Section
 from mse.analyses.assessment.draws import default_basis, median_and_limits, stock_name, trajectories
 from mse.analyses.assessment.tables import index_tables
 from mse.common.blame import with_place
-from mse.management.procedure import Decision
+from mse.management.advice import in_words, status_step
+from mse.management.procedure import Decision, Procedure
 from mse.results.fits import LABELS, fails_sdnr
 from mse.results.variables import FISHING_VARIABLE
 from operating_models.common.random_streams import stream
@@ -28,6 +29,25 @@ def decision_rows(decision: Decision, year: int, interval: int) -> list[AdviceRo
         AdviceRow(section="rule", step=step, value=value) for step, value in decision.steps.items()
     ]
     return [*rows, _tac_row(decision, year, interval)]
+
+
+def measure_rows(decision: Decision, procedure: Procedure) -> list[AdviceRow]:
+    """Whether each measure is in force. Only the user knows if it already was, so that is said."""
+    rows = []
+    for name, own in procedure.measures.items():
+        is_on = name in decision.own_measures
+        value, verdict = float(is_on), "in force" if is_on else "not in force"
+        status = decision.steps.get(status_step(name, own))
+        if own.status_below and status is None:
+            value, verdict = np.nan, "as it was, since status is not known"
+        elif status is not None and not is_on and status < (own.lifted_at or 0):
+            value, verdict = np.nan, "it stays if already in force, and otherwise does not start"
+        note = f"{verdict}: {in_words(own)}"
+        rows.append(AdviceRow(section="measure", step=name, value=value, note=note))
+    return rows + [
+        AdviceRow(section="measure", step=own.type, value=1.0, note=f"in force: {in_words(own)}")
+        for own in decision.rule_measures
+    ]
 
 
 def failure(decision: Decision) -> str:

@@ -42,7 +42,7 @@ def require_workable(
                     "earlier year, or raise simtest.years"
                 )
         else:
-            data = data.until(int(model.future[0]) - 1 - subject.data_lag)
+            data = data.until(subject.last_seen(model.history.years, int(model.managed[0])))
             _require_workable_procedure(subject, scenario, unconditioned, len(data.years))
         if hasattr(estimator, "check"):
             estimator.check(data)
@@ -56,10 +56,9 @@ def _require_workable_procedure(
     rule, names = procedure.rule, unconditioned.model.observation_model.real.index_names
     if data_years < 2:
         raise InputError("data_lag leaves fewer than two years of data")
-    start = int(unconditioned.model.future[0])
-    require_catch_for_priors(procedure, start, start - 1)
+    model = unconditioned.model
+    require_catch_for_priors(procedure, int(model.managed[0]), int(model.history.years[-1]))
     if isinstance(rule, RetentionBan):
-        model = unconditioned.model
         unknown = compress(model.history.fleets, ~model.implementation.lethality_is_given)
         scenario.settings.implementation.require_discard_mortality("a retention ban", unknown)
     if isinstance(rule, IndexRule):

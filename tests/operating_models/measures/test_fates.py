@@ -23,6 +23,7 @@ WEIGHTS = 5e-6 * LENGTHS**3
 def one_fleet(changes=None):
     biology = BIOLOGY | {"female": SEXES[0], "male": SEXES[1], "length_bins": [10, 400, 2]}
     own = {
+        "format": 2,
         "data.catch": table(longline=400.0),
         "operating_model.biology": biology,
         "implementation": RATES,

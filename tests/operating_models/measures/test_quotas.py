@@ -19,6 +19,7 @@ from operating_models.dynamics.trajectory import (
     CAPTURE_RATE,
     DEAD,
     FISH_LANDED,
+    FISH_RELEASED,
     LANDED,
     SB,
     SHORTFALL,
@@ -29,6 +30,7 @@ from tests.helpers import production, replicate, shark, table
 
 RATES = {"at_vessel_mortality": 0.2, "post_release_mortality": 0.25}
 MESSY = {
+    "format": 2,
     "data.catch": table(longline=30.0, gillnet=10.0, coastal=2.0),
     "implementation": RATES
     | {
@@ -64,6 +66,7 @@ STOCKS = {
     "production": lambda: production(MESSY),
     "ages": lambda: shark(MESSY).changed(AGED),
     "discards by length": lambda: shark(MESSY).changed(AGED).changed(BY_LENGTH),
+    "format 1": lambda: shark(MESSY).changed(AGED | {"format": 1}),
 }
 
 
@@ -115,7 +118,8 @@ def test_measures_that_nobody_obeys_or_that_ask_nothing_change_nothing(kind, adv
         assert_alike(managed(own, advice, measures), managed(own, advice))
 
 
-@pytest.mark.parametrize("kind", STOCKS)
+# In format 1 that rule binds even the fleets outside the TAC.
+@pytest.mark.parametrize("kind", [kind for kind in STOCKS if kind != "format 1"])
 def test_a_ban_on_every_fleet_is_the_retention_ban_rule_whatever_the_tac(kind):
     own = replicate(STOCKS[kind]())
     rule = managed(own, Effort(0.9, retain=False))
@@ -158,7 +162,9 @@ def test_reported_discards_under_a_size_limit_come_out_of_the_tac():
     hidden = replicate(shark({"implementation": RATES, "observation.discards_reported": 0}))
     stock = managed(hidden, 50.0, [SizeLimit(minimum=110)])
     np.testing.assert_allclose(annual(stock, LANDED), 50, rtol=1e-5)
-    assert (annual(stock, DEAD) > 52).all()
+    lived = by_fleet(stock, FISH_RELEASED + IN_WEIGHT).sum(axis=1)
+    assert lived.all()  # Of the fish released, 0.2 + 0.8 x 0.25 die.
+    np.testing.assert_allclose(annual(stock, DEAD)[:, 0], 50 + lived * 0.4 / 0.6, rtol=1e-5)
 
 
 def test_a_size_limit_that_leaves_nothing_to_keep_is_a_ban_and_not_a_race():
@@ -218,6 +224,7 @@ def test_with_full_payback_the_reported_catch_adds_up_to_the_tacs():
     own = replicate(
         shark(
             {
+                "format": 2,
                 "implementation.sd": 0.2,
                 "observation.reported_fraction": 0.8,
                 "data.mean_weight": {"gillnet": 5.0},

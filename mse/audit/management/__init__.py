@@ -1,0 +1,1 @@
+"""Audits of how a stock is managed: procedures, their measures, objectives and interim years."""

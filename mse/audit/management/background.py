@@ -1,0 +1,53 @@
+"""Interim years and baseline effort that would not do what they seem to."""
+
+import numpy as np
+
+from mse.audit.findings import Finding, Findings, without_effect
+from mse.common.wording import span
+from mse.scenario.loading import Scenario
+from operating_models.truth.model import OperatingModel
+
+ODD_RATIO = 20  # An interim catch this far from every recorded one is probably in another unit.
+
+
+def audit_interim(scenario: Scenario) -> Findings:
+    """Findings for a command that uses `[interim]`."""
+    interim, data = scenario.settings.interim, scenario.series
+    if interim is None or scenario.settings.data is None or scenario.settings.data.effort:
+        return
+    fished = data.total_catch[data.total_catch > 0]
+    for year, catch in interim.totals(data).items():
+        if (
+            catch
+            and len(fished)
+            and not fished.min() / ODD_RATIO < catch < fished.max() * ODD_RATIO
+        ):
+            text = (
+                f"is {catch:g} in {year}, and the recorded catches run from {fished.min():g} to "
+                f"{fished.max():g}. Check its unit"
+            )
+            yield Finding("interim.catch", text)
+            return
+
+
+def audit_background(scenario: Scenario, model: OperatingModel, uses_effort: bool) -> Findings:
+    """Findings for a run. `uses_effort` says whether any procedure may fish at the baseline."""
+    yield from audit_interim(scenario)
+    interim, last = scenario.settings.interim, int(model.history.years[-1])
+    if interim and interim.years[0] <= last:
+        covered = span([*range(interim.years[0], min(interim.years[1], last) + 1)])
+        yield Finding(
+            "interim.years",
+            f"include {covered}, for which the data's catch is used, so management starts in "
+            f"{model.managed[0]}. Start them in {last + 1}, or remove [interim]",
+        )
+    settings, fleets = scenario.settings.implementation, model.implementation
+    has_limits = fleets.floor.any() or np.isfinite(fleets.ceiling).any()
+    if not (uses_effort or has_limits or not fleets.managed.all() or model.keeps_nothing.any()):
+        cause = "every fleet fishes only as hard as its share of the TAC needs"
+        remedy = "Give implementation.effort_floor or effort_ceiling"
+        yield from without_effect(settings, "implementation", "effort_trend", cause, remedy)
+    if len(model.history.fleets) < 2:
+        yield from without_effect(settings, "implementation", "correlation", "there is one fleet")
+    elif not settings.sd and not uses_effort:  # An effort limit may have an error of its own.
+        yield from without_effect(settings, "implementation", "correlation", "sd is 0", "Give sd")
