@@ -30,7 +30,9 @@ def project(
     """Project the assessment's draws under the strategies of `[projection]`.
 
     The fits, and the verdict on them, are those of `assess`. Where a grid touches the assessment,
-    every cell is projected, and those that have converged are pooled by weight.
+    every cell is projected, and those that have converged are pooled by weight. For each
+    objective that has a `by`, it solves for the largest constant catch that meets it, and adds that
+    as a strategy.
 
     Parameters
     ----------
@@ -43,7 +45,8 @@ def project(
     Returns
     -------
     xarray.Dataset
-        The contents of `projection.nc`. `kobe_table` gives its matrices.
+        The contents of `projection.nc`. `kobe_table` gives its matrices. `rebuilding_catch` and
+        the other variables along `objective` hold the answer for each rebuilding objective.
 
     Examples
     --------

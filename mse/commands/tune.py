@@ -44,6 +44,7 @@ def tune(
     objective: str | None = None,
     level: float | None = None,
     years: Sequence[int] | None = None,
+    by: int | None = None,
     constraints: str | Sequence[str] | None = None,
     tolerance: float | None = None,
     precision: float | None = None,
@@ -69,8 +70,8 @@ def tune(
         As in `[tuning]`, which they override.
     objective : str, optional
         One of the scenario's objectives, or a statistic together with `level`.
-    level, years : optional
-        Replace the objective's own.
+    level, years, by : optional
+        Replace the objective's own. `by` makes it a rebuilding objective for that year.
     replicates : int, optional
         The fewest for each operating model that the answer may rest on. Default: the scenario's.
     seed, out, overwrite, workers, scheduler, plugins, progress
@@ -81,7 +82,8 @@ def tune(
     pandas.DataFrame
         A row for each trial. The last two, with `stage` "tuned" and "confirmation", hold the
         answer in `value`, its 95% interval in `lower` and `upper`, and the objective that sets it
-        in `binding`. Each objective has a `_value`, an `_se` and a `_met` column.
+        in `binding`. Each objective has a `_value`, an `_se` and a `_met` column. A rebuilding
+        objective adds `total_mortality`, with its `landings` and `dead_discards`.
         `attrs["summary"]` says the same in sentences.
 
     Raises
@@ -112,7 +114,7 @@ def tune(
         {f"tuning.{key}": value for key, value in options.items() if value is not None}
     )
     plan = plan_tuning(
-        with_aim(scenario, objective, level, years), ProcedureBuilder(Plugins.load(plugins))
+        with_aim(scenario, objective, level, years, by), ProcedureBuilder(Plugins.load(plugins))
     )
     with (
         Executor(workers, scheduler) as executor,

@@ -6,6 +6,7 @@ import xarray as xr
 
 from mse.reports.formatting import number, percent
 from mse.reports.page import Page, Text, text_table
+from mse.reports.rebuilding_section import add_rebuilding
 from mse.reports.sections.failures import alert_of_failed_cells
 from mse.reports.sections.outcomes import add_matrices, add_outcomes, shaded_matrix
 from mse.results.kobe import as_outcomes, kobe_table, model_weights, whole_percent
@@ -50,6 +51,8 @@ def _add_failed_cells(page: Page, results: xr.Dataset) -> None:
 
 def _add_projections(page: Page, results: xr.Dataset) -> None:
     last = int(results.year[-1])
+    if "rebuilding_catch" in results:
+        add_rebuilding(page, results)
     add_matrices(page, results, _rate_notes(results) + _process_error_notes(results))
     final = page.tables["kobe"].query("year == @last")
     passing = final.strategy[whole_percent(final.p_green.to_numpy()) >= 60].tolist()

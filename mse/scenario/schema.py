@@ -17,7 +17,8 @@ from operating_models.fishery.observation_model import ObservationSettings
 from operating_models.truth.settings import Model
 
 FORMAT = 2
-Horizon = Annotated[int, Field(ge=1, le=300)]
+MOST_YEARS = 300
+Horizon = Annotated[int, Field(ge=1, le=MOST_YEARS)]
 
 
 class SimulationSettings(Settings):
@@ -50,7 +51,7 @@ class ProjectionSettings(Settings):
     """The strategies of `project`. With none given: 0 to 1.5 times the reference catch."""
 
     years: Horizon = 10
-    """Years under the strategy."""
+    """Years under the strategy. If it is not given, they run on to any rebuilding objective."""
     catches: list[NonNegative] = Field(default_factory=list)
     """Constant catches."""
     catch_multiples: list[NonNegative] = Field(default_factory=list)
@@ -155,6 +156,11 @@ class ScenarioSettings(Settings):
                 raise ValueError(
                     f"objectives.{name}: {objective.statistic} runs from 0 to 1, "
                     f"so write {objective.level:g}% as {objective.level / 100:g}"
+                )
+            if objective.by and not self.all_statistics[objective.statistic].is_status_probability:
+                raise ValueError(
+                    f"objectives.{name}: by needs the probability of a stock status in one year, "
+                    f"such as pgk or p_not_overfished. For {objective.statistic}, give years"
                 )
         return self
 

@@ -1,17 +1,23 @@
 """Performance statistics and objectives, defined as data."""
 
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from operating_models.common.errors import InputError
-from operating_models.common.settings import Settings, YearRange
+from operating_models.common.settings import Array, Settings, Year, YearRange
 
 Variable = Literal[
     "sb_sbmsy", "sb_sb0", "sb_dynamic_sb0", "f_fmsy", "h_hmsy", "intensity_ratio", "fishing_ratio",
     "sb", "biomass", "catch", "landings", "dead_discards", "reported_catch", "shortfall", "tac",
     "catch_msy", "green", "tac_step", "tac_change", "failed",
 ]  # fmt: skip
+STATUS_VARIABLES = (
+    "sb_sbmsy", "sb_sb0", "sb_dynamic_sb0", "f_fmsy", "h_hmsy", "intensity_ratio", "fishing_ratio",
+    "sb", "biomass", "green",
+)  # fmt: skip
+FIRST_CALENDAR_YEAR = 1000  # As in tables of data. A smaller year is counted from 1.
 
 
 class Period(NamedTuple):
@@ -74,6 +80,27 @@ class Statistic(Settings):
         is_event = self.variable in ("green", "failed") or any(cut is not None for cut in cuts)
         return is_event and self.over_years not in ("sum", "wait")
 
+    @property
+    def is_status_probability(self) -> bool:
+        """Whether, over one year, it is the probability of a state of the stock in that year."""
+        is_plain = (self.over_years, self.over_replicates, self.among) == ("mean", "mean", None)
+        return self.is_share and is_plain and self.variable in STATUS_VARIABLES
+
+    def thresholded(self, values: Array) -> Array:
+        """Values of its variable, turned into 1 or 0 if it has a threshold."""
+        tests = {
+            "below": np.less,
+            "at_most": np.less_equal,
+            "at_least": np.greater_equal,
+            "above": np.greater,
+        }
+        for key, test in tests.items():
+            if (level := getattr(self, key)) is not None:
+                if self.variable == "tac":  # Effort control has no TAC to limit it.
+                    values = np.nan_to_num(values, nan=np.inf)
+                return np.where(np.isnan(values), np.nan, test(values, level))
+        return values
+
 
 class Objective(Settings):
     """A level that a statistic must reach."""
@@ -86,11 +113,34 @@ class Objective(Settings):
     """Passes at or below this."""
     years: YearRange | None = None
     """First and last year: calendar years, or counted from 1. Default: all."""
+    by: Year | None = None
+    """In place of `years`, makes it a rebuilding objective: the probability in this calendar year
+    alone. `project` and `tune` give the total mortality that meets it."""
 
     @model_validator(mode="after")
     def _has_one_level(self) -> Self:
         self._require_one("at_least", "at_most")
         return self
+
+    @model_validator(mode="after")
+    def _by_is_a_period_of_one_year(self) -> Self:
+        """Fills in `years`, so that whatever judges objectives need not know of `by`."""
+        if self.by is not None:
+            if self.years not in (None, [self.by, self.by]):
+                raise ValueError("give only one of years and by")
+            if self.by < FIRST_CALENDAR_YEAR:
+                raise ValueError(f"by is a calendar year, such as 2070, and not {self.by}")
+            object.__setattr__(self, "years", [self.by, self.by])
+        return self
+
+    def as_table(self) -> dict[str, Any]:
+        """The objective as a scenario file has it."""
+        return self.model_dump(exclude_none=True, exclude={"years"} if self.by else None)
+
+    def in_words(self) -> str:
+        """Such as "pgk at least 0.6 by 2070"."""
+        side = "at most" if self.at_least is None else "at least"
+        return f"{self.statistic} {side} {self.level:g}" + f" by {self.by}" * bool(self.by)
 
     @property
     def level(self) -> float:
@@ -199,6 +249,12 @@ def period_years(span: list[int] | None, first: int, last: int) -> Period:
     if span is None:
         return Period(first, last)
     start, end = span if first <= span[0] <= last else (first - 1 + span[0], first - 1 + span[1])
+    if end > last and span[0] == span[1] >= FIRST_CALENDAR_YEAR:
+        remedy = f"Raise simulation.years to {span[0] - first + 1}, or choose an earlier year"
+        raise InputError(
+            f"{span[0]} lies outside the projection, which is {first} to {last}. "
+            + (remedy if span[0] > last else "Choose a later year")
+        )
     if end > last:
         raise InputError(
             f"years {span} lie outside the projection, "

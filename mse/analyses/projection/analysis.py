@@ -1,6 +1,7 @@
 """A whole projection: fit and project every cell, then pool them into the Kobe II matrix."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, TypedDict, TypeVar
 
@@ -19,10 +20,16 @@ from mse.analyses.projection.cells import (
     cell_msy_rates,
     cell_problem,
     project_cell,
+    project_fit,
     projected_only,
 )
 from mse.analyses.projection.dataset import pooled_probability, projection_dataset
+from mse.analyses.projection.forecast import Forecast
+from mse.analyses.projection.goals import Goal
 from mse.analyses.projection.planning import ProjectionPlan
+from mse.analyses.projection.rebuilding import Solution, record_solutions, rows_of, solve
+from mse.analyses.projection.responses import cell_responses, responses_of
+from mse.analyses.projection.strategies import Strategy
 from mse.execution.cluster import Executor
 from mse.execution.ordered import run_in_order
 from mse.results.monte_carlo import weighted_quantile
@@ -54,27 +61,70 @@ def run_projection(plan: ProjectionPlan, executor: Executor, progress: bool) -> 
     is_a_cell = any(fit.as_written for fit in assessment.cell_fits)
     written = None if is_a_cell else _findings_of_fit(assessment.written_fit)
 
-    median_rate = None
-    if plan.settings.median_msy_multiples and assessment.has_grid:
-        median_rate = _pooled_msy_rate(assessment, executor, progress)
-    task = partial(
-        project_cell,
-        settings=plan.settings,
-        strategies=plan.strategies,
-        draws=plan.draws,
-        median_rate=median_rate,
-    )
-    outcomes = _in_each_cell(task, assessment, executor, progress, "Projecting")
+    project = _project_grid if assessment.has_grid else _project_one_fit
+    solutions, outcomes = project(plan, executor, progress)
     executor.close()
 
-    results = projection_dataset(plan, outcomes)
+    strategies = [*plan.strategies, *rows_of(solutions)]
+    results = projection_dataset(replace(plan, strategies=strategies), outcomes)
     _record_verdict(
         results, assessment, written or _findings_of_cell(assessment, outcomes), outcomes
     )
     if results.weight.any():
         results.attrs |= _record_assumptions(plan.settings, projected_only(outcomes))
     results["kobe_probability"] = pooled_probability(results)
+    if solutions and results.weight.any():
+        record_solutions(results, solutions)
     return results
+
+
+def _project_grid(
+    plan: ProjectionPlan, executor: Executor, progress: bool
+) -> tuple[list[Solution], list[CellOutcome]]:
+    """A rate or a catch that all cells share is found first, which takes another fit of each."""
+    assessment, median_rate, solutions = plan.assessment, None, []
+    if plan.settings.median_msy_multiples:
+        median_rate = _pooled_msy_rate(assessment, executor, progress)
+    if plan.goals:
+        survey = partial(cell_responses, settings=plan.settings, goals=plan.goals, draws=plan.draws)
+        cells = _in_each_cell(survey, assessment, executor, progress, "Solving")
+        weights = pooling_weights(assessment.cells, [cell.problem for cell in cells])
+        solutions = solve(plan.goals, [cell.by_goal for cell in cells], weights, plan.samples_grid)
+    task = partial(
+        project_cell,
+        settings=plan.settings,
+        strategies=[*plan.strategies, *rows_of(solutions)],
+        draws=plan.draws,
+        median_rate=median_rate,
+    )
+    return solutions, _in_each_cell(task, assessment, executor, progress, "Projecting")
+
+
+def _project_one_fit(
+    plan: ProjectionPlan, executor: Executor, progress: bool
+) -> tuple[list[Solution], list[CellOutcome]]:
+    """With no grid, one fit serves both to solve and to project."""
+    task = partial(
+        _solve_and_project,
+        settings=plan.settings,
+        strategies=plan.strategies,
+        goals=plan.goals,
+        draws=plan.draws,
+    )
+    ((solutions, outcome),) = _in_each_cell(task, plan.assessment, executor, progress, "Projecting")
+    return solutions, [outcome]
+
+
+def _solve_and_project(
+    planned: PlannedFit,
+    settings: ProjectionSettings,
+    strategies: list[Strategy],
+    goals: list[Goal],
+    draws: int,
+) -> tuple[list[Solution], CellProjection]:
+    forecast = Forecast(planned, planned.fit(), settings)
+    solutions = solve(goals, [responses_of(forecast, goals, draws)], np.ones(1))
+    return solutions, project_fit(forecast, [*strategies, *rows_of(solutions)], draws, None)
 
 
 def _in_each_cell(

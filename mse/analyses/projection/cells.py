@@ -10,17 +10,15 @@ from mse.analyses.assessment.draws import default_basis, evenly, stock_name
 from mse.analyses.assessment.fitting import PlannedFit
 from mse.analyses.assessment.grid import POOLED_DRAWS
 from mse.analyses.assessment.modes import mode_labels
-from mse.analyses.projection.process_error import Autocorrelation, future_errors
-from mse.analyses.projection.strategies import Strategy, interim_catches, msy_rates, yearly_step
+from mse.analyses.projection.forecast import Forecast
+from mse.analyses.projection.process_error import Autocorrelation
+from mse.analyses.projection.strategies import Strategy, msy_rates, yearly_step
 from mse.audit.variation import audit_projected_stock
 from mse.results.fits import LABELS
 from mse.results.variables import FISHING_VARIABLE
 from mse.scenario.schema import ProjectionSettings
-from operating_models.age_structured.population import AgePopulation
-from operating_models.common.random_streams import stream
 from operating_models.common.settings import Array
-from operating_models.dynamics import trajectory
-from operating_models.dynamics.population import Basis, Population, ReferencePoints
+from operating_models.dynamics.population import Basis
 
 
 class CellProjection(NamedTuple):
@@ -66,13 +64,6 @@ def cell_msy_rates(planned: PlannedFit) -> MsyRates:
     return MsyRates(evenly(np.sort(rates), POOLED_DRAWS), estimate.convergence.problem)
 
 
-def _references_by_year(start: Population, years: int) -> list[ReferencePoints]:
-    """The fit's own reference points, and then those of the gear of each projected year."""
-    if isinstance(start, AgePopulation):
-        return [start.references, *start.references_ahead(years)]
-    return [start.references] * (years + 1)
-
-
 def _cautions_on_changes(estimate: Estimate, years: int) -> list[str]:
     """On what an age-structured model's M and retention do in so many projected years."""
     if not isinstance(estimate, AgeEstimate):
@@ -93,44 +84,22 @@ def project_cell(
     estimate = planned.attempt()
     if isinstance(estimate, str):
         return estimate
-    basis, start = default_basis(estimate, planned.measure), estimate.population()
-    interim, rates = interim_catches(settings, planned.data), msy_rates(start.references, basis)
+    return project_fit(Forecast(planned, estimate, settings), strategies, draws, median_rate)
+
+
+def project_fit(
+    forecast: Forecast, strategies: list[Strategy], draws: int, median_rate: float | None
+) -> CellProjection:
+    """Project a cell that has been fitted."""
+    estimate, basis, fitted = forecast.estimate, forecast.basis, forecast.points[0]
+    rates, by_strategy = msy_rates(fitted, basis), []
     if median_rate is None:
         median_rate = float(np.median(rates))
-    # Every strategy meets the same process errors, drawn by year.
-    scores = stream(planned.seed, "projection").standard_normal(
-        (len(interim) + settings.years, len(rates))
-    )
-    errors, autocorrelation = future_errors(
-        start, scores.T, settings.process_autocorrelation, planned.estimator, planned.data
-    )
-    points, by_strategy = _references_by_year(start, len(errors.T)), []
-    interim_annual = [
-        start.take(catch, error).annual for catch, error in zip(interim, errors.T, strict=False)
-    ]
     for strategy in strategies:
-        population, steps = start.copy(), list(interim_annual)
-        step = yearly_step(strategy, estimate, settings, basis, median_rate / rates, points[0])
-        for year in range(len(interim), len(errors.T)):
-            population.references = points[year + 1]
-            steps.append(step(population, errors[:, year]))
-        annual = np.concatenate(steps, axis=1)
-        variables = {
-            # SB is counted before a year's fishing, so it is held to the year before's points.
-            "sb_sbmsy": np.hstack(list(map(ReferencePoints.stock_ratio, points, steps))),
-            **{
-                FISHING_VARIABLE[each]: np.hstack(
-                    [
-                        own.fishing_ratio(year, each)
-                        for own, year in zip(points[1:], steps, strict=True)
-                    ]
-                )
-                for each in estimate.bases
-            },
-            "biomass": annual[..., trajectory.BIOMASS],
-            "catch": annual[..., trajectory.DEAD],
-            "shortfall": annual[..., trajectory.SHORTFALL],
-        }
+        step = yearly_step(
+            strategy, estimate, forecast.settings, basis, median_rate / rates, fitted
+        )
+        variables = forecast.variables(forecast.run(step))
         by_strategy.append({name: evenly(values, draws) for name, values in variables.items()})
     past = {
         "sb_sbmsy": estimate.stock_ratio[:, :-1],
@@ -144,7 +113,7 @@ def project_cell(
         stock_label=LABELS[stock_name(estimate)],
         problem=estimate.convergence.problem,
         median_rate=median_rate,
-        autocorrelation=autocorrelation,
-        cautions=[*estimate.cautions(), *_cautions_on_changes(estimate, len(errors.T))],
+        autocorrelation=forecast.autocorrelation,
+        cautions=[*estimate.cautions(), *_cautions_on_changes(estimate, forecast.years)],
         modes=evenly(mode_labels(estimate), draws),
     )

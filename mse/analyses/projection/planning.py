@@ -6,6 +6,7 @@ import numpy as np
 
 from estimators.protocol import Estimator
 from mse.analyses.assessment.planning import AssessmentPlan, plan_assessment
+from mse.analyses.projection.goals import Goal, goals_of, with_years_for
 from mse.analyses.projection.strategies import Strategy, interim_catches, strategies_of
 from mse.assembly.plugins import Paths
 from mse.common import limits
@@ -28,16 +29,19 @@ class ProjectionPlan:
     draws: int  # How many are stored for each cell and strategy.
     years: Array  # Every projected year, from the one after the data.
     first_strategy_year: int  # Earlier years take the interim catch.
+    settings: ProjectionSettings  # The scenario's, with enough years for the goals.
+    goals: list[Goal]  # Each adds a strategy, if there is a catch that only just meets it.
 
     @property
-    def settings(self) -> ProjectionSettings:
-        """The scenario's `[projection]`."""
-        return self.assessment.scenario.settings.projection
+    def samples_grid(self) -> bool:
+        """Whether the cells are only a sample of the grid's."""
+        grid, cells = self.assessment.scenario.settings.grid, self.assessment.cells
+        return grid.sample == sum(not cell.robustness for cell in cells) < grid.combinations
 
     def identity(self) -> dict[str, str]:
         """Fingerprints by which an output folder tells this work from any other."""
         return self.assessment.identity(
-            "project", self.settings, self.assessment.written_fit.measure
+            "project", self.settings, self.assessment.written_fit.measure, *self.goals
         )
 
 
@@ -59,9 +63,15 @@ def plan_projection(
     unit = scenario.settings.data.catch_unit if scenario.settings.data else ""
     strategies = strategies_of(settings, data, unit)
     draws = GRID_DRAWS if assessment.has_grid else DRAWS
+    first, goals = last + 1 + interim_years, goals_of(scenario)
+    settings = with_years_for(goals, settings, first, scenario.source)
     years = last + 1 + np.arange(interim_years + settings.years)
     limits.require_memory(
-        MOST_VARIABLES * len(assessment.cells) * len(strategies) * draws * len(years),
+        MOST_VARIABLES
+        * len(assessment.cells)
+        * (len(strategies) + len(goals))
+        * draws
+        * len(years),
         "Use fewer strategies or cells",
     )
-    return ProjectionPlan(assessment, strategies, draws, years, last + 1 + interim_years)
+    return ProjectionPlan(assessment, strategies, draws, years, first, settings, goals)

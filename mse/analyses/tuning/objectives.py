@@ -36,13 +36,17 @@ def check_constraints(scenario: Scenario) -> None:
 
 
 def with_aim(
-    scenario: Scenario, name: str | None, level: float | None, years: Sequence[int] | None
+    scenario: Scenario,
+    name: str | None,
+    level: float | None,
+    years: Sequence[int] | None,
+    by: int | None = None,
 ) -> Scenario:
     """The scenario with the aim as one of its objectives, which `tuning.objective` names."""
     objectives, statistics = scenario.settings.objectives, scenario.settings.all_statistics
     name = name or scenario.settings.tuning.objective or next(iter(objectives), None)
     if name is None or name in objectives:
-        table = objectives.get(name or "", DEFAULT_OBJECTIVE).model_dump(exclude_none=True)
+        table = objectives.get(name or "", DEFAULT_OBJECTIVE).as_table()
     elif name not in statistics:
         raise InputError(
             f"there is no objective or statistic '{name}'. "
@@ -57,14 +61,17 @@ def with_aim(
         }
     if level is not None:
         table["at_least" if "at_least" in table else "at_most"] = level
-    aim = validate(Objective, table | ({"years": list(years)} if years else {}), "the objective")
+    if years or by is not None:  # Either replaces whichever of them the objective has.
+        table |= {"years": list(years) if years else None, "by": by}
+    aim = validate(Objective, table, "the objective")
     if name not in objectives:  # A new level for what an objective measures replaces the old one.
         constraints = scenario.settings.tuning.constraints
         same = (key for key, own in objectives.items() if _differ_only_in_level(own, aim))
         name = next((key for key in same if key not in constraints), aim.statistic)
-    tables = scenario.raw.get("objectives", {}) | {name: aim.model_dump(exclude_none=True)}
+    tables = scenario.raw.get("objectives", {}) | {name: aim.as_table()}
     return scenario.changed({"objectives": tables, "tuning.objective": name})
 
 
 def _differ_only_in_level(a: Objective, b: Objective) -> bool:
-    return (a.statistic, a.years, a.at_most is None) == (b.statistic, b.years, b.at_most is None)
+    first, second = ((own.statistic, own.years, own.by, own.at_most is None) for own in (a, b))
+    return first == second

@@ -31,9 +31,7 @@ def plan_tuning(scenario: Scenario, builder: ProcedureBuilder) -> TuningPlan:
 def _checked_identity(problem: TuningProblem) -> dict[str, str]:
     """Check a run at each bound, and fingerprint all that the answer depends on."""
     settings = problem.scenario.settings
-    required = {
-        name: problem.objectives[name].model_dump(exclude_none=True) for name in problem.required
-    }
+    required = {name: problem.objectives[name].as_table() for name in problem.required}
     at_low, at_high = (_plan_at(problem, bound, required) for bound in problem.bounds)
     question = fingerprint(
         at_low.identity,

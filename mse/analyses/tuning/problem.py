@@ -22,6 +22,10 @@ class TuningProblem:
         self.objectives = scenario.settings.objectives
         self.aim = str(settings.objective)  # The name of the objective to tune to.
         self.required = list(dict.fromkeys([self.aim, *settings.constraints]))
+        # Total mortality is reported up to this year: the aim's, or else a constraint's.
+        self.rebuilding_year = next(
+            filter(None, (self.objectives[n].by for n in self.required)), None
+        )
         name, *others = builder.procedure_names(scenario, settings.procedure)
         members = expand_families(scenario.settings.procedures, scenario.source)
         self.family, self.table = members[name]  # The key in `[procedures]`, and this member of it.
@@ -71,9 +75,7 @@ class TuningProblem:
 
     def describe(self, name: str) -> str:
         """An objective in words."""
-        own = self.objectives[name]
-        side = "at most" if own.at_least is None else "at least"
-        return f"'{name}' ({own.statistic} {side} {own.level:g})"
+        return f"'{name}' ({self.objectives[name].in_words()})"
 
     def member_table(self, table: Raw, value: float) -> Raw:
         """A table of the family's settings, narrowed to the tuned member and set to `value`."""

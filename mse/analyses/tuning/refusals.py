@@ -4,7 +4,8 @@ import math
 
 from mse.analyses.tuning.precision import FEWEST_REPLICATES, Precision
 from mse.analyses.tuning.problem import TuningProblem
-from mse.analyses.tuning.trials import ObjectiveValue, Trial
+from mse.analyses.tuning.rebuilding import obstacle
+from mse.analyses.tuning.trials import ObjectiveValue, Trial, Trials
 from operating_models.common.errors import InputError
 
 
@@ -42,10 +43,9 @@ def undefined(problem: TuningProblem, name: str, reading: ObjectiveValue) -> Inp
     )
 
 
-def out_of_reach(
-    problem: TuningProblem, trial: Trial, binding: str | None, unmet: str | None
-) -> Unsolved:
+def out_of_reach(trials: Trials, trial: Trial, binding: str | None, unmet: str | None) -> Unsolved:
     """No value within the bounds only just meets the aim and the constraints."""
+    problem = trials.problem
     name, (low, high) = unmet or problem.aim, problem.bounds
     objective, value = problem.objectives[name], trial.readings[name].value
     nearest = f"the nearest is {value:.4g}, at {_setting(problem, trial)}"
@@ -62,6 +62,11 @@ def out_of_reach(
             "Relax one of them, or change the procedure"
         )
     miss = f"{objective.statistic} does not get to {objective.level:g} for {span}; {nearest}"
+    if objective.by:
+        return Unsolved(
+            f"objective {problem.describe(unmet)} cannot be reached for {span}; {nearest}. "
+            + obstacle(trials, unmet, trial.replicates)
+        )
     if unmet != problem.aim:
         return Unsolved(
             f"the objectives cannot all be met: constraint '{unmet}' cannot be reached, as {miss}. "

@@ -29,6 +29,7 @@ class Answer(NamedTuple):
     fresh: Trial  # The same value, on replicates that the search did not use.
     binding: str  # The objective that is only just met.
     interval: Bounds  # 95%, of the parameter. An end that lies beyond a bound is infinite.
+    traced: list[Trial]  # Those from which the interval was read.
 
 
 class RoundOutcome(NamedTuple):
@@ -76,7 +77,9 @@ class Solver:
             if fresh.failure:
                 raise refusals.untested(self.problem, fresh)
             if (name := self._contradicted(trial, fresh, binding)) is None:
-                return Answer(trial, fresh, binding, self._interval(trial, binding))
+                interval = self._interval(trial, binding)
+                traced = self.trials.with_replicates(self._replicates_to_trace(count))
+                return Answer(trial, fresh, binding, interval, traced)
             if count == self.most:
                 raise refusals.contradicted(self.problem, trial, fresh, name)
             count = min(2 * count, self.most)  # The fresh replicates join the others.
@@ -174,7 +177,7 @@ class Solver:
         )
         is_settled = factor <= 1 or self.asked[missed].floor_exceeds_limit(reading)
         if is_clear or is_settled or count == self.most:
-            raise refusals.out_of_reach(self.problem, trial, binding, unmet)
+            raise refusals.out_of_reach(self.trials, trial, binding, unmet)
         return min(4 * count, self.most)
 
     def _is_clear_conflict(self, trial: Trial, binding: str, unmet: str) -> bool:
@@ -232,6 +235,9 @@ class Solver:
         strictest = max if slope > 0 else min
         return Bounds(min(strictest(lows), tuned.value), max(strictest(highs), tuned.value))
 
+    def _replicates_to_trace(self, count: int) -> range:
+        return range(min(max(count // 3, math.ceil(4 * FIRST_RUNS / self.models), 2), count))
+
     def _interval_of(self, tuned: Trial, name: str) -> Bounds:
         """The interval that one objective gives.
 
@@ -243,7 +249,7 @@ class Solver:
         reach = float(stdtrit(units - 1, 0.975)) * reading.se
         if self.problem.is_share(name) and min(reading.value, 1 - reading.value) < 1e-9:
             reach = 3 / reading.counted  # The rule of three, for an event that was never seen.
-        some = range(min(max(count // 3, math.ceil(4 * FIRST_RUNS / self.models), 2), count))
+        some = self._replicates_to_trace(count)
         ends = (
             where_changed(
                 lambda value: self.trials.at(value, some).readings[name].margin,

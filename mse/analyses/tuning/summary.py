@@ -8,9 +8,12 @@ import pandas as pd
 from mse.analyses.fit_warnings import warn_of_fit
 from mse.analyses.tuning.precision import Precision
 from mse.analyses.tuning.problem import TuningProblem
+from mse.analyses.tuning.rebuilding import deaths_in_words, mortality_limits, weight
 from mse.analyses.tuning.refusals import floor_and_remedy
+from mse.analyses.tuning.search import Bounds
 from mse.analyses.tuning.solver import Answer
 from mse.analyses.tuning.trials import ObjectiveValue, Trial, Trials
+from mse.results.performance.statistics import period_label
 
 Stage = Literal["search", "unconfirmed", "tuned", "confirmation"]
 
@@ -55,7 +58,7 @@ def trial_table(trials: Trials, answer: Answer | None) -> pd.DataFrame:
 def _row(
     problem: TuningProblem, trial: Trial, stage: Stage, answer: Answer | None = None
 ) -> dict[str, object]:
-    """A `TrialRow`, then three columns named for each objective."""
+    """A `TrialRow`, any total mortality, and then three columns named for each objective."""
     aim, reading = problem.objectives[problem.aim], trial.readings[problem.aim]
     lower, upper = answer.interval if answer else (math.nan, math.nan)
     row = dict(
@@ -77,9 +80,24 @@ def _row(
             yardstick=trial.yardstick,
         )
     )
+    if deaths := trial.mortality:
+        limits = _mortality_limits(answer) if answer else Bounds(math.nan, math.nan)
+        row |= {
+            "mortality_period": period_label(deaths.period),
+            "total_mortality": deaths.total,
+            "total_mortality_lower": limits.low,
+            "total_mortality_upper": limits.high,
+            "landings": deaths.landings,
+            "dead_discards": deaths.dead_discards,
+            "tac": deaths.tac,
+        }
     for name, own in trial.readings.items():
         row |= {f"{name}_value": own.value, f"{name}_se": own.se, f"{name}_met": own.margin >= 0}
     return row
+
+
+def _mortality_limits(answer: Answer) -> Bounds:
+    return mortality_limits(answer.tuned, answer.interval, answer.traced)
 
 
 def summary(problem: TuningProblem, answer: Answer) -> list[str]:
@@ -97,6 +115,13 @@ def summary(problem: TuningProblem, answer: Answer) -> list[str]:
     ]
     if binding != problem.aim:
         lines.append(f"Constraint '{binding}' binds: it sets the value, and not '{problem.aim}'.")
+    if deaths := tuned.mortality:
+        lines.append(
+            f"Total mortality in {period_label(deaths.period)} averages "
+            f"{deaths_in_words(problem, deaths, _mortality_limits(answer))}."
+            + f" The mean TAC is {weight(problem, deaths.tac)}."
+            * math.isfinite(deaths.tac)
+        )
     names = dict.fromkeys([*problem.required, *problem.objectives])
     lines += [_verdict(problem, answer, name) for name in names]
     if shortcoming := _floor_note(problem, answer):

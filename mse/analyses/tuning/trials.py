@@ -1,6 +1,7 @@
 """Running the procedure at values of its parameter, and reading every objective off each run."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -12,8 +13,10 @@ from mse.analyses.evaluation.labels import label_run
 from mse.analyses.tuning.problem import TuningProblem
 from mse.common.blame import log_tracebacks
 from mse.execution.cluster import Executor
+from mse.management.procedure import Procedure
 from mse.results.failures import commonest_failures, failures
 from mse.results.monte_carlo import Design
+from mse.results.performance.rebuilding import Mortality, mortality_until
 from mse.results.performance.standing import untested, yardsticks
 from mse.results.performance.statistics import (
     design_of,
@@ -21,6 +24,7 @@ from mse.results.performance.statistics import (
     period_label,
     whole_period,
 )
+from mse.scenario.loading import Scenario
 from mse.scenario.statistics import Objective, Statistic
 from mse.storage.folder import Folder
 from operating_models.common.errors import InputError
@@ -53,6 +57,7 @@ class Trial:
     yardstick: bool = False  # Whether the procedure is one that no manager could adopt.
     sampled_grid: bool = False  # Whether the operating models are only a sample of the grid.
     failure: str = ""  # Why it fell back, if it did so too often to have been tested.
+    mortality: Mortality | None = None  # Only when tuning for a rebuilding objective.
 
 
 @dataclass
@@ -69,31 +74,38 @@ class Trials:
     def results(self, value: float, replicates: range) -> xr.Dataset:
         """The closed-loop results at one value, as `run` would give them."""
         problem, family = self.problem, self.problem.family
-        name = f"{family} ({problem.parameter}={value!r})"
-        plan = self.experiment.prepare(
-            lambda cell: {
-                name: problem.builder.build_procedures(problem.at(value, cell), [family])[family]
-            },
+        return self.run(
+            f"{family} ({problem.parameter}={value!r})",
+            lambda cell: problem.builder.build_procedures(problem.at(value, cell), [family])[
+                family
+            ],
             replicates,
         )
+
+    def run(
+        self, name: str, build: Callable[[Scenario], Procedure], replicates: range
+    ) -> xr.Dataset:
+        """The results of any procedure, which `build` makes for each cell of the grid."""
+        plan = self.experiment.prepare(lambda cell: {name: build(cell)}, replicates)
         results = self.experiment.run(plan, self.executor, self.folder, self.progress)
-        return label_run(results, problem.scenario, plan)
+        return label_run(results, self.problem.scenario, plan)
 
     def at(self, value: float, replicates: range) -> Trial:
         """A trial, which is run if it has not been."""
         if (value, replicates) not in self.done:
-            results = self.results(value, replicates)
+            results, year = self.results(value, replicates), self.problem.rebuilding_year
             statistics = self.problem.scenario.settings.all_statistics
             self.done[value, replicates] = Trial(
                 value,
                 replicates,
                 {
-                    name: _measure_objective(results, own, statistics[own.statistic])
+                    name: measure_objective(results, own, statistics[own.statistic])
                     for name, own in self.problem.objectives.items()
                 },
                 yardstick=bool(yardsticks(results)[0]),
                 sampled_grid=design_of(results).sampled,
                 failure=_commonest_failure(results) if untested(results)[0] else "",
+                mortality=mortality_until(results, year) if year else None,
             )
         return self.done[value, replicates]
 
@@ -108,22 +120,23 @@ def _commonest_failure(results: xr.Dataset) -> str:
     return f"{failures(results).share.sum():.0%} of its cycles; mostly: {reason}"
 
 
-def _measure_objective(
+def measure_objective(
     results: xr.Dataset, objective: Objective, statistic: Statistic
 ) -> ObjectiveValue:
+    """An objective's value for the only procedure of a run."""
     try:
         period = whole_period(results, objective.years)
     except InputError:  # Its years are not projected, which only matters if it must be met.
         return ObjectiveValue()
     (found,) = measure_procedures(results, statistic, period)
-    design = design_of(results)
+    design, label = design_of(results), str(objective.by or period_label(period))
     if np.isnan(found.value) or np.isnan(found.influence).any():
-        return ObjectiveValue(period_label(period))
+        return ObjectiveValue(label)
     # A replicate that the statistic leaves out has no influence. Nor has any if they all agree.
     is_counted = (found.influence != 0) | (not found.influence.any())
     known = design.weights @ is_counted.sum(axis=1)
     return ObjectiveValue(
-        period_label(period),
+        label,
         found.value,
         abs(found.value - objective.level) * (1 if objective.is_met(found.value) else -1),
         se=design.error(found.influence),

@@ -96,23 +96,6 @@ def _tac_changes(results: xr.Dataset, with_first: bool) -> Array:
     return np.asarray(np.abs(new - old) / np.where(old > 0, old, np.where(new > 0, new, 1.0)))
 
 
-def _thresholded(results: xr.Dataset, statistic: Statistic) -> Array:
-    """The statistic's variable, turned into 1 or 0 if it has a threshold."""
-    values = annual_values(results, statistic.variable)
-    tests = {
-        "below": np.less,
-        "at_most": np.less_equal,
-        "at_least": np.greater_equal,
-        "above": np.greater,
-    }
-    for key, test in tests.items():
-        if (level := getattr(statistic, key)) is not None:
-            if statistic.variable == "tac":  # Effort control has no TAC to limit it.
-                values = np.nan_to_num(values, nan=np.inf)
-            return np.where(np.isnan(values), np.nan, test(values, level))
-    return values
-
-
 def values_by_period(
     results: xr.Dataset, statistic: Statistic, *periods: Period
 ) -> Iterator[Array]:
@@ -120,7 +103,7 @@ def values_by_period(
 
     Replicates that its `among` leaves out are NaN.
     """
-    values = _thresholded(results, statistic)
+    values = statistic.thresholded(annual_values(results, statistic.variable))
     for start, end in periods:
         within = slice(*np.searchsorted(results.year.values, [start, end + 1]))
         if statistic.among:
