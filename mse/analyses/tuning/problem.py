@@ -5,11 +5,13 @@ from typing import Any
 from mse.analyses.tuning.objectives import check_constraints
 from mse.analyses.tuning.search import Bounds
 from mse.assembly.procedures import ProcedureBuilder, expand_families
+from mse.management.rules import RULES
 from mse.scenario.editing import Raw
 from mse.scenario.loading import Scenario
 from operating_models.common.errors import InputError, warn
 
 ABSOLUTE_RATE_BOUNDS = Bounds(0.001, 0.9)
+WIDENING, MOST_WIDENINGS = 4, 3  # The factor by which a default bound moves out, and how often.
 
 
 class TuningProblem:
@@ -47,6 +49,9 @@ class TuningProblem:
         )
         if self.bounds.low >= self.bounds.high:
             raise InputError("tuning bounds: give the lower value first")
+        # The usual ranges suit a stock near its target, and a catch near what it can bear.
+        is_usual = not settings.bounds and type(self.procedure.rule) in RULES.values()
+        self.widenings_left = MOST_WIDENINGS if is_usual and self.rebuilding_year else 0
 
     def _default_bounds(self, low: float, high: float) -> Bounds:
         """The range that the rule declares, unless its rate is absolute or has a minimum."""
@@ -54,6 +59,23 @@ class TuningProblem:
         if not getattr(rule, "relative", True):
             low, high = ABSOLUTE_RATE_BOUNDS
         return Bounds(max(low, getattr(rule, "minimum", 0.0)), high)
+
+    def widen(self, *, down: bool, up: bool) -> bool:
+        """Move the bounds out, as far as the rule allows. Returns whether either has moved."""
+        before = low, high = self.bounds
+        if down and self._is_allowed(low / WIDENING):
+            low /= WIDENING
+        if up and self._is_allowed(high * WIDENING):
+            high *= WIDENING
+        self.bounds, self.widenings_left = Bounds(low, high), self.widenings_left - 1
+        return self.bounds != before
+
+    def _is_allowed(self, value: float) -> bool:
+        try:
+            self.builder.build_procedures(self.at(value), [self.family])
+        except InputError:
+            return False
+        return True
 
     def _refuse_grid_on_parameter(self) -> None:
         """Every trial sets the parameter in every cell, which would undo a grid that varies it."""

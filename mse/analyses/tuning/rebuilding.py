@@ -9,7 +9,7 @@ from mse.analyses.tuning.problem import TuningProblem
 from mse.analyses.tuning.search import Bounds
 from mse.analyses.tuning.trials import ObjectiveValue, Trial, Trials, measure_objective
 from mse.management.procedure import Procedure
-from mse.management.rules import BuiltInRule, ConstantCatch, NoFishing
+from mse.management.rules import ConstantCatch, NoFishing, RetentionBan
 from mse.results.performance.rebuilding import Mortality, mortality_until
 
 NO_LIMITS = Bounds(math.nan, math.nan)
@@ -58,36 +58,59 @@ class _Closure(NamedTuple):
     reading: ObjectiveValue
     deaths: Mortality
 
-    @property
-    def figure(self) -> str:
-        return f"{self.reading.value:.3g} ± {self.reading.se:.2g}"
+
+def _closure(trials: Trials, name: str, replicates: range, *, bycatch: bool) -> _Closure:
+    """Under a TAC of zero, which the fleets carry out as they do any other, or with no fishing."""
+    label, rule = ("zero TAC", ConstantCatch(catch=0.0)) if bycatch else ("no effort", NoFishing())
+    results = trials.run(label, lambda _: Procedure(rule=rule), replicates)
+    objective = trials.problem.objectives[name]
+    statistic = trials.problem.scenario.settings.all_statistics[objective.statistic]
+    assert objective.by is not None
+    return _Closure(
+        measure_objective(results, objective, statistic), mortality_until(results, objective.by)
+    )
+
+
+def widen_bounds(trials: Trials, nearest: Trial, unmet: str | None) -> bool:
+    """After a search that crossed no level, move default bounds out if that could help."""
+    problem, name = trials.problem, unmet or trials.problem.aim
+    if not (problem.widenings_left and problem.objectives[name].by):
+        return False
+    if unmet and _closure(trials, name, nearest.replicates, bycatch=True).reading.margin < 0:
+        return False
+    low, high = (
+        abs(trials.at(bound, nearest.replicates).readings[name].margin) for bound in problem.bounds
+    )
+    return problem.widen(down=low <= high + 1e-9, up=high <= low + 1e-9)
+
+
+def most_deaths(trials: Trials, replicates: range) -> str:
+    """What to say if the objectives are met at every value."""
+    tried = [own.mortality for own in trials.with_replicates(replicates) if own.mortality]
+    sets_tac = not isinstance(trials.problem.procedure.rule, RetentionBan)
+    if sets_tac and all(own.tac == 0 for own in tried):
+        return "The TAC is zero at every value. Give the procedure an initial_tac to start from"
+    most = deaths_in_words(trials.problem, max(tried, key=lambda own: own.total))
+    return (
+        f"Total mortality was at most {most}. Widen the bounds, unless effort or the TAC is capped"
+    )
 
 
 def obstacle(trials: Trials, name: str, replicates: range) -> str:
     """Whether it is the procedure, bycatch or time that puts the objective out of reach."""
-    problem = trials.problem
-    objective = problem.objectives[name]
-    statistic = problem.scenario.settings.all_statistics[objective.statistic]
-
-    def under(label: str, rule: BuiltInRule) -> _Closure:
-        assert objective.by is not None
-        results = trials.run(label, lambda _: Procedure(rule=rule), replicates)
-        reading = measure_objective(results, objective, statistic)
-        return _Closure(reading, mortality_until(results, objective.by))
-
-    closed = under("a TAC of zero", ConstantCatch(catch=0.0))
+    problem, closed = trials.problem, _closure(trials, name, replicates, bycatch=True)
     if closed.reading.margin >= 0:
         return (
-            f"A TAC of zero would meet it, with {closed.figure}, so the procedure does not cut far "
-            "or fast enough. Widen the bounds, or loosen limits such as max_decrease and min_tac"
+            f"A TAC of zero would meet it, with {closed.reading.figure}, so the procedure does not "
+            "cut far or fast enough. Widen the bounds, or loosen limits such as max_decrease"
         )
-    unfished = under("no fishing", NoFishing())
+    unfished = _closure(trials, name, replicates, bycatch=False).reading
     bycatch = deaths_in_words(problem, closed.deaths)
-    if unfished.reading.margin >= 0:
+    if unfished.margin >= 0:
         return (
-            f"Bycatch alone prevents it. A TAC of zero gives {closed.figure}, as the fleets still "
-            f"kill {bycatch}. No deaths at all would give {unfished.figure}, so it takes measures "
-            "that cut captures or the deaths of discards"
+            f"Bycatch alone prevents it. A TAC of zero gives {closed.reading.figure}, as the "
+            f"fleets still kill {bycatch}. No deaths at all would give {unfished.figure}, so it "
+            "takes measures that cut captures or the deaths of discards"
         )
     return (
         f"Even no deaths at all give {unfished.figure}, so choose a later year or an easier level"

@@ -4,7 +4,7 @@ import math
 
 from mse.analyses.tuning.precision import FEWEST_REPLICATES, Precision
 from mse.analyses.tuning.problem import TuningProblem
-from mse.analyses.tuning.rebuilding import obstacle
+from mse.analyses.tuning.rebuilding import most_deaths, obstacle
 from mse.analyses.tuning.trials import ObjectiveValue, Trial, Trials
 from operating_models.common.errors import InputError
 
@@ -53,7 +53,8 @@ def out_of_reach(trials: Trials, trial: Trial, binding: str | None, unmet: str |
     if unmet is None:
         return Unsolved(
             f"{objective.statistic} is better than {objective.level:g} for every {span} that was "
-            f"tried; {nearest}. Widen the bounds"
+            f"tried; {nearest}. "
+            + (most_deaths(trials, trial.replicates) if trial.mortality else "Widen the bounds")
         )
     if binding:
         return Unsolved(

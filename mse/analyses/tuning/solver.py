@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from scipy.special import stdtrit
 
-from mse.analyses.tuning import refusals
+from mse.analyses.tuning import rebuilding, refusals
 from mse.analyses.tuning.precision import FEWEST_REPLICATES, Precision
 from mse.analyses.tuning.search import Bounds, Search, rounded_within, slope_at, where_changed
 from mse.analyses.tuning.trials import Trial, Trials
@@ -66,6 +66,8 @@ class Solver:
             trial, binding, unmet = outcome
             if trial.failure:
                 raise refusals.untested(self.problem, trial)
+            if binding is None and rebuilding.widen_bounds(self.trials, trial, unmet):
+                continue
             if binding is None or unmet:
                 count = self._count_after_miss(outcome)
                 continue

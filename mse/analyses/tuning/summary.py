@@ -12,7 +12,7 @@ from mse.analyses.tuning.rebuilding import deaths_in_words, mortality_limits, we
 from mse.analyses.tuning.refusals import floor_and_remedy
 from mse.analyses.tuning.search import Bounds
 from mse.analyses.tuning.solver import Answer
-from mse.analyses.tuning.trials import ObjectiveValue, Trial, Trials
+from mse.analyses.tuning.trials import Trial, Trials
 from mse.results.performance.statistics import period_label
 
 Stage = Literal["search", "unconfirmed", "tuned", "confirmation"]
@@ -134,14 +134,6 @@ def summary(problem: TuningProblem, answer: Answer) -> list[str]:
     return lines
 
 
-def _figure(reading: ObjectiveValue) -> str:
-    """A value with its error, or with its bounds if every replicate agreed on a share."""
-    low, high = reading.interval
-    if reading.se < 1e-9 and high - low > 1e-6:
-        return f"{reading.value:.4g} (95% interval {low:.3g} to {high:.3g})"
-    return f"{reading.value:.4g} ± {reading.se:.2g}"
-
-
 def _verdict(problem: TuningProblem, answer: Answer, name: str) -> str:
     own, fresh = answer.tuned.readings[name], answer.fresh.readings[name]
     is_constraint = name in problem.required and name != problem.aim
@@ -154,8 +146,8 @@ def _verdict(problem: TuningProblem, answer: Answer, name: str) -> str:
     if name != answer.binding and low < problem.objectives[name].level < high:
         verdict += ", though within Monte Carlo error"
     line = (
-        f"{subject} {verdict}: {_figure(own)} in {own.period}, "
-        f"and {_figure(fresh)} on fresh replicates."
+        f"{subject} {verdict}: {own.figure} in {own.period}, "
+        f"and {fresh.figure} on fresh replicates."
     )
     return line + " Make it a constraint to enforce it." * (own.margin < 0)
 

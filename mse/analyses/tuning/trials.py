@@ -46,6 +46,14 @@ class ObjectiveValue(NamedTuple):
         """The part of `se` that comes from pools of histories or from sampling the grid."""
         return math.sqrt(max(self.se**2 - self.noise**2, 0.0))
 
+    @property
+    def figure(self) -> str:
+        """The value with its error, or with its bounds if every replicate agreed on a share."""
+        low, high = self.interval
+        if self.se < 1e-9 and high - low > 1e-6:
+            return f"{self.value:.4g} (95% interval {low:.3g} to {high:.3g})"
+        return f"{self.value:.4g} ± {self.se:.2g}"
+
 
 @dataclass(frozen=True)
 class Trial:
