@@ -28,21 +28,20 @@ def _has_measures(table: Raw) -> bool:
     return isinstance(measures, dict) and all(isinstance(own, dict) for own in measures.values())
 
 
-def _listed_values(table: Raw, where: str) -> dict[str, list[Any]]:
-    """The lists that make a family, by key. Those of a measure have dotted keys."""
+def flattened(table: Raw) -> Raw:
+    """A procedure's values, and those of its measures under dotted keys."""
     measures = table["measures"] if _has_measures(table) else {}
-    if "measures" in table and not _has_measures(table) and str(table.get("rule")) in RULES:
-        raise InputError(
-            f"{where}.measures: give each measure a table and a name, as in "
-            'measures.ban = { type = "retention-ban" }'
-        )
-    within = {
+    return table | {
         f"measures.{name}.{key}": value
         for name, own in measures.items()
         for key, value in own.items()
-        if key != "fleets"  # They are all bound at once.
+        if key != "fleets"  # This list makes no family, as its fleets are all bound at once.
     }
-    return {key: value for key, value in (table | within).items() if isinstance(value, list)}
+
+
+def listed_values(table: Raw) -> dict[str, list[Any]]:
+    """The lists that make a procedure a family, by key."""
+    return {key: value for key, value in flattened(table).items() if isinstance(value, list)}
 
 
 def with_values(table: Raw, values: Mapping[str, Any]) -> Raw:
@@ -55,7 +54,12 @@ def expand_families(tables: Mapping[str, Raw], source: str) -> dict[str, tuple[s
     """Each procedure's family name and table, with every list expanded into its members."""
     members: dict[str, tuple[str, Raw]] = {}
     for family, table in tables.items():
-        lists = _listed_values(table, f"{source}: procedures.{family}")
+        if "measures" in table and not _has_measures(table) and table.get("rule") in (None, *RULES):
+            raise InputError(
+                f"{source}: procedures.{family}.measures: give each measure a table and a name, "
+                'as in measures.ban = { type = "retention-ban" }'
+            )
+        lists = listed_values(table)
         count = math.prod(map(len, lists.values()))
         limits.require_within(
             len(members) + count, limits.PROCEDURES, f"{source}: procedures", "Shorten the lists"

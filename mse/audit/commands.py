@@ -7,7 +7,7 @@ from mse.audit.findings import Finding, Findings, report
 from mse.audit.fishery import audit_implementation, audit_observation
 from mse.audit.formats import audit_fishery, audit_regime
 from mse.audit.lengths import audit_length_noise, audit_length_rule, audit_lengths
-from mse.audit.management.background import audit_background, audit_interim
+from mse.audit.management.background import audit_background, audit_interim_catch
 from mse.audit.management.measures import audit_measures
 from mse.audit.model import audit_model
 from mse.audit.procedure import audit_continuity, audit_procedure, require_catch_for_priors
@@ -118,7 +118,7 @@ def audit_advice(scenario: Scenario, name: str, procedure: Procedure, year: int)
         scenario,
         [
             *audit_procedure(procedure, where, data.until(last_data_year), last_data_year),
-            *audit_interim(scenario),
+            *audit_interim_catch(scenario),
             *audit_aspm(procedure.estimator, scenario, estimator, data),
         ],
     )

@@ -14,7 +14,7 @@ from operating_models.common.settings import NonNegative, Settings
 
 VARIABLE_SECTIONS = (
     "data", "estimators", "life_history", "operating_model", "observation", "implementation",
-    "procedures",
+    "interim", "procedures",
 )  # fmt: skip
 BASE = "base"
 RUN_AXIS = "run"  # The axis of listed runs that have no labels.

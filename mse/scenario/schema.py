@@ -13,6 +13,7 @@ from operating_models.common.errors import suggest
 from operating_models.common.settings import Correlation, NonNegative, Positive, Settings, YearRange
 from operating_models.dynamics.population import Basis
 from operating_models.fishery.implementation import ImplementationSettings
+from operating_models.fishery.interim import Interim
 from operating_models.fishery.observation_model import ObservationSettings
 from operating_models.truth.settings import Model
 
@@ -25,7 +26,7 @@ class SimulationSettings(Settings):
     """The size of a closed-loop run, and how its outcomes are judged."""
 
     years: Horizon = 30
-    """Years to project."""
+    """Years of management, after any `[interim]`."""
     replicates: Annotated[int, Field(ge=1, le=limits.REPLICATES)] = 100
     """Replicates for each operating model."""
     fishing_measure: Basis = "F"
@@ -70,7 +71,8 @@ class ProjectionSettings(Settings):
     reference_years: YearRange | None = None
     """Default: the last three years of recorded catch."""
     interim_years: Annotated[int, Field(ge=0, le=20)] | None = None
-    """Years between the data and the strategy. Default: as many as `interim_catch` lists."""
+    """Years between the data and the strategy. Default: as many as `interim_catch` lists, or
+    with neither key those of `[interim]`."""
     interim_catch: NonNegative | list[NonNegative] | None = None
     """Catch in those years: one number or one each. Default: the reference catch."""
 
@@ -101,7 +103,7 @@ class TuningSettings(Settings):
     procedure: str | None = None
     """Default: the first."""
     parameter: str | None = None
-    """A numeric key of that procedure. Default: its rule's target or multiple."""
+    """A numeric key of that procedure, or `measures.NAME.KEY`. Default: its rule's target or multiple."""
     bounds: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
     """The range to search. Needed for any but the default parameter."""
     objective: str | None = None
@@ -136,6 +138,7 @@ class ScenarioSettings(Settings):
     operating_model: Model | None = None
     observation: ObservationSettings = Field(default_factory=ObservationSettings)
     implementation: ImplementationSettings = Field(default_factory=ImplementationSettings)
+    interim: Interim | None = None
     grid: Grid = Field(default_factory=Grid)
     procedures: dict[str, dict[str, Any]] = Field(default_factory=dict)
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)

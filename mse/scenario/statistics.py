@@ -11,6 +11,7 @@ from operating_models.common.settings import Array, Settings, Year, YearRange
 Variable = Literal[
     "sb_sbmsy", "sb_sb0", "sb_dynamic_sb0", "f_fmsy", "h_hmsy", "intensity_ratio", "fishing_ratio",
     "sb", "biomass", "catch", "landings", "dead_discards", "reported_catch", "shortfall", "tac",
+    "captures", "effort", "measures_in_force",
     "catch_msy", "green", "tac_step", "tac_change", "failed",
 ]  # fmt: skip
 STATUS_VARIABLES = (

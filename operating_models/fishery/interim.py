@@ -29,6 +29,8 @@ class Interim(Settings):
     @model_validator(mode="after")
     def _has_a_catch_for_each_year(self) -> Self:
         count = self.years[1] - self.years[0] + 1
+        if self.years[0] <= MOST_YEARS:
+            raise ValueError(f"years are calendar years, and not {self.years}")
         if count > MOST_YEARS:
             raise ValueError(f"years span {count}, and the most is {MOST_YEARS}")
         for own in self.catch.values() if isinstance(self.catch, dict) else [self.catch]:

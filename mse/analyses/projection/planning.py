@@ -9,11 +9,14 @@ from mse.analyses.assessment.planning import AssessmentPlan, plan_assessment
 from mse.analyses.projection.goals import Goal, goals_of, with_years_for
 from mse.analyses.projection.strategies import Strategy, interim_catches, strategies_of
 from mse.assembly.plugins import Paths
+from mse.audit.findings import report
+from mse.audit.management.background import audit_interim_catch
 from mse.common import limits
 from mse.scenario.loading import Scenario
 from mse.scenario.schema import ProjectionSettings
 from operating_models.common.errors import InputError
 from operating_models.common.settings import Array
+from operating_models.fishery.observations import Observations
 
 DRAWS = 4000
 GRID_DRAWS = 1000  # For each cell.
@@ -45,13 +48,22 @@ class ProjectionPlan:
         )
 
 
+def _with_interim(scenario: Scenario, data: Observations) -> ProjectionSettings:
+    """`[projection]`, with the catches of `[interim]` unless it has interim years of its own."""
+    settings, interim = scenario.settings.projection, scenario.settings.interim
+    if interim is None or settings.interim_years is not None or settings.interim_catch is not None:
+        return settings
+    report(scenario, audit_interim_catch(scenario))
+    return settings.model_copy(update={"interim_catch": [*interim.totals(data).values()]})
+
+
 def plan_projection(
     scenario: Scenario, estimator: str | Estimator | None, plugins: Paths
 ) -> ProjectionPlan:
     """Plan the assessment and its projection, and refuse one that would not fit in memory."""
     assessment = plan_assessment(scenario, estimator, plugins)
     settings, data, last = (
-        scenario.settings.projection,
+        _with_interim(scenario, assessment.written_fit.data),
         assessment.written_fit.data,
         assessment.last_year,
     )

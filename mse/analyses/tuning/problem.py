@@ -4,11 +4,17 @@ from typing import Any
 
 from mse.analyses.tuning.objectives import check_constraints
 from mse.analyses.tuning.search import Bounds
-from mse.assembly.procedures import ProcedureBuilder, expand_families
+from mse.assembly.procedures import (
+    ProcedureBuilder,
+    expand_families,
+    flattened,
+    listed_values,
+    with_values,
+)
 from mse.management.rules import RULES
 from mse.scenario.editing import Raw
 from mse.scenario.loading import Scenario
-from operating_models.common.errors import InputError, warn
+from operating_models.common.errors import InputError, suggest, warn
 
 ABSOLUTE_RATE_BOUNDS = Bounds(0.001, 0.9)
 WIDENING, MOST_WIDENINGS = 4, 3  # The factor by which a default bound moves out, and how often.
@@ -37,9 +43,12 @@ class TuningProblem:
         if not self.parameter:
             raise InputError(f"say which parameter of '{name}' to tune, and its bounds")
         self._refuse_grid_on_parameter()
-        blank = {self.parameter: None}
+        self._refuse_unknown_measure()
+        blank = {self.parameter: 0.0}
         for family, table in (members[other] for other in others):
-            if family == self.family and table | blank != self.table | blank:
+            if family == self.family and with_values(table, blank) != with_values(
+                self.table, blank
+            ):
                 warn(f"'{family}' is a family, so its first member is tuned: '{name}'")
                 break
         if self.parameter != default and not settings.bounds:
@@ -77,6 +86,16 @@ class TuningProblem:
             return False
         return True
 
+    def _refuse_unknown_measure(self) -> None:
+        head, _, rest = self.parameter.partition(".")
+        if head == "measures" and not any(
+            rest.startswith(f"{n}.") for n in self.procedure.measures
+        ):
+            raise InputError(
+                f"'{self.parameter}' is no key of a measure of '{self.family}'. Write "
+                f"measures.NAME.KEY. {suggest(rest.partition('.')[0], self.procedure.measures)}"
+            )
+
     def _refuse_grid_on_parameter(self) -> None:
         """Every trial sets the parameter in every cell, which would undo a grid that varies it."""
         key, grid = f"procedures.{self.family}.{self.parameter}", self.scenario.settings.grid
@@ -101,11 +120,9 @@ class TuningProblem:
 
     def member_table(self, table: Raw, value: float) -> Raw:
         """A table of the family's settings, narrowed to the tuned member and set to `value`."""
-        fixed = {
-            key: self.table.get(key, own) if isinstance(own, list) else own
-            for key, own in table.items()
-        }
-        return fixed | {self.parameter: value}
+        member = flattened(self.table)
+        fixed = {key: member.get(key, own) for key, own in listed_values(table).items()}
+        return with_values(table, fixed | {self.parameter: value})
 
     def at(self, value: float, scenario: Scenario | None = None) -> Scenario:
         """The scenario with this procedure at one value of the parameter."""

@@ -9,8 +9,9 @@ from mse.analyses.tuning.problem import TuningProblem
 from mse.analyses.tuning.search import Bounds
 from mse.analyses.tuning.trials import ObjectiveValue, Trial, Trials, measure_objective
 from mse.management.procedure import Procedure
-from mse.management.rules import ConstantCatch, NoFishing, RetentionBan
+from mse.management.rules import EFFORT_RULES, ConstantCatch, NoFishing
 from mse.results.performance.rebuilding import Mortality, mortality_until
+from mse.scenario.loading import Scenario
 
 NO_LIMITS = Bounds(math.nan, math.nan)
 
@@ -62,9 +63,19 @@ class _Closure(NamedTuple):
 def _closure(trials: Trials, name: str, replicates: range, *, bycatch: bool) -> _Closure:
     """Under a TAC of zero, which the fleets carry out as they do any other, or with no fishing."""
     label, rule = ("zero TAC", ConstantCatch(catch=0.0)) if bycatch else ("no effort", NoFishing())
-    results = trials.run(label, lambda _: Procedure(rule=rule), replicates)
-    objective = trials.problem.objectives[name]
-    statistic = trials.problem.scenario.settings.all_statistics[objective.statistic]
+    problem = trials.problem
+
+    def build(cell: Scenario) -> Procedure:
+        scenario = problem.at(problem.bounds.high, cell)
+        own = problem.builder.build_procedures(scenario, [problem.family])[problem.family]
+        # Measures that wait on stock status are taken to be in force, as they would be in a crisis.
+        always = {"status_below": None, "lifted_at": None, "reference": "msy"}
+        measures = {key: one.model_copy(update=always) for key, one in own.measures.items()}
+        return Procedure(rule=rule, measures=measures if bycatch else {})
+
+    results = trials.run(label, build, replicates)
+    objective = problem.objectives[name]
+    statistic = problem.scenario.settings.all_statistics[objective.statistic]
     assert objective.by is not None
     return _Closure(
         measure_objective(results, objective, statistic), mortality_until(results, objective.by)
@@ -87,7 +98,7 @@ def widen_bounds(trials: Trials, nearest: Trial, unmet: str | None) -> bool:
 def most_deaths(trials: Trials, replicates: range) -> str:
     """What to say if the objectives are met at every value."""
     tried = [own.mortality for own in trials.with_replicates(replicates) if own.mortality]
-    sets_tac = not isinstance(trials.problem.procedure.rule, RetentionBan)
+    sets_tac = not isinstance(trials.problem.procedure.rule, EFFORT_RULES)
     if sets_tac and all(own.tac == 0 for own in tried):
         return "The TAC is zero at every value. Give the procedure an initial_tac to start from"
     most = deaths_in_words(trials.problem, max(tried, key=lambda own: own.total))

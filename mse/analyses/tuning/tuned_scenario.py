@@ -68,10 +68,12 @@ def _baseline(problem: TuningProblem, variant: Scenario) -> Baseline:
         problem.at(problem.bounds.high, variant), [problem.family]
     )
     procedure, data = built[problem.family], variant.settings.data
-    rule, last = procedure.rule, int(variant.series.years[-1])
+    rule, interim = procedure.rule, variant.settings.interim
+    known = interim.appended(variant.series) if interim else variant.series
+    first_year = int(known.years[-1]) + 1
     if isinstance(rule, IndexTarget | LengthRule) and rule.reference_end is None:
-        return {"reference_end": last - procedure.data_lag}
+        return {"reference_end": procedure.last_seen(variant.series.years, first_year)}
     unanchored = isinstance(rule, ConstantCatch) and problem.parameter != "initial_tac"
     if unanchored and data and data.catch:
-        return {"initial_tac": procedure.starting_tac(variant.series, last + 1)}
+        return {"initial_tac": procedure.starting_tac(known, first_year)}
     return {}

@@ -10,7 +10,7 @@ from operating_models.truth.model import OperatingModel
 ODD_RATIO = 20  # An interim catch this far from every recorded one is probably in another unit.
 
 
-def audit_interim(scenario: Scenario) -> Findings:
+def audit_interim_catch(scenario: Scenario) -> Findings:
     """Findings for a command that uses `[interim]`."""
     interim, data = scenario.settings.interim, scenario.series
     if interim is None or scenario.settings.data is None or scenario.settings.data.effort:
@@ -32,7 +32,7 @@ def audit_interim(scenario: Scenario) -> Findings:
 
 def audit_background(scenario: Scenario, model: OperatingModel, uses_effort: bool) -> Findings:
     """Findings for a run. `uses_effort` says whether any procedure may fish at the baseline."""
-    yield from audit_interim(scenario)
+    yield from audit_interim_catch(scenario)
     interim, last = scenario.settings.interim, int(model.history.years[-1])
     if interim and interim.years[0] <= last:
         covered = span([*range(interim.years[0], min(interim.years[1], last) + 1)])
