@@ -16,6 +16,7 @@ from estimators.weighting import Weighting
 from mse.data.columns import Column
 from mse.data.lengths.settings import LengthTable
 from mse.data.settings import DataSettings
+from mse.management.index_rules import Bands
 from mse.management.procedure import Limits
 from mse.management.rules import RULES
 from mse.scenario import grid, schema
@@ -26,8 +27,10 @@ from operating_models.common import priors, signed_priors
 from operating_models.common.table_settings import Table
 from operating_models.dynamics.history import Regime
 from operating_models.fishery.implementation import ImplementationSettings
+from operating_models.fishery.interim import Interim
 from operating_models.fishery.length_plans import LengthSampling
 from operating_models.fishery.observation_model import ObservationSettings
+from operating_models.measures.settings import MEASURES, Measure
 from operating_models.production.settings import (
     DepletionPrior,
     ProductionModelSettings,
@@ -121,6 +124,7 @@ SECTIONS: dict[str, tuple[str, list[Part]]] = {
             ("`[observation]`", ObservationSettings),
             ("`[observation.lengths.SOURCE]`", LengthSampling),
             ("`[implementation]`", ImplementationSettings),
+            ("`[interim]`", Interim),
         ],
     ),
     "Age-structured models": (
@@ -168,7 +172,19 @@ SECTIONS: dict[str, tuple[str, list[Part]]] = {
     "Procedures": (
         "Each is a `[procedures.NAME]` table with a `rule`, that rule's keys, and optionally an "
         '`estimator`: the name of one, or `"perfect"`. Any value may be a list, to make a family.',
-        [("Any rule", Limits), *((f'`rule = "{name}"`', own) for name, own in RULES.items())],
+        [
+            ("Any rule", Limits),
+            *((f'`rule = "{name}"`', own) for name, own in RULES.items()),
+            ("`bands`", Bands),
+        ],
+    ),
+    "Measures": (
+        "Each is a `[procedures.NAME.measures.NAME]` table with a `type`. See "
+        "[Management measures](measures.md).",
+        [
+            ("Any measure", Measure),
+            *((f'`type = "{own.model_fields["type"].default}"`', own, Measure) for own in MEASURES),
+        ],
     ),
     "Evaluation": (
         "",
