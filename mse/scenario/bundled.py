@@ -1,13 +1,11 @@
 """The scenarios that ship with the package."""
 
-import shutil
 import tomllib
-from functools import partial
 from os import PathLike
 from pathlib import Path
 
 from mse.namesakes import ROOT
-from mse.storage.folder import write_atomically
+from mse.storage.new_files import write_new_files
 from operating_models.common.errors import InputError, suggest
 
 FILE_NAME = "scenario.toml"
@@ -45,12 +43,5 @@ def copy_bundled(name: str, folder: str | PathLike[str]) -> Path:
     if name not in known:
         raise InputError(f"there is no bundled scenario '{name}'. {suggest(name, known)}")
     sources = [file for file in known[name].iterdir() if file.is_file()]
-    for path in (target / source.name for source in sources):
-        if path.exists():
-            raise InputError(f"{path} already exists. Choose an empty folder")
-    if target.is_file():
-        raise InputError(f"{target} is a file. Choose a folder")
-    target.mkdir(parents=True, exist_ok=True)
-    for source in sources:  # Contents only: a read-only install must not give read-only copies.
-        write_atomically(target / source.name, partial(shutil.copyfile, source))
+    write_new_files(target, {source.name: source.read_bytes() for source in sources})
     return target / FILE_NAME

@@ -240,6 +240,7 @@ def _is_headed_as(role: Role, series: Series) -> bool:
     if role == "index":
         return bool(own) and own <= ANYWHERE[Kind.INDEX]
     is_word = kind_of(series.name) is (Kind.CATCH if role == "catch" else Kind.EFFORT)
+    is_word |= role == "catch" and own == {"nominal"}  # Beside it stand other estimates of it.
     return (is_word and series.name != "CT") or is_only_total(series.name)
 
 

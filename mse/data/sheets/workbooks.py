@@ -22,6 +22,12 @@ class _Hidden(NamedTuple):
     rows: frozenset[int]  # Line numbers.
 
 
+class SheetNotNamedError(InputError):
+    """A workbook has several sheets that hold something, and none was named."""
+
+    titles: list[str]
+
+
 def is_workbook(content: bytes) -> bool:
     """Whether a file is a workbook, whatever its name ends in."""
     return content.startswith((ZIP_MARK, XLS_MARK))
@@ -58,6 +64,11 @@ def _choose_worksheet(
         found = [page for page in pages.values() if has_values(page)]
     else:
         found = [page for title, page in pages.items() if fold(title) == fold(sheet)]
+    if sheet is None and len(found) > 1:
+        titles = [tidy(title) for title, page in pages.items() if any(page is own for own in found)]
+        error = SheetNotNamedError(f"{name}: say which sheet to read. {suggest('', titles)}")
+        error.titles = titles
+        raise error
     if len(found) != 1:
         problem = f"there is no sheet '{sheet}'" if sheet else "say which sheet to read"
         raise InputError(f"{name}: {problem}. {suggest(sheet or '', map(tidy, pages))}")

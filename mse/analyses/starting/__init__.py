@@ -1,0 +1,1 @@
+"""A first scenario, written from a user's own tables."""
