@@ -17,7 +17,7 @@ HOW_TO_SET = (
 )
 TABLE_KEYS = Table.model_fields | LengthTable.model_fields
 # These hold names, even if one looks like a number.
-TEXT_KEYS = {"sheet", "fleet", "catch_unit", "encoding", "decimal"}
+TEXT_KEYS = {"sheet", "fleet", "catch_unit", "encoding", "decimal", "where", "where_not"}
 NAME_LISTS = {"columns", "ignore", "fleets"}
 NUMBER_LISTS = {"years", "quarters", "bins"}
 
@@ -50,8 +50,7 @@ def data_keys(files: Mapping[str, str | None], settings: Sequence[str]) -> dict[
                 raise InputError(f"--set {key}: '{part}' has been given a value already")
         if path[-1] in table:
             raise InputError(f'--set {key}: it is given twice. Write a list as ["a", "b"]')
-        is_name = len(path) > (2 if first in files else 1)
-        table[path[-1]] = _value("" if is_name else path[-1], text)
+        table[path[-1]] = _value(path[1] if first in files else first, text)
     return data
 
 

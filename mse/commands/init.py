@@ -51,8 +51,8 @@ def init(
     --------
     >>> init("np-blue", "my-blue").name
     'scenario.toml'
-    >>> mine = init("mine", catch="my-blue/catch.csv", indices="my-blue/cpue.csv", se=0.2)
-    ... # doctest: +SKIP
+    >>> init("mine", catch="my-blue/catch.csv", indices="my-blue/cpue.csv", se=0.2).name
+    'scenario.toml'
     """
     tables = {"catch": catch, "indices": indices, "se": se, "cv": cv, "lengths": lengths}
     given = {key: value for key, value in (tables | data).items() if value is not None}

@@ -20,6 +20,7 @@ from mse.scenario.editing import Raw
 from mse.scenario.loading import Scenario
 from mse.scenario.schema import FORMAT
 from mse.scenario.toml_text import parse_toml
+from operating_models.common.errors import warn
 
 SOURCE = "the new scenario"
 
@@ -44,6 +45,8 @@ def start(name: str, given: Mapping[str, Any]) -> Start:
     weighed = [own for own, counts in zip(data.fleets, data.in_numbers, strict=True) if not counts]
     stated = stated_unit(files.reader(settings.catch), weighed)
     unit = scenario.raw["data"].get("catch_unit") or stated
+    if stated and unit_in(f"({unit})") not in (stated, None):
+        warn(f"the catch is headed {stated}, but catch_unit is {unit}. Nothing was converted")
     se_is_guess = bool(
         settings.indices
         and settings.errors is None
@@ -95,8 +98,10 @@ def start(name: str, given: Mapping[str, Any]) -> Start:
         f"r is near {g.r}, and K near {g.unfished_biomass:,.12g} {unit or 't'}. "
         f"The stock was {'already' if g.was_fished else 'hardly'} fished in {data.years[0]}."
     )
+    if sampled:
+        read.append("the lengths for the age-structured models, which are not yet switched on.")
     if not data.index_names:
-        assumed.append("B/K is now 0.1 to 0.9. With no index, this decides the stock's status.")
+        assumed.append("B/K is now near 0.5. With no index, guesses decide the stock's status.")
     return Start(files.contents | {FILE_NAME: text.encode(errors="replace")}, read, assumed)
 
 
@@ -129,6 +134,12 @@ def _assumptions(scenario: Scenario, given: Raw) -> Iterator[str]:
             f"The {len(data.fleets)} series of catch are fleets, to be added up"
             + ", all in weight" * (not data.in_numbers.any())
             + ". If any are rival estimates of one catch, keep only one in data.catch.columns."
+        )
+    if data.in_numbers.any():
+        share = (data.catch * data.mean_weight)[:, data.in_numbers].sum() / data.total_catch.sum()
+        yield (
+            "Numbers times mean_weight are in the catch's unit, as thousands of fish times kg are "
+            f"tonnes. That makes the fleets in numbers {share:.1%} of all the catch."
         )
     if isinstance(given.get("se"), dict) and "se_scale" not in given:
         yield 'The SEs are of the log index. If not, set data.se_scale = "natural".'

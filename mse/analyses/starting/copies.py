@@ -23,7 +23,7 @@ def with_copies(given: Mapping[str, Any], files: Files) -> Raw:
 
     def copied(role: str, table: Any) -> Any:
         if role in ("se", "cv") and isinstance(table, int | float):
-            return table
+            return plain(table, files)
         if role == "lengths" and isinstance(table, list | tuple):
             return [copied(role, own) for own in table]
         keys = dict(table) if isinstance(table, Mapping) else {"file": table}

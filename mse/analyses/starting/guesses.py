@@ -9,7 +9,7 @@ from operating_models.fishery.observations import Observations
 R = 0.15  # With a log SD of 0.7 this spans the sharks, from a mako's 0.04 to a blue shark's 0.4.
 SE = 0.2
 FIRST_YEARS = 3
-LIGHT_START = 0.2  # A first catch below this share of the largest suggests a new fishery.
+LIGHT_START = 0.2  # An early catch below this share of the largest suggests a new fishery.
 CURRENT_YEARS = 3  # An index goes on by itself if it has a value in so many last years.
 RULE_VALUES = 5  # The index rule compares two recent values with three earlier ones.
 LINF = 250.0
@@ -49,7 +49,7 @@ def guess(data: Observations) -> Guesses:
         # MSY is rK/4, so this makes it half of the largest catch.
         unfished_biomass=rounded(2 * largest / R),
         first_catch=rounded(first),
-        was_fished=first > LIGHT_START * largest,
+        was_fished=bool(catch[:FIRST_YEARS].min() > LIGHT_START * largest),
         continuing=newest if has_ended else [],
         has_recent_index=bool((seen[-RULE_VALUES - 1 : -1].sum(axis=0) == RULE_VALUES).any()),
         **_sizes(data),

@@ -45,6 +45,12 @@ def holds_years(heading: str) -> bool:
     return bool(words(heading) & YEAR_WORDS) and kind_of(heading) is Kind.INDEX
 
 
+def may_be_a_name(heading: str) -> bool:
+    """Whether only its values can tell a column from a fleet or a survey, as with ID or Hooks."""
+    is_plain = role_of(heading) not in (None, OTHER)
+    return not (is_plain or kind_of(heading) is Kind.ERROR or holds_years(heading))
+
+
 def role_of_sheet(title: str) -> str | None:
     """As `role_of`, or `lengths`."""
     own = words(title)

@@ -4,13 +4,12 @@ A choice is made only where the headings leave one plain reading, and each is ad
 """
 
 import re
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from mse.analyses.starting.headings import OTHER, holds_years, role_of, role_of_sheet
+from mse.analyses.starting.headings import holds_years, may_be_a_name, role_of, role_of_sheet
 from mse.common.wording import quoted
 from mse.data.files import Files
 from mse.data.screening.strays import without_strays
@@ -137,7 +136,8 @@ class Finder:
         reader = self._reader("catch", columns=None, value_column=None)
         headings = self._headings("catch")
         if reader.roles.series and "indices" in map(role_of, headings):
-            return self._divide_long_table(headings)
+            self._divide_long_table(headings)
+            return
         names = reader.numeric_names
         self._require_same_years(names)
         found = {
@@ -146,7 +146,8 @@ class Finder:
             for key, own in (("catch", catch), ("indices", indices))
         }
         claimed = {fold(name) for own in (*found.values(), self._error_columns()) for name in own}
-        unknown = [name for name in names if role_of(name) is None and fold(name) not in claimed]
+        rest = [name for name in names if may_be_a_name(name) and fold(name) not in claimed]
+        unknown = [name for name in rest if role_of(name) is None]
         empty = [key for key, own in found.items() if not own]
         if len(empty) != bool(unknown) or (
             empty == ["indices"] and self._could_be_fleets(unknown, found["catch"])
@@ -154,7 +155,7 @@ class Finder:
             raise self._cannot_divide(names)
         for key in ROLES:
             if not self.data[key].keys() & {"columns", "value_column"}:
-                self.data[key]["columns"] = self._screened(key, found[key] or unknown, names)
+                self.data[key]["columns"] = self._screened(key, found[key] or rest, names)
                 self.choices.append(
                     f"{catch['file']}: taken as the {key}, by the headings: "
                     f"{quoted(self.data[key]['columns'])}."
@@ -212,8 +213,7 @@ class Finder:
     def _screened(self, key: str, names: list[str], among: list[str]) -> list[str]:
         """Those of `names` that the reader would keep. It does not judge columns that are named."""
         series = self._series(key, names)
-        with recording() as remarks, warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with recording() as remarks:
             kept = [own.name for own in without_strays(series, ROLES[key], ())]
         doubts = [text for text, is_doubt in remarks.items() if is_doubt]
         # An SE under a heading that the reader does not know, such as "ses" beside "summer".
@@ -231,22 +231,18 @@ class Finder:
         """Name the SEs or CVs that are in the indices' own table."""
         indices = self.data["indices"]
         given = next((kind for kind in ERRORS if kind in self.data), None)
+        reader, headings = self._reader("indices"), self._headings("indices")
+        errors = [own for own in headings if role_of(own) in ERRORS]
+        if not reader.roles.is_long and "columns" not in indices:
+            self._name_indices([*errors, *self._error_columns()])
         if given and not self._share_a_table("indices", given):
             return
-        reader = self._reader("indices")
         if given and self.data[given].keys() & {"columns", "value_column", f"{given}_column"}:
             self.data[given] = self._rows_of("indices") | self.data[given]
-            if not reader.roles.is_long and "columns" not in indices:
-                self._name_indices(self._error_columns())
             return
-        headings = self._headings("indices")
-        errors = [own for own in headings if role_of(own) in ((given,) if given else ERRORS)]
+        errors = [own for own in errors if given in (None, role_of(own))]
         if not errors or (reader.own_errors and given in (None, reader.own_errors)):
-            if errors and given:
-                del self.data[given]  # The reader finds a long table's own.
-            return
-        if not reader.roles.is_long and "columns" not in indices:
-            self._name_indices([own for own in headings if role_of(own) in ERRORS])
+            return  # There are none, or the reader finds them.
         names = [""] if reader.roles.is_long else indices["columns"]
         paired = _paired(names, errors, headings)
         kinds = set(map(role_of, paired))
@@ -272,9 +268,11 @@ class Finder:
         )
 
     def _name_indices(self, errors: list[str]) -> None:
+        if not errors:
+            return
         names = self._reader("indices").numeric_names
         rest = [own for own in names if fold(own) not in map(fold, errors)]
-        if wanted := [own for own in rest if role_of(own) not in ("catch", OTHER)]:
+        if wanted := [own for own in rest if role_of(own) == "indices" or may_be_a_name(own)]:
             self.data["indices"]["columns"] = self._screened("indices", wanted, names)
         else:
             raise InputError(
