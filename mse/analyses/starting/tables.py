@@ -253,7 +253,8 @@ class Finder:
                 "se.columns or cv.columns. Or give one number as se"
             )
         (kind,) = kinds
-        self.data.pop(given, None)
+        if given:
+            del self.data[given]
         if len(paired) == 1:
             indices[f"{kind}_column"] = paired[0]
         else:

@@ -1,5 +1,6 @@
 """Filling in the template. A user's text reaches it only through a filter that keeps it text."""
 
+import re
 import textwrap
 from pathlib import Path
 from typing import Any
@@ -35,7 +36,7 @@ def value_text(value: Any) -> str:
 
 def key_text(key: str) -> str:
     """A name as a TOML key."""
-    return key if tomlkit.key(key).is_bare() and key.isascii() else value_text(key)
+    return key if re.fullmatch(r"[\w-]+", key, re.ASCII) else value_text(key)
 
 
 def comment(text: str) -> str:

@@ -56,6 +56,7 @@ def test_the_scenario_runs_as_written_and_its_report_says_that_it_is_a_guess(cha
     file = start(**changes)
     mse.run(file, replicates=1, workers=1)
     mse.simtest(file, replicates=1, workers=1)
+    mse.project(file, workers=1)
     mse.advise(file, out="advice")
     page = Path("advice/report.html").read_text(encoding="utf-8")
     assert "stock (DRAFT, with guessed values)" in page and "are GUESSES" in page
@@ -67,6 +68,11 @@ def test_the_assessment_covers_the_stock_that_gave_the_data():
     summary = pd.read_csv("fit/summary.csv", index_col="quantity")
     for name, truth in {"K": 1500, "r": 0.2, "msy": 75}.items():
         assert summary.lower[name] < truth < summary.upper[name]
+
+
+def test_a_procedure_can_be_tuned_with_no_edit():
+    tuned = mse.tune(start(), procedure="constant-catch", workers=1).query("stage == 'tuned'")
+    assert 0.6 <= tuned.achieved.item() <= 0.65
 
 
 def test_every_value_about_the_animal_is_marked_as_a_guess():
