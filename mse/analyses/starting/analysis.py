@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mse.analyses.checking.contents import checked_contents
 from mse.analyses.starting import guesses
 from mse.analyses.starting.copies import TABLES, with_copies
@@ -20,7 +22,7 @@ from mse.scenario.editing import Raw
 from mse.scenario.loading import Scenario
 from mse.scenario.schema import FORMAT
 from mse.scenario.toml_text import parse_toml
-from operating_models.common.errors import warn
+from operating_models.common.errors import InputError, warn
 
 SOURCE = "the new scenario"
 
@@ -41,6 +43,11 @@ def start(name: str, given: Mapping[str, Any]) -> Start:
     scenario, unconfirmed = _with_columns_named(finder.data, files)
     data, settings = scenario.data, scenario.settings.data
     assert settings is not None and settings.catch is not None
+    if settings.indices and np.isfinite(data.indices).sum(axis=0).max() < 2:
+        raise InputError(
+            f"{settings.indices.file}: no index has two values in the years of the catch, so none "
+            "shows a trend. Start without indices"
+        )
 
     weighed = [own for own, counts in zip(data.fleets, data.in_numbers, strict=True) if not counts]
     stated = stated_unit(files.reader(settings.catch), weighed)

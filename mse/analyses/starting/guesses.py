@@ -1,16 +1,18 @@
 """The placeholders that can be scaled to the data. The template holds the others."""
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
+from operating_models.fishery.observation_model import CURRENT_YEARS
 from operating_models.fishery.observations import Observations
 
 R = 0.15  # With a log SD of 0.7 this spans the sharks, from a mako's 0.04 to a blue shark's 0.4.
 SE = 0.2
 FIRST_YEARS = 3
 LIGHT_START = 0.2  # An early catch below this share of the largest suggests a new fishery.
-CURRENT_YEARS = 3  # An index goes on by itself if it has a value in so many last years.
+LEAST_VALUES = 3  # An index with fewer cannot show its error.
 RULE_VALUES = 5  # The index rule compares two recent values with three earlier ones.
 LINF = 250.0
 
@@ -24,6 +26,7 @@ class Guesses(NamedTuple):
     first_catch: float
     was_fished: bool  # Before the data begin.
     continuing: list[str]  # If no index would go on by itself, those that end last.
+    short: list[str]  # Those that go on, with too few values to give the SD of their errors.
     has_recent_index: bool  # One that an index rule could follow from its first cycle.
     linf: float
     length_50: float
@@ -41,8 +44,9 @@ def guess(data: Observations) -> Guesses:
     largest, first = float(catch.max()), float(np.median(catch[:FIRST_YEARS]))
     seen = np.isfinite(data.indices)
     ends = np.where(seen, data.years[:, None], 0).max(axis=0)
-    has_ended = bool(data.index_names) and ends.max() <= data.years[-1] - CURRENT_YEARS
-    newest = [name for name, end in zip(data.index_names, ends, strict=True) if end == ends.max()]
+    is_current = ends > data.years[data.is_recorded][-1] - CURRENT_YEARS
+    goes_on = is_current if is_current.any() else ends == ends.max(initial=0)
+    is_short = goes_on & (seen.sum(axis=0) < LEAST_VALUES)
     return Guesses(
         R,
         largest_catch=rounded(largest, 3),
@@ -50,7 +54,8 @@ def guess(data: Observations) -> Guesses:
         unfished_biomass=rounded(2 * largest / R),
         first_catch=rounded(first),
         was_fished=bool(catch[:FIRST_YEARS].min() > LIGHT_START * largest),
-        continuing=newest if has_ended else [],
+        continuing=[] if is_current.any() else list(compress(data.index_names, goes_on)),
+        short=list(compress(data.index_names, is_short)),
         has_recent_index=bool((seen[-RULE_VALUES - 1 : -1].sum(axis=0) == RULE_VALUES).any()),
         **_sizes(data),
     )

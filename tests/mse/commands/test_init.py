@@ -145,6 +145,14 @@ def test_an_index_that_has_ended_is_resumed_and_newer_values_are_pointed_out():
         assert mse.load_scenario(file).data.years[-1] == 2011
 
 
+def test_a_new_survey_is_given_an_error_for_its_future_values():
+    survey = [*[np.nan] * 18, 1.0, 1.1]
+    scenario = mse.load_scenario(start(indices=table(JPN=stock_index(), **{"S.1": survey})))
+    assert scenario.settings.observation.sd == {"S.1": 0.2}
+    with pytest.raises(mse.InputError, match="shows a trend"):
+        mse.init("other", catch=table(LL=CATCH), indices=table([2010], S=1.0))
+
+
 @pytest.mark.filterwarnings("ignore::operating_models.common.errors.InputWarning")
 @pytest.mark.parametrize("case", ["atl-bigeye", "io-blue", "na-blue", "np-blue", "sa-swordfish"])
 def test_published_estimates_lie_within_the_priors(case):
