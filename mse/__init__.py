@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from mse.commands.advise import advise
     from mse.commands.assess import assess
     from mse.commands.check import check
+    from mse.commands.condition import condition
     from mse.commands.import_ss import import_ss
     from mse.commands.init import init
     from mse.commands.project import project
@@ -48,6 +49,7 @@ _HOMES = {
     "mse.commands.advise": "advise",
     "mse.commands.assess": "assess",
     "mse.commands.check": "check",
+    "mse.commands.condition": "condition",
     "mse.commands.import_ss": "import_ss",
     "mse.commands.init": "init",
     "mse.commands.project": "project",
@@ -90,6 +92,7 @@ __all__ = [
     "assess",
     "by_axis",
     "check",
+    "condition",
     "confusion",
     "differences",
     "drivers",

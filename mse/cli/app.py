@@ -84,6 +84,28 @@ def run(
 
 
 @app.command()
+def condition(
+    scenario: options.Scenario,
+    out: options.Out = None,
+    estimator: options.Estimator = None,
+    replicates: options.Replicates = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    plugin: options.Plugins = None,
+    overwrite: options.Overwrite = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Build each operating model's past, and show it beside the assessment."""
+    folder = options.output_folder(out, scenario, "condition", estimator)
+    common = options.common_keywords(folder, seed, workers, scheduler, plugin, overwrite, quiet)
+    _compute_and_show(
+        lambda: mse.condition(scenario, estimator=estimator, replicates=replicates, **common),
+        folder,
+    )
+
+
+@app.command()
 def assess(
     scenario: options.Scenario,
     out: options.Out = None,

@@ -72,8 +72,11 @@ def show_page(page: Page) -> None:
     """A report's alerts, its answer, and its main tables with their notes."""
     for alert in page.alerts:
         _console().print(without_escapes(alert), style="bold red", soft_wrap=True)
-    for line in (page.title, page.subtitle, "", *page.answer):
-        say(line)
+    say(page.title)
+    say(page.subtitle)
+    for lines in filter(None, (page.opening, page.answer)):
+        for line in ("", *lines):
+            say(line)
     for block in page.blocks:
         if isinstance(block, TextTable) and block.brief:
             _show_table(block)

@@ -25,7 +25,8 @@ def report(
     Parameters
     ----------
     results : path, xarray.Dataset or xarray.DataTree
-        An output folder or its netCDF file, or what `run`, `assess`, `project` or `simtest` gave.
+        An output folder or its netCDF file, or what `run`, `assess`, `project`, `simtest` or
+        `condition` gave.
     out : path, optional
         Where to write. Default: the folder that the results are in.
     formats : list of {"png", "svg", "xlsx"}

@@ -4,6 +4,8 @@ from typing import Any
 
 import xarray as xr
 
+from mse.analyses.conditioning.assessment import plan_comparison
+from mse.analyses.conditioning.start import survey_start, with_start
 from mse.analyses.evaluation.labels import label_run
 from mse.analyses.evaluation.planning import plan_run
 from mse.assembly.plugins import Paths, Plugins
@@ -82,7 +84,10 @@ def run(
         keep_earlier_results(folder, plan, "run", "procedure")
         if folder:
             executor.chores.append(outputs.import_writers)
-        results = label_run(experiment.run(plan, executor, folder, progress), scenario, plan)
+        comparison = plan_comparison(scenario, builder.plugins)
+        start = survey_start(experiment, plan, comparison, executor, folder, progress)
+        results = with_start(experiment.run(plan, executor, folder, progress), start)
+        results = label_run(results, scenario, plan)
         executor.close()
         warn_of_fallbacks(results)
         if folder:

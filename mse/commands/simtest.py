@@ -4,6 +4,8 @@ from typing import Any
 
 import xarray as xr
 
+from mse.analyses.conditioning.assessment import plan_comparison
+from mse.analyses.conditioning.start import survey_start, with_start
 from mse.analyses.evaluation.labels import label_simtest
 from mse.analyses.evaluation.planning import plan_simtest
 from mse.assembly.plugins import Paths, Plugins
@@ -66,7 +68,10 @@ def simtest(
         claim(out, identity, outputs.NAMES["simtest"], overwrite) as folder,
     ):
         keep_earlier_results(folder, plan, "simtest", "estimator")
-        results = label_simtest(experiment.run(plan, executor, folder, progress), scenario)
+        comparison = plan_comparison(scenario, builder.plugins)
+        start = survey_start(experiment, plan, comparison, executor, folder, progress)
+        results = with_start(experiment.run(plan, executor, folder, progress), start)
+        results = label_simtest(results, scenario)
         executor.close()
         warn_of_fallbacks(results)
         if folder:

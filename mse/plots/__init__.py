@@ -25,6 +25,7 @@ from mse.plots.lengths import (
     plot_lengths_by_year,
     plot_mean_length,
 )
+from mse.plots.operating_models import plot_model_curve, plot_past, plot_start
 from mse.plots.outcomes import plot_kobe, plot_quadrants, plot_trajectory
 from mse.plots.performance import plot_by_axis, plot_rule, plot_trade_off
 
@@ -45,13 +46,16 @@ __all__ = [
     "plot_length_residuals",
     "plot_lengths_by_year",
     "plot_mean_length",
+    "plot_model_curve",
     "plot_modes",
+    "plot_past",
     "plot_prior_posterior",
     "plot_profile",
     "plot_quadrants",
     "plot_residuals",
     "plot_retrospective",
     "plot_rule",
+    "plot_start",
     "plot_status",
     "plot_trace",
     "plot_trade_off",

@@ -10,6 +10,7 @@ from mse.plots.layout import BLUE, GREY
 from mse.results.cycles import as_cycles
 from mse.results.kobe import model_weights
 from mse.results.variables import ANNUAL, FISHING_VARIABLE, QUANTITIES
+from operating_models.common.errors import InputError
 
 MOST_POINTS = 1500
 MOST_LINES = 200
@@ -85,14 +86,15 @@ def plot_conditioning(
     Parameters
     ----------
     results : xarray.Dataset
-        From `run` or `simtest`.
+        From `condition`, `run` or `simtest`.
     index : str, optional
         Default: the first.
     om : str, optional
         Show only this operating model, with the 90% range of its replicates.
     ax : matplotlib.axes.Axes, optional
     """
-    results = as_cycles(results)
+    if not isinstance(results, xr.Dataset) or "history_index" not in results:
+        raise InputError("this needs the results of condition, run or simtest")
     name = layout.pick(index, results["index"].values, "index")
     own = results[["history_index", "history_fitted_index"]].sel(index=name)
     if om is not None:

@@ -17,6 +17,7 @@ from mse.reports.sections.failures import add_failures
 from mse.reports.sections.outcomes import add_matrices, add_outcomes
 from mse.reports.sections.parameters import add_drivers
 from mse.reports.sections.pictures import pictures
+from mse.reports.sections.start import add_start
 from mse.results.accuracy import accuracy, confusion
 from mse.results.performance import comparison, statistics
 from mse.results.stored_settings import settings_of
@@ -33,6 +34,7 @@ def build(results: xr.Dataset) -> Page:
         f"{robust} for robustness. "
         f"Replicates of each: {sizes['replicate']}.",
     )
+    add_start(page, results)
     page.tables["performance"] = statistics.performance(results)
     card = page.tables["scorecard"] = comparison.scorecard(results)
     page.answer += answer(results, card)

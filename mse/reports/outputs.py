@@ -36,6 +36,7 @@ TABLES = {
     ),
     "project": "kobe iotc projection kobe_by_mode",
     "simtest": "simtest confusion failures conditioning parameters",
+    "condition": "conditioning priors parameters",
 }
 # Everything that each command may write, so that a clash is found before any computing.
 NAMES = {
@@ -50,6 +51,7 @@ def page_of(results: Any) -> Page:
     from mse.reports import (
         advice_page,
         assessment_page,
+        conditioning_page,
         evaluation_page,
         projection_page,
         simtest_page,
@@ -61,10 +63,11 @@ def page_of(results: Any) -> Page:
         "assess": assessment_page,
         "project": projection_page,
         "simtest": simtest_page,
+        "condition": conditioning_page,
         "advise": advice_page,
     }
     if command not in modules:
-        raise InputError("a report needs the results of run, assess, project or simtest")
+        raise InputError("a report needs the results of run, assess, project, simtest or condition")
     page: Page = modules[command].build(results)
     return page
 

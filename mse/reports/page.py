@@ -57,7 +57,7 @@ def _sentence(text: str) -> str:
 
 @dataclass
 class Page:
-    """Alerts come first, then the answer, then the sections. `tables` are written as CSV files."""
+    """Alerts come first, then any opening, the answer and the sections. `tables` become CSV."""
 
     title: str
     subtitle: str
@@ -65,6 +65,7 @@ class Page:
     answer: list[str] = field(default_factory=list)
     sections: dict[str, list[Block]] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    opening: list[str] = field(default_factory=list)  # What the answer takes as given.
 
     def add(self, heading: str, *blocks: Block) -> None:
         """Add to a section, starting it if need be."""

@@ -12,6 +12,7 @@ from mse.reports.page import MOST_ROWS, Page, Text, text_table
 from mse.reports.sections.conditioning import add_conditioning
 from mse.reports.sections.failures import add_failures
 from mse.reports.sections.pictures import pictures
+from mse.reports.sections.start import add_start
 from mse.results.accuracy import POOLED, accuracy, confusion
 from mse.results.kobe import QUADRANTS
 from mse.results.stored_settings import settings_of
@@ -25,6 +26,7 @@ def build(results: xr.Dataset) -> Page:
         f"Simulation test. Operating models: {results.sizes['om']}. Replicates of each: "
         f"{results.sizes['replicate']}.",
     )
+    add_start(page, results)
     table = page.tables["simtest"] = accuracy(results)
     counts = page.tables["confusion"] = confusion(results)
     pooled = table[table.om == POOLED]

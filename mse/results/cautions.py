@@ -110,10 +110,12 @@ def _on_advice(results: xr.Dataset) -> Iterator[str]:
         )
 
 
-def _on_fits(results: xr.Dataset) -> list[str]:
-    """Rival modes and limits reached: in conditioning, and then in each procedure's fits."""
-    if "rival_probability" not in results:  # Results of release 1.0.0 do not record these.
-        return []
+def past_cautions(results: xr.Dataset) -> list[str]:
+    """Those that concern the operating models' pasts alone, for the results of `condition`."""
+    return pool_cautions(results) + _on_fitted_pasts(results)
+
+
+def _on_fitted_pasts(results: xr.Dataset) -> list[str]:
     lines = []
     rivals = results.conditioning_rival_probability.isel(replicate=0)
     if (rivals > 0).any():
@@ -127,6 +129,14 @@ def _on_fits(results: xr.Dataset) -> list[str]:
             f"the fit to the past of {named_models(pinned)} has {ON_LIMIT}. "
             "To see which, assess with the same settings"
         )
+    return lines
+
+
+def _on_fits(results: xr.Dataset) -> list[str]:
+    """Rival modes and limits reached: in conditioning, and then in each procedure's fits."""
+    if "rival_probability" not in results:  # Results of release 1.0.0 do not record these.
+        return []
+    lines = _on_fitted_pasts(results)
     dim = results.rival_probability.dims[1]  # Procedures, or the estimators of a simtest.
     for variable, finding in (
         ("rival_probability", "rival modes, which were mixed by their probabilities"),

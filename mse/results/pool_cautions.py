@@ -6,6 +6,7 @@ Each operating model has a pool of histories, from which every replicate draws i
 import numpy as np
 import xarray as xr
 
+from mse.results.start.scale import DOUBTFUL, scale_verdicts
 from mse.results.stored_settings import settings_of
 from operating_models.common.settings import Array
 
@@ -34,8 +35,15 @@ def is_fitted(results: xr.Dataset) -> xr.DataArray:
     return fitted
 
 
-def history_sources(results: xr.Dataset) -> Array:
-    """Where each operating model's pasts came from, in words."""
+def history_sources(results: xr.Dataset) -> list[str]:
+    """Where each operating model's pasts came from, in words, with any doubt about their scale."""
+    return [
+        str(source) + f"; scale {verdict}" * (verdict in DOUBTFUL)
+        for source, verdict in zip(_data_fitted(results), scale_verdicts(results), strict=True)
+    ]
+
+
+def _data_fitted(results: xr.Dataset) -> Array:
     sources = np.where(is_fitted(results), "fitted to indices", "from priors")
     if "conditioning_length_samples" not in results:  # Older results had no lengths.
         return sources

@@ -18,6 +18,7 @@ from operating_models.common.errors import InputError
 FORMAT = 1
 MANIFEST = "manifest.json"
 BATCHES = "batches"
+START = f"{BATCHES}/start.json"  # What was learnt of the operating models before any batch.
 PARTIAL = ".partial"
 Out = str | PathLike[str] | None
 # The keys of a folder's identity, each with how a message describes a mismatch in it.
@@ -131,7 +132,7 @@ class Folder:
         """Remove what the manifest lists as ours, and nothing else."""
         root = self.path.resolve()
         for file in [
-            *(self.path / name for name in self.files),
+            *(self.path / name for name in [*self.files, START]),
             *(self.path / BATCHES).glob("*.npz"),
         ]:
             if file.resolve().is_relative_to(root) and file.is_file():

@@ -15,6 +15,7 @@ FILES = {
     "assess": "fit.nc",
     "project": "projection.nc",
     "simtest": "simtest.nc",
+    "condition": "conditioning.nc",
 }
 
 
@@ -24,7 +25,7 @@ def write_netcdf(results: Stored, path: Path) -> None:
 
 
 def open_results(path: str | PathLike[str]) -> Any:
-    """Read what `run`, `assess`, `project` or `simtest` stored.
+    """Read what `run`, `assess`, `project`, `simtest` or `condition` stored.
 
     Parameters
     ----------
@@ -49,7 +50,7 @@ def open_results(path: str | PathLike[str]) -> Any:
         if len(found) != 1:
             raise InputError(
                 f"{file} must hold exactly one of {', '.join(FILES.values())}. "
-                "Only run, assess, project and simtest store one; "
+                "Only run, assess, project, simtest and condition store one; "
                 "if one of them was interrupted, repeat it to finish"
             )
         file = found[0]

@@ -31,6 +31,7 @@ from mse.scenario.grid import VARIABLE_SECTIONS, Cell
 from mse.scenario.loading import Scenario
 from mse.storage.folder import Folder
 from operating_models.common.errors import InputError
+from operating_models.common.settings import Array
 
 MODELS_KEPT = 64  # So a small grid is built once, and a large one does not fill the memory.
 MOST_PER_BATCH = 500
@@ -101,6 +102,10 @@ class Experiment:
                 self._built[cell.name] = built
         return built
 
+    def model(self, cell: int) -> UnconditionedModel:
+        """The operating model at a position in the grid."""
+        return self._cell(cell)[1]
+
     def prepare(self, build: SubjectBuilder, replicates: range) -> ExperimentPlan:
         """Check every cell, before any computing, and work out what identifies the results."""
         identity, audit = ExperimentIdentity(self.scenario), Audit(self.scenario.source)
@@ -153,7 +158,7 @@ class Experiment:
         years = len(plan.shape.future)
         costs = {name: rough_seconds(subject, years) for name, subject in plan.subjects.items()}
         seconds = float((~collector.done).sum(axis=(0, 2)) @ list(costs.values()))
-        self._condition(collector, executor, seconds, progress)
+        self.condition(plan.shape, ~collector.done.all(axis=1), executor, seconds, progress)
         pacer = Pacer(seconds, executor.batches(seconds))
         tasks = self._tasks(
             plan,
@@ -180,13 +185,17 @@ class Experiment:
             results.attrs["cautions"] = "\n".join(plan.traps)
         return results
 
-    def _condition(
-        self, collector: Collector, executor: Executor, seconds: float, progress: bool
+    def condition(
+        self, shape: ResultShape, needed: Array, executor: Executor, seconds: float, progress: bool
     ) -> None:
-        """All conditioning comes first, so that an impossible history stops the run early."""
-        wanted = list(self._lacking_histories(collector))
+        """Draw the pasts that are `needed` (om, replicate), before `seconds` of other work.
+
+        All conditioning comes first, so that an impossible history stops the run early.
+        """
+        if not (wanted := list(self._lacking_histories(shape, needed))):
+            return
         seed, found = self.scenario.settings.seed, defaultdict(list)
-        model_of = lru_cache(maxsize=1)(lambda cell: self._cell(cell)[1])
+        model_of = lru_cache(maxsize=1)(self.model)
         tasks = (
             partial(_draw_histories, task.cell, model_of(task.cell), seed, task.replicates)
             for task in wanted
@@ -196,23 +205,33 @@ class Experiment:
                 found[histories.cell].append(histories)
                 advance(1)
         for cell, parts in found.items():
-            parts += [self._histories[cell]] if cell in self._histories else []
             replicates = [number for part in parts for number in part.replicates]
-            self._histories[cell] = _Histories(
-                cell, replicates, joined([own.draws for own in parts])
-            )
+            self.keep_histories(cell, replicates, joined([own.draws for own in parts]))
 
-    def _lacking_histories(self, collector: Collector) -> Iterator[_Conditioning]:
+    def keep_histories(self, cell: int, replicates: list[int], draws: Draws) -> None:
+        """Add to a cell's pasts, so that they are not drawn again."""
+        if earlier := self._histories.get(cell):
+            replicates, draws = replicates + earlier.replicates, joined([draws, earlier.draws])
+        self._histories[cell] = _Histories(cell, replicates, draws)
+
+    def histories(self, cell: int, replicates: Iterable[int]) -> Draws:
+        """The pasts of some replicates of a cell, once they have been drawn."""
+        kept = self._histories[cell]
+        rows = {number: row for row, number in enumerate(kept.replicates)}
+        chosen = [rows[number] for number in replicates]
+        return {key: values[chosen] for key, values in kept.draws.items()}
+
+    def _lacking_histories(self, shape: ResultShape, needed: Array) -> Iterator[_Conditioning]:
         """The tasks that draw the histories which the remaining work needs."""
-        numbers = np.array(collector.shape.replicates)
-        for cell, done in enumerate(collector.done):
+        numbers = np.array(shape.replicates)
+        for cell, own in enumerate(needed):
             drawn = set(self._histories[cell].replicates if cell in self._histories else [])
-            if not (lacking := set(numbers[~done.all(axis=0)].tolist()) - drawn):
+            if not (lacking := set(numbers[own].tolist()) - drawn):
                 continue
-            if not (collector.shape.parameters or self.foreseen):
+            if not (shape.parameters or self.foreseen):
                 yield _Conditioning(cell, sorted(lacking), 0.2)
                 continue
-            unconditioned = self._cell(cell)[1]
+            unconditioned = self.model(cell)
             if not unconditioned.has_own_values:  # One fit serves every replicate.
                 foreseen = set(self.foreseen if unconditioned.is_fitted else ())
                 yield _Conditioning(cell, sorted((lacking | foreseen) - drawn), 0.2)
@@ -234,18 +253,16 @@ class Experiment:
         seed, basis = self.scenario.settings.seed, self.scenario.settings.simulation.fishing_measure
         for cell in np.flatnonzero(~collector.done.all(axis=(1, 2))).tolist():
             variant, unconditioned = self._cell(cell)
-            subjects, histories = plan.build(variant), self._histories[cell]
-            rows = {number: row for row, number in enumerate(histories.replicates)}
+            subjects = plan.build(variant)
             for lacking, numbers in _by_lacking_subjects(collector, cell).items():
                 to_run = {name: subjects[name] for name in compress(plan.subjects, lacking)}
                 simulation = Repeated(batches.Simulation(unconditioned.model, to_run, seed, basis))
-                start = 0
+                start, pasts = 0, self.histories(cell, numbers)
                 while start < len(numbers):
                     stop = start + size(to_run, min(len(numbers) - start, MOST_PER_BATCH))
-                    chunk, start = numbers[start:stop], stop
-                    chosen = [rows[number] for number in chunk]
-                    draws = {key: values[chosen] for key, values in histories.draws.items()}
-                    yield partial(simulation, draws, chunk)
+                    draws = {key: values[start:stop].copy() for key, values in pasts.items()}
+                    yield partial(simulation, draws, numbers[start:stop])
+                    start = stop
 
 
 def _by_lacking_subjects(collector: Collector, cell: int) -> dict[tuple[bool, ...], list[int]]:

@@ -44,6 +44,11 @@ def label_simtest(results: xr.Dataset, scenario: Scenario) -> xr.Dataset:
     return _label(results.rename(procedure="estimator"), scenario, "simtest")
 
 
+def label_condition(results: xr.Dataset, scenario: Scenario) -> xr.Dataset:
+    """Add attributes to results that hold only the past."""
+    return _label(results, scenario, "condition")
+
+
 def describe_procedure(procedure: Procedure) -> str:
     """Its settings, as JSON."""
     rule, estimator = procedure.rule, procedure.estimator

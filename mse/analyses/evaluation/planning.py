@@ -47,3 +47,9 @@ def plan_simtest(
 
     experiment = Experiment(scenario)
     return experiment, experiment.prepare(build, range(settings.simulation.replicates))
+
+
+def plan_condition(scenario: Scenario) -> tuple[Experiment, ExperimentPlan]:
+    """Check the operating models alone."""
+    experiment, replicates = Experiment(scenario), range(scenario.settings.simulation.replicates)
+    return experiment, experiment.prepare(lambda _: {}, replicates)

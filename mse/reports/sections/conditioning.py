@@ -11,10 +11,13 @@ from mse.reports.formatting import number, percent
 from mse.reports.page import MOST_ROWS, Page, Text, text_table
 from mse.reports.sections.parameters import add_parameters
 from mse.reports.sections.pictures import MOST_PANELS, pictures
+from mse.reports.sections.start import start_columns
 from mse.results.pool_cautions import history_sources, is_fitted, shortfall
 
+MODELS = "Operating models"
 
-def add_conditioning(page: Page, results: xr.Dataset) -> None:
+
+def add_conditioning(page: Page, results: xr.Dataset, heading: str = MODELS) -> None:
     """Each operating model's scale, status, rejections and fit to the indices.
 
     If any has too few fitted histories, the page's answer opens by saying so.
@@ -32,7 +35,7 @@ def add_conditioning(page: Page, results: xr.Dataset) -> None:
         .values
     )
     squares = np.log(results.history_index / results.history_fitted_index) ** 2
-    table = page.tables["conditioning"] = pd.DataFrame(
+    table = pd.DataFrame(
         {
             "om": results.om.values,
             "weight": results.weight.values,
@@ -51,6 +54,7 @@ def add_conditioning(page: Page, results: xr.Dataset) -> None:
             ).mean("replicate"),
         }
     )
+    page.tables["conditioning"] = pd.concat([table, start_columns(results)], axis=1)
     shown = table.head(MOST_ROWS)
     summary = pd.DataFrame(
         {
@@ -78,7 +82,7 @@ def add_conditioning(page: Page, results: xr.Dataset) -> None:
         else ""
     )
     page.add(
-        "Operating models",
+        heading,
         text_table(
             summary,
             "Draws are rejected if they cannot take the catch or miss the depletion range." + more,
@@ -86,7 +90,7 @@ def add_conditioning(page: Page, results: xr.Dataset) -> None:
     )
     if not fitted.all():
         page.add(
-            "Operating models",
+            heading,
             Text(
                 "A history from priors is fixed or simulated; "
                 "it has not been fitted to real indices."
@@ -101,6 +105,8 @@ def add_conditioning(page: Page, results: xr.Dataset) -> None:
         "Each operating model's median fit (lines) to the indices that estimators were given "
         "(points; one replicate's, if simulated)."
     )
-    drawers = [partial(plots.plot_conditioning, results, index=name) for name in names]
-    page.add("Operating models", *pictures("conditioning", caption, drawers))
-    add_parameters(page, results)
+    only = str(results.om.values[0]) if results.sizes["om"] == 1 else None
+    caption += " The band has 90% of the replicates." * bool(only)
+    drawers = [partial(plots.plot_conditioning, results, index=name, om=only) for name in names]
+    page.add(heading, *pictures("conditioning", caption, drawers))
+    add_parameters(page, results, heading)

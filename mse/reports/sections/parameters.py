@@ -16,7 +16,7 @@ DRIVERS = "What drives the outcome"
 MOST_NAMED = 3  # Drivers of one outcome under one procedure.
 
 
-def add_parameters(page: Page, results: xr.Dataset) -> None:
+def add_parameters(page: Page, results: xr.Dataset, heading: str) -> None:
     """The range of each drawn value, and how often they had to be drawn again."""
     if "parameter_value" not in results:
         return
@@ -28,7 +28,7 @@ def add_parameters(page: Page, results: xr.Dataset) -> None:
     ranges = values.quantile([0.5, 0.05, 0.95]).T.head(MOST_ROWS)
     shown = ranges.set_axis(["Median", "5%", "95%"], axis=1).rename_axis("Parameter").reset_index()
     page.add(
-        "Operating models",
+        heading,
         text_table(
             shown,
             f"Values drawn for each replicate. Beside the {len(table):,} sets that were used, "

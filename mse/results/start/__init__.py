@@ -1,0 +1,1 @@
+"""Where the operating models start: their status, what set their scale, and the assessment's."""

@@ -1,0 +1,92 @@
+"""Cautions on where the operating models start, which `condition`, `run` and `simtest` share."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from mse.results.kobe import model_weights
+from mse.results.pool_cautions import named_models
+from mse.results.start import scale
+from mse.results.start.comparison import COMPARED, disagreements, has_assessment
+
+PREFIX = "check the operating model: "  # Of every caution here, so that one filter matches them.
+# A grid is meant to reach beyond the assessment, so its edges alone give no caution.
+DISAGREEING_WEIGHT = 0.25
+_ON_SCALE = {
+    scale.PRIOR: "scale is mostly the prior in {models}. The data hardly narrow it",
+    scale.LOWER_BOUND: (
+        "scale is mostly the prior in {models}. The data give a lower bound, but hardly an upper "
+        "one, so the prior decides how large the stock may be"
+    ),
+    scale.STRAINED: (
+        "the prior on scale conflicts with the data in {models}. The fit lies in the prior's top "
+        f"{scale.FAR_IN_TAIL:.0%}, so the prior may be all that keeps the stock from being larger"
+    ),
+}
+
+
+def start_cautions(results: xr.Dataset) -> list[str]:
+    """A sentence or two for each doubt. Results from older releases have none."""
+    if "start_model" not in results:
+        return []
+    return [PREFIX + line for line in (*_on_scale(results), *_on_assessment(results))]
+
+
+def figure(value: float) -> str:
+    """Three significant figures."""
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:,.0f}" if abs(rounded) >= 100 or not rounded else f"{rounded:#.3g}"
+
+
+def _models(chosen: xr.DataArray) -> str:
+    count = int(chosen.sum())
+    return named_models(chosen) if count <= 2 else f"{count:,} of {chosen.size:,} operating models"
+
+
+def _on_scale(results: xr.Dataset) -> Iterator[str]:
+    verdicts = scale.scale_verdicts(results)
+    for verdict, text in _ON_SCALE.items():
+        if not (chosen := verdicts == verdict).any():
+            continue
+        example = int(np.argmax(np.where(chosen, results.weight.values, -1)))
+        prior, fitted = (
+            " to ".join(map(figure, own[example].sel(start_quantity="b0", percentile=[5, 95]).data))
+            for own in (results.start_prior, results.start_model)
+        )
+        where = f"In '{results.om.values[example]}', the" if chosen.sum() > 1 else "The"
+        yield (
+            text.format(models=_models(results.weight.copy(data=chosen)))
+            + f". {where} 90% interval of unfished biomass is {prior} {results.attrs['catch_unit']}"
+            f" before the fit, and {fitted} after it. MSY, status and risk follow that prior, so "
+            "justify it, or try others in a grid"
+        )
+
+
+def _on_assessment(results: xr.Dataset) -> Iterator[str]:
+    if results.attrs.get("assessment_failed"):
+        yield f"it could not be compared with an assessment. {results.attrs['assessment_problem']}"
+    if not has_assessment(results):
+        return
+    found, weights = disagreements(results), model_weights(results)
+    chosen = found.any("start_quantity") & (weights > 0)
+    if (share := weights @ chosen.values) < DISAGREEING_WEIGHT - 1e-9:
+        return
+    example = int(np.argmax(weights * chosen.values))
+    model, assessment = (
+        own.sel(percentile=50) for own in (results.start_model[example], results.start_assessment)
+    )
+    unit = results.attrs["catch_unit"]
+    gaps = ", ".join(
+        f"{COMPARED[name].long_name} is {figure(float(model.loc[name]))} against "
+        f"{figure(float(assessment.loc[name]))}{f' {unit}' * (name == 'msy')}"
+        for name in found.start_quantity.values[found[example].values]
+    )
+    several = bool((weights > 0).sum() > 1)
+    where = f"'{results.om.values[example]}'" if several else "the model"
+    yield (
+        f"the assessment '{results.attrs['assessment']}' disagrees widely with "
+        f"{_models(chosen)}{f' ({share:.0%} of the weight)' * several}. "
+        f"In {where}, {gaps}. Unless that is meant, procedures and estimators are judged on a "
+        "stock unlike the one assessed. Compare the two with mse condition"
+    )
