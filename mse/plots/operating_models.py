@@ -64,7 +64,7 @@ def plot_start(results: xr.Dataset, *, quantity: str = "sb_sbmsy", ax: Axes | No
     if quantity in RATIOS:
         ax.axvline(1, color=GREY, linewidth=0.7, linestyle="--")
     layout.label_rows(ax, range(1, len(model) + 1), 0)  # Their names are too long for a panel.
-    ax.set_ylabel("Operating model", fontsize=9)
+    ax.set_ylabel("Model", fontsize=9)
     shown = np.concatenate([model.ravel(), prior.ravel(), assessed])
     shown = shown[np.isfinite(shown)]
     if len(shown) and shown.min() > 0 and quantity not in RATIOS and shown.max() > 8 * shown.min():

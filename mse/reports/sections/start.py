@@ -51,6 +51,8 @@ def _status(results: xr.Dataset) -> str:
         green = weights @ (quadrant(stock, fishing) == GREEN).mean(axis=1)
         text += f" These are medians (90% ranges) of {pasts:,} pasts"
         text += "." if np.isnan(fishing).any() else f", {percent(green)} of them green."
+    else:
+        text += " That is a single past."
     if not (fitted := is_fitted(results).values[weights > 0]).all():
         subject = "Some of the pasts were" if fitted.any() else "The past was"
         text += f" {subject} given or drawn from priors, and not fitted to data here."

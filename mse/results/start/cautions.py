@@ -16,8 +16,8 @@ DISAGREEING_WEIGHT = 0.25
 _ON_SCALE = {
     scale.PRIOR: "scale is mostly the prior in {models}. The data hardly narrow it",
     scale.LOWER_BOUND: (
-        "scale is mostly the prior in {models}. The data give a lower bound, but hardly an upper "
-        "one, so the prior decides how large the stock may be"
+        "the upper end of scale is mostly the prior in {models}. The data give a lower bound, but "
+        "hardly an upper one, so the prior decides how large the stock may be"
     ),
     scale.STRAINED: (
         "the prior on scale conflicts with the data in {models}. The fit lies in the prior's top "
@@ -88,5 +88,5 @@ def _on_assessment(results: xr.Dataset) -> Iterator[str]:
         f"the assessment '{results.attrs['assessment']}' disagrees widely with "
         f"{_models(chosen)}{f' ({share:.0%} of the weight)' * several}. "
         f"In {where}, {gaps}. Unless that is meant, procedures and estimators are judged on a "
-        "stock unlike the one assessed. Compare the two with mse condition"
+        "stock unlike the one assessed. The report of mse condition shows both"
     )
