@@ -104,7 +104,7 @@ def plot_past(
         low, high = np.quantile(values[0], [0.05, 0.95], axis=0)
         layout.band(ax, years, low, high, 0.2)
     alpha = max(0.3, 1 / len(values))
-    ax.plot(years, np.median(values, axis=1).T, color=BLUE, linewidth=1.1, alpha=alpha)
+    ax.plot(years, np.median(values, axis=1).T, color=BLUE, linewidth=1.1, alpha=alpha, zorder=3)
     if quantity in RATIOS and "history_assessment" in results:
         levels = results.history_assessment.sel(start_quantity=quantity).values
         layout.band(ax, years, levels[:, 0], levels[:, -1], 0.18, VERMILION)

@@ -14,7 +14,7 @@ from mse.reports.sections.notes import Note
 from mse.reports.sections.pictures import MOST_PANELS, left_off, pictures
 from mse.reports.sections.start import add_start, interval
 from mse.results.cautions import past_cautions
-from mse.results.start.comparison import disagreements, has_assessment, quantity_name
+from mse.results.start.comparison import WIDE, disagreements, has_assessment, quantity_name
 from mse.results.start.scale import DOUBTFUL
 from mse.results.stored_settings import settings_of
 
@@ -36,9 +36,9 @@ def build(results: xr.Dataset) -> Page:
         f"Conditioning, {years[0]}-{years[-1]}. Operating models: {results.sizes['om'] - robust} "
         f"pooled, {robust} for robustness. Replicates of each: {results.sizes['replicate']}.",
     )
-    add_start(page, results)
     page.add_cautions(results.attrs)
     page.alerts += [f"Caution: {line}." for line in past_cautions(results)]
+    add_start(page, results)
     page.sections |= {STATUS: [], PRIORS: []}  # They come first, but read the table of the next.
     add_conditioning(page, results, "Fit to the data")
     _add_status(page, results)
@@ -73,7 +73,7 @@ def _add_status(page: Page, results: xr.Dataset) -> None:
         }
         | {"Scale": page.tables["conditioning"].scale[:MOST_ROWS]}
     )
-    marked = disagreements(own).to_pandas().rename(columns=labels).reset_index(drop=True)
+    marked = pd.DataFrame(disagreements(own).values, columns=[labels[name] for name in WIDE])
     styles = marked.assign(Scale=table.Scale.isin(DOUBTFUL)).map(lambda flag: "fail" * flag)
     if compared:
         table.loc[-1] = [

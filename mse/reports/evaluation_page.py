@@ -34,7 +34,6 @@ def build(results: xr.Dataset) -> Page:
         f"{robust} for robustness. "
         f"Replicates of each: {sizes['replicate']}.",
     )
-    add_start(page, results)
     page.tables["performance"] = statistics.performance(results)
     card = page.tables["scorecard"] = comparison.scorecard(results)
     page.answer += answer(results, card)
@@ -48,6 +47,7 @@ def build(results: xr.Dataset) -> Page:
     add_drivers(page, results)
     _add_accuracy(page, results)
     add_failures(page, results, "The TAC then stayed as it was.")
+    add_start(page, results)
     add_conditioning(page, results)
     page.add_settings(results.attrs, settings_of(results).description)
     return page

@@ -26,7 +26,6 @@ def build(results: xr.Dataset) -> Page:
         f"Simulation test. Operating models: {results.sizes['om']}. Replicates of each: "
         f"{results.sizes['replicate']}.",
     )
-    add_start(page, results)
     table = page.tables["simtest"] = accuracy(results)
     counts = page.tables["confusion"] = confusion(results)
     pooled = table[table.om == POOLED]
@@ -95,6 +94,7 @@ def build(results: xr.Dataset) -> Page:
             text_table(shown, "Stock status. simtest.csv has every quantity and model."),
         )
     add_failures(page, results, "They are left out of the errors.")
+    add_start(page, results)
     add_conditioning(page, results)
     page.add_settings(results.attrs, settings_of(results).description)
     return page

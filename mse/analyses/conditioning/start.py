@@ -36,7 +36,7 @@ SUMMARIES = {
 }
 CHECKS = {
     "scale_width_ratio": "Width of the posterior of log unfished biomass, over the prior's",
-    "scale_tail_ratio": "Length of that posterior's upper tail, over the prior's from the same point",
+    "scale_tail_ratio": "Length of that posterior's upper tail, over the prior's from that point",
     "scale_prior_above": "Share of the prior above that posterior's median",
     "scale_is_fixed": "1 if a fitted model's scale was given, and not estimated",
     "start_is_central": "1 if the summary is at central values of the priors on biology and gear",

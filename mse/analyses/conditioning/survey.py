@@ -61,7 +61,9 @@ def survey(
         count = _count(unconditioned)
         draws = condition(unconditioned, seed, [*range(count), *replicates])
         surveyed, own = _rows(draws, slice(count)), _rows(draws, slice(count, None))
-        return _summarise(unconditioned, surveyed, seed), own
+        with suppress(InputError):  # If it is true of the replicates too, they will say so.
+            return _summarise(unconditioned, surveyed, seed), own
+        return Survey({}, {}, {}), own
     is_central = unconditioned.is_fitted  # A fit for each of many replicates would take minutes.
     try:
         model = _at_central_values(unconditioned) if is_central else unconditioned
@@ -114,7 +116,7 @@ def _summarise(unconditioned: UnconditionedModel, draws: Draws, seed: int) -> Su
     if unconditioned.is_fitted and len(prior.get("b0", ())) >= LEAST_PRIOR_DRAWS:
         is_fixed = set(SCALES).isdisjoint(uncertain)
         checks = {"scale_is_fixed": float(is_fixed)}
-        checks |= {} if is_fixed else ScaleEvidence.of(prior["b0"], b0)._asdict()
+        checks |= {} if is_fixed else _evidence(prior, draws | {"b0": b0})._asdict()
     names = {key: key for key in uncertain}
     if "initial" in names:
         by_catch = getattr(unconditioned.settings, "initial_catch", None)
@@ -126,6 +128,12 @@ def _summarise(unconditioned: UnconditionedModel, draws: Draws, seed: int) -> Su
         else {},
         checks,
     )
+
+
+def _evidence(prior: Draws, posterior: Draws) -> ScaleEvidence:
+    """That of unfished biomass; or of R0 if it is weaker, as when the data narrow only M."""
+    found = [ScaleEvidence.of(prior[key], posterior[key]) for key in ("b0", "r0") if key in prior]
+    return max(found, key=lambda own: np.fmax(own.scale_width_ratio, own.scale_tail_ratio))
 
 
 def _status(history: History, draws: Draws) -> Draws:

@@ -158,7 +158,8 @@ class Experiment:
         years = len(plan.shape.future)
         costs = {name: rough_seconds(subject, years) for name, subject in plan.subjects.items()}
         seconds = float((~collector.done).sum(axis=(0, 2)) @ list(costs.values()))
-        self.condition(plan.shape, ~collector.done.all(axis=1), executor, seconds, progress)
+        needed = np.asarray(~collector.done.all(axis=1))
+        self.condition(plan.shape, needed, executor, seconds, progress)
         pacer = Pacer(seconds, executor.batches(seconds))
         tasks = self._tasks(
             plan,

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from mse.results.kobe import model_weights
-from mse.results.pool_cautions import named_models
 from mse.results.start import scale
 from mse.results.start.comparison import COMPARED, disagreements, has_assessment
 
@@ -40,8 +39,11 @@ def figure(value: float) -> str:
 
 
 def _models(chosen: xr.DataArray) -> str:
-    count = int(chosen.sum())
-    return named_models(chosen) if count <= 2 else f"{count:,} of {chosen.size:,} operating models"
+    """One by name, or else how many, since the names in a grid are long."""
+    names = chosen.om.values[chosen.values]
+    if len(names) == 1:
+        return f"operating model '{names[0]}'"
+    return f"{len(names):,} of {chosen.size:,} operating models"
 
 
 def _on_scale(results: xr.Dataset) -> Iterator[str]:

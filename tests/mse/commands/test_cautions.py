@@ -63,7 +63,7 @@ def test_conditioning_and_the_loop_weigh_the_modes_and_record_them():
     scenario = mse.load_scenario(STOCK, RULE | model | {"procedures.rule.data_lag": 0})
     with pytest.warns(FitWarning, match="rival") as caught:
         results = mse.run(scenario, replicates=200, workers=1, out="out")
-    assert "rival pasts" in str(caught[0].message)
+    assert any("rival pasts" in str(own.message) for own in caught)
     assert "100% of the fits of 'rule' had rival modes" in html.unescape(page())
     healthy = (results.history_sb_sbmsy.isel(history_year=-1) >= 1).mean()
     assert float(healthy) == pytest.approx(0.1, abs=0.07)
