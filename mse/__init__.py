@@ -11,7 +11,7 @@ from mse import namesakes
 from mse.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from mse import plots, rules
+    from mse import measures, plots, rules
     from mse.commands.advise import advise
     from mse.commands.assess import assess
     from mse.commands.check import check
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from mse.commands.tune import TuningError, tune
     from mse.common.faults import FaultError
     from mse.execution.cluster import ClusterError
+    from mse.management.advice import Advice
     from mse.management.procedure import Procedure
     from mse.management.situation import Rule, Situation
     from mse.results.accuracy import accuracy, confusion
@@ -59,6 +60,7 @@ _HOMES = {
     "mse.commands.tune": "tune TuningError",
     "mse.execution.cluster": "ClusterError",
     "mse.common.faults": "FaultError",
+    "mse.management.advice": "Advice",
     "mse.management.procedure": "Procedure",
     "mse.management.situation": "Rule Situation",
     "mse.storage.spreadsheets": "save_table",
@@ -76,6 +78,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Advice",
     "ClusterError",
     "FaultError",
     "InputError",
@@ -102,6 +105,7 @@ __all__ = [
     "kobe_table",
     "list_scenarios",
     "load_scenario",
+    "measures",
     "open_results",
     "performance",
     "plots",
@@ -119,7 +123,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name in __all__:
         namesakes.require_ours()  # A notebook may have changed its folder since it imported us.
-    if name in ("plots", "rules"):
+    if name in ("measures", "plots", "rules"):
         return import_module(f"mse.{name}")
     for module, names in _HOMES.items():
         if name in names.split():

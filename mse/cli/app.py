@@ -184,6 +184,9 @@ def tune(
         tuple[int, int] | None,
         Option(help="The objective's years, such as 11 30.", metavar="FIRST LAST"),
     ] = None,
+    by: Annotated[
+        int | None, Option(help="Make it a rebuilding objective for this year.", metavar="YEAR")
+    ] = None,
     constraint: Annotated[
         list[str] | None,
         Option(help="Another objective that must be met too. Repeatable.", metavar="NAME"),
@@ -221,6 +224,7 @@ def tune(
         objective=objective,
         level=level,
         years=years,
+        by=by,
         constraints=constraint or None,
         tolerance=tolerance,
         precision=precision,

@@ -155,6 +155,12 @@ class ReplicateSummary:
         return TrueYears(self.interim.annual[-1], self.interim.references(years))
 
     @property
+    def interim_indices(self) -> Array:
+        """The indices (interim year, index) that were simulated in them."""
+        assert self.interim is not None
+        return self.interim.observations(lengths=False).indices[-self.interim.elapsed :]
+
+    @property
     def references(self) -> ReferencePoints:
         """One draw of them, for the recent fleet mix and before any regime shift."""
         return self.replicate.initial_references

@@ -130,8 +130,9 @@ def plot_trajectory(
         own.values,
     )
     if f"history_{variable}" in results:
-        values = np.concatenate([results[f"history_{variable}"].values, values], axis=-1)
-        years = np.append(results.history_year.values, years)
+        spans = [span for span in ("history", "interim") if f"{span}_{variable}" in results]
+        values = np.concatenate([*(results[f"{own}_{variable}"] for own in spans), values], axis=-1)
+        years = np.concatenate([*(results[f"{own}_year"] for own in spans), years])
         ax.axvline(results.year.values[0] - 0.5, color=GREY, linewidth=0.7, linestyle=":")
     low, lower, median, upper, high = _quantiles(results, values, [0.05, 0.25, 0.5, 0.75, 0.95])
     layout.band(ax, years, low, high, 0.18)

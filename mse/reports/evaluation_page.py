@@ -14,6 +14,7 @@ from mse.reports.sections.conditioning import add_conditioning
 from mse.reports.sections.evaluation_answer import answer
 from mse.reports.sections.evaluation_tables import add_objectives, add_performance
 from mse.reports.sections.failures import add_failures
+from mse.reports.sections.fleets import add_fleets
 from mse.reports.sections.outcomes import add_matrices, add_outcomes
 from mse.reports.sections.parameters import add_drivers
 from mse.reports.sections.pictures import pictures
@@ -43,6 +44,7 @@ def build(results: xr.Dataset) -> Page:
     _add_trade_offs(page, results)
     add_performance(page, results)
     _add_rules(page, results)
+    add_fleets(page, results)
     _add_axes(page, results)
     add_drivers(page, results)
     _add_accuracy(page, results)
@@ -89,7 +91,7 @@ def _add_rules(page: Page, results: xr.Dataset) -> None:
         ),
     )
     described = [
-        ", ".join(f"{key} = {value}" for key, value in json.loads(own).items())
+        ", ".join(f"{key} = {value}" for key, value in json.loads(own).items() if key != "measures")
         for own in results.procedure_settings.values
     ]
     page.add(

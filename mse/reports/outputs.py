@@ -34,7 +34,7 @@ TABLES = {
         "likelihood length_fit mean_length length_residuals length_hindcast length_mase curves "
         "aspm aspm_index_fit"
     ),
-    "project": "kobe iotc projection kobe_by_mode",
+    "project": "kobe iotc projection kobe_by_mode rebuilding",
     "simtest": "simtest confusion failures conditioning parameters",
     "condition": "conditioning priors parameters",
 }

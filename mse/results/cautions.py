@@ -1,17 +1,22 @@
 """Cautions for the reader of a run: things that did not fail, but could mislead."""
 
+import json
 from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
 from mse.common.faults import reads_as_fault
+from mse.results.kobe import model_weights
 from mse.results.pool_cautions import listed, named_models, pool_cautions
+from mse.results.stored_settings import settings_of
 
 NOTEWORTHY_SHARE = 0.05  # A finding is reported once this share of a procedure's fits have it.
 LARGE_ERROR = 0.1  # Relative error in a reference point, or in the weight of the catch.
 LOW_SBMSY_RATIO = 0.95  # An SBmsy below this share of the recent one flatters stock status.
 LARGE_LENGTH_JUMP = 0.02  # Fishing at MSY may lower mean length by only a few times this.
+FAR_FROM_BASELINE = 1.2  # A factor between the baseline effort and that of the last years.
+RACING_EFFORT = 1.5  # Times the baseline.
 ON_LIMIT = "draws that sit on depletion_bounds or on a prior's limit"
 
 
@@ -22,9 +27,66 @@ def loop_cautions(results: xr.Dataset) -> list[str]:
         lines += _on_regime(results)
         if "needed_truth" in results:  # A simtest gives no advice.
             lines += [*_on_fleet_mix(results), *_on_lower_sbmsy(results), *_on_advice(results)]
+    if "baseline_ratio" in results:
+        lines += [*_on_baseline(results), *_on_racing(results)]
+    if "interim_shortfall" in results:
+        lines += _on_interim(results)
     if "length_jump" in results:
         lines += _on_lengths(results)
     return lines + _on_fits(results)
+
+
+def baseline_years(results: xr.Dataset) -> str:
+    """Such as "2001 to 2010". The cells of a grid may have several spans."""
+    spans = json.loads(results.attrs["fleets"])["baseline_years"]
+    return " or ".join(
+        f"{first} to {last}" if last > first else str(first) for first, last in spans
+    )
+
+
+def _on_baseline(results: xr.Dataset) -> Iterator[str]:
+    """A baseline that the user did not choose, and that is not the effort of today."""
+    if settings_of(results).implementation.baseline_years:
+        return
+    ratios = results.baseline_ratio.fillna(1).clip(0.01, 100).isel(om=model_weights(results) > 0)
+    ratios = ratios.median(["om", "replicate"])
+    if (far := np.abs(np.log(ratios)) > np.log(FAR_FROM_BASELINE)).any():
+        worst, last = (
+            ratios.values[np.abs(np.log(ratios.values)).argmax()],
+            results.history_year[-1],
+        )
+        yield (
+            f"the baseline effort is the mean of {baseline_years(results)}, which is "
+            f"{1 / worst:.2f} times that of the last three years. Under "
+            f"{listed(results.procedure.values[far.values])}, fishing therefore starts from "
+            f"another level than today's. Add baseline_years = [{int(last) - 2}, {int(last)}] to "
+            "[implementation], or the years that are meant"
+        )
+
+
+def _on_racing(results: xr.Dataset) -> Iterator[str]:
+    """Fleets that make up for a measure with more effort, which a bycatch fleet would not."""
+    under_tac = (results.measures_in_force > 0) & (results.tac > 0)
+    if not under_tac.any():
+        return
+    mean = results.effort.where(under_tac, 0).sum("year") / under_tac.sum("year").clip(1)
+    efforts = mean.median(["om", "replicate"])
+    if (high := efforts > RACING_EFFORT).any():
+        yield (
+            f"under the measures of {listed(results.procedure.values[high.values])} the fleets "
+            f"fish at up to {float(efforts.max()):.1f} times the baseline effort to fill the TAC, "
+            "which can undo a measure. If they would not, give implementation.effort_ceiling"
+        )
+
+
+def _on_interim(results: xr.Dataset) -> Iterator[str]:
+    short = (results.interim_shortfall > 0).any("interim_year").mean("replicate")
+    if short.any():
+        yield (
+            f"up to {float(short.max()):.0%} of the replicates of {named_models(short > 0)} cannot "
+            "take the interim catch. They took what they could, and are kept, so management starts "
+            "from a collapsed stock in them. Check interim.catch, and those models' scale"
+        )
 
 
 def _on_lengths(results: xr.Dataset) -> Iterator[str]:

@@ -200,6 +200,11 @@ class ImplementationModel:
         """The share of captures that die while the TAC does not bind."""
         return self.kept + (1 - self.kept) * self.lethality
 
+    @cached_property
+    def follows_baseline(self) -> Array:
+        """Whether a fleet's effort depends on its baseline even under a TAC."""
+        return ~self.managed | (self.floor > 0) | np.isfinite(self.ceiling)
+
     def recorded(self, discards_reported: Array) -> Array:
         """The share of captures that enter the catch data while the TAC does not bind."""
         return self.kept + discards_reported * (self.killed - self.kept)

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,14 @@ from operating_models.fishery.implementation import ImplementationModel
 from operating_models.fishery.length_gear import BinnedGear
 from operating_models.measures.handling import Habits, Handling, handling, require_two_sexes
 from operating_models.measures.parts import Part, split
-from operating_models.measures.settings import GearChange, LiveRelease, Measure, SizeLimit
+from operating_models.measures.settings import (
+    EffortLimit,
+    GearChange,
+    LiveRelease,
+    Measure,
+    RetentionBan,
+    SizeLimit,
+)
 from operating_models.stock.at_age import (
     CAPTURED,
     IN_WEIGHT,
@@ -56,6 +64,12 @@ class MeasuredFleets:
     def keeps_nothing(self) -> list[bool]:
         """For each part, whether it has next to nothing to land."""
         return [own.kept_share < LEAST_RETENTION for own in self.gears]
+
+    @cached_property
+    def held_to_baseline(self) -> list[int]:
+        """The fleets whose effort a measure ties to their baseline."""
+        kinds = (RetentionBan, LiveRelease, EffortLimit)
+        return [part.fleet for part in self.parts if any(map(part.obeys, kinds))]
 
 
 class GearUnderMeasures:

@@ -33,6 +33,8 @@ class ManagedStock:
         self.needed_truth = False  # Some advice took knowledge or control that no manager has.
         self.bypassed_settings = False  # Exact effort, by default, overrode `[implementation]`.
         self.spared_discards = False  # A ban met a fleet whose discard mortality is not given.
+        # The fleets whose effort has depended on the baseline's.
+        self.held_to_baseline = np.zeros(len(self.model.history.fleets), dtype=bool)
         self.fleets: list[Array] = []  # (year, fleet, column) for each advance.
         self.measured: dict[int, MeasuredYear] = {}  # The years in which measures were in force.
         self._unobserved: list[Trajectory] = []
@@ -49,6 +51,8 @@ class ManagedStock:
         replicate, rows = self.replicate, slice(self.elapsed, self.elapsed + years)
         if isinstance(advice, Effort):
             self._note_effort(advice, rows)
+        else:
+            self.held_to_baseline |= self.model.implementation.follows_baseline
         if measures:
             for year in self.model.future[rows].tolist():
                 last = self.measured.get(year - 1)
@@ -57,6 +61,7 @@ class ManagedStock:
                     replicate, self.population, self.elapsed, advice, measures, balances
                 )
                 self.measured[year] = own
+                self.held_to_baseline[own.fleets.held_to_baseline] = True
                 self._add(own.path)
         elif isinstance(advice, Effort):
             self._fish(replicate.under_effort(advice, rows), self.model.quota_in_numbers)
@@ -94,6 +99,9 @@ class ManagedStock:
         """Record what a reader must be told about this advice."""
         fleets, is_exact = self.model.implementation, isinstance(advice, ExactEffort)
         self.needed_truth |= is_exact or advice.reference == "msy"
+        self.held_to_baseline |= not is_exact and (
+            advice.reference == "recent" or fleets.follows_baseline
+        )
         if fleets.warns_of_exact_effort and not is_exact:
             advised = self.replicate.advised_multiple(advice, rows)
             self.bypassed_settings |= fleets.would_depart_from(advised, retain=advice.retain)

@@ -25,6 +25,7 @@ from operating_models.dynamics.trajectory import (
     catch_controls,
 )
 from operating_models.fishery.implementation import Effort, ExactEffort, QuotaBasis
+from operating_models.fishery.interim import RECENT_YEARS
 from operating_models.fishery.length_plans import why_no_lengths
 from operating_models.stock.at_age import IN_WEIGHT
 from operating_models.truth.length_record import LengthRecord
@@ -131,6 +132,15 @@ class Replicate:
         """The standard normal numbers (future year, fleet) behind each fleet's errors."""
         scores = self._scores("implementation", *self.effort.shape)
         return correlate(scores, self.model.implementation.correlation)
+
+    def latest_over_baseline(self, fleets: Array) -> float:
+        """Some fleets' effort in the last years over their baseline, weighed by what it catches."""
+        if not fleets.any():
+            return np.nan
+        exposed = self.past.fleets[0, -1, :, EXPOSED_WEIGHT] * fleets
+        baseline = self.baseline_effort @ exposed
+        latest = self.past_effort[-RECENT_YEARS:].mean(axis=0) @ exposed
+        return float(latest / baseline) if baseline else np.inf if latest else np.nan
 
     def advised_multiple(self, advice: Effort, rows: slice) -> Array:
         """Some future years' advice (year, 1), as a multiple of the effort that it refers to."""

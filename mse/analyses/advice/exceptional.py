@@ -69,7 +69,7 @@ def compare_with_simulation(
     unchecked = [own for own in values if reasons[own.label] not in ("", ASSUMED)]
     if tested and (count := sum(bool(np.isfinite(own.real)) for own in unchecked)):
         note += f". The run cannot check {count} of the new values"
-    if any(own.years[-1] >= int(results.year[0]) for own in data.lengths):
+    if any(own.years[-1] > int(results.history_year[-1]) for own in data.lengths):
         note += ". The new length samples are not checked"
     figures = {
         "false-alarm rate": rate,

@@ -36,7 +36,7 @@ def replicate_weights(results: xr.Dataset) -> Array:
 
 
 def new_values(data: Observations, results: xr.Dataset, procedure: str) -> list[NewValue]:
-    """Every value from the run's first year on that was observed, simulated or both."""
+    """Every value after the run's history that was observed, simulated or both."""
     if not isinstance(results, xr.Dataset) or results.attrs.get("command") != "run":
         raise InputError("exceptional circumstances need the results of run")
     names = results.procedure.values.tolist()
@@ -44,14 +44,18 @@ def new_values(data: Observations, results: xr.Dataset, procedure: str) -> list[
         raise InputError(
             f"the earlier results have no procedure '{procedure}'. {suggest(procedure, names)}"
         )
-    new = data.years >= int(results.year[0])
+    first = int(results.history_year[-1]) + 1
+    new = data.years >= first
     if not new.any():
         warn(
-            f"there are no data from {int(results.year[0])} on, "
-            "so nothing can be checked against the earlier run"
+            f"there are no data from {first} on, so nothing can be checked against the earlier run"
         )
         return []
     own = results[["reported_catch", "observed_index", "history_index"]].sel(procedure=procedure)
+    if "interim_index" in results:  # Their catch was stated, so only their indices are a test.
+        interim = results.interim_index.rename(interim_year="year")
+        own = own.reindex(year=range(first, int(results.year[-1]) + 1))
+        own["observed_index"] = own.observed_index.combine_first(interim)
     own = own.isel(om=model_weights(results) > 0)
     years = data.years[new].tolist()
     catch = _by_replicate(own.reported_catch.reindex(year=years))

@@ -110,7 +110,8 @@ def simulate(
             raise InputError(f"operating model '{model.name}': {error}") from None
         summary = loop.summarise_replicate(replicate, draw)
         own_values = _read(variables.OWN_VALUES, summary) if model.parameters else {}
-        shared.append(_read(variables.SHARED, summary) | own_values)
+        interim = _read(variables.INTERIM, summary) if model.interim_years else {}
+        shared.append(_read(variables.SHARED, summary) | own_values | interim)
         for name, subject in subjects.items():
             by_subject[name].append(_run_subject(subject, replicate, assessor, basis))
     return Batch(

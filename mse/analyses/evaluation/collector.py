@@ -8,7 +8,7 @@ import xarray as xr
 
 from mse.analyses.evaluation.batches import Batch
 from mse.analyses.evaluation.blames import Blames
-from mse.analyses.evaluation.variables import BY_FATE, OWN_VALUES, SHARED, VARIABLES
+from mse.analyses.evaluation.variables import BY_FATE, INTERIM, OWN_VALUES, SHARED, VARIABLES
 from mse.common import limits
 from mse.results.grid_cells import cell_coordinates
 from mse.results.variables import QUANTITIES
@@ -25,10 +25,15 @@ class ResultShape:
     cycles: dict[str, range]  # When each subject's cycles start, in years into the projection.
     replicates: range
     history: Array  # The years of data.
-    future: Array  # The projected years.
+    future: Array  # The years of management. Any between the two are interim years.
     indices: list[str] = field(default_factory=list)
     parameters: list[str] = field(default_factory=list)  # Those drawn for each replicate.
     discards_by_length: bool = False  # Whether any fleet does, in any cell.
+
+    @property
+    def interim(self) -> Array:
+        """The years between the data and management."""
+        return np.arange(self.history[-1] + 1, self.future[0])
 
     def add_model(self, model: OperatingModel) -> None:
         """Cells may have different indices and priors; results have them all."""
@@ -45,12 +50,13 @@ class ResultShape:
             "replicate": len(self.replicates),
             "year": len(self.future),
             "history_year": len(self.history),
+            "interim_year": len(self.interim),
             "cycle": max(map(len, self.cycles.values()), default=0),
             "index": len(self.indices),
             "parameter": len(self.parameters),
             "quantity": len(QUANTITIES),
         }
-        is_shared = name in SHARED or name in OWN_VALUES
+        is_shared = name in SHARED or name in OWN_VALUES or name in INTERIM
         leading = ("om", "replicate") if is_shared else ("om", "procedure", "replicate")
         return {dim: sizes[dim] for dim in (*leading, *VARIABLES[name].dims)}
 
@@ -176,6 +182,8 @@ class Collector:
                 "reason": reasons,
             },
         )
+        if len(shape.interim):
+            results.coords["interim_year"] = shape.interim
         if shape.parameters:
             results.coords["parameter"] = np.array(shape.parameters, dtype=str)
         results["fallback"] = (results.fallback_reason > 0).assign_attrs(

@@ -14,6 +14,7 @@ from mse.analyses.evaluation import batches
 from mse.analyses.evaluation.batch_files import BatchFiles
 from mse.analyses.evaluation.checks import audit_subjects, require_workable
 from mse.analyses.evaluation.collector import Collector, ResultShape
+from mse.analyses.evaluation.fleet_facts import FleetFacts
 from mse.analyses.evaluation.identity import ExperimentIdentity
 from mse.analyses.evaluation.subjects import Subject, cycle_starts, rough_seconds
 from mse.assembly.operating_model import build_model
@@ -51,6 +52,7 @@ class ExperimentPlan:
     identity: dict[str, str]  # See `ExperimentIdentity`.
     fingerprints: dict[str, str]  # Of each subject.
     traps: list[str]  # Warnings about the settings, which the results keep.
+    fleets: FleetFacts
 
 
 class _Histories(NamedTuple):
@@ -81,6 +83,7 @@ class Experiment:
 
     scenario: Scenario
     cells: list[Cell] = field(init=False)
+    with_interim: bool = True  # Only management has interim years before it.
     foreseen: range = range(0)  # Replicates that later runs may want, so that one fit serves all.
     _histories: dict[int, _Histories] = field(default_factory=dict)  # By cell.
     _built: dict[str, tuple[Scenario, UnconditionedModel]] = field(default_factory=dict)
@@ -97,7 +100,7 @@ class Experiment:
         cell = self.cells[position]
         if (built := self._built.get(cell.name)) is None:
             variant = self.scenario.in_cell(cell)
-            built = variant, build_model(variant, cell.name)
+            built = variant, build_model(variant, cell.name, with_interim=self.with_interim)
             if len(self.cells) <= MODELS_KEPT:
                 self._built[cell.name] = built
         return built
@@ -110,6 +113,7 @@ class Experiment:
         """Check every cell, before any computing, and work out what identifies the results."""
         identity, audit = ExperimentIdentity(self.scenario), Audit(self.scenario.source)
         shape: ResultShape | None = None
+        fleets = FleetFacts()
         report(self.scenario, [*audit_grid(self.scenario), *audit_life_history(self.scenario)])
         for position, cell in enumerate(self.cells):
             variant, unconditioned = self._cell(position)
@@ -123,10 +127,10 @@ class Experiment:
                     warn_of_units(subject.estimator, variant, f"the estimator of '{name}'")
                 identity.add_subject(name, subject)
             audit.add(variant, audit_subjects(variant, unconditioned, subjects))
-            starts = {name: cycle_starts(own, len(model.future)) for name, own in subjects.items()}
+            starts = {name: cycle_starts(own, len(model.managed)) for name, own in subjects.items()}
             if shape is None:
                 shape = ResultShape(
-                    self.cells, starts, replicates, model.history.years, model.future
+                    self.cells, starts, replicates, model.history.years, model.managed
                 )
                 first = subjects
             if starts != shape.cycles or not np.array_equal(model.history.years, shape.history):
@@ -135,13 +139,22 @@ class Experiment:
                     + ". With data.assumed_catch, the scenario as written needs the newest index"
                     * bool(variant.series.assumed_years)
                 )
+            if model.managed[0] != shape.future[0]:
+                raise InputError(f"{variant.source}: cells must share their interim years")
+            fleets.add(model)
             shape.add_model(model)
             shape.require_memory()
             identity.add_cell(cell, variant, unconditioned)
         assert shape is not None
         audit.warn()
         return ExperimentPlan(
-            build, first, shape, identity.of_experiment(), identity.of_subjects(), audit.traps
+            build,
+            first,
+            shape,
+            identity.of_experiment(),
+            identity.of_subjects(),
+            audit.traps,
+            fleets,
         )
 
     def run(

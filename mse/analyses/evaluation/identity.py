@@ -30,6 +30,7 @@ class ExperimentIdentity:
             self._data.update(repr(assumed).encode())
         tables = (unconditioned.settings, settings.observation, settings.implementation)
         sections = [table.model_dump_json() for table in tables]
+        sections += [model.interim.model_dump_json()] if model.interim else []
         # Batches record the effect of this.
         sections.append(repr(model.implementation.warns_of_exact_effort))
         early = getattr(model.history, "early", None)

@@ -34,6 +34,7 @@ def label_run(results: xr.Dataset, scenario: Scenario, plan: ExperimentPlan) -> 
         described,
         {"long_name": "Settings, as JSON"},
     )
+    results.attrs["fleets"] = plan.fleets.as_json()
     results["kobe_probability"] = kobe_probability(results)
     return results
 
@@ -59,7 +60,8 @@ def describe_procedure(procedure: Procedure) -> str:
             estimator if isinstance(estimator, str) else type(estimator).__name__
         )
     own = rule.model_dump(exclude_none=True) if isinstance(rule, BaseModel) else {}
+    left_out = {"rule", "estimator", *["measures"] * (not procedure.measures)}
     return json.dumps(
-        settings | own | procedure.model_dump(exclude={"rule", "estimator"}, exclude_none=True),
+        settings | own | procedure.model_dump(exclude=left_out, exclude_none=True),
         default=str,
     )

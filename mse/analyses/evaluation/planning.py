@@ -45,11 +45,12 @@ def plan_simtest(
             for name in chosen
         }
 
-    experiment = Experiment(scenario)
+    experiment = Experiment(scenario, with_interim=False)
     return experiment, experiment.prepare(build, range(settings.simulation.replicates))
 
 
 def plan_condition(scenario: Scenario) -> tuple[Experiment, ExperimentPlan]:
     """Check the operating models alone."""
-    experiment, replicates = Experiment(scenario), range(scenario.settings.simulation.replicates)
+    experiment = Experiment(scenario, with_interim=False)
+    replicates = range(scenario.settings.simulation.replicates)
     return experiment, experiment.prepare(lambda _: {}, replicates)

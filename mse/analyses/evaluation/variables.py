@@ -9,7 +9,13 @@ from typing import Any, Generic, TypeVar
 
 from numpy.typing import ArrayLike
 
-from mse.management.records import Failure, JudgedAssessment, ManagedRun, ReplicateSummary
+from mse.management.records import (
+    Failure,
+    JudgedAssessment,
+    ManagedRun,
+    ReplicateSummary,
+    TrueYears,
+)
 from mse.management.rules import RetentionBan
 from mse.results.variables import ANNUAL, CATCH, SPAWNING, Label
 from operating_models.truth.length_record import LengthRecord
@@ -47,6 +53,17 @@ BY_YEAR: dict[str, Variable[ManagedRun]] = {
         ANNUAL["dead_discards"], YEAR, lambda run: run.truth.dead_catch - run.truth.landings
     ),
     "shortfall": Variable(ANNUAL["shortfall"], YEAR, lambda run: run.truth.shortfall),
+    "captures": Variable(
+        Label("Captures, whether landed, dead or released", CATCH),
+        YEAR,
+        lambda run: run.hooked.captures,
+    ),
+    "effort": Variable(Label("Effort over the baseline"), YEAR, lambda run: run.hooked.effort),
+    "measures_in_force": Variable(
+        Label("Number of measures in force"),
+        YEAR,
+        lambda run: run.by_year([len(decision.measures) for decision in run.decisions]),
+    ),
     "reported_catch": Variable(
         Label("Reported catch", CATCH), YEAR, lambda run: run.data.total_catch[run.projected]
     ),
@@ -172,6 +189,11 @@ WHOLE_RUN: dict[str, Variable[ManagedRun]] = {
         (),
         lambda run: run.stock.spared_discards,
     ),
+    "baseline_ratio": Variable(
+        Label("The last three years' effort over the baseline, in fleets that it held; else NaN"),
+        (),
+        lambda run: run.stock.replicate.latest_over_baseline(run.stock.held_to_baseline),
+    ),
     "mix_error_fishing": Variable(
         Label("Fishing at MSY as judged, over that of its own fleet mix"),
         (),
@@ -277,6 +299,29 @@ SHARED: dict[str, Variable[ReplicateSummary]] = {
     **{name: _from_conditioning(name, text) for name, text in _CONDITIONING.items()},
 }
 
+
+def _in_interim(name: str, value: Callable[[TrueYears], ArrayLike]) -> Variable[ReplicateSummary]:
+    return Variable(ANNUAL[name], ("interim_year",), lambda shared: value(shared.interim_years))
+
+
+# Like `SHARED`, but only where there are years between the data and management.
+INTERIM: dict[str, Variable[ReplicateSummary]] = {
+    "interim_sb_sbmsy": _in_interim("sb_sbmsy", lambda years: years.stock_ratio),
+    "interim_f_fmsy": _in_interim("f_fmsy", lambda years: years.fishing_ratio("F")),
+    "interim_h_hmsy": _in_interim("h_hmsy", lambda years: years.fishing_ratio("H")),
+    "interim_intensity_ratio": _in_interim(
+        "intensity_ratio", lambda years: years.fishing_ratio("1-SPR")
+    ),
+    "interim_sb": _in_interim("sb", lambda years: years.spawning_output),
+    "interim_catch": _in_interim("catch", lambda years: years.dead_catch),
+    "interim_shortfall": _in_interim("shortfall", lambda years: years.shortfall),
+    "interim_index": Variable(
+        Label("Simulated index", INDEX_UNITS),
+        ("interim_year", "index"),
+        lambda shared: shared.interim_indices,
+    ),
+}
+
 _REDRAWS = {
     "values_impossible": "Draws of the values that were impossible, and so made again",
     "values_without_past": "Draws made again because no past could be found under them",
@@ -307,5 +352,6 @@ VARIABLES: dict[str, Variable[Any]] = dict(
     **WHOLE_RUN,
     **WITH_LENGTHS,
     **SHARED,
+    **INTERIM,
     **OWN_VALUES,
 )

@@ -1,7 +1,5 @@
 """Interim years and baseline effort that would not do what they seem to."""
 
-import numpy as np
-
 from mse.audit.findings import Finding, Findings, without_effect
 from mse.common.wording import span
 from mse.scenario.loading import Scenario
@@ -42,8 +40,7 @@ def audit_background(scenario: Scenario, model: OperatingModel, uses_effort: boo
             f"{model.managed[0]}. Start them in {last + 1}, or remove [interim]",
         )
     settings, fleets = scenario.settings.implementation, model.implementation
-    has_limits = fleets.floor.any() or np.isfinite(fleets.ceiling).any()
-    if not (uses_effort or has_limits or not fleets.managed.all() or model.keeps_nothing.any()):
+    if not (uses_effort or fleets.follows_baseline.any() or model.keeps_nothing.any()):
         cause = "every fleet fishes only as hard as its share of the TAC needs"
         remedy = "Give implementation.effort_floor or effort_ceiling"
         yield from without_effect(settings, "implementation", "effort_trend", cause, remedy)

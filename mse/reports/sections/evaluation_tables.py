@@ -45,7 +45,7 @@ def _column(results: xr.Dataset, name: str, years: list[int] | None = None) -> l
 def _objective_heading(results: xr.Dataset, objective: Objective) -> str:
     return (
         f"{statistic_label(results, objective.statistic)}, "
-        f"{period_label(whole_period(results, objective.years))}, "
+        f"{objective.by or period_label(whole_period(results, objective.years))}, "
         f"{'<=' if objective.at_least is None else '>='} {objective.level:g}"
     )
 

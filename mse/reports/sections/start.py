@@ -20,7 +20,7 @@ from operating_models.common.settings import Array
 
 def add_start(page: Page, results: xr.Dataset) -> None:
     """The opening sentences, and an alert for each caution."""
-    page.opening += [_status(results), *_assessment(results)]
+    page.opening += [_status(results), *_assessment(results), *_interim(results)]
     page.alerts += [f"{line[0].upper()}{line[1:]}." for line in start_cautions(results)]
 
 
@@ -57,6 +57,28 @@ def _status(results: xr.Dataset) -> str:
         subject = "Some of the pasts were" if fitted.any() else "The past was"
         text += f" {subject} given or drawn from priors, and not fitted to data here."
     return text
+
+
+def _interim(results: xr.Dataset) -> Iterator[str]:
+    if "interim_year" not in results.dims:
+        return
+    each = np.repeat(model_weights(results)[:, None], results.sizes["replicate"], axis=1)
+    deaths = [
+        f"{figure(weighted_quantile(own, each, np.array([0.5]))[0])} in {year}"
+        for year, own in zip(
+            results.interim_year.values,
+            np.moveaxis(results.interim_catch.values, -1, 0),
+            strict=True,
+        )
+    ]
+    status = weighted_quantile(
+        results.sb_sbmsy.values[:, 0, :, 0], each, np.array([0.05, 0.5, 0.95])
+    )
+    yield (
+        f"The stated interim catches then kill, in {results.attrs['catch_unit']}: "
+        f"{', '.join(deaths)}. Management starts in {int(results.year[0])}, from an SB/SBmsy of "
+        f"{interval(status)}."
+    )
 
 
 def _assessment(results: xr.Dataset) -> Iterator[str]:

@@ -56,6 +56,8 @@ def annual_values(results: xr.Dataset, variable: str) -> Array:
         numerator, denominator = ratios[variable]
         return (results[numerator] / results[denominator]).values
     if variable not in ("tac_step", "tac_change", "failed"):
+        if variable not in results:
+            raise InputError(f"an older release did not store '{variable}'. Run the scenario again")
         return results[variable].values
     return _in_cycle_years(results, variable)
 
