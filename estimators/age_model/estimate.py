@@ -14,9 +14,11 @@ from estimators.age_model.modes.laplace import Approximation
 from estimators.age_model.modes.peaks import Peak, climb_in_stages
 from estimators.age_model.population import final_population
 from estimators.age_model.posterior import AgePosterior
-from estimators.diagnostics.prior_limits import pressed_limits
+from estimators.age_model.scale.fitted import has_stand_in, limits_pressed
+from estimators.age_model.scale.pasts import unfished_biomass
 from estimators.protocol import Details, Estimate, FitError
 from operating_models.age_structured.population import AgePopulation
+from operating_models.common.priors import quantile
 from operating_models.common.settings import Array
 from operating_models.dynamics.population import Basis
 from operating_models.dynamics.trajectory import BIOMASS, DEAD, SB
@@ -120,12 +122,7 @@ class AgeEstimate(Estimate):
         return self.final.copy()
 
     def limits_reached(self) -> list[str]:
-        values = self.posterior.values(self.points)
-        return [
-            sentence
-            for own, draws in zip(self.posterior.unknowns.members, values.T, strict=False)
-            for sentence in pressed_limits(own.name, draws, own.prior)
-        ]
+        return limits_pressed(self.posterior, self.points)
 
     def cautions(self) -> list[str]:
         on_lengths = length_cautions(self.posterior.settings, self.data)
@@ -197,6 +194,13 @@ class AgeEstimate(Estimate):
             for own in posterior.unknowns.members
             if own.name != "initial_catch"
         }
+        parameters, settings = self._parameters(), posterior.settings
+        if settings.scale_key != "r0":
+            priors[settings.scale_key] = quantile(settings.scale, rng.random(PRIOR_DRAWS))
+        if has_stand_in(posterior):
+            del priors["r0"]
+        if settings.scale_key == "unfished_biomass":
+            parameters["unfished_biomass"] = unfished_biomass(self.final)
         # The closed form is the mean of log q; its spread matters to the predictive checks.
         of_index = self.data.observed.columns[:, None] == np.arange(len(names))
         precision = found.index_sd**-2.0 @ of_index
@@ -205,7 +209,7 @@ class AgeEstimate(Estimate):
         log_q = found.log_q + spread * rng.standard_normal(spread.shape)
         ages = posterior.history.stock.ages
         return Details(
-            parameters=self._parameters()
+            parameters=parameters
             | {
                 f"q[{name}]": np.exp(log_q[:, n])
                 for n, name in enumerate(names)

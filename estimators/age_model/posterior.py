@@ -29,6 +29,7 @@ from estimators.sampling.walls import Walls
 from operating_models.age_structured.history import AgeHistory
 from operating_models.age_structured.timeline import build_timeline
 from operating_models.common.errors import InputError
+from operating_models.common.priors import Distribution
 from operating_models.common.settings import Array
 from operating_models.common.variation import Place, dotted
 from operating_models.dynamics.history import reference_rows
@@ -138,9 +139,18 @@ class AgePosterior:
 
     def reweighted(self, multipliers: Mapping[str, float]) -> "AgePosterior":
         """The posterior with other multipliers of the sample sizes."""
+        return self._rebuilt(self.settings, multipliers)
+
+    def with_r0(self, prior: Distribution) -> "AgePosterior":
+        """The posterior with another prior on R0."""
+        return self._rebuilt(self.settings.model_copy(update={"r0": prior}), self.multipliers)
+
+    def _rebuilt(
+        self, settings: AgeFitSettings, multipliers: Mapping[str, float]
+    ) -> "AgePosterior":
         history, deviations = self._given
         return AgePosterior(
-            self.settings,
+            settings,
             self.data,
             history=history,
             fixed_deviations=deviations,

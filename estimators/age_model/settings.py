@@ -97,7 +97,7 @@ _Deviations = Annotated[
 class AgeFitSettings(AgeModelSettings):
     """An age-structured model, what is unknown in it, and how its data are weighted."""
 
-    r0: PositiveParameter  # type: ignore[assignment]  # It takes more kinds of prior.
+    r0: PositiveParameter | None = None  # type: ignore[assignment]  # It takes more priors.
     """Unfished recruitment: thousands of fish if weights are kg and catch is tonnes."""
     equilibrium: dict[str, FleetEquilibrium] = Field(default_factory=dict)
     """Fishing before the first year by fleet, in place of `initial_f` or `initial_catch`."""
@@ -124,6 +124,7 @@ class AgeFitSettings(AgeModelSettings):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
+        self._require_no_status()
         given = (self.initial_f, self.initial_catch, self.initial_fleets)
         if self.equilibrium and any(own is not None for own in given):
             raise ValueError(

@@ -8,6 +8,7 @@ from pydantic import model_validator
 from estimators.age_model.estimate import AgeEstimate
 from estimators.age_model.posterior import AgePosterior
 from estimators.age_model.samplers.sampling import sampled_estimate
+from estimators.age_model.scale.fitted import estimator_posterior
 from estimators.age_model.settings import AgeFitSettings
 from estimators.diagnostics.prior_limits import pressed_limits
 from estimators.protocol import FitOptions
@@ -51,6 +52,7 @@ class ASPM(AgeModelSettings):
 
     @model_validator(mode="after")
     def _has_unknowns(self) -> Self:
+        self._require_no_status()
         if self.recruitment_deviations and not self.recruitment.sd:
             raise ValueError("recruitment_deviations needs recruitment.sd above 0")
         for place in self.priors:
@@ -66,7 +68,7 @@ class ASPM(AgeModelSettings):
         if not len(data.observed.rows):
             raise InputError("there are no index values to fit")
         settings = AgeFitSettings.like(self, recruitment_deviations=self.recruitment_deviations)
-        return AgePosterior(settings, replace(data, lengths=()))
+        return estimator_posterior(settings, replace(data, lengths=()))
 
     def check(self, data: Observations) -> None:
         """Refuse data that these settings cannot be fitted to, without fitting."""
@@ -75,7 +77,7 @@ class ASPM(AgeModelSettings):
     def limits_reached(self, r0: Array, initial_f: Array) -> list[str]:
         """Sentences on the limits of these priors that the draws sit on."""
         return [
-            *pressed_limits("r0", r0, self.r0),
+            *pressed_limits("r0", r0, self.r0 or 0.0),
             *pressed_limits("initial_f", initial_f, self.initial_f or 0.0),
         ]
 

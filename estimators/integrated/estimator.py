@@ -16,6 +16,11 @@ from estimators.age_model.modes.initial_shares import (
 from estimators.age_model.modes.peaks import Lead, find_mode
 from estimators.age_model.posterior import AgePosterior
 from estimators.age_model.samplers.sampling import sampled_estimate
+from estimators.age_model.scale.fitted import (
+    WHY_NOT_PROPORTIONAL,
+    estimator_posterior,
+    has_stand_in,
+)
 from estimators.age_model.settings import AgeFitSettings
 from estimators.integrated.laplace_fit import laplace_fit
 from estimators.protocol import FitOptions
@@ -36,9 +41,14 @@ class Integrated(AgeFitSettings):
 
     def posterior(self, data: Observations) -> AgePosterior:
         """The posterior for these data, before any Francis weighting."""
-        posterior = AgePosterior(self, data)
+        posterior = estimator_posterior(self, data)
+        if self.method == "laplace" and has_stand_in(posterior):
+            raise InputError(
+                f"the normal approximation cannot take this prior on {self.scale_key}, as "
+                f'{WHY_NOT_PROPORTIONAL}. Use method = "mcmc", or give r0 in its place'
+            )
         if not posterior.size:
-            raise InputError("nothing is estimated. Give r0 a prior")
+            raise InputError(f"nothing is estimated. Give {self.scale_key} a prior")
         return posterior
 
     def check(self, data: Observations) -> None:

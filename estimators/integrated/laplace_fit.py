@@ -83,7 +83,8 @@ def laplace_fit(
     if "r0" in (held := at_limits(posterior, peak)):
         problem = problem or (
             f"R0 ends on its prior's limit, {held['r0']:.4g}, so the data do not give the stock's "
-            'size and it has no SE. Give r0 a prior with a peak, or use method = "mcmc"'
+            f"size and it has no SE. Give {posterior.settings.scale_key} a prior with a peak, or "
+            'use method = "mcmc"'
         )
     return LaplaceEstimate.of(
         posterior,

@@ -5,7 +5,7 @@ from mse.data.sheets.cells import fold
 from mse.scenario.editing import Raw, merged, without
 from mse.scenario.loading import Scenario
 from mse.scenario.messages import validate
-from operating_models.age_structured.settings import AgeModelSettings
+from operating_models.age_structured.settings import SCALE_KEYS, AgeModelSettings
 from operating_models.common.errors import InputError, warn
 from operating_models.common.table_settings import Table
 from operating_models.common.variation import priors_in
@@ -22,7 +22,7 @@ def completed_table(scenario: Scenario, name: str) -> Raw:
         model = (scenario.base or scenario.raw).get("operating_model", {})
         if model.get("type") != "surplus-production":
             start = {"initial_f", "initial_catch"}
-            keys = set(AgeModelSettings.model_fields) - {"r0"}
+            keys = set(AgeModelSettings.model_fields) - {*SCALE_KEYS}
             if table["type"] == "integrated":
                 keys.add("length_errors")
             if "equilibrium" in table:

@@ -10,6 +10,7 @@ from mse.conditioning.unconditioned import UnconditionedModel
 from mse.scenario.formats import is_written
 from mse.scenario.loading import Scenario
 from operating_models.age_structured.history import AgeHistory
+from operating_models.age_structured.settings import STATUS_KEYS
 from operating_models.age_structured.timeline import build_timeline
 from operating_models.common.errors import InputError, warn
 from operating_models.common.priors import support
@@ -87,6 +88,12 @@ def _build(scenario: Scenario, name: str, data: Observations) -> UnconditionedMo
     elif data.index_names:
         raise InputError(
             "a history from effort is simulated, so use observation.simulated, not data.indices"
+        )
+    elif isinstance(settings, AgeStructured) and settings.scale_key in STATUS_KEYS:
+        raise InputError(
+            f"operating_model.{settings.scale_key} cannot set the scale of a history from effort, "
+            "whose status does not depend on the stock's size. Give r0, unfished_biomass or msy, "
+            "and for status a prior on effort_scale with a depletion range"
         )
     span = settings.reference_years
     if span and (span[0] < data.years[0] or span[1] > data.years[-1]):

@@ -6,6 +6,7 @@ from mse.audit.variation import audit_variation
 from mse.common.wording import span
 from mse.conditioning.unconditioned import UnconditionedModel
 from mse.scenario.loading import Scenario
+from operating_models.common.priors import Distribution
 from operating_models.fishery.observations import Observations
 from operating_models.truth.settings import AgeStructured, CatchPeriod, SurplusProduction
 
@@ -15,6 +16,7 @@ FITTING_KEYS = (
 )
 # Bounds on B/K that are at least this wide are not meant as a limit, so ignoring them is harmless.
 LOOSE_LOWER_BOUND, LOOSE_UPPER_BOUND = 0.02, 1.3
+MOST_BEYOND_REACH, MOST_TOO_LOW = 0.05, 0.2  # Shares of a prior on scale, lost without a warning.
 
 
 def audit_model(scenario: Scenario, unconditioned: UnconditionedModel, end: int) -> Findings:
@@ -29,6 +31,7 @@ def audit_model(scenario: Scenario, unconditioned: UnconditionedModel, end: int)
         yield from without_effect(settings, WHERE, "conditioning_ess", cause)
     if isinstance(settings, AgeStructured):
         yield from _age_structured(settings, scenario, unconditioned)
+        yield from _scale(settings, unconditioned)
         yield from audit_variation(scenario, unconditioned, end)
     else:
         yield from _production(settings, unconditioned)
@@ -126,6 +129,29 @@ def _production(settings: SurplusProduction, unconditioned: UnconditionedModel) 
                 "changes the unit of q. Give observation.hyperstability by index, without that one"
             )
             yield Finding(f"{WHERE}.q_priors", text, is_error=True)
+
+
+def _scale(settings: AgeStructured, unconditioned: UnconditionedModel) -> Findings:
+    """Where the replicates cannot follow a prior on MSY or status."""
+    key, scale = f"{WHERE}.{settings.scale_key}", unconditioned.scale
+    if isinstance(settings.current_depletion, float):
+        yield from without_effect(settings, WHERE, "depletion", "current_depletion is fixed")
+    if settings.scale_key in ("r0", "unfished_biomass") or scale.problem:
+        return
+    if (beyond := 1 - scale.share_within_reach) > MOST_BEYOND_REACH:
+        text = (
+            f"has {beyond:.0%} of its prior above {scale.highest:.3g}, which the stock would "
+            "hardly reach with no catch, so that part is cut off. Lower or narrow the prior"
+        )
+        yield Finding(key, text, is_trap=True)
+    is_prior = isinstance(settings.scale, Distribution)
+    if is_prior and (too_low := 1 - scale.survey[1].mean()) > MOST_TOO_LOW:
+        text = (
+            f"has about {too_low:.0%} of its prior too low for a stock that takes the recorded "
+            "catch, so the replicates' values will be higher than it says. Raise it, or check "
+            "the biology"
+        )
+        yield Finding(key, text, is_trap=True)
 
 
 def _age_structured(

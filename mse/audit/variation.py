@@ -17,6 +17,7 @@ from operating_models.common.settings import Array
 from operating_models.common.variation import Place, changes_in, dotted, with_values
 from operating_models.stock.at_age import LEAST_RETENTION, kept_share, replaces_itself
 from operating_models.truth.model import OperatingModel
+from operating_models.truth.settings import AgeStructured
 
 WHERE = "operating_model"
 DECADE = 10
@@ -45,10 +46,12 @@ def _priors(unconditioned: UnconditionedModel) -> Findings:
     model = unconditioned.model
     ignored = "indices" if unconditioned.has_indices else "lengths" * unconditioned.has_lengths
     if model.parameters and ignored and not unconditioned.is_fitted:
+        assert isinstance(unconditioned.settings, AgeStructured)
+        key = unconditioned.settings.scale_key
         yield Finding(
-            f"{WHERE}.r0",
+            f"{WHERE}.{key}",
             "is fixed while each replicate draws its own biology or gear, so the replicates' pasts "
-            f"are not fitted to the {ignored} and may contradict them. Give r0 a prior, or add "
+            f"are not fitted to the {ignored} and may contradict them. Give {key} a prior, or add "
             f"fit_{ignored} = false if that is meant",
             is_trap=True,
         )

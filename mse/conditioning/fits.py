@@ -1,7 +1,7 @@
 """One fit of an operating model to the real data, and which of its histories can be used."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +10,8 @@ from estimators.age_model.modes.francis import reweighted, weighted_sources
 from estimators.age_model.modes.peaks import find_mode
 from estimators.age_model.posterior import AgePosterior
 from estimators.age_model.samplers.sampling import sample
+from estimators.age_model.scale.fitted import limits_pressed, scaled_posterior
 from estimators.age_model.settings import AgeFitSettings
-from estimators.diagnostics.prior_limits import pressed_limits
 from estimators.protocol import Convergence, FitOptions, rival_probability
 from estimators.sampling import convergence
 from estimators.sampling.walls import Walls
@@ -124,12 +124,10 @@ class HistoryFitter:
     def unweighted(self) -> AgePosterior:
         """The posterior of an age-structured model, before any Francis weighting."""
         assert isinstance(self.settings, AgeStructured) and isinstance(self.history, AgeHistory)
-        return AgePosterior(
-            fit_settings(self.settings, self.data),
-            self.data,
-            history=self.history,
-            fixed_deviations=self.deviations,
+        build = partial(
+            AgePosterior, data=self.data, history=self.history, fixed_deviations=self.deviations
         )
+        return scaled_posterior(fit_settings(self.settings, self.data), build)
 
     @cached_property
     def posterior(self) -> AgePosterior:
@@ -158,7 +156,7 @@ class HistoryFitter:
         )
         initial = "initial_catch" if settings.initial_catch else "initial_f"
         draws = {
-            "r0": each * values.get("r0", settings.r0),
+            "r0": each * values.get("r0", posterior.settings.r0),
             "initial": each * values.get(initial, getattr(settings, initial) or 0.0),
             "deviations": settings.recruitment.deviations(scores)
             if scores.size
@@ -170,11 +168,7 @@ class HistoryFitter:
             ends = FinalStates.of(feasible, depletion, histories.annual, settings.depletion)
         else:
             ends = final_states(self.history, draws, settings.depletion)
-        limits = [
-            pressed_limits(own.name, values[own.name][ends.usable], own.prior)
-            for own in posterior.unknowns.members
-            if ends.usable.any()
-        ]
+        limits = limits_pressed(posterior, points[ends.usable]) if ends.usable.any() else []
         return ConditioningFit(
             draws=draws,
             ends=ends,
@@ -184,7 +178,7 @@ class HistoryFitter:
             rejected=drawn.rejected,
             squared_errors=(scores**2).sum(axis=1),
             by_chain=rows.reshape(drawn.chains, -1) if drawn.chains else None,
-            limits_reached=sum(map(len, limits)),
+            limits_reached=len(limits),
         )
 
     def _fit_spm(

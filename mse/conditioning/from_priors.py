@@ -23,19 +23,11 @@ PATIENCE = 40  # A range that has been hit once is given this many times as many
 
 def _prior_draws(unconditioned: UnconditionedModel, count: int, rng: np.random.Generator) -> Draws:
     settings = unconditioned.settings
-    scores = rng.standard_normal((count, len(unconditioned.model.history.years)))
     if isinstance(settings, AgeStructured):
-        given = unconditioned.deviations
-        draws = {
-            "r0": quantile(settings.r0, rng.random(count)),
-            "initial": settings.initial_fishing(rng.standard_normal(count)),
-            "deviations": settings.recruitment.deviations(scores)
-            if given is None
-            else np.tile(given, (count, 1)),
-        }
-    else:
-        draws = draw_priors(settings, count, rng)
-        draws["deviations"] = scores * draws["process_sd"][:, None]
+        return unconditioned.scale.draws(count, rng)
+    scores = rng.standard_normal((count, len(unconditioned.model.history.years)))
+    draws = draw_priors(settings, count, rng)
+    draws["deviations"] = scores * draws["process_sd"][:, None]
     return draws | {"effort_scale": quantile(settings.effort_scale, rng.random(count))}
 
 

@@ -10,6 +10,8 @@ import numpy as np
 from estimators.age_model.modes.francis import weighted_sources
 from estimators.age_model.posterior import not_estimable
 from mse.conditioning.fits import HistoryFitter, fit_settings
+from mse.conditioning.scale import StatedScale
+from operating_models.age_structured.history import AgeHistory
 from operating_models.common.errors import InputError
 from operating_models.common.priors import Distribution
 from operating_models.common.settings import Array
@@ -34,7 +36,7 @@ class UnconditionedModel:
         """Whether anything about the past is uncertain, given the biology and the gear."""
         settings = self.settings
         if isinstance(settings, AgeStructured):
-            parameters: list[object] = [settings.r0, settings.initial_f]
+            parameters: list[object] = [settings.scale, settings.initial_f]
             noisy = self.deviations is None and settings.recruitment.sd > 0
         else:
             parameters = [settings.K, settings.r, settings.shape, settings.initial_depletion]
@@ -74,8 +76,17 @@ class UnconditionedModel:
         has_data = self.has_indices or self.has_lengths
         return has_data and (self.has_unknowns or bool(self.estimated))
 
+    @cached_property
+    def scale(self) -> StatedScale:
+        """The prior on the scale of an age-structured model."""
+        history = self.model.history
+        assert isinstance(self.settings, AgeStructured) and isinstance(history, AgeHistory)
+        return StatedScale(self.settings, history, self.deviations)
+
     def fitter(self) -> HistoryFitter:
         """What fits its past to the data."""
+        if isinstance(self.settings, AgeStructured) and not self.model.parameters:
+            self.scale.require_reachable()
         settings, data = fit_inputs(self)
         return HistoryFitter(settings, self.model.history, data, self.deviations)
 
@@ -102,7 +113,8 @@ def fit_inputs(
 
 
 def require_fittable(unconditioned: UnconditionedModel) -> None:
-    """Refuse, without fitting, an exact index, an impossible range, or lengths of no use."""
+    """Refuse, without fitting, an exact index, an impossible range or scale, or useless lengths."""
+    _require_possible_scale(unconditioned)
     _require_possible_range(unconditioned)
     if not unconditioned.is_fitted:
         return
@@ -132,6 +144,15 @@ def _require_usable_lengths(unconditioned: UnconditionedModel) -> None:
         raise InputError(
             f"operating model '{unconditioned.model.name}' is fitted to the lengths, but {error}"
         ) from None
+
+
+def _require_possible_scale(unconditioned: UnconditionedModel) -> None:
+    """With priors on biology, what is out of reach at their medians may not be at other values."""
+    if isinstance(unconditioned.settings, AgeStructured) and not unconditioned.model.parameters:
+        try:
+            unconditioned.scale.require_reachable()
+        except InputError as error:
+            raise InputError(f"operating model '{unconditioned.model.name}': {error}") from None
 
 
 def _require_possible_range(unconditioned: UnconditionedModel) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy import special
 
-from operating_models.common.priors import Parameter, ParameterOrZero, quantile
+from operating_models.common.priors import Beta, Distribution, Parameter, ParameterOrZero, quantile
 from operating_models.common.settings import (
     Array,
     Fraction,
@@ -16,6 +16,9 @@ from operating_models.common.settings import (
     YearRange,
 )
 from operating_models.stock.settings import StockSettings
+
+STATUS_KEYS = ("current_sb_sbmsy", "current_depletion")
+SCALE_KEYS = ("r0", "unfished_biomass", "msy", *STATUS_KEYS)  # A model gives exactly one.
 
 
 class BiasRamp(Settings):
@@ -49,8 +52,17 @@ class StartSettings(StockSettings):
 class AgeModelSettings(StartSettings):
     """An age-structured model with unknown scale."""
 
-    r0: Parameter
-    """Unfished recruitment: thousands of fish if weights are kg and catch is tonnes."""
+    r0: Parameter | None = None
+    """Unfished recruitment: thousands of fish if weights are kg and catch is tonnes. Give this, or
+    one of the next four."""
+    unfished_biomass: Parameter | None = None
+    """Total unfished biomass, in the catch's unit, in place of `r0`."""
+    msy: Parameter | None = None
+    """MSY, in the catch's unit, in place of `r0`."""
+    current_sb_sbmsy: Parameter | None = None
+    """SB/SBmsy in the last catch year, in place of `r0`. Only an operating model takes it."""
+    current_depletion: Parameter | None = None
+    """SB/SB0 in the last catch year, in place of `r0`. Only an operating model takes it."""
     initial_f: ParameterOrZero | None = None
     """Equilibrium F before the first year, in place of `initial_catch`. Default: unfished."""
     fixed_sd: LogSd = 0.0
@@ -60,6 +72,32 @@ class AgeModelSettings(StartSettings):
     def _has_one_start(self) -> Self:
         self._require_one("initial_f", "initial_catch", optional=True)
         return self
+
+    @model_validator(mode="after")
+    def _has_one_scale(self) -> Self:
+        self._require_one(*SCALE_KEYS)
+        if self.scale_key in ("unfished_biomass", "msy") and isinstance(self.scale, Beta):
+            raise ValueError(f"{self.scale_key} is not a share, so give it a prior other than beta")
+        return self
+
+    @property
+    def scale_key(self) -> str:
+        """The key that states the stock's scale. A fit puts a prior on `r0` beside any other."""
+        return next((key for key in SCALE_KEYS[1:] if getattr(self, key) is not None), "r0")
+
+    @property
+    def scale(self) -> float | Distribution:
+        """Its value or its prior."""
+        given: float | Distribution = getattr(self, self.scale_key)
+        return given
+
+    def _require_no_status(self) -> None:
+        """For an estimator."""
+        if self.scale_key in STATUS_KEYS:
+            raise ValueError(
+                f"{self.scale_key} is only for an operating model: an estimator would assume that "
+                "status again in every later year. Give r0, unfished_biomass or msy"
+            )
 
     def initial_fishing(self, scores: Array) -> Array:
         """The initial catch, if one is given, or else the initial F, at standard normal scores."""

@@ -334,6 +334,17 @@ def quantile(parameter: Any, probability: Array) -> Array:
     return np.full(np.shape(probability), float(parameter))
 
 
+def rescaled(parameter: float | Distribution, factor: float) -> float | Distribution:
+    """The value or the prior of a parameter times a factor. A beta has none."""
+    if not isinstance(parameter, Distribution):
+        return parameter * factor
+    assert not isinstance(parameter, Beta)
+    in_its_unit = ("low", "high", "median", "mean", "sd", "scale")
+    return parameter.model_copy(
+        update={key: factor * own for key, own in parameter if key in in_its_unit and own}
+    )
+
+
 def support(parameter: float | Distribution) -> tuple[float, float]:
     """The smallest and largest values that a parameter can take."""
     return parameter.support if isinstance(parameter, Distribution) else (parameter, parameter)

@@ -1,11 +1,11 @@
 """The `[operating_model]` section."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from operating_models.age_structured.length_errors import LengthErrors
-from operating_models.age_structured.settings import AgeModelSettings, BiasRamp
+from operating_models.age_structured.settings import SCALE_KEYS, AgeModelSettings, BiasRamp
 from operating_models.common.priors import Parameter
 from operating_models.common.settings import LogSd, Positive, Range, Settings, YearRange
 from operating_models.common.table_settings import Table
@@ -73,6 +73,17 @@ class SurplusProduction(ProductionModelSettings, ModelSettings):
     type: Literal["surplus-production"] = "surplus-production"
     reference_years: YearRange | None = None
     """Years that set each fleet's recent effort and share. Default: the last ten."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_its_own_scale(cls, table: Any) -> Any:
+        for key in SCALE_KEYS if isinstance(table, dict) else ():
+            if key in table:
+                raise ValueError(
+                    f"{key} is for an age-structured model. Here K is unfished biomass, and MSY "
+                    "follows from r and K. For status, give status_priors or a depletion range"
+                )
+        return table
 
     @model_validator(mode="after")
     def _has_only_what_applies(self) -> Self:

@@ -24,5 +24,5 @@ def cannot_take_catch() -> FitError:
     """The error for a posterior in which nothing feasible was found."""
     return FitError(
         "no stock that the priors allow can take the recorded catch. Allow a larger r0, or check "
-        "the units of catch, weight and r0"
+        "the units of catch, weight and r0 (or of the key that stands for r0)"
     )

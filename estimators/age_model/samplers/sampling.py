@@ -1,6 +1,7 @@
 """The one way in to the samplers, for the ASPM, the integrated model and conditioning."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from estimators.age_model.posterior import AgePosterior
 from estimators.age_model.samplers.chains import run_chains
 from estimators.age_model.samplers.draws import AgeDraws, cannot_take_catch
 from estimators.age_model.samplers.grids.weighted import sample_weighted
+from estimators.age_model.samplers.rescaled import sample_rescaled
+from estimators.age_model.scale.fitted import has_stand_in
 from estimators.protocol import Convergence, FitOptions
 from estimators.sampling.walls import Walls
 
@@ -21,6 +24,18 @@ def sample(posterior: AgePosterior, options: FitOptions, walls: Walls | None = N
 
     With `walls`, those that end within them are draws from the posterior truncated to that range.
     """
+    if has_stand_in(posterior):
+        return sample_rescaled(posterior, options, walls, _to_be_weighted)
+    return _sample(posterior, options, walls)
+
+
+def _to_be_weighted(posterior: AgePosterior, options: FitOptions) -> AgeDraws:
+    """A grid's first try makes a few well-placed draws, whose ESS would not survive new weights."""
+    retry = options.retry or posterior.size <= MOST_FOR_A_GRID
+    return _sample(posterior, replace(options, retry=retry), None)
+
+
+def _sample(posterior: AgePosterior, options: FitOptions, walls: Walls | None) -> AgeDraws:
     if posterior.size > MOST_FOR_A_GRID:
         return run_chains(posterior.with_walls(walls) if walls else posterior, options)
     if posterior.size:
