@@ -81,6 +81,7 @@ def _layout(settings: AgeFitSettings, data: Observations, history: AgeHistory) -
 
 def not_estimable(settings: AgeFitSettings, data: Observations) -> list[Place]:
     """Where the settings have a prior, or a link to one, that a fit cannot estimate."""
+    settings = settings.model_copy(update={"r0": settings.r0 or 1.0})  # Scale does not matter here.
     return _layout(settings, data, catch_history(settings, data)).not_estimable
 
 

@@ -140,7 +140,7 @@ def _scale(settings: AgeStructured, unconditioned: UnconditionedModel) -> Findin
         return
     if (beyond := 1 - scale.share_within_reach) > MOST_BEYOND_REACH:
         text = (
-            f"has {beyond:.0%} of its prior above {scale.highest:.3g}, which the stock would "
+            f"has {beyond:.0%} of its prior above {scale.highest:.2f}, which the stock would "
             "hardly reach with no catch, so that part is cut off. Lower or narrow the prior"
         )
         yield Finding(key, text, is_trap=True)

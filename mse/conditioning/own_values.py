@@ -17,11 +17,10 @@ from mse.conditioning.fits import Draws, final_states
 from mse.conditioning.from_priors import try_history
 from mse.conditioning.pool import cannot_take_catch, fill_pool
 from mse.conditioning.unconditioned import UnconditionedModel
-from operating_models.age_structured.history import AgeHistory
 from operating_models.common.errors import InputError
 from operating_models.common.random_streams import stream
 from operating_models.common.settings import Array
-from operating_models.common.variation import Place, dotted
+from operating_models.common.variation import dotted
 from operating_models.truth.settings import AgeStructured
 
 # How often one replicate may draw again, which is less where each try costs more.
@@ -45,7 +44,7 @@ def with_own_values(unconditioned: UnconditionedModel, seed: int, number: int) -
     while True:
         values = {place: float(prior.quantile(own.random())) for place, prior, own in priors}
         try:
-            own_model = _with_values(unconditioned, values)
+            own_model = unconditioned.with_values(values)
         except InputError as error:
             if (impossible := impossible + 1) == MOST_IMPOSSIBLE:
                 raise _gave_up(f"{impossible} draws of its priors were impossible", error) from None
@@ -102,15 +101,6 @@ def _record(
 
 def _gave_up(problem: str, last: Exception) -> InputError:
     return InputError(f"{problem}. With the last, {last}")
-
-
-def _with_values(
-    unconditioned: UnconditionedModel, values: dict[Place, float]
-) -> UnconditionedModel:
-    model = unconditioned.model.with_some(values)
-    assert isinstance(model.history, AgeHistory)
-    assert isinstance(model.history.settings, AgeStructured)
-    return replace(unconditioned, model=model, settings=model.history.settings)
 
 
 def _fitted(unconditioned: UnconditionedModel, rng: np.random.Generator) -> Draws:

@@ -153,7 +153,7 @@ class StatedScale:
         stated += f"{quantile(prior, np.array(0.5)):.3g}, but"
         if self.share_within_reach < LEAST_WITHIN_REACH:
             return (
-                f"{stated} however large the stock, it hardly ends above {self.highest:.3g} in "
+                f"{stated} however large the stock, it hardly ends above {self.highest:.2f} in "
                 f"{self.history.years[-1]}. Give a lower status, as a ratio and not a percentage, "
                 "or check the initial F and any recruitment deviations"
             )

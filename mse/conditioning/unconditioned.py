@@ -1,5 +1,6 @@
 """An operating model before conditioning: what is unknown about its past, and what to fit."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import getitem
@@ -21,6 +22,7 @@ from operating_models.truth.model import OperatingModel
 from operating_models.truth.settings import AgeStructured, SurplusProduction
 
 PERCENTAGE = 5  # A depletion this large must have been typed as a percentage.
+OTHER_BIOLOGIES = 8  # Sets of values from the ends of the priors, before a scale is refused.
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +84,13 @@ class UnconditionedModel:
         history = self.model.history
         assert isinstance(self.settings, AgeStructured) and isinstance(history, AgeHistory)
         return StatedScale(self.settings, history, self.deviations)
+
+    def with_values(self, values: dict[Place, float]) -> "UnconditionedModel":
+        """The model with values for some priors on biology and gear."""
+        model = self.model.with_some(values)
+        assert isinstance(model.history, AgeHistory)
+        assert isinstance(model.history.settings, AgeStructured)
+        return replace(self, model=model, settings=model.history.settings)
 
     def fitter(self) -> HistoryFitter:
         """What fits its past to the data."""
@@ -148,11 +157,18 @@ def _require_usable_lengths(unconditioned: UnconditionedModel) -> None:
 
 def _require_possible_scale(unconditioned: UnconditionedModel) -> None:
     """With priors on biology, what is out of reach at their medians may not be at other values."""
-    if isinstance(unconditioned.settings, AgeStructured) and not unconditioned.model.parameters:
-        try:
-            unconditioned.scale.require_reachable()
-        except InputError as error:
-            raise InputError(f"operating model '{unconditioned.model.name}': {error}") from None
+    settings, rng = unconditioned.settings, np.random.default_rng(0)
+    if not isinstance(settings, AgeStructured) or not (problem := unconditioned.scale.problem):
+        return
+    for _ in range(OTHER_BIOLOGIES if settings.priors else 0):
+        ends = {
+            place: float(prior.quantile(rng.choice([0.025, 0.975])))
+            for place, prior in settings.priors.items()
+        }
+        with suppress(InputError):  # Those values are impossible.
+            if not unconditioned.with_values(ends).scale.problem:
+                return
+    raise InputError(f"operating model '{unconditioned.model.name}': {problem}")
 
 
 def _require_possible_range(unconditioned: UnconditionedModel) -> None:

@@ -75,6 +75,11 @@ class AgeModelSettings(StartSettings):
 
     @model_validator(mode="after")
     def _has_one_scale(self) -> Self:
+        if self.scale_key == "r0" and self.r0 is None:
+            raise ValueError(
+                "the stock's scale is missing. Give r0, unfished_biomass or msy or, in an "
+                "operating model, current_sb_sbmsy or current_depletion"
+            )
         self._require_one(*SCALE_KEYS)
         if self.scale_key in ("unfished_biomass", "msy") and isinstance(self.scale, Beta):
             raise ValueError(f"{self.scale_key} is not a share, so give it a prior other than beta")

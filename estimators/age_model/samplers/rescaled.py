@@ -164,7 +164,7 @@ class _Target:
             if self.walls:
                 likely = likely.clip(self.walls.low, self.walls.high)
             centre, spread = centre_and_spread(likely)
-            return Proposal(Normal(mean, sd), Normal(centre, max(WIDER * spread, TIGHTEST)))
+            return Proposal(Normal(mean, sd), Normal(centre, max(WIDER * spread, 2 * TIGHTEST)))
         if not self.walls:
             return Proposal(log_r0, None)
         centre, spread = (self.walls.low + self.walls.high) / 2, self.walls.high - self.walls.low

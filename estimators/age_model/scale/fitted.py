@@ -158,7 +158,7 @@ def _for_status(pasts: FittedPasts, prior: float | Distribution) -> StandIn:
     """A wide one, since the sampler is held to the status by a penalty on depletion."""
     solved = pasts.solve(_log_quantiles(prior, PROBES))
     centre, spread = centre_and_spread(solved.log_r0[solved.found | ~solved.found.any()])
-    return StandIn(median=float(np.exp(centre)), sd_log=max(1.5 * spread, 1.0))
+    return StandIn(median=float(np.exp(centre)), sd_log=1.5 * max(spread, 1.0))
 
 
 def limits_pressed(posterior: AgePosterior, points: Array) -> list[str]:
