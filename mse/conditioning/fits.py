@@ -156,7 +156,7 @@ class HistoryFitter:
         )
         initial = "initial_catch" if settings.initial_catch else "initial_f"
         draws = {
-            "r0": each * values.get("r0", posterior.settings.r0),
+            "r0": each * values.get("r0", posterior.settings.r0 or np.nan),
             "initial": each * values.get(initial, getattr(settings, initial) or 0.0),
             "deviations": settings.recruitment.deviations(scores)
             if scores.size

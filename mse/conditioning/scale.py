@@ -172,10 +172,11 @@ class StatedScale:
     @staticmethod
     def _least(pasts: DrawnPasts) -> float:
         """The lowest value of a stock that only just takes the catch."""
-        rows, (low, high) = np.arange(len(pasts)), pasts.limits
+        rows = np.arange(len(pasts))
+        low, high = (np.full(len(rows), own) for own in pasts.limits)
         least = np.full(len(rows), np.inf)
         for _ in range(25):
-            middle = (low + high) / 2 + np.zeros(len(rows))
+            middle = (low + high) / 2
             value, feasible = pasts.measure(middle, rows)
             least = np.fmin(least, np.where(feasible, value, np.inf))
             low, high = np.where(feasible, low, middle), np.where(feasible, middle, high)
