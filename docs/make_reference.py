@@ -73,7 +73,7 @@ SECTIONS: dict[str, tuple[str, list[Part]]] = {
     "Estimators": (
         'Each is an `[estimators.NAME]` table. For an SPM, `r` and `m` may be `"life-history"`. An '
         "ASPM or an [integrated model](integrated.md) takes the keys under "
-        "[Age-structured models](#age-structured-models), and inherits all but `r0` from "
+        "[Age-structured models](#age-structured-models), and inherits all but the scale from "
         "`[operating_model]`. Any other `type` names a [plug-in](plugins.md).",
         [
             ('`type = "spm"`', SPM),

@@ -17,6 +17,7 @@ from operating_models.common.priors import support
 from operating_models.common.settings import Array, require_known
 from operating_models.dynamics.history import History, Regime, reference_rows
 from operating_models.fishery.implementation import ImplementationModel
+from operating_models.fishery.interim import Interim
 from operating_models.fishery.observation_model import ObservationModel
 from operating_models.fishery.observations import Observations
 from operating_models.production.history import ProductionHistory
@@ -50,21 +51,26 @@ class _GivenDeviations(NamedTuple):
     by_year: Array | None  # (year,) log multipliers
 
 
-def build_model(scenario: Scenario, name: str = "base") -> UnconditionedModel:
+def build_model(
+    scenario: Scenario, name: str = "base", *, with_interim: bool = True
+) -> UnconditionedModel:
     """The scenario's operating model, checked against its data and ready to be conditioned."""
     scenario.require("operating_model")
-    data = scenario.series
+    data, interim = scenario.series, scenario.settings.interim if with_interim else None
     try:
-        return _build(scenario, name, data)
+        return _build(scenario, name, data, interim)
     except InputError as error:
         raise InputError(f"{scenario.source}: {error}") from None
 
 
-def _build(scenario: Scenario, name: str, data: Observations) -> UnconditionedModel:
+def _build(
+    scenario: Scenario, name: str, data: Observations, interim: Interim | None
+) -> UnconditionedModel:
     sections, settings = scenario.settings, scenario.settings.operating_model
     assert settings is not None and sections.data is not None
     by_effort = sections.data.effort is not None
-    future = data.years[-1] + 1 + np.arange(sections.simulation.years)
+    waiting = len(interim.by_fleet(data)) if interim else 0
+    future = data.years[-1] + 1 + np.arange(waiting + sections.simulation.years)
     observation_model = ObservationModel.build(
         sections.observation, data, np.append(data.years, future)
     )
@@ -150,10 +156,12 @@ def _build(scenario: Scenario, name: str, data: Observations) -> UnconditionedMo
         implementation=implementation,
         observation_model=observation_model.with_lengths(sections.observation, history),
         future=future,
+        interim=interim if waiting else None,
         mortality_sd=getattr(settings, "mortality_sd", 0.0),
         yearly_mix=isinstance(settings, AgeStructured) and settings.reference_mix == "yearly",
         fleet_multipliers=multipliers if multipliers.shape[1] > 1 and not by_effort else None,
     )
+    model.require_baseline()
     unconditioned = UnconditionedModel(model, settings, deviations)
     if unconditioned.estimated:
         unconditioned = replace(unconditioned, model=_with_initial_fleets(model))

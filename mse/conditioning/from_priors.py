@@ -21,7 +21,8 @@ SHORT_SEARCH = 1000  # Tries, or somewhat more, for one draw of the biology.
 PATIENCE = 40  # A range that has been hit once is given this many times as many tries.
 
 
-def _prior_draws(unconditioned: UnconditionedModel, count: int, rng: np.random.Generator) -> Draws:
+def prior_draws(unconditioned: UnconditionedModel, count: int, rng: np.random.Generator) -> Draws:
+    """Independent draws, of which some may be unable to take the catch."""
     settings = unconditioned.settings
     if isinstance(settings, AgeStructured):
         return unconditioned.scale.draws(count, rng)
@@ -39,7 +40,7 @@ def share_in_range(unconditioned: UnconditionedModel, rng: np.random.Generator) 
     depletion, reached, tried, hits = unconditioned.settings.depletion, [], 0, 0
     assert depletion is not None
     while tried < MOST_TRIES and hits < SURVEY_HITS:
-        draws = _prior_draws(unconditioned, min(tried + 2 * SURVEY_HITS, ROUND), rng)
+        draws = prior_draws(unconditioned, min(tried + 2 * SURVEY_HITS, ROUND), rng)
         ends = final_states(unconditioned.model.history, draws, depletion)
         reached.append(ends.depletion[ends.feasible])
         tried, hits = tried + len(ends.usable), hits + int(ends.usable.sum())
@@ -56,7 +57,7 @@ def draw_history(
     """One independent draw, by rejection. `share` is what the depletion range leaves."""
     tried, depletion = 0, unconditioned.settings.depletion
     while tried < MOST_TRIES * (PATIENCE if depletion else 1):
-        draws = _prior_draws(unconditioned, min(3 * tried + 1, ROUND), rng)
+        draws = prior_draws(unconditioned, min(3 * tried + 1, ROUND), rng)
         usable = final_states(unconditioned.model.history, draws, depletion).usable
         if usable.any():
             first = int(usable.argmax())
@@ -78,7 +79,7 @@ def try_history(unconditioned: UnconditionedModel, rng: np.random.Generator) -> 
     is_random = unconditioned.has_unknowns or isinstance(settings.effort_scale, Distribution)
     while tried < (SHORT_SEARCH if is_random else 1):
         count = max(3 * tried + 1, SURVEY_HITS if settings.depletion else 1) if is_random else 1
-        draws = _prior_draws(unconditioned, count, rng)
+        draws = prior_draws(unconditioned, count, rng)
         ends = final_states(unconditioned.model.history, draws, settings.depletion)
         reached.append(ends.depletion[ends.feasible])
         if settings.depletion and not tried:  # Later rounds happen only after a miss.

@@ -34,7 +34,7 @@ def manage(
         require_suitable=stock.require_suitable,
         first_data_end=first_data_end,
     )
-    if model.interim and model.interim_years:
+    if model.interim:
         interim = slice(-model.interim_years, None)
         management.catches = dict(zip(data.years[interim], data.total_catch[interim], strict=True))
         management.data_ends = {} if model.interim.observed else {first_year: first_data_end}
@@ -86,7 +86,7 @@ def summarise_replicate(replicate: Replicate, draw: dict[str, Array]) -> Replica
     unfished = replicate.population.dynamic_unfished(replicate.environment)[0]
     catchability = np.exp(replicate.calibration.log_q + observation_model.drift[: len(years)])
     abundance = np.maximum(replicate.past.abundance[0], 1e-30) ** observation_model.power
-    interim = ManagedStock(replicate) if replicate.model.interim_years else None
+    interim = ManagedStock(replicate) if replicate.model.interim else None
     if interim:
         interim.fish_interim()
     return ReplicateSummary(

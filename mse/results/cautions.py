@@ -189,7 +189,7 @@ def _on_fitted_pasts(results: xr.Dataset) -> list[str]:
     if (pinned := results.conditioning_limits_reached.fillna(0).median("replicate") > 0).any():
         lines.append(
             f"the fit to the past of {named_models(pinned)} has {ON_LIMIT}. "
-            "To see which, assess with the same settings"
+            "To see which, compare the priors and posteriors that `mse condition` shows"
         )
     return lines
 

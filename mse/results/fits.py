@@ -10,11 +10,12 @@ from mse.results.variables import ANNUAL
 from operating_models.common.errors import InputError, suggest
 from operating_models.common.settings import Array
 
-IN_CATCH_UNITS = ("K", "msy", "bmsy", "biomass", "catch")
+IN_CATCH_UNITS = ("K", "msy", "bmsy", "biomass", "unfished_biomass", "catch")
 SAME_OPTIMUM = 0.1  # Two optima whose objectives are this close count as one.
 LABELS = {name: variable.long_name for name, variable in ANNUAL.items()} | {
     "b_bmsy": "B/Bmsy",
     "biomass": "Biomass",
+    "unfished_biomass": "Unfished biomass",
     "msy": "MSY",
     "bmsy": "Bmsy",
     "hmsy": "Hmsy",

@@ -103,7 +103,7 @@ class TuningSettings(Settings):
     procedure: str | None = None
     """Default: the first."""
     parameter: str | None = None
-    """A numeric key of that procedure, or `measures.NAME.KEY`. Default: its rule's target or multiple."""
+    """Its numeric key, or `measures.NAME.KEY`. Default: its rule's target or multiple."""
     bounds: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
     """The range to search. Needed for any but the default parameter."""
     objective: str | None = None

@@ -69,7 +69,9 @@ class MeasuredFleets:
     def held_to_baseline(self) -> list[int]:
         """The fleets whose effort a measure ties to their baseline."""
         kinds = (RetentionBan, LiveRelease, EffortLimit)
-        return [part.fleet for part in self.parts if any(map(part.obeys, kinds))]
+        return [
+            part.fleet for part in self.parts if any(isinstance(own, kinds) for own in part.obeyed)
+        ]
 
 
 class GearUnderMeasures:
@@ -148,7 +150,7 @@ class GearUnderMeasures:
                 cells = slice(sex * len(life.ages), (sex + 1) * len(life.ages))
                 fates[..., cells] = [curve.vulnerability(life, sex, MID_YEAR, s) for s in shares]
         else:
-            unfished, fates = np.ones(1), np.reshape(by_sex, (-1, 1, 1)) * np.ones((2, 1))
+            unfished, fates = np.ones(1), np.array(by_sex).reshape(-1, 1, 1) * np.ones((2, 1))
         _, kept, _, killed = fates
         counted = kept + self._reported[part.fleet] * (killed - kept)
         rows = np.concatenate([*fates, counted])

@@ -18,7 +18,7 @@ from operating_models.common.settings import Array, Settings
 from operating_models.measures.parts import Part
 from operating_models.measures.settings import GearChange, LiveRelease, RetentionBan, SizeLimit
 from operating_models.stock.biology import Schedules
-from operating_models.stock.discards import Share, ShareBySex
+from operating_models.stock.discards import LogisticShare, Share, ShareBySex
 
 Values = Array | float  # One for each length bin, or one for all.
 
@@ -46,7 +46,7 @@ def _at_length(share: Share, life: Schedules | None, sex: int) -> Values:
     if not isinstance(share, Settings):
         return share
     life = _with_lengths(life, "a curve at length")
-    if isinstance(share, ShareBySex) or getattr(share, "male_shift", 0):
+    if isinstance(share, ShareBySex) or (isinstance(share, LogisticShare) and share.male_shift):
         require_two_sexes(life)
     return share.at_length(life, sex)
 

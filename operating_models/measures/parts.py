@@ -43,7 +43,7 @@ def bound_fleets(measure: Measure, fleets: Sequence[str], outside: Array) -> lis
     """The fleets that a measure binds. One that is `outside` the TAC must be named."""
     tables = {key: own for key in BY_FLEET if isinstance(own := getattr(measure, key, None), dict)}
     for key, names in {"fleets": measure.fleets or [], **tables}.items():
-        require_known(names, fleets, key)
+        require_known([*names], fleets, key)
     inside = [name for name, is_outside in zip(fleets, outside, strict=True) if not is_outside]
     bound = measure.fleets or [*tables.get("limit", inside)]
     if not bound:

@@ -72,7 +72,7 @@ class ManagedStock:
     def fish_interim(self) -> None:
         """Take the stated catch of any years before management. It is reported as stated."""
         replicate, model = self.replicate, self.model
-        if model.interim is None or not model.interim_years:
+        if model.interim is None:
             return
         stated = model.interim.by_fleet(self.observations(lengths=False))
         self._fish(replicate.catching(stated), model.history.in_numbers)

@@ -28,7 +28,7 @@ class OperatingModel:
     implementation: ImplementationModel
     observation_model: ObservationModel
     future: Array  # The projection years: any interim, and then those of management.
-    interim: Interim | None = None
+    interim: Interim | None = None  # Only if it has years that the data do not cover.
     mortality_sd: float = 0.0
     yearly_mix: bool = False  # Whether reference points follow the mix of fleets.
     # True over recorded catch (past year, fleet), where fleets differ in it.
@@ -94,14 +94,17 @@ class OperatingModel:
         years, span = self.history.years, self.implementation.baseline_years
         if span is None:
             return self.history.rows
-        if span[0] < years[0] or span[1] > years[-1]:
+        return slice(span[0] - int(years[0]), span[1] - int(years[0]) + 1)
+
+    def require_baseline(self) -> None:
+        """Refuse baseline years in which there was no fishing to start from."""
+        years, span = self.history.years, self.implementation.baseline_years
+        if span and (span[0] < years[0] or span[1] > years[-1]):
             raise InputError(
                 f"implementation.baseline_years must lie within {years[0]} to {years[-1]}"
             )
-        rows = slice(span[0] - int(years[0]), span[1] - int(years[0]) + 1)
-        if not self.history.removals[rows].any():
+        if span and not self.history.removals[self.baseline_rows].any():
             raise InputError("no fleet fished in implementation.baseline_years. Choose others")
-        return rows
 
     @cached_property
     def effort_growth(self) -> Array:

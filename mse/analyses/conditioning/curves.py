@@ -109,7 +109,7 @@ def _length_fits(model: OperatingModel, draw: Draws) -> Iterator[_Line]:
     stock, path, *_ = history.replay(draw, deviations, fleet_years=len(history.years))
     first = history.start(draw, stock.first_deviation).population
     record = _LengthFit(model, first.state[0], (0, model.name, 0), resimulate=False)
-    record.add_years(path.annual[0], path.fleets[0], stock.past[0].scaling)
+    record.add_years(path.annual[0], path.fleets[0], stock.past[0].scaling, measured={})
     names = series_names([plan.series for plan in plans])
     for name, plan, fitted in zip(names, plans, record.expected, strict=True):
         real = plan.is_real & (plan.series.sizes > 0)

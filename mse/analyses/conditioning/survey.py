@@ -5,7 +5,6 @@ It rests on a fixed number of the model's first replicates, however few the comm
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from functools import reduce
 from operator import getitem
 from typing import Any, NamedTuple
@@ -14,15 +13,17 @@ import numpy as np
 
 from mse.conditioning.draws import condition, joined
 from mse.conditioning.fits import Draws, final_states
-from mse.conditioning.from_priors import _prior_draws
+from mse.conditioning.from_priors import prior_draws
 from mse.conditioning.unconditioned import UnconditionedModel
 from mse.results.start.comparison import PERCENTILES
 from mse.results.start.scale import ScaleEvidence
 from operating_models.age_structured.history import AgeHistory
+from operating_models.age_structured.settings import STATUS_KEYS
 from operating_models.common.errors import InputError
+from operating_models.common.priors import Distribution
 from operating_models.common.random_streams import stream
 from operating_models.common.settings import Array
-from operating_models.common.variation import Place, dotted
+from operating_models.common.variation import dotted
 from operating_models.dynamics.history import History
 from operating_models.dynamics.trajectory import BIOMASS
 from operating_models.stock.at_age import unfished_cells
@@ -35,7 +36,6 @@ ONE_BY_ONE = 100  # Pasts, where each takes a search of its own, or a stock of i
 WITH_ESTIMATED_VALUES = 300
 PRIOR_DRAWS, PRIOR_STOCKS = 4000, 50
 LEAST_PRIOR_DRAWS = 100  # Within a depletion range.
-SCALES = ("r0", "K")
 
 Summary = dict[str, list[float]]  # The `PERCENTILES` of each quantity.
 
@@ -83,20 +83,13 @@ def _rows(draws: Draws, rows: slice | Array) -> Draws:
     return {key: values[rows].copy() for key, values in draws.items()}
 
 
-def _with_values(
-    unconditioned: UnconditionedModel, values: dict[Place, float]
-) -> UnconditionedModel:
-    model: Any = unconditioned.model.with_some(values)
-    return replace(unconditioned, model=model, settings=model.history.settings)
-
-
 def _at_central_values(unconditioned: UnconditionedModel) -> UnconditionedModel:
     """The model with a central value for each prior on biology or gear that is not estimated."""
     settings = unconditioned.settings
     assert isinstance(settings, AgeStructured)
     central: Any = settings.central_tables
     drawn = [place for place in settings.priors if place not in unconditioned.estimated]
-    return _with_values(unconditioned, {own: reduce(getitem, own, central) for own in drawn})
+    return unconditioned.with_values({own: reduce(getitem, own, central) for own in drawn})
 
 
 def _summarise(unconditioned: UnconditionedModel, draws: Draws, seed: int) -> Survey:
@@ -114,7 +107,9 @@ def _summarise(unconditioned: UnconditionedModel, draws: Draws, seed: int) -> Su
     uncertain = [key for key, own in prior.items() if key in draws and own.size and np.ptp(own)]
     checks = {}
     if unconditioned.is_fitted and len(prior.get("b0", ())) >= LEAST_PRIOR_DRAWS:
-        is_fixed = set(SCALES).isdisjoint(uncertain)
+        settings = unconditioned.settings
+        stated = settings.scale if isinstance(settings, AgeStructured) else settings.K
+        is_fixed = not isinstance(stated, Distribution)
         checks = {"scale_is_fixed": float(is_fixed)}
         checks |= {} if is_fixed else _evidence(prior, draws | {"b0": b0})._asdict()
     names = {key: key for key in uncertain}
@@ -163,10 +158,11 @@ def _prior(unconditioned: UnconditionedModel, rng: np.random.Generator) -> Draws
     parts = []
     for own, values, count in _prior_stocks(unconditioned, rng):
         history, depletion = own.model.history, own.settings.depletion
-        draws = _prior_draws(own, count, rng)
+        draws = prior_draws(own, count, rng)
         draws |= {name: np.full(count, value) for name, value in values.items()}
         draws["b0"] = _unfished_biomass(history, draws)
-        if depletion:
+        # No R0 gives a stated status to a past that cannot take the catch.
+        if depletion or getattr(own.settings, "scale_key", None) in STATUS_KEYS:
             draws = _rows(draws, final_states(history, draws, depletion).usable)
         parts.append({key: column for key, column in draws.items() if column.ndim == 1})
     return joined(parts) if parts else {}
@@ -187,5 +183,5 @@ def _prior_stocks(
     for n in range(PRIOR_STOCKS):
         values = {at: float(prior.quantile(levels[at][n])) for at, prior in settings.priors.items()}
         with suppress(InputError):  # Conditioning leaves out impossible values too.
-            own = _with_values(unconditioned, values)
+            own = unconditioned.with_values(values)
             yield own, {dotted(at): v for at, v in values.items()}, PRIOR_DRAWS // PRIOR_STOCKS

@@ -11,7 +11,7 @@ from estimators.sampling.walls import Walls
 from mse.assembly.operating_model import build_model
 from mse.cli import terminal
 from mse.conditioning.fits import HistoryFitter, final_states
-from mse.conditioning.from_priors import _prior_draws
+from mse.conditioning.from_priors import prior_draws
 from mse.conditioning.pool import fill_pool
 from mse.conditioning.unconditioned import fit_inputs
 from mse.reports import evaluation_page, simtest_page
@@ -62,7 +62,7 @@ def test_with_one_unknown_the_pool_agrees_with_quadrature(stock, prior, depletio
     unconditioned, rng = build_model(scenario), np.random.default_rng(0)
 
     def at(log_scale):
-        return _prior_draws(unconditioned, len(log_scale), rng) | {key: np.exp(log_scale)}
+        return prior_draws(unconditioned, len(log_scale), rng) | {key: np.exp(log_scale)}
 
     def beyond(log_scale, end):
         return weighed(scenario, at(np.array([log_scale])))[1][0] - end
@@ -97,7 +97,7 @@ NOISY = {
 def test_with_many_unknowns_the_pool_agrees_with_weighted_draws_from_the_priors(case):
     stock, keys, depletion = NOISY[case]
     scenario = fitted(stock, depletion, **keys)
-    draws = _prior_draws(build_model(scenario), 25_000, np.random.default_rng(0))
+    draws = prior_draws(build_model(scenario), 25_000, np.random.default_rng(0))
     free, ends = weighed(fitted(stock, **keys), draws)
     log_weight = np.where((ends >= depletion[0]) & (ends <= depletion[1]), free, -np.inf)
     pool, record = pool_of(scenario)
@@ -188,7 +188,7 @@ def test_without_a_fit_a_rare_range_gives_each_replicate_its_own_history():
     prior = {"operating_model.K": {"dist": "uniform", "low": 1000, "high": 2000}}
     unconditioned = build_model(production(prior))
     scale = {"K": np.array([1500, 1500.1])}
-    draws = _prior_draws(unconditioned, 2, np.random.default_rng(0)) | scale
+    draws = prior_draws(unconditioned, 2, np.random.default_rng(0)) | scale
     depletion = final_states(unconditioned.model.history, draws, None).depletion.tolist()
     scenario = production(prior | {"operating_model.depletion": depletion})
     with pytest.warns(FitWarning, match="overrides the priors.*under 1%"):

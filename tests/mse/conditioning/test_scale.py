@@ -7,7 +7,7 @@ from scipy import stats
 import mse
 from mse.assembly.operating_model import build_model
 from mse.conditioning.draws import condition
-from mse.conditioning.from_priors import _prior_draws
+from mse.conditioning.from_priors import prior_draws
 from mse.conditioning.pool import fill_pool
 from operating_models.common.errors import InputError, InputWarning
 from operating_models.stock.at_age import unfished_cells
@@ -82,7 +82,7 @@ def test_unfished_biomass_is_that_of_each_replicates_own_biology():
 )
 def test_with_no_data_the_draws_follow_the_stated_prior(key, prior, expected):
     built = build_model(stated(key, prior, NOISY))
-    found = outcomes(built.model.history, _prior_draws(built, 1500, np.random.default_rng(1)))
+    found = outcomes(built.model.history, prior_draws(built, 1500, np.random.default_rng(1)))
     assert found["feasible"].mean() > 0.99
     assert stats.kstest(found[key], expected.cdf).pvalue > 0.001
 

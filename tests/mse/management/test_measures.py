@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import mse
+from estimators.protocol import FitWarning
 from mse.measures import EffortLimit, RetentionBan, SizeLimit
 from mse.rules import NoTac
 from tests.helpers import YEARS, Survey, production, run, shark, table
@@ -58,7 +59,7 @@ def test_status_switches_a_measure_on_and_off(lifted_at):
 
 
 def test_a_rules_tac_goes_on_from_where_it_was_once_a_ban_is_lifted():
-    ban = BAN | {"status_below": 1.4}
+    ban = BAN | {"status_below": 1.5}
     procedure = with_measures("constant-catch", "perfect", 1, ban=ban) | {"max_increase": 0.1}
     tac = run(bycatch(production), procedure).tac.values
     assert set(tac.ravel()) == {0, 45} and tac[0, 0] == 0
@@ -119,7 +120,7 @@ def test_a_plug_in_rule_can_return_measures():
 
 
 def test_a_plug_ins_impossible_measure_is_a_recorded_failure():
-    with pytest.warns(mse.InputWarning, match="there is no 'longlines'"):
+    with pytest.warns(FitWarning, match="there is no 'longlines'"):
         results = run(bycatch(), procedures={"mine": mse.Procedure(rule=Alternate("longlines"))})
     assert results.fallback.all()
 
@@ -152,14 +153,14 @@ def test_tune_solves_for_a_number_of_a_measure():
 
 def test_fleets_that_race_to_fill_a_tac_are_pointed_out():
     gear = {"type": "gear-change", "catchability": 0.4}
-    with pytest.warns(mse.InputWarning, match=r"'only' .* up to 2\.\d times the baseline"):
+    with pytest.warns(FitWarning, match=r"'only' .* up to 2\.\d times the baseline"):
         run(bycatch(), with_measures("constant-catch", gear=gear))
 
 
 def test_fixed_reference_points_that_a_measure_outdates_are_pointed_out():
     gear = {"type": "gear-change", "selectivity": "gillnet"}
     scenario = bycatch(**{"format": 1, "data.catch": table(longline=400.0)})
-    with pytest.warns(mse.InputWarning, match="reference points are fixed"):
+    with pytest.warns(FitWarning, match="reference points are fixed"):
         run(scenario, with_measures(gear=gear))
 
 

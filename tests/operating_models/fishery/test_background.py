@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import mse
+from estimators.protocol import FitWarning
 from tests.helpers import YEARS, production, replicate, run, table
 
 RATES = {"at_vessel_mortality": 0.2, "post_release_mortality": 0.25}
@@ -23,7 +24,7 @@ def past_harvest(results):
 
 
 def test_a_baseline_far_from_the_latest_effort_is_pointed_out_and_stated():
-    with pytest.warns(mse.InputWarning, match=r"2001 to 2010.* 2\.\d+ times .*baseline_years"):
+    with pytest.warns(FitWarning, match=r"2001 to 2010.* 2\.\d+ times .*baseline_years"):
         results = run(fallen(), BAN, out="ban")
     np.testing.assert_allclose(
         results.captures / results.biomass, past_harvest(results)[-10:].mean()

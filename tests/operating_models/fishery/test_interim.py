@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import mse
+from estimators.protocol import FitWarning
 from mse.rules import HockeyStick
 from operating_models.truth.managed_stock import ManagedStock
 from tests.helpers import YEARS, Survey, lognormal, production, replicate, run, shark, table
@@ -142,7 +143,7 @@ def test_project_takes_the_same_interim_years():
 
 def test_an_interim_catch_that_cannot_be_taken_is_pointed_out():
     scenario = production({"interim": {"years": [2011, 2014], "catch": 400}})
-    with pytest.warns(mse.InputWarning, match="100% of the replicates .*interim"):
+    with pytest.warns(FitWarning, match="100% of the replicates .*interim"):
         run(scenario, {"rule": "no-fishing"})
 
 
