@@ -1,3 +1,3 @@
 """The release of this package."""
 
-VERSION = "1.6.0"
+VERSION = "1.7.0"

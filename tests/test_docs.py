@@ -63,6 +63,18 @@ def test_the_plugins_page_runs(tmp_path, monkeypatch, capsys):
     assert "dominated_by" in capsys.readouterr().out
 
 
+def test_the_measures_page_runs():
+    start, *steps = blocks("measures.md")
+    follow(*start)
+    tables = tomlkit.parse(Path("blue/scenario.toml").read_text())
+    del tables["grid"]
+    Path("blue/scenario.toml").write_text(tomlkit.dumps(tables))
+    for step in steps:
+        follow(*step)
+    results = mse.run("blue", procedures=["safety-net", "nursery"], replicates=1, workers=1)
+    assert results.measures_in_force.sel(procedure="nursery").all()
+
+
 # A simulated stock may grow to the upper bound on B/K, and the run then rightly says so. Whether
 # this one does depends on MCMC draws, which differ between CPUs.
 @pytest.mark.filterwarnings("ignore:.*of the fits of 'spm' had draws that sit on depletion_bounds")
@@ -83,6 +95,7 @@ def test_the_smallest_scenarios_run():
         ("assessment.md", 4, "np-blue"),
         ("rules-and-statistics.md", 0, "np-mako"),
         ("rules-and-statistics.md", 1, "np-mako"),
+        ("rules-and-statistics.md", 3, "np-mako"),
         ("from-jabba.md", 0, "np-blue"),
         ("integrated.md", 0, "np-mako"),
         ("integrated.md", 1, "np-mako"),

@@ -100,7 +100,7 @@ def np_blue(scenario: mse.Scenario) -> list[Series]:
 
 
 def swp_blue(scenario: mse.Scenario) -> list[Series]:
-    """Why does the SPM overfish, and why is a closed fishery not always green?"""
+    """What do measures achieve, why does the SPM overfish, and is a closure always green?"""
     higher = scenario.settings.grid.axes["catch"].resolved()["higher"].set
     spm = {
         "r prior halved": times(scenario, "estimators.spm.r", 0.5),
@@ -113,8 +113,25 @@ def swp_blue(scenario: mse.Scenario) -> list[Series]:
         "No effort floor": {"implementation.effort_floor": None},
         "Every discard dies": {"implementation.at_vessel_mortality": 1.0},
     }
+    own, at_vessel = scenario.raw["procedures"], "implementation.at_vessel_mortality"
+
+    def instead(name: str, **keys: Any) -> Changes:
+        return {"procedures.status-quo": own[name] | keys}
+
+    size, gear = instead("size-limit"), instead("gear-change")
+    leaders = "procedures.status-quo.measures.nylon-leaders"
+    measures = {
+        "A TAC at the recent catch": instead("constant-catch", multiple=1),
+        "`ban`": instead("ban"),
+        "`size-limit`": size,
+        "`gear-change`": gear,
+        "`size-limit`, with that TAC": instead("size-limit", rule="constant-catch"),
+        "`size-limit`, if 60% die at the vessel": size | {at_vessel: 0.6},
+        "`gear-change`, with no fall in captures": gear | {f"{leaders}.catchability": 1.0},
+    }
     axes = ("catch", "discards", "initial_f", "mortality", "recruitment_sd", "survival_fraction")
     return [
+        Series("status-quo", 200, measures),
         Series("spm-h", 30, spm),
         Series("constant-catch (multiple=0)", 200, closed),
         Series("constant-catch (multiple=1)", 200, levels(scenario, *axes)),

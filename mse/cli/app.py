@@ -247,8 +247,13 @@ def advise(
     current_tac: Annotated[
         float | None, Option(help="The TAC in force. [default: initial_tac or recent catch]")
     ] = None,
+    in_force: Annotated[
+        list[str] | None,
+        Option(help="A measure that is in force now. Repeatable.", metavar="NAME"),
+    ] = None,
     year: Annotated[
-        int | None, Option(help="The TAC's first year. [default: the data's last + 1 + lag]")
+        int | None,
+        Option(help="The TAC's first year. [default: after the interim, or the data and the lag]"),
     ] = None,
     results: Annotated[
         Path | None,
@@ -271,6 +276,7 @@ def advise(
         scenario,
         procedure=procedure,
         current_tac=current_tac,
+        in_force=in_force or None,
         year=year,
         results=results,
         false_alarm_rate=false_alarm_rate,

@@ -1,5 +1,6 @@
 """`mse advise`: the next TAC from one procedure on the real data."""
 
+from collections.abc import Sequence
 from os import PathLike
 
 import pandas as pd
@@ -21,6 +22,7 @@ def advise(
     *,
     procedure: str | Procedure | None = None,
     current_tac: float | None = None,
+    in_force: Sequence[str] | str | None = None,
     year: int | None = None,
     results: xr.Dataset | str | PathLike[str] | None = None,
     false_alarm_rate: float = 0.05,
@@ -38,8 +40,11 @@ def advise(
         Default: the scenario's first.
     current_tac : float, optional
         The TAC in force. Default: the procedure's `initial_tac`, or else recent recorded catch.
+    in_force : list of str, optional
+        The names of the procedure's measures that are in force now.
     year : int, optional
-        The TAC's first year. Default: the earliest that uses all the data, given the data lag.
+        The TAC's first year. Default: the one after any `[interim]`, or else the earliest that
+        uses all the data, given the data lag.
     results : xarray.Dataset or path, optional
         An earlier run of this procedure. Newer catches and index values are checked against the
         range that it simulated, and the procedure is taken to have started when the run did.
@@ -69,6 +74,7 @@ def advise(
         plugins,
         year=year,
         current_tac=current_tac,
+        in_force=in_force,
         results=results,
         false_alarm_rate=false_alarm_rate,
     )

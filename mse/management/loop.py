@@ -32,6 +32,8 @@ def manage(
         assessor=assessor,
         truth=stock.truth,
         require_suitable=stock.require_suitable,
+        fleets=model.history.fleets,
+        outside=model.implementation.outside,
         first_data_end=first_data_end,
     )
     if model.interim:

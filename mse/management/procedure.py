@@ -20,7 +20,8 @@ from operating_models.common.settings import Array, Fraction, Multiple, NonNegat
 from operating_models.dynamics.population import Population
 from operating_models.fishery.implementation import Effort
 from operating_models.fishery.observations import Observations
-from operating_models.measures.settings import AnyMeasure, Measure, RetentionBan
+from operating_models.measures.parts import bans_all, split
+from operating_models.measures.settings import RELEASING_ALL, AnyMeasure, Measure
 
 PERFECT: Literal["perfect"] = "perfect"
 INITIAL_TAC_YEARS = 3
@@ -34,7 +35,8 @@ class Limits(Settings):
     data_lag: Annotated[int, Field(ge=0, le=20)] = 1
     """Whole years between the last year of data and the TAC's first year."""
     initial_tac: NonNegative | None = None
-    """The TAC before the first cycle. Default: mean of the last three recorded catches it sees."""
+    """The TAC before the first cycle. Default: the mean of the last three catches that it sees,
+    recorded or of `[interim]`."""
     min_change: Fraction = 0.0
     """If the rule asks for a smaller change than this, the TAC stays as it was."""
     max_increase: Multiple | None = None
@@ -87,6 +89,7 @@ class Decision:
     steps: dict[str, float] = field(default_factory=dict)
     own_measures: dict[str, Measure] = field(default_factory=dict)  # The procedure's, in force.
     rule_measures: tuple[Measure, ...] = ()
+    is_banned: bool = False  # Whether they ban retention in every fleet that a TAC holds.
 
     @property
     def measures(self) -> tuple[Measure, ...]:
@@ -95,9 +98,8 @@ class Decision:
 
     @property
     def tac(self) -> float:
-        """The TAC as results give it. It is zero while a measure bans all retention."""
-        is_closed = any(isinstance(own, RetentionBan) and not own.fleets for own in self.measures)
-        return 0.0 if is_closed else self.ruled_tac
+        """The TAC as results give it. It is zero while measures ban all retention."""
+        return 0.0 if self.is_banned else self.ruled_tac
 
     @property
     def ruled_tac(self) -> float:
@@ -118,6 +120,8 @@ class ManagementState:
     truth: Callable[[Sequence[Measure]], Population] | None = None
     # It raises an `InputError` for measures that cannot act on the stock.
     require_suitable: Callable[[Sequence[Measure]], None] | None = None
+    fleets: tuple[str, ...] = ()
+    outside: Array = field(default_factory=lambda: np.zeros(0, dtype=bool))  # Of the TAC, by fleet.
     first_data_end: int | None = None  # See `Situation`.
     # By cycle, the last year of its data, if that is earlier than the data lag alone makes it.
     data_ends: dict[int, int] = field(default_factory=dict)
@@ -246,7 +250,9 @@ class Procedure(Limits):
                 stop_if_fault(error, in_plugin=in_plugin)
                 decision.fallback = f"rule: {describe(error)}"
                 decision.blame = blame(error, self.rule.advise)
-        self._remember(decision, situation, management)
+        if decision.measures:
+            decision.is_banned = bans_all(decision.measures, management.fleets, management.outside)
+        self.remember(decision, range(year, year + self.interval), management)
         return decision
 
     def _unchanged(self, last: Decision | None, situation: Situation) -> Decision:
@@ -271,17 +277,15 @@ class Procedure(Limits):
         if decision.own_measures and self.estimator == PERFECT and management.truth:
             situation.population = management.truth([*decision.own_measures.values()])
 
-    def _remember(
-        self, decision: Decision, situation: Situation, management: ManagementState
-    ) -> None:
-        years, tac = range(situation.year, situation.year + self.interval), decision.ruled_tac
-        management.last = decision
-        management.tacs.update(
-            dict.fromkeys(years, situation.previous_tac if math.isnan(tac) else tac)
-        )
-        has_measures = self.measures or decision.rule_measures or isinstance(self.rule, NoTac)
-        if has_measures and decision.tac != tac:  # There is no TAC, or a ban overrides it.
-            management.catches.update(dict.fromkeys(years, math.nan))
+    def remember(self, decision: Decision, years: range, management: ManagementState) -> None:
+        """Record the advice that holds in some years."""
+        tac, management.last = decision.ruled_tac, decision
+        before = management.tacs.get(years.start - 1, management.initial_tac)
+        management.tacs.update(dict.fromkeys(years, before if math.isnan(tac) else tac))
+        has_no_tac = math.isnan(tac) and (decision.measures or isinstance(self.rule, NoTac))
+        if has_no_tac or any(isinstance(own, RELEASING_ALL) for own in decision.measures):
+            for year in years:  # A TAC says little of what dies, so the last catch stands in.
+                management.catches.setdefault(year, math.nan)
 
     def _carry_forward(
         self, situation: Situation, management: ManagementState, data_end: int
@@ -308,8 +312,11 @@ class Procedure(Limits):
         self, situation: Situation, decision: Decision, management: ManagementState
     ) -> None:
         advice, measures = advising.checked(self.rule.advise(situation))
-        if measures and management.require_suitable:
-            management.require_suitable([*self.measures.values(), *measures])
+        if measures:
+            together = [*self.measures.values(), *measures]
+            split(together, management.fleets, management.outside)  # It checks the fleets' names.
+            if management.require_suitable:
+                management.require_suitable(together)
         if not isinstance(advice, Effort):
             decision.recommended = situation.steps["TAC from the rule"] = advice
             advice = self.limit(advice, situation)

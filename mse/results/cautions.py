@@ -9,6 +9,7 @@ import xarray as xr
 from mse.common.faults import reads_as_fault
 from mse.results.kobe import model_weights
 from mse.results.pool_cautions import listed, named_models, pool_cautions
+from mse.results.start.cautions import PREFIX
 from mse.results.stored_settings import settings_of
 
 NOTEWORTHY_SHARE = 0.05  # A finding is reported once this share of a procedure's fits have it.
@@ -56,8 +57,8 @@ def _on_baseline(results: xr.Dataset) -> Iterator[str]:
             results.history_year[-1],
         )
         yield (
-            f"the baseline effort is the mean of {baseline_years(results)}, which is "
-            f"{1 / worst:.2f} times that of the last three years. Under "
+            f"{PREFIX}its baseline effort is that of {baseline_years(results)}, "
+            f"which is {1 / worst:.2f} times that of the last three years. Under "
             f"{listed(results.procedure.values[far.values])}, fishing therefore starts from "
             f"another level than today's. Add baseline_years = [{int(last) - 2}, {int(last)}] to "
             "[implementation], or the years that are meant"

@@ -16,11 +16,10 @@ from operating_models.fishery.length_gear import BinnedGear
 from operating_models.measures.handling import Habits, Handling, handling, require_two_sexes
 from operating_models.measures.parts import Part, split
 from operating_models.measures.settings import (
-    EffortLimit,
+    RESTRAINTS,
     GearChange,
     LiveRelease,
     Measure,
-    RetentionBan,
     SizeLimit,
 )
 from operating_models.stock.at_age import (
@@ -68,9 +67,10 @@ class MeasuredFleets:
     @cached_property
     def held_to_baseline(self) -> list[int]:
         """The fleets whose effort a measure ties to their baseline."""
-        kinds = (RetentionBan, LiveRelease, EffortLimit)
         return [
-            part.fleet for part in self.parts if any(isinstance(own, kinds) for own in part.obeyed)
+            part.fleet
+            for part in self.parts
+            if any(isinstance(own, RESTRAINTS) for own in part.obeyed)
         ]
 
 

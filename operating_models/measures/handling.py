@@ -16,7 +16,7 @@ import numpy as np
 from operating_models.common.errors import InputError
 from operating_models.common.settings import Array, Settings
 from operating_models.measures.parts import Part
-from operating_models.measures.settings import GearChange, LiveRelease, RetentionBan, SizeLimit
+from operating_models.measures.settings import RELEASING_ALL, GearChange, LiveRelease, SizeLimit
 from operating_models.stock.biology import Schedules
 from operating_models.stock.discards import LogisticShare, Share, ShareBySex
 
@@ -112,7 +112,7 @@ def _require_discard_mortality(part: Part, habits: Habits) -> None:
     """Refuse to assume that released fish live, which would favour the measure."""
     for own in part.obeyed:
         has_own = isinstance(own, SizeLimit) and own.discard_mortality is not None
-        releases = isinstance(own, RetentionBan | LiveRelease | SizeLimit)
+        releases = isinstance(own, (*RELEASING_ALL, SizeLimit))
         if releases and not has_own and habits.mortality is None:
             raise InputError(
                 f"it needs to know how many discards die in fleet '{part.name}': set "
@@ -130,9 +130,10 @@ def handling(part: Part, habits: Habits, life: Schedules | None, sex: int) -> Ha
     wanted = kept = _at_length(habits.retention, life, sex)
     if_released = dying
     limits = part.obeys(SizeLimit)
+    is_freed_anyway = any(isinstance(own, RELEASING_ALL) for own in part.obeyed)
     for count, limit in enumerate(limits, start=1):  # Each frees what those before it had not.
         before, kept = kept, wanted * _legal_share(limits[:count], life, sex)
-        if limit.discard_mortality is not None:
+        if limit.discard_mortality is not None and not is_freed_anyway:
             own = _at_length(limit.discard_mortality, life, sex)
             if_released = if_released + (before - kept) * (own - dying)
     killed = if_released + kept * (1 - dying)

@@ -5,12 +5,12 @@ break a well-kept measure also break any that is less well kept, so the parts ar
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import NamedTuple, TypeVar
 
 from operating_models.common.errors import InputError
 from operating_models.common.settings import Array, require_known
-from operating_models.measures.settings import Allocation, CarryOver, Measure
+from operating_models.measures.settings import Allocation, CarryOver, Measure, RetentionBan
 
 M = TypeVar("M", bound=Measure)
 BY_FLEET = ("compliance", "effort", "limit", "shares")  # Keys that may be a table by fleet.
@@ -55,6 +55,13 @@ def bound_fleets(measure: Measure, fleets: Sequence[str], outside: Array) -> lis
     if lacking := [name for name in bound if name not in tables.get("limit", bound)]:
         raise InputError(f"limit has no value for '{lacking[0]}'")
     return bound
+
+
+def bans_all(measures: Sequence[Measure], fleets: Sequence[str], outside: Array) -> bool:
+    """Whether retention bans leave no fleet under the TAC with any right to land."""
+    bans = [own for own in measures if isinstance(own, RetentionBan)]
+    banned = {name for own in bans for name in bound_fleets(own, fleets, outside)}
+    return bool(bans) and banned.issuperset(compress(fleets, ~outside))
 
 
 def split(measures: Sequence[Measure], fleets: Sequence[str], outside: Array) -> list[Part]:

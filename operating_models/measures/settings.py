@@ -143,7 +143,8 @@ class EffortLimit(Measure):
     limit: Multiple | dict[str, Multiple]
     """The cap, as a multiple of effort in the baseline years: one number, or a table by fleet."""
     sd: LogSd | None = None
-    """Log SD of the yearly error in where the cap bites. Default: `implementation.sd`."""
+    """Log SD of the yearly error in where the cap bites. Default: `implementation.sd`. Any
+    `implementation.overshoot` raises the cap too."""
 
 
 class Allocation(Measure):
@@ -172,6 +173,8 @@ class CarryOver(Measure):
     """What is taken off the next year's quota for each unit of excess. 0 forgives it."""
 
 
+RELEASING_ALL = (RetentionBan, LiveRelease)  # Under these a fleet gains nothing from live fish.
+RESTRAINTS = (*RELEASING_ALL, EffortLimit)  # These tie a fleet's effort to its baseline.
 MEASURES = (RetentionBan, LiveRelease, SizeLimit, GearChange, EffortLimit, Allocation, CarryOver)
 AnyMeasure = Annotated[
     RetentionBan | LiveRelease | SizeLimit | GearChange | EffortLimit | Allocation | CarryOver,

@@ -14,7 +14,7 @@ from operating_models.fishery.implementation import Effort, ExactEffort
 from operating_models.fishery.lengths import LengthSeries
 from operating_models.fishery.observations import Observations
 from operating_models.measures.record import MeasuredYear
-from operating_models.measures.settings import Measure
+from operating_models.measures.settings import RESTRAINTS, Measure
 from operating_models.truth import mixes
 from operating_models.truth.length_record import LengthRecord
 from operating_models.truth.measured_fishing import fish_year
@@ -165,27 +165,38 @@ class ManagedStock:
         return true_references.points(years)
 
     def truth(self, measures: Sequence[Measure] = ()) -> Population:
-        """The real stock now, for perfect information. Its TACs allow for the `measures`."""
-        replicate, model, row = self.replicate, self.model, self.elapsed
-        mix = self._mixes()[-1] if self.follows_mix and row else None
-        twin = replicate.true_references.population(self.year, mix)
+        """The real stock now, for perfect information.
+
+        Its TACs allow for the `measures`, but are never raised to make up for a ban or an effort
+        limit, which would hand the whole target to those who break it.
+        """
+        mix = self._mixes()[-1] if self.follows_mix and self.elapsed else None
+        twin = self.replicate.true_references.population(self.year, mix)
         twin.state, twin.past = self.population.state.copy(), self.population.past
+        if self.follows_mix or measures or not self.model.tac_is_dead_catch:
+            twin.tac_solver = with_all = self._tac_solver(measures)
+            others = [own for own in measures if not isinstance(own, RESTRAINTS)]
+            if len(others) < len(measures):
+                without = self._tac_solver(others)
+                twin.tac_solver = lambda *asked: np.minimum(with_all(*asked), without(*asked))
+        return twin
+
+    def _tac_solver(self, measures: Sequence[Measure]) -> TacSolver:
+        replicate, model, row = self.replicate, self.model, self.elapsed
 
         def under_measures(population: Population, tac: float) -> MeasuredYear:
             return fish_year(replicate, population, row, tac, measures, error_free=True)
 
-        if self.follows_mix or measures or not model.tac_is_dead_catch:
-            follows_mix = self.follows_mix or (model.yearly_mix and measures)
-            twin.tac_solver = TacSolver(
-                fleets=model.implementation,
-                controls=replicate.error_free_controls[:, [row]],
-                in_numbers=model.quota_in_numbers,
-                scaling=model.shift.scaling[[row]],
-                year=self.year,
-                true_references=replicate.true_references if follows_mix else None,
-                under_measures=under_measures if measures else None,
-            )
-        return twin
+        follows_mix = self.follows_mix or (model.yearly_mix and measures)
+        return TacSolver(
+            fleets=model.implementation,
+            controls=replicate.error_free_controls[:, [row]],
+            in_numbers=model.quota_in_numbers,
+            scaling=model.shift.scaling[[row]],
+            year=self.year,
+            true_references=replicate.true_references if follows_mix else None,
+            under_measures=under_measures if measures else None,
+        )
 
     def _lengths(self) -> tuple[LengthSeries, ...]:
         """The samples so far. They are simulated only now, as most procedures never ask."""

@@ -143,6 +143,9 @@ class _Orders:
         if multiples:
             controls[FLOOR] = controls[CEILING] = self._bycatch_effort(min(multiples))[part.fleet]
         cap = min((self._cap(own, part) for own in part.obeys(EffortLimit)), default=np.inf)
+        if isinstance(self.advice, Effort) and 0 < cap < controls[FLOOR]:
+            # Less effort is left beyond the advice, whose captures would have been discarded.
+            controls[KEPT_SHARE] = min(controls[KEPT_SHARE] * controls[FLOOR] / cap, 1.0)
         for limit in (FLOOR, CEILING):
             controls[limit] = part.share * min(controls[limit], cap)
 
@@ -152,7 +155,12 @@ class _Orders:
         if not isinstance(advice, ExactEffort):
             advice = advice._replace(retain=False)
         advice = advice._replace(multiple=advice.multiple * multiple)
-        return self.replicate.under_effort(advice, self.rows, self.excess)[0, 0, :, FLOOR]
+        effort = self.replicate.under_effort(advice, self.rows, self.excess)[0, 0, :, FLOOR]
+        if self.implementation.exact_effort or isinstance(advice, ExactEffort):
+            return effort
+        # A fleet outside the TAC heeds no advice on effort, but a measure that names it binds it.
+        own = np.maximum(multiple, self.implementation.floor)
+        return np.where(self.implementation.outside, own * effort, effort)
 
     def _cap(self, measure: EffortLimit, part: Part) -> float:
         error = self.excess

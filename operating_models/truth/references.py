@@ -62,7 +62,9 @@ class TrueReferences:
         twin.references = self.points(np.array([year]), None if mix is None else mix[None])
         if isinstance(twin, AgePopulation):
             twin.year = year
-        if mix is not None and mix.ndim == 1:  # A fleet's two rates, if any, add up to its own.
+        if mix is not None and mix.ndim > 1:  # Deaths at age name no fleets, so the pattern stays.
+            twin.references = twin.references._replace(recent_f=self._base.references.recent_f)
+        elif mix is not None:  # A fleet's two rates, if any, add up to its own.
             twin.pattern = mix.reshape(-1, twin.pattern.shape[1]).sum(axis=0, keepdims=True)
         return twin
 

@@ -2,7 +2,6 @@
 
 import json
 
-import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
@@ -18,6 +17,7 @@ from mse.management.procedure import Decision, ManagementState
 from mse.management.rules import NoTac
 from operating_models.common.errors import InputError, warn
 from operating_models.fishery.implementation import Effort
+from operating_models.measures.settings import Measure
 
 
 def give_advice(plan: AdvicePlan) -> pd.DataFrame:
@@ -38,6 +38,20 @@ def _last_data_year(plan: AdvicePlan) -> int:
     return plan.procedure.last_seen(plan.scenario.data.years, plan.year)
 
 
+def _standing(plan: AdvicePlan) -> Decision:
+    """The advice in force. Once a procedure has begun, its fixed measures are part of that."""
+    procedure, named = plan.procedure, plan.measures or []
+    has_begun = plan.year > plan.first_year or bool(named)
+    measures: dict[str, Measure] = {
+        name: own
+        for name, own in procedure.measures.items()
+        if name in named or (has_begun and own.status_below is None)
+    }
+    if has_begun and isinstance(procedure.rule, NoTac):
+        return Decision(Effort(procedure.rule.effort), own_measures=measures)
+    return Decision(plan.in_force.value, own_measures=measures)
+
+
 def _decide(plan: AdvicePlan) -> Decision:
     """One management cycle, with the TAC in force standing for catches that are not stated."""
     data = plan.scenario.data
@@ -46,15 +60,15 @@ def _decide(plan: AdvicePlan) -> Decision:
         initial_tac=plan.initial_tac,
         observe=lambda: data,
         assessor=Assessor(plan.scenario.settings.seed),
+        fleets=data.fleets,
+        outside=plan.outside,
         first_data_end=plan.first_data_end,
         data_ends={plan.year: _last_data_year(plan)},
         catches=dict(plan.interim),
     )
-    if isinstance(plan.procedure.rule, NoTac) and plan.year > plan.first_year:
-        management.catches = dict.fromkeys(range(data.years[0], plan.year), np.nan) | plan.interim
-    management.tacs.update(
-        dict.fromkeys(range(_last_data_year(plan), plan.year), plan.in_force.value)
-    )
+    lag = range(_last_data_year(plan), plan.year)
+    management.tacs[lag.start - 1] = plan.in_force.value
+    plan.procedure.remember(_standing(plan), lag, management)
     with threadpool_limits(1):
         decision = plan.procedure.decide(plan.year, management)
     if isinstance(decision.advice, Effort) and decision.advice.reference == "msy":
@@ -73,7 +87,7 @@ def _rows(plan: AdvicePlan, decision: Decision) -> list[AdviceRow]:
         AdviceRow(section="procedure", step="procedure", note=plan.name),
         *assumption_rows(plan.scenario.data.until(_last_data_year(plan))),
         *decision_rows(decision, plan.year, plan.procedure.interval),
-        *measure_rows(decision, plan.procedure),
+        *measure_rows(decision, plan.procedure, plan.measures is not None),
         *plan.alerts,
         *plan.checks,
     ]

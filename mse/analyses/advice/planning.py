@@ -1,5 +1,6 @@
 """The procedure, year and starting point of a piece of advice, checked before any fitting."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import NamedTuple
@@ -22,8 +23,10 @@ from mse.scenario.loading import Scenario
 from mse.storage.fingerprint import fingerprint
 from mse.storage.netcdf import open_results
 from operating_models.common.errors import InputError, warn
+from operating_models.common.settings import Array, require_known
 from operating_models.fishery.observations import Observations
 from operating_models.measures.parts import bound_fleets
+from operating_models.measures.settings import RetentionBan
 
 
 class TacInForce(NamedTuple):
@@ -46,6 +49,8 @@ class AdvicePlan:
     first_data_end: int  # The last year of real data that it had then.
     interim: dict[int, float]  # The catch of any interim years, which the data may have recorded.
     in_force: TacInForce
+    measures: list[str] | None  # Those that are said to be in force now, if that is said.
+    outside: Array  # Whether each fleet is outside the TAC.
     alerts: list[AdviceRow]
     checks: list[AdviceRow]  # For exceptional circumstances; empty without an earlier run.
 
@@ -62,6 +67,7 @@ class AdvicePlan:
                 self.first_year,
                 self.in_force.value,
                 self.interim,
+                self.measures,
                 self.checks,
             ),
         }
@@ -74,6 +80,7 @@ def plan_advice(
     *,
     year: int | None,
     current_tac: float | None,
+    in_force: Sequence[str] | str | None,
     results: xr.Dataset | str | PathLike[str] | None,
     false_alarm_rate: float,
 ) -> AdvicePlan:
@@ -110,6 +117,8 @@ def plan_advice(
         first_data_end=first_data_end,
         interim={when: catch for when, catch in catches if first <= when <= last},
         in_force=_tac_in_force(chosen, known, current_tac, year, first_year),
+        measures=_measures_in_force(chosen, in_force, current_tac),
+        outside=_outside(scenario),
         alerts=alert_rows(scenario, chosen, year, first_data_end),
         checks=checks,
     )
@@ -134,13 +143,31 @@ def _chosen_procedure(
         )
     if chosen.estimator is not None:
         check_estimator(chosen.estimator, scenario, name)
-    outside = np.isin(scenario.data.fleets, scenario.settings.implementation.outside_tac)
     for key, measure in chosen.measures.items():
         try:
-            bound_fleets(measure, scenario.data.fleets, outside)
+            bound_fleets(measure, scenario.data.fleets, _outside(scenario))
         except InputError as error:
             raise InputError(f"{scenario.source}: '{name}': measures.{key}: {error}") from None
     return name, chosen
+
+
+def _outside(scenario: Scenario) -> Array:
+    return np.isin(scenario.data.fleets, scenario.settings.implementation.outside_tac)
+
+
+def _measures_in_force(
+    procedure: Procedure, given: Sequence[str] | str | None, current_tac: float | None
+) -> list[str] | None:
+    """The names that were given. A warning if a ban seems to be in force, and none was."""
+    names = None if given is None else [given] if isinstance(given, str) else list(given)
+    require_known(names or [], [*procedure.measures], "the measures in force")
+    has_ban = any(isinstance(own, RetentionBan) for own in procedure.measures.values())
+    if current_tac == 0 and has_ban and names is None:
+        warn(
+            "the current TAC is 0. If that is because of a ban, name the ban with --in-force, and "
+            "give as the current TAC what the rule last advised"
+        )
+    return names
 
 
 def _advice_year(scenario: Scenario, procedure: Procedure, asked: int | None) -> int:

@@ -31,17 +31,16 @@ def decision_rows(decision: Decision, year: int, interval: int) -> list[AdviceRo
     return [*rows, _tac_row(decision, year, interval)]
 
 
-def measure_rows(decision: Decision, procedure: Procedure) -> list[AdviceRow]:
-    """Whether each measure is in force. Only the user knows if it already was, so that is said."""
+def measure_rows(decision: Decision, procedure: Procedure, is_told: bool) -> list[AdviceRow]:
+    """Whether each measure is in force. That may depend on whether we are told if it already is."""
     rows = []
     for name, own in procedure.measures.items():
-        is_on = name in decision.own_measures
+        is_on, status = name in decision.own_measures, decision.steps.get(status_step(name, own))
         value, verdict = float(is_on), "in force" if is_on else "not in force"
-        status = decision.steps.get(status_step(name, own))
-        if own.status_below and status is None:
-            value, verdict = np.nan, "as it was, since status is not known"
-        elif status is not None and not is_on and status < (own.lifted_at or 0):
-            value, verdict = np.nan, "it stays if already in force, and otherwise does not start"
+        may_stay = own.status_below and (status is None or status < (own.lifted_at or 0))
+        if may_stay and not (is_on or is_told):
+            value = np.nan
+            verdict = "it stays if already in force. If so, advise again with --in-force"
         note = f"{verdict}: {in_words(own)}"
         rows.append(AdviceRow(section="measure", step=name, value=value, note=note))
     return rows + [
@@ -116,7 +115,13 @@ def _tac_row(decision: Decision, year: int, interval: int) -> AdviceRow:
     note = f"unchanged after a failure: {failure(decision)}" if decision.fallback else ""
     if isinstance(advice, Effort):
         note = f"effort at {advice.multiple:g} x {advice.reference}"
-        if not advice.retain:
+        if decision.is_banned or not advice.retain:
             note += "; nothing may be retained"
+    elif decision.is_banned:
+        note += (
+            f". Nothing may be retained. The rule's own TAC is {decision.ruled_tac:.6g}, which is "
+            "the current TAC for the next advice"
+        )
+        note = note.removeprefix(". ")
     span = f"{year} to {year + interval - 1}" if interval > 1 else str(year)
     return AdviceRow(section="advice", step=f"TAC for {span}", value=decision.tac, note=note)

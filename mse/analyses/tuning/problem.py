@@ -95,6 +95,13 @@ class TuningProblem:
                 f"'{self.parameter}' is no key of a measure of '{self.family}'. Write "
                 f"measures.NAME.KEY. {suggest(rest.partition('.')[0], self.procedure.measures)}"
             )
+        if head == "measures" and isinstance(
+            own := flattened(self.table).get(self.parameter), dict
+        ):
+            raise InputError(
+                f"'{self.parameter}' is a table, which one number would replace. Tune one of its "
+                f"entries, such as {self.parameter}.{next(iter(own))}"
+            )
 
     def _refuse_grid_on_parameter(self) -> None:
         """Every trial sets the parameter in every cell, which would undo a grid that varies it."""

@@ -9,7 +9,7 @@ from mse.results.kobe import model_weights
 from mse.results.start import scale
 from mse.results.start.comparison import COMPARED, disagreements, has_assessment
 
-PREFIX = "check the operating model: "  # Of every caution here, so that one filter matches them.
+PREFIX = "check the operating model: "  # So that one filter matches all such cautions.
 # A grid is meant to reach beyond the assessment, so its edges alone give no caution.
 DISAGREEING_WEIGHT = 0.25
 _ON_SCALE = {

@@ -9,7 +9,7 @@ import pytest
 import mse
 from estimators.protocol import FitWarning
 from mse.measures import EffortLimit, RetentionBan, SizeLimit
-from mse.rules import NoTac
+from mse.rules import HockeyStick, NoTac
 from tests.helpers import YEARS, Survey, production, run, shark, table
 
 RATES = {"at_vessel_mortality": 0.2, "post_release_mortality": 0.25}
@@ -85,18 +85,79 @@ def test_measures_stay_as_they_were_when_a_fit_fails():
     np.testing.assert_allclose(results.effort, 1)
 
 
-@pytest.mark.filterwarnings("ignore:.*SBmsy as low as")
+@pytest.mark.filterwarnings("ignore:.*SBmsy as low as", "ignore:.*to fill the TAC")
 @pytest.mark.parametrize("basis", ["F", "H", "1-SPR"])
 def test_perfect_information_meets_its_target_under_measures(basis):
     measures = {
         "size": {"type": "size-limit", "minimum": 150, "compliance": 0.8},
-        "ban": BAN | {"fleets": ["gillnet"], "effort": 0.5},
+        "gear": {"type": "gear-change", "fleets": ["gillnet"], "catchability": 0.5},
     }
     procedure = with_measures("hockey-stick", "perfect", 1, **measures)
     scenario = bycatch(**{"observation.discards_reported": 0.3, "simulation.years": 3})
     results = run(scenario, procedure | {"basis": basis, "target": 0.6})
     ratio = {"F": "f_fmsy", "H": "h_hmsy", "1-SPR": "intensity_ratio"}[basis]
     np.testing.assert_allclose(results[ratio], 0.6, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "measure",
+    [BAN, BAN | {"compliance": 0.95}, {"type": "effort-limit", "limit": 0.1, "compliance": 0.9}],
+)
+def test_perfect_information_does_not_raise_the_tac_to_undo_a_restraint(measure):
+    scenario = bycatch(**{"data.catch": table(longline=400.0)})
+    results = run(scenario, with_measures("hockey-stick", "perfect", own=measure))
+    plain = scenario.changed({"implementation": None})
+    first = run(plain, {"rule": "hockey-stick", "estimator": "perfect"}).tac.item(0)
+    np.testing.assert_allclose(results.recommended_tac[:, 0], first, rtol=1e-4)
+    # The stock grows a little, and with it the catch at Fmsy.
+    assert (results.recommended_tac < 1.3 * first).all() and (results.f_fmsy < 0.3).all()
+
+
+class Recorder(Survey):
+    """It keeps the data of each cycle, for `advise` to be given the same."""
+
+    seen: list = []  # noqa: RUF012
+
+    def fit(self, data, options):
+        self.seen.append(data)
+        return super().fit(data, options)
+
+
+@pytest.mark.parametrize("fleets", [None, ["fleet"]])
+@pytest.mark.parametrize("limit", [0.4, 0.8])  # At the second, the rule's own TAC is 0 too.
+def test_advice_under_a_ban_is_that_of_the_loop(fleets, limit):
+    Recorder.seen.clear()
+    procedure = mse.Procedure(
+        rule=HockeyStick(basis="H", limit=limit),
+        estimator=Recorder(350),
+        data_lag=2,
+        max_increase=0.2,
+        measures={"ban": RetentionBan(fleets=fleets, status_below=0.8, lifted_at=2)},
+    )
+    scenario = bycatch(production)
+    results = run(scenario, procedures={"mine": procedure}, replicates=1).isel(replicate=0)
+    assert not results.tac.any()
+    data = Recorder.seen[1]
+    real = {
+        "data.catch": table(data.years, fleet=data.total_catch),
+        "data.indices": table(data.years, cpue=data.indices[:, 0]),
+    }
+    advice = mse.advise(
+        scenario.changed(real),
+        procedure=procedure,
+        current_tac=results.recommended_tac.item(0) or None,
+        in_force="ban",
+    ).set_index("step")
+    assert advice.value["catch assumed in 2013"] == pytest.approx(results.catch.item(0))
+    assert advice.value["TAC from the rule"] == pytest.approx(results.recommended_tac.item(1))
+    assert advice.value["ban"] == 1 and advice.value["TAC for 2014 to 2016"] == 0
+
+
+def test_tune_refuses_to_put_one_number_in_place_of_a_table():
+    limit = {"type": "effort-limit", "limit": {"gillnet": 0.5}}
+    scenario = bycatch(procedures={"cap": with_measures(hooks=limit)})
+    with pytest.raises(mse.InputError, match="such as measures.hooks.limit.gillnet"):
+        mse.tune(scenario, parameter="measures.hooks.limit", bounds=(0, 1))
 
 
 class Alternate:

@@ -152,6 +152,32 @@ def test_a_fleet_outside_the_tac_is_bound_only_if_named():
     own = replicate(STOCKS["ages"]())
     assert landings(managed(own, 20.0, [RetentionBan()]))[:, 2].all()
     assert not landings(managed(own, 20.0, [RetentionBan(fleets=["coastal"])]))[:, 2].any()
+    stock = managed(own, 20.0, [RetentionBan(fleets=["coastal"], effort=0.25)])
+    np.testing.assert_allclose(by_fleet(stock, CAPTURE_RATE)[:, 2], 0.25 * own.effort[:, 2])
+
+
+def test_an_effort_limit_that_undoes_a_floor_leaves_nothing_to_discard():
+    floored = replicate(shark({"format": 2, "implementation": RATES | {"effort_floor": 1}}))
+    free = replicate(shark({"format": 2}))
+    assert_alike(
+        managed(floored, Effort(0.5), [EffortLimit(limit=0.5)]), managed(free, Effort(0.5))
+    )
+
+
+def test_the_true_stock_gives_the_same_catch_at_fmsy_after_a_limit_as_after_the_same_effort():
+    own = replicate(shark({"format": 2}))
+    limited, advised = (
+        managed(own, Effort(1.0), [EffortLimit(limit=0.1)]),
+        managed(own, Effort(0.1)),
+    )
+    np.testing.assert_allclose(
+        *(one.truth().deaths_at("F", np.ones(1)) for one in (limited, advised))
+    )
+
+
+def test_a_size_limit_adds_nothing_to_a_ban():
+    own, limit = replicate(STOCKS["ages"]()), SizeLimit(minimum=200, discard_mortality=0.1)
+    assert_alike(managed(own, 9.0, [RetentionBan(), limit]), managed(own, 9.0, [RetentionBan()]))
 
 
 def test_reported_discards_under_a_size_limit_come_out_of_the_tac():
