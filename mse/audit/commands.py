@@ -9,8 +9,12 @@ from mse.audit.formats import audit_fishery, audit_regime
 from mse.audit.lengths import audit_length_noise, audit_length_rule, audit_lengths
 from mse.audit.management.background import audit_background, audit_interim_catch
 from mse.audit.management.measures import audit_measures
+from mse.audit.management.procedure import (
+    audit_continuity,
+    audit_procedure,
+    require_catch_for_priors,
+)
 from mse.audit.model import audit_model
-from mse.audit.procedure import audit_continuity, audit_procedure, require_catch_for_priors
 from mse.audit.stock import audit_aspm
 from mse.conditioning.unconditioned import UnconditionedModel
 from mse.management.assessment import reads_lengths

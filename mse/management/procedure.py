@@ -260,7 +260,7 @@ class Procedure(Limits):
         decision = Decision(situation.previous_tac, steps=situation.steps)
         if last and isinstance(last.advice, Effort):
             decision.advice = last.advice
-        elif isinstance(self.rule, NoTac):  # It has no TAC to fall back on.
+        elif not last and isinstance(self.rule, NoTac):  # It has no TAC to fall back on.
             decision.advice = self.rule.advise(situation)
         before, decision.rule_measures = (
             (last.own_measures, last.rule_measures) if last else ({}, ())
@@ -282,8 +282,9 @@ class Procedure(Limits):
         tac, management.last = decision.ruled_tac, decision
         before = management.tacs.get(years.start - 1, management.initial_tac)
         management.tacs.update(dict.fromkeys(years, before if math.isnan(tac) else tac))
-        has_no_tac = math.isnan(tac) and (decision.measures or isinstance(self.rule, NoTac))
-        if has_no_tac or any(isinstance(own, RELEASING_ALL) for own in decision.measures):
+        measures = decision.measures
+        has_no_tac = math.isnan(tac) and (measures or isinstance(self.rule, NoTac))
+        if has_no_tac or (measures and any(isinstance(own, RELEASING_ALL) for own in measures)):
             for year in years:  # A TAC says little of what dies, so the last catch stands in.
                 management.catches.setdefault(year, math.nan)
 

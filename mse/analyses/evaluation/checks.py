@@ -5,7 +5,7 @@ from itertools import compress
 from mse.analyses.evaluation.subjects import EstimatorTest, Subject
 from mse.audit.commands import audit_estimator_test, audit_run
 from mse.audit.findings import Findings
-from mse.audit.procedure import require_catch_for_priors
+from mse.audit.management.procedure import require_catch_for_priors
 from mse.conditioning.unconditioned import UnconditionedModel
 from mse.management.procedure import PERFECT, Procedure
 from mse.management.rules import HockeyStick, IndexRule, RetentionBan

@@ -4,7 +4,7 @@ from mse.analyses.evaluation.experiment import Experiment, ExperimentPlan
 from mse.analyses.evaluation.subjects import EstimatorTest, Subject
 from mse.assembly.procedures import Names, ProcedureBuilder
 from mse.audit.findings import report
-from mse.audit.procedure import audit_objectives
+from mse.audit.management.objectives import audit_objectives
 from mse.audit.sections import audit_simtest
 from mse.scenario.loading import Scenario
 from mse.scenario.statistics import period_years
