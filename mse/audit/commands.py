@@ -7,7 +7,7 @@ from mse.audit.findings import Finding, Findings, report
 from mse.audit.fishery import audit_implementation, audit_observation
 from mse.audit.formats import audit_fishery, audit_regime
 from mse.audit.lengths import audit_length_noise, audit_length_rule, audit_lengths
-from mse.audit.management.background import audit_background, audit_interim_catch
+from mse.audit.management.background import audit_background, audit_bands, audit_interim_catch
 from mse.audit.management.measures import audit_measures
 from mse.audit.management.procedure import (
     audit_continuity,
@@ -73,6 +73,7 @@ def audit_run(
         where = f"procedures.{_table_name(name)}"
         last_data_year = own.last_seen(model.history.years, int(model.managed[0]))
         yield from audit_procedure(own, where, data, last_data_year)
+        yield from audit_bands(scenario, own.rule, where)
         yield from audit_measures(own, where, model)
         index = own.rule.index if isinstance(own.rule, IndexRule) else None
         if index and not model.observation_model.sampled[:, data.index_names.index(index)].any():
@@ -123,6 +124,7 @@ def audit_advice(scenario: Scenario, name: str, procedure: Procedure, year: int)
         [
             *audit_procedure(procedure, where, data.until(last_data_year), last_data_year),
             *audit_interim_catch(scenario),
+            *audit_bands(scenario, procedure.rule, where),
             *audit_aspm(procedure.estimator, scenario, estimator, data),
         ],
     )

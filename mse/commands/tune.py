@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from mse.analyses.fit_warnings import warn_of_fit
 from mse.analyses.tuning.objectives import with_aim
 from mse.analyses.tuning.planning import plan_tuning
 from mse.analyses.tuning.refusals import Unsolved
@@ -18,6 +19,7 @@ from mse.assembly.plugins import Paths, Plugins
 from mse.assembly.procedures import ProcedureBuilder
 from mse.commands.common import open_scenario, warn_of_fallbacks
 from mse.execution.cluster import Executor
+from mse.results.cautions import background_cautions
 from mse.scenario.loading import ScenarioLike
 from mse.scenario.writing import write_scenario
 from mse.storage.folder import Folder, Out, claim
@@ -124,6 +126,9 @@ def tune(
         try:
             answer = Solver(trials).solve()
         except Unsolved as reason:
+            for last in [*trials.done.values()][-1:]:
+                for line in background_cautions(trials.results(last.value, last.replicates)):
+                    warn_of_fit(line)
             table = trial_table(trials, None)
             (folder.path / SCENARIO_FILE).unlink(missing_ok=True)  # From a less precise attempt.
             with folder.saving(table):

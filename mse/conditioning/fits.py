@@ -55,12 +55,19 @@ def final_states(
     """Replay the draws with the operating model's own dynamics."""
     replay = history.replay(draws, np.pad(draws["deviations"], ((0, 0), (0, 1))), fleet_years=0)
     feasible, annual = replay.infeasibility == 0, replay.path.annual
+    return FinalStates.of(
+        feasible, final_depletion(history, draws, annual), annual, depletion_range
+    )
+
+
+def final_depletion(history: History, draws: Draws, annual: Array) -> Array:
+    """SB/SB0 in the last of the years (draw, year, column), with SB0 at the base M."""
     unfished = (
         draws["r0"] * history.stock.unfished_spawning
         if isinstance(history, AgeHistory)
         else draws["K"]
     )
-    return FinalStates.of(feasible, annual[:, -1, SB] / unfished, annual, depletion_range)
+    return np.asarray(annual[:, -1, SB] / unfished)
 
 
 def fit_settings(settings: AgeStructured, data: Observations) -> AgeFitSettings:

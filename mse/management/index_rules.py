@@ -26,6 +26,7 @@ from operating_models.common.settings import (
 from operating_models.fishery.observations import Observations
 
 ON_EDGE = 1e-9  # Rounding must not put a signal that is on a band's edge into the band below.
+PERCENTAGE = 5  # No lowest edge is this many times the reference level.
 Missing = Literal["drop", "link"]
 
 
@@ -239,6 +240,10 @@ class Bands(Settings):
             )
         if any(low >= high for low, high in pairwise(self.edges)):
             raise ValueError("give the edges in rising order, each once")
+        if self.edges[0] >= PERCENTAGE:
+            raise ValueError(
+                f"the edges look like percentages; write {self.edges[0] / 100:g} and so on"
+            )
         if any(low > high for low, high in pairwise(self.tacs)):
             raise ValueError("the TAC would fall as the index rises. Give the lowest band's first")
         return self

@@ -4,6 +4,7 @@ import json
 
 import pandas as pd
 
+from mse.analyses.advice.alerts import OLD_DATA
 from mse.analyses.advice.exceptional import OUTSIDE, POSSIBLE, VERDICT
 from mse.reports.formatting import number
 from mse.reports.page import Page, text_table
@@ -25,8 +26,11 @@ def build(advice: pd.DataFrame) -> Page:
     page.alerts += [f"{note}." for note in advice.note[is_alert].unique()]
     is_caution = advice.section == "caution"
     page.alerts += [f"Caution: {note}." for note in advice.note[is_caution]]
-    if is_alert.any():
-        page.answer[-1] += " It does not use all the newest data: see the alerts above."
+    if (is_alert & (advice.step != OLD_DATA)).any():
+        page.answer[-1] = (
+            page.answer[-1].removesuffix(".")
+            + ". It does not use all the newest data: see the alerts above."
+        )
     measures = advice[advice.section == "measure"]
     page.answer += [f"Measure '{row.step}': {row.note}." for row in measures.itertuples()]
     if (advice.section == "assumed").any():

@@ -81,15 +81,17 @@ def _add_status(page: Page, results: xr.Dataset) -> None:
             *map(interval, results.start_assessment.sel(start_quantity=list(SHOWN)).values),
             "",
         ]
-    caption = f"In {int(results.history_year[-1])}: medians and 90% intervals."
+    caption = (
+        f"In {int(results.history_year[-1])}: medians and 90% intervals, from a hundred or more "
+        "pasts of each model, however few replicates were asked for."
+    )
     page.add(
         STATUS,
         text_table(
             table.sort_index(), caption + _more(results, MOST_ROWS), brief=True, styles=styles
         ),
         Text(
-            "Marked cells are doubtful. Each row rests on a hundred or more of the model's pasts, "
-            "however few replicates were asked for."
+            "Any marked cells are doubtful."
             + " A production model's status is B/Bmsy, and its biomass is what the indices follow, "
             "so part of any gap from an age-structured model is one of definition." * compared
         ),

@@ -91,7 +91,10 @@ def _add_rules(page: Page, results: xr.Dataset) -> None:
         ),
     )
     described = [
-        ", ".join(f"{key} = {value}" for key, value in json.loads(own).items() if key != "measures")
+        ", ".join(
+            f"{key} = {' and '.join(value) if key == 'measures' else value}"
+            for key, value in json.loads(own).items()
+        )
         for own in results.procedure_settings.values
     ]
     page.add(

@@ -29,12 +29,15 @@ def loop_cautions(results: xr.Dataset) -> list[str]:
         if "needed_truth" in results:  # A simtest gives no advice.
             lines += [*_on_fleet_mix(results), *_on_lower_sbmsy(results), *_on_advice(results)]
     if "baseline_ratio" in results:
-        lines += [*_on_baseline(results), *_on_racing(results)]
-    if "interim_shortfall" in results:
-        lines += _on_interim(results)
+        lines += [*background_cautions(results), *_on_racing(results)]
     if "length_jump" in results:
         lines += _on_lengths(results)
     return lines + _on_fits(results)
+
+
+def background_cautions(results: xr.Dataset) -> list[str]:
+    """Those on the baseline effort and the interim catch, which can put any target out of reach."""
+    return [*_on_baseline(results), *(_on_interim(results) if "interim_year" in results else ())]
 
 
 def baseline_years(results: xr.Dataset) -> str:

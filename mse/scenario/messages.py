@@ -62,8 +62,10 @@ def _explain(error: Any) -> str:
         return f"'{value}' is not allowed. {suggest(value, choices or [context['expected']])}"
     message = re.sub(r"^(Input|List|Dictionary|String) should", "this should", error["msg"])
     message = re.sub(r"a valid dictionary.*", "a table", message).replace("a valid ", "a ")
-    return (
-        message.replace(" after validation", "")
-        if kind.startswith("too_")
-        else f"{message}, not {repr(given)[:60]}"
-    )
+    if kind.startswith("too_"):
+        is_range = kind == "too_long" and context["max_length"] == 2
+        return message.replace(" after validation", "") + ". Give just the two ends" * is_range
+    message += f", not {repr(given)[:60]}"
+    if kind == "less_than_equal" and context["le"] <= 1 and 2 <= given <= 100 * context["le"]:
+        message += f". If that is a percentage, write {given / 100:g}"
+    return message

@@ -13,6 +13,8 @@ from mse.scenario.loading import Scenario
 from operating_models.common.errors import warn
 from operating_models.fishery.observations import Observations
 
+OLD_DATA = "the data are older than those it was tested with"
+
 
 def assumption_rows(data: Observations) -> list[AdviceRow]:
     """A row for each assumed catch in the data that the procedure saw."""
@@ -38,7 +40,7 @@ def alert_rows(
             f"{year - 1 - procedure.data_lag}. Bring the data up to date, or test it with "
             "interim.observed = false"
         )
-        rows.append(_alert("the data are older than those it was tested with", note))
+        rows.append(_alert(OLD_DATA, note))
     if lagged := [own for own in data.assumed_years if own > last]:
         note = (
             f"data.assumed_catch is not used for {span(lagged)}: the data lag ends the data in "

@@ -16,7 +16,7 @@ from mse.analyses.advice.alarm import (
 from mse.analyses.advice.envelope import FEWEST_REPLICATES, replicates_needed
 from mse.analyses.advice.new_data import CATCH, NewValue, assumed_in, new_values, replicate_weights
 from mse.analyses.advice.rows import AdviceRow
-from operating_models.common.errors import InputError
+from operating_models.common.errors import InputError, warn
 from operating_models.fishery.observations import Observations
 
 OUTSIDE = "outside the simulated range"
@@ -26,6 +26,7 @@ TOO_FEW = "too few replicates to judge"
 VERDICT = "exceptional circumstances"
 POSSIBLE = "possible"
 INCONCLUSIVE = "inconclusive"
+INTERIM_OVERRUN = 0.1  # A recorded catch this far above the stated one gets a warning.
 LARGEST_UNSEEN_FALL = 0.9  # A test that would miss this fall in all indices is inconclusive.
 
 
@@ -153,7 +154,14 @@ def _untested_row(value: NewValue, note: str) -> AdviceRow:
 
 def _formerly_assumed_rows(data: Observations, results: xr.Dataset) -> list[AdviceRow]:
     """A row for each catch that the run had to assume, and that has since been recorded."""
-    assumed = assumed_in(results)
+    interim = assumed_in(results, "interim")
+    assumed = assumed_in(results) | interim
+    for year, catch in zip(data.years.tolist(), data.total_catch, strict=True):
+        if year in interim and catch > (1 + INTERIM_OVERRUN) * interim[year]:
+            warn(
+                f"the catch of {year} is {catch:.6g}, and the procedure was tested with an interim "
+                f"catch of {interim[year]:.6g}. Run it again with the newer data"
+            )
     return [
         {
             "section": "check",

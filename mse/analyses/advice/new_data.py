@@ -62,6 +62,7 @@ def new_values(data: Observations, results: xr.Dataset, procedure: str) -> list[
     found = [
         NewValue(CATCH, year, real, simulated, year in data.assumed_years)
         for year, real, simulated in zip(years, data.total_catch[new], catch.T, strict=True)
+        if year >= results.year[0]
     ]
     observed = dict(zip(data.index_names, data.indices.T, strict=True))
     known = own["index"].values.tolist()
@@ -79,9 +80,9 @@ def new_values(data: Observations, results: xr.Dataset, procedure: str) -> list[
     return [own for own in found if np.isfinite(own.real) or np.isfinite(own.simulated).any()]
 
 
-def assumed_in(results: xr.Dataset) -> dict[int, float]:
-    """The catch that a run assumed, by year."""
-    stored = json.loads(results.attrs.get("assumed_catch_by_year", "{}"))
+def assumed_in(results: xr.Dataset, kind: str = "assumed") -> dict[int, float]:
+    """The catch that a run assumed, by year: in its data, or as an `"interim"` catch."""
+    stored = json.loads(results.attrs.get(f"{kind}_catch_by_year", "{}"))
     return {int(year): catch for year, catch in stored.items()}
 
 

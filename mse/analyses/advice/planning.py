@@ -92,8 +92,9 @@ def plan_advice(
     if current_tac is not None and not 0 <= current_tac < np.inf:
         raise InputError(f"the current TAC must be a number of 0 or more, not {current_tac}")
     if results is None:
-        checks, first_year, assumed_years = [], year, data.assumed_years
-        first_data_end = chosen.last_seen(data.years, year)
+        checks, assumed_years = [], data.assumed_years
+        first_year = min(interim.years[1] + 1, year) if interim else year
+        first_data_end = chosen.last_seen(data.years, first_year)
         _warn_of_moving_baseline(chosen, current_tac)
     else:
         earlier = results if isinstance(results, xr.Dataset) else open_results(results)
@@ -171,16 +172,23 @@ def _measures_in_force(
 
 
 def _advice_year(scenario: Scenario, procedure: Procedure, asked: int | None) -> int:
-    """The year asked for, or the first after any interim, or the earliest that uses all data."""
+    """The year asked for, or else the earliest whose TAC uses all the data.
+
+    An interim fixes when the procedure begins, so the year is then the start of one of its cycles.
+    """
     years, interim = scenario.data.years, scenario.settings.interim
     usual = latest = int(years[-1]) + 1 + procedure.data_lag
-    if interim and len(interim.years_after(scenario.data)):
-        usual = interim.years[1] + 1
-    year, earliest, latest = (
-        usual if asked is None else asked,
-        latest - len(years) + 2,
-        max(latest, usual),
-    )
+    earliest = latest - len(years) + 2
+    if interim:
+        first, interval = interim.years[1] + 1, procedure.interval
+        latest = max(latest, first)
+        usual = latest - (latest - first) % interval
+        if asked is not None and first < asked <= latest and (asked - first) % interval:
+            warn(
+                f"the procedure begins in {first} and sets a TAC every {interval} years, so advice "
+                f"for {asked} is not what was tested. Give the TAC in force with --current-tac"
+            )
+    year = usual if asked is None else asked
     if not earliest <= year <= latest:
         newer = scenario.newer_values or scenario.newer_lengths
         raise InputError(

@@ -115,6 +115,7 @@ def _tac_row(decision: Decision, year: int, interval: int) -> AdviceRow:
     note = f"unchanged after a failure: {failure(decision)}" if decision.fallback else ""
     if isinstance(advice, Effort):
         note = f"effort at {advice.multiple:g} x {advice.reference}"
+        note += ", before any measure below" * bool(decision.measures)
         if decision.is_banned or not advice.retain:
             note += "; nothing may be retained"
     elif decision.is_banned:

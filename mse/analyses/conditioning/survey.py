@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.conditioning.draws import condition, joined
-from mse.conditioning.fits import Draws, final_states
+from mse.conditioning.fits import Draws, final_depletion, final_states
 from mse.conditioning.from_priors import prior_draws
 from mse.conditioning.unconditioned import UnconditionedModel
-from mse.results.start.comparison import PERCENTILES
+from mse.results.start.comparison import PERCENTILES, STATED
 from mse.results.start.scale import ScaleEvidence
 from operating_models.age_structured.history import AgeHistory
 from operating_models.age_structured.settings import STATUS_KEYS
 from operating_models.common.errors import InputError
-from operating_models.common.priors import Distribution
+from operating_models.common.priors import Distribution, quantile
 from operating_models.common.random_streams import stream
 from operating_models.common.settings import Array
 from operating_models.common.variation import dotted
@@ -116,13 +116,22 @@ def _summarise(unconditioned: UnconditionedModel, draws: Draws, seed: int) -> Su
     if "initial" in names:
         by_catch = getattr(unconditioned.settings, "initial_catch", None)
         names["initial"] = "initial_catch" if by_catch else "initial_f"
-    return Survey(
-        summary(status | {"b0": b0} | {name: draws[key] for key, name in names.items()}),
-        summary({name: prior[key] for key, name in (names | {"b0": "b0"}).items()})
-        if len(prior.get("b0", ())) >= LEAST_PRIOR_DRAWS
-        else {},
-        checks,
-    )
+    before = {}
+    if len(prior.get("b0", ())) >= LEAST_PRIOR_DRAWS:
+        before = summary({name: prior[key] for key, name in (names | {"b0": "b0"}).items()})
+    if getattr(unconditioned.settings, "current_depletion", None) is None:
+        del status["current_depletion"]
+    after = summary(status | {"b0": b0} | {name: draws[key] for key, name in names.items()})
+    return Survey(after, before | _stated_prior(unconditioned), checks)
+
+
+def _stated_prior(unconditioned: UnconditionedModel) -> Summary:
+    """A prior on MSY or status, as it was written. The data can move it and leave scale alone."""
+    settings = unconditioned.settings
+    if not isinstance(settings, AgeStructured) or settings.scale_key not in STATED:
+        return {}
+    levels = quantile(settings.scale, np.array(PERCENTILES) / 100)
+    return {STATED[settings.scale_key]: levels.tolist()}
 
 
 def _evidence(prior: Draws, posterior: Draws) -> ScaleEvidence:
@@ -144,6 +153,7 @@ def _status(history: History, draws: Draws) -> Draws:
         "msy": points.msy,
         "hmsy": points.hmsy,
         "biomass": last[:, 0, BIOMASS],
+        "current_depletion": final_depletion(history, draws, last),
     }
 
 

@@ -34,6 +34,9 @@ def label_run(results: xr.Dataset, scenario: Scenario, plan: ExperimentPlan) -> 
         described,
         {"long_name": "Settings, as JSON"},
     )
+    interim, data = scenario.settings.interim, scenario.settings.data
+    if interim and data and data.catch:  # For `advise`, once the real catch is known.
+        results.attrs["interim_catch_by_year"] = json.dumps(interim.totals(scenario.series))
     results.attrs["fleets"] = plan.fleets.as_json()
     results["kobe_probability"] = kobe_probability(results)
     return results

@@ -1,31 +1,39 @@
-"""Interim years and baseline effort that would not do what they seem to."""
+"""Stated catches, interim years and baseline effort that would not do what they seem to."""
 
 from mse.audit.findings import Finding, Findings, without_effect
 from mse.common.wording import span
+from mse.management.rules import IndexSteps
 from mse.scenario.loading import Scenario
+from operating_models.fishery.interim import RECENT_YEARS
 from operating_models.truth.model import OperatingModel
 
-ODD_RATIO = 20  # An interim catch this far from every recorded one is probably in another unit.
+ODD_RATIO = 20  # A catch this far from the recorded ones is probably in another unit.
+
+
+def _in_another_unit(scenario: Scenario, key: str, catch: float, where: str = "") -> Findings:
+    if scenario.settings.data is None or scenario.settings.data.effort:
+        return
+    fished = scenario.series.total_catch[scenario.series.total_catch > 0]
+    if not (catch and len(fished)):
+        return
+    # A fishery's first catches may be tiny, so the low end is judged by its last.
+    if not fished[-RECENT_YEARS:].min() / ODD_RATIO < catch < fished.max() * ODD_RATIO:
+        text = f"is {catch:g}{where}, and the last recorded catch is {fished[-1]:g}. Check its unit"
+        yield Finding(key, text)
 
 
 def audit_interim_catch(scenario: Scenario) -> Findings:
     """Findings for a command that uses `[interim]`."""
-    interim, data = scenario.settings.interim, scenario.series
-    if interim is None or scenario.settings.data is None or scenario.settings.data.effort:
-        return
-    fished = data.total_catch[data.total_catch > 0]
-    for year, catch in interim.totals(data).items():
-        if (
-            catch
-            and len(fished)
-            and not fished.min() / ODD_RATIO < catch < fished.max() * ODD_RATIO
-        ):
-            text = (
-                f"is {catch:g} in {year}, and the recorded catches run from {fished.min():g} to "
-                f"{fished.max():g}. Check its unit"
-            )
-            yield Finding("interim.catch", text)
-            return
+    if totals := scenario.settings.interim and scenario.settings.interim.totals(scenario.series):
+        year = max(totals, key=totals.__getitem__)
+        yield from _in_another_unit(scenario, "interim.catch", totals[year], f" in {year}")
+
+
+def audit_bands(scenario: Scenario, rule: object, where: str) -> Findings:
+    """The TACs of a stepped rule."""
+    if isinstance(rule, IndexSteps):
+        key, most = f"{where}.bands.tacs", rule.bands.tacs[-1]
+        yield from _in_another_unit(scenario, key, most, " at most")
 
 
 def audit_background(scenario: Scenario, model: OperatingModel, uses_effort: bool) -> Findings:

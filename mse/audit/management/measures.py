@@ -6,7 +6,7 @@ import numpy as np
 
 from mse.audit.findings import Finding, Findings
 from mse.management.procedure import Procedure
-from mse.management.rules import EFFORT_RULES, RetentionBan
+from mse.management.rules import EFFORT_RULES, NoTac, RetentionBan
 from operating_models.age_structured.history import AgeHistory
 from operating_models.common.errors import InputError
 from operating_models.common.settings import Array
@@ -17,6 +17,7 @@ from operating_models.measures.settings import Measure
 from operating_models.stock.at_age import CAPTURED, KEPT, KILLED_IF_RELEASED, unfished_cells
 from operating_models.truth.model import OperatingModel
 
+NEARLY_WHOLE = 0.99  # Shares that were rounded may add up to this.
 NEGLIGIBLE = 1e-4  # A change in the fate of a smaller share of the captures is none.
 
 
@@ -36,6 +37,14 @@ def audit_measures(procedure: Procedure, where: str, model: OperatingModel) -> F
             yield Finding(key, f"has no effect, as {cause}")
         elif isinstance(own, measures.SizeLimit):
             yield from _limit_that_bans(own, key, model)
+        elif isinstance(own, measures.Allocation):
+            total = sum(own.shares.values())
+            if total < NEARLY_WHOLE and {*bound} - {*own.shares}:
+                yield Finding(
+                    f"{key}.shares",
+                    f"add up to {total:g}, but they are relative, so the fleets named get the "
+                    "whole TAC and the others none. Name every fleet",
+                )
 
 
 def _why_no_effect(
@@ -89,14 +98,16 @@ def _fates(some: Sequence[Measure], model: OperatingModel) -> Array:
 
 def _alters_fates(measure: Measure, procedure: Procedure, model: OperatingModel) -> bool:
     """Whether it does so alone, or beside the procedure's other measures."""
-    rows = [CAPTURED, KEPT, KILLED]
-    may_ban = isinstance(procedure.rule, RetentionBan) or procedure.has_own_rule
-    if may_ban or _has(procedure, measures.RetentionBan) or model.implementation.floor.any():
-        rows.append(KILLED_IF_RELEASED)
+    rule, fleets = procedure.rule, model.implementation
+    may_ban = isinstance(rule, RetentionBan) or procedure.has_own_rule
+    # A floor makes a fleet release fish, unless its effort is known to stay above that.
+    least = rule.effort * (1 + fleets.overshoot) if isinstance(rule, NoTac) and not fleets.sd else 0
+    may_release = (fleets.floor > least) | may_ban | _has(procedure, measures.RetentionBan)
     for others in ([], [own for own in procedure.measures.values() if own is not measure]):
         before, after = _fates(others, model), _fates([*others, measure], model)
-        change = np.abs(after - before)[rows].sum(axis=-1) / before[CAPTURED].sum(axis=-1)
-        if change.max() > NEGLIGIBLE:
+        change = np.abs(after - before).sum(axis=-1) / before[CAPTURED].sum(axis=-1)
+        change[KILLED_IF_RELEASED] *= may_release
+        if change[[CAPTURED, KEPT, KILLED, KILLED_IF_RELEASED]].max() > NEGLIGIBLE:
             return True
     return False
 

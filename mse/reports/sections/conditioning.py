@@ -92,8 +92,8 @@ def add_conditioning(page: Page, results: xr.Dataset, heading: str = MODELS) -> 
         page.add(
             heading,
             Text(
-                "A history from priors is fixed or simulated; "
-                "it has not been fitted to real indices."
+                "A history from priors is fixed, imported or simulated; "
+                "it has not been fitted to real indices here."
             ),
         )
     names = [

@@ -7,7 +7,13 @@ import xarray as xr
 
 from mse.results.kobe import model_weights
 from mse.results.start import scale
-from mse.results.start.comparison import COMPARED, disagreements, has_assessment
+from mse.results.start.comparison import (
+    COMPARED,
+    STATED,
+    disagreements,
+    has_assessment,
+    quantity_name,
+)
 
 PREFIX = "check the operating model: "  # So that one filter matches all such cautions.
 # A grid is meant to reach beyond the assessment, so its edges alone give no caution.
@@ -52,17 +58,28 @@ def _on_scale(results: xr.Dataset) -> Iterator[str]:
         if not (chosen := verdicts == verdict).any():
             continue
         example = int(np.argmax(np.where(chosen, results.weight.values, -1)))
-        prior, fitted = (
-            " to ".join(map(figure, own[example].sel(start_quantity="b0", percentile=[5, 95]).data))
-            for own in (results.start_prior, results.start_model)
+        own = results.isel(om=example)
+        where = f"In '{own.om.item()}', the" if chosen.sum() > 1 else "The"
+        stated = [name for name in STATED.values() if name in own.start_quantity]
+        also = "".join(
+            f" That of {quantity_name(own, name)} is {_before_and_after(own, name)}."
+            for name in stated
+            if own.start_prior.loc[name].notnull().all()
         )
-        where = f"In '{results.om.values[example]}', the" if chosen.sum() > 1 else "The"
         yield (
             text.format(models=_models(results.weight.copy(data=chosen)))
-            + f". {where} 90% interval of unfished biomass is {prior} {results.attrs['catch_unit']}"
-            f" before the fit, and {fitted} after it. MSY, status and risk follow that prior, so "
-            "justify it, or try others in a grid"
+            + f". {where} 90% interval of unfished biomass is "
+            f"{_before_and_after(own, 'b0', ' ' + results.attrs['catch_unit'])}.{also} MSY, status "
+            "and risk depend on that prior, so justify it, or try others in a grid"
         )
+
+
+def _before_and_after(model: xr.Dataset, quantity: str, unit: str = "") -> str:
+    prior, fitted = (
+        " to ".join(map(figure, own.sel(start_quantity=quantity, percentile=[5, 95]).data))
+        for own in (model.start_prior, model.start_model)
+    )
+    return f"{prior}{unit} before the fit, and {fitted} after it"
 
 
 def _on_assessment(results: xr.Dataset) -> Iterator[str]:

@@ -7,6 +7,8 @@ from mse.results.variables import ANNUAL, CATCH, Label
 
 PERCENTILES = (5, 25, 50, 75, 95)
 # In the last catch year, or with that year's reference points.
+# The quantity on which each of these keys of an operating model puts a prior.
+STATED = {"msy": "msy", "current_sb_sbmsy": "sb_sbmsy", "current_depletion": "current_depletion"}
 COMPARED = {
     "sb_sbmsy": ANNUAL["sb_sbmsy"],
     "h_hmsy": ANNUAL["h_hmsy"],

@@ -264,3 +264,16 @@ def test_north_atlantic_blue_shark_with_a_borrowed_prior_is_caught():
     assert "scale is mostly the prior" in said[0] and "disagrees widely" in said[1]
     msy = results.start_assessment.sel(start_quantity="msy", percentile=50)
     np.testing.assert_allclose(msy, 34_000, rtol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("key", "quantity", "median"),
+    [("msy", "msy", 900), ("current_sb_sbmsy", "sb_sbmsy", 1), ("current_depletion", None, 0.4)],
+)
+def test_a_stated_prior_is_shown_beside_what_the_pasts_have(key, quantity, median):
+    scenario = shark({f"{OM}.r0": None, f"{OM}.{key}": lognormal(median, 0.1)})
+    own = mse.condition(scenario, workers=1).sel(om="base", start_quantity=quantity or key)
+    stated = median * np.exp(0.1 * np.array([-1.6449, 0, 1.6449]))
+    np.testing.assert_allclose(own.start_prior.sel(percentile=[5, 50, 95]), stated, rtol=1e-4)
+    # With no data they follow it. The median of 100 pasts has an error of 1.25 x 0.1 / 10.
+    assert own.start_model.sel(percentile=50) == pytest.approx(median, rel=4 * 0.0125)

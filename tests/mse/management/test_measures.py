@@ -244,6 +244,23 @@ def test_a_measure_that_would_not_do_what_it_seems_to_gets_a_warning(procedure, 
 @pytest.mark.parametrize(
     ("procedure", "message"),
     [
+        (with_measures(x={"type": "gear-change", "at_vessel_mortality": 0.1}), "has no effect"),
+        (
+            with_measures("constant-catch", x={"type": "allocation", "shares": {"gillnet": 0.6}}),
+            "add up to 0.6",
+        ),
+        ({"rule": "index-steps", "bands": {"edges": [1], "tacs": [0.2, 0.4]}}, "Check its unit"),
+    ],
+)
+def test_likely_slips_get_a_warning_beside_an_effort_floor(procedure, message):
+    with pytest.warns(mse.InputWarning, match=message):
+        mse.check(bycatch(procedures={"p": procedure}, **{"implementation.effort_floor": 0.8}))
+
+
+@pytest.mark.parametrize(
+    ("procedure", "message"),
+    [
+        ({"rule": "index-steps", "bands": {"edges": [80], "tacs": [1, 2]}}, "write 0.8"),
         ({"measures": {"x": BAN}}, 'add rule = "no-tac"'),
         ({"rule": "no-tac", "measures": [BAN]}, "give each measure a table and a name"),
         ({"rule": "no-tac", "measures": BAN}, "give each measure a table and a name"),

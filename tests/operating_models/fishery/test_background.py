@@ -47,6 +47,17 @@ def test_baseline_years_and_a_trend_set_the_effort_but_not_the_yardstick():
     np.testing.assert_allclose(own.catch / own.biomass, past_harvest(own)[-10:].mean())
 
 
+def test_tune_says_so_too_when_that_baseline_puts_an_objective_out_of_reach():
+    scenario = fallen(effort_floor=1, at_vessel_mortality=1)
+    with pytest.warns(FitWarning, match="baseline effort"), pytest.raises(mse.TuningError):
+        mse.tune(
+            scenario.changed({"statistics.end": {"variable": "sb_sbmsy", "over_years": "last"}}),
+            objective="end",
+            level=1.9,
+            workers=1,
+        )
+
+
 def test_baseline_years_set_the_default_shares():
     np.testing.assert_allclose(replicate(fallen(baseline_years=[2008, 2010])).tac_shares, [1, 0])
     np.testing.assert_allclose(
@@ -67,7 +78,8 @@ def test_errors_are_correlated_between_fleets_and_keep_their_sd(correlation):
     ("fleets", "message"),
     [
         ({"baseline_years": [2008, 2012]}, "must lie within 1991 to 2010"),
-        ({"effort_trend": 2}, "effort_trend"),
+        ({"effort_trend": 2}, "effort_trend.*write 0.02"),
+        ({"baseline_years": [2008, 2009, 2010]}, "just the two ends"),
         ({"correlation": {"stays": {"leafs": 0.5}}}, "Did you mean 'leaves'"),
     ],
 )

@@ -127,11 +127,25 @@ def test_newer_data_take_the_place_of_interim_years_and_are_checked_against_the_
             "data.indices": table(years, cpue=np.append(INDEX.cpue, [0.75, 0.1])),
         }
     )
-    with pytest.warns(mse.InputWarning, match="exceptional circumstances: .*index cpue in 2012"):
+    with (
+        pytest.warns(mse.InputWarning, match="exceptional circumstances: .*index cpue in 2012"),
+        pytest.warns(mse.InputWarning, match="catch of 2012 is 80.*interim catch of 50"),
+    ):
         advice = mse.advise(newer, results=results).set_index("step").value
     assert advice["TAC in force"] == pytest.approx((60 + 80 + 40) / 3)
     with pytest.warns(mse.InputWarning, match="include 2011.*2012, for which the data's catch"):
         assert run(newer).interim_year.values.tolist() == [2013, 2014]
+
+
+@pytest.mark.filterwarnings("ignore:.*not used", "ignore:.*--current-tac")
+@pytest.mark.parametrize(("last", "first"), [(2013, 2015), (2015, 2015), (2016, 2018)])
+def test_advice_keeps_to_the_cycles_that_follow_the_interim(last, first):
+    years = np.arange(1991, last + 1)
+    scenario = production({"interim": INTERIM, "data.catch": table(years, fleet=45.0)})
+    assert f"TAC for {first} to {first + 2}" in mse.advise(scenario).step.values
+    if last == 2015:
+        with pytest.warns(mse.InputWarning, match="advice for 2017 is not what was tested"):
+            mse.advise(scenario, year=2017)
 
 
 def test_project_takes_the_same_interim_years():
