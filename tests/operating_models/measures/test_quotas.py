@@ -167,8 +167,8 @@ def test_an_effort_limit_that_undoes_a_floor_leaves_nothing_to_discard():
 def test_the_true_stock_gives_the_same_catch_at_fmsy_after_a_limit_as_after_the_same_effort():
     own = replicate(shark({"format": 2}))
     limited, advised = (
-        managed(own, Effort(1.0), [EffortLimit(limit=0.1)]),
-        managed(own, Effort(0.1)),
+        managed(own, Effort(1.0), [EffortLimit(limit=0.1)], years=3),
+        managed(own, Effort(0.1), years=3),
     )
     np.testing.assert_allclose(
         *(one.truth().deaths_at("F", np.ones(1)) for one in (limited, advised))
