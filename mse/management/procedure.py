@@ -260,7 +260,7 @@ class Procedure(Limits):
         decision = Decision(situation.previous_tac, steps=situation.steps)
         if last and isinstance(last.advice, Effort):
             decision.advice = last.advice
-        elif not last and isinstance(self.rule, NoTac):  # It has no TAC to fall back on.
+        elif isinstance(self.rule, NoTac):  # It has no TAC to fall back on.
             decision.advice = self.rule.advise(situation)
         before, decision.rule_measures = (
             (last.own_measures, last.rule_measures) if last else ({}, ())

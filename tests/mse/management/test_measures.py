@@ -296,3 +296,12 @@ def test_advice_says_which_measures_are_in_force(status, value, note):
     (row,) = advice[advice.section == "measure"].itertuples()
     np.testing.assert_equal(row.value, value)
     assert row.note.startswith(note)
+
+
+def test_advice_with_no_tac_does_not_fall_back_on_one():
+    years = np.arange(1991, 2016)
+    real = {"data.catch": table(years, fleet=45.0), "data.indices": table(years, cpue=1.0)}
+    procedure = mse.Procedure(rule=NoTac(), estimator=FailsLater())
+    with pytest.warns(FitWarning, match="the procedure failed"):
+        advice = mse.advise(bycatch(production, **real), procedure=procedure)
+    assert advice.value[advice.section == "advice"].isna().all()
