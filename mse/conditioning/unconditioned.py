@@ -15,13 +15,12 @@ from mse.conditioning.scale import StatedScale
 from operating_models.age_structured.history import AgeHistory
 from operating_models.common.errors import InputError
 from operating_models.common.priors import Distribution
-from operating_models.common.settings import Array
+from operating_models.common.settings import PERCENTAGE, Array
 from operating_models.common.variation import Place
 from operating_models.fishery.observations import Observations
 from operating_models.truth.model import OperatingModel
 from operating_models.truth.settings import AgeStructured, SurplusProduction
 
-PERCENTAGE = 5  # A depletion this large must have been typed as a percentage.
 OTHER_BIOLOGIES = 8  # Sets of values from the ends of the priors, before a scale is refused.
 
 

@@ -9,10 +9,10 @@ from pydantic import Discriminator, Field, Tag
 from mse.common.wording import span
 from operating_models.common.errors import InputError, warn
 from operating_models.common.settings import NonNegative
+from operating_models.fishery.interim import recent_split
 from operating_models.fishery.observations import Observations
 
 MOST_YEARS = 20
-SHARE_YEARS = 3  # An assumed total is split among fleets as in this many recent years.
 
 
 def _form(value: Any) -> str:
@@ -67,10 +67,7 @@ def with_assumed_catch(data: Observations, stated: AssumedCatch | None, unit: st
     if stated == "last":
         catch[~recorded] = catch[recorded][-1]
     else:
-        # Each fleet keeps its recent share of the weight. Years with no catch are skipped.
-        recent = np.flatnonzero(recorded & (data.total_catch > 0))[-SHARE_YEARS:]
-        per_weight = catch[recent].sum(axis=0) / data.total_catch[recent].sum()
-        catch[~recorded] = np.reshape(np.array(stated, dtype=float), (-1, 1)) * per_weight
+        catch[~recorded] = np.reshape(np.array(stated, dtype=float), (-1, 1)) * recent_split(data)
     data = replace(data, catch=catch)
     warn(describe_assumption(data, unit))
     return data

@@ -17,6 +17,7 @@ from mse.management.rule_base import BuiltInRule, Span, Tunable
 from mse.management.situation import Situation
 from operating_models.common.errors import InputError
 from operating_models.common.settings import (
+    PERCENTAGE,
     Array,
     NonNegative,
     Positive,
@@ -26,7 +27,6 @@ from operating_models.common.settings import (
 from operating_models.fishery.observations import Observations
 
 ON_EDGE = 1e-9  # Rounding must not put a signal that is on a band's edge into the band below.
-PERCENTAGE = 5  # No lowest edge is this many times the reference level.
 Missing = Literal["drop", "link"]
 
 

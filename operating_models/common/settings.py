@@ -11,6 +11,7 @@ from operating_models.common.errors import InputError, suggest
 
 Array: TypeAlias = NDArray[Any]
 T = TypeVar("T")
+PERCENTAGE = 5  # A share or a multiple this large must have been typed as a percentage.
 
 
 def _ordered(pair: list[Any]) -> list[Any]:
@@ -20,7 +21,7 @@ def _ordered(pair: list[Any]) -> list[Any]:
 
 
 def _not_a_percentage(value: float) -> float:
-    if value >= 5:
+    if value >= PERCENTAGE:
         raise ValueError(f"{value:g} looks like a percentage; write {value / 100:g}")
     return value
 

@@ -14,6 +14,15 @@ RECENT_YEARS = 3
 ByYear = NonNegative | list[NonNegative]
 
 
+def recent_split(data: Observations) -> Array:
+    """Each fleet's catch (fleet,), in its own unit, for one unit of total weight.
+
+    It is that of the last recorded years that had any catch.
+    """
+    recent = np.flatnonzero(data.is_recorded & (data.total_catch > 0))[-RECENT_YEARS:]
+    return np.asarray(data.catch[recent].sum(axis=0) / (data.total_catch[recent].sum() or 1.0))
+
+
 class Interim(Settings):
     """Years before management starts, whose catch is known or assumed."""
 
@@ -57,12 +66,9 @@ class Interim(Settings):
                 raise InputError(f"interim.catch has no value for '{lacking[0]}'. Name every fleet")
             catch = np.column_stack([every * self.catch[name] for name in data.fleets])
         else:
-            recorded = (data.catch * np.nan_to_num(data.mean_weight, nan=1.0))[data.is_recorded]
-            total = (
-                recorded[-RECENT_YEARS:].sum(axis=1).mean() if self.catch is None else self.catch
-            )
-            fished = recorded[recorded.any(axis=1)][-RECENT_YEARS:].sum(axis=0)
-            catch = np.outer(every * total, fished / (fished.sum() or 1.0))
+            recent = data.total_catch[data.is_recorded][-RECENT_YEARS:].mean()
+            shares = recent_split(data) * np.nan_to_num(data.mean_weight, nan=1.0)
+            catch = np.outer(every * (recent if self.catch is None else self.catch), shares)
         return catch[len(catch) - count :]
 
     def appended(self, data: Observations) -> Observations:

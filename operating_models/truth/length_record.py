@@ -43,7 +43,8 @@ class LengthRecord:
         self._plans, self._resimulate = model.observation_model.length_plans, resimulate
         self._shares = [plan.series.shares.copy() for plan in self._plans]
         self._taken = [plan.is_real & (not resimulate) for plan in self._plans]
-        self._fitted = [plan.series.shares * np.nan for plan in self._plans]  # To real samples.
+        # The shares (sample, sex, bin) expected of each plan's real samples; NaN for the others.
+        self.fitted = [plan.series.shares * np.nan for plan in self._plans]
         self.year = int(model.years[0])  # The next to be sampled.
 
     def copy(self) -> Self:
@@ -69,7 +70,7 @@ class LengthRecord:
         series that go on count, and only where they differ by more than chance.
         """
         jumps = [0.0]
-        for plan, fitted in zip(self._plans, self._fitted, strict=True):
+        for plan, fitted in zip(self._plans, self.fitted, strict=True):
             series, known = plan.series, np.isfinite(fitted[:, 0, 0])
             if not (known.any() and len(plan.due_years)):
                 continue
@@ -124,7 +125,7 @@ class LengthRecord:
                 if (expected := self._expected(plan, sample, numbers, z, rates, parts)) is None:
                     continue
                 if plan.is_real[sample] and not self._resimulate:
-                    self._fitted[place][sample] = expected
+                    self.fitted[place][sample] = expected
                 else:
                     rng = stream(*self._keys, "lengths", *kind, self.year, counts[kind])
                     size = max(float(series.sizes[sample]), 1e-300)

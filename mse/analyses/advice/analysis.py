@@ -67,7 +67,7 @@ def _decide(plan: AdvicePlan) -> Decision:
         catches=dict(plan.interim),
     )
     lag = range(_last_data_year(plan), plan.year)
-    management.tacs[lag.start - 1] = plan.in_force.value
+    management.tacs[lag.start - 1] = plan.in_force.value  # It stands if the advice is an effort.
     plan.procedure.remember(_standing(plan), lag, management)
     with threadpool_limits(1):
         decision = plan.procedure.decide(plan.year, management)

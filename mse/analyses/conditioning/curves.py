@@ -93,25 +93,16 @@ def _gear(model: OperatingModel, draws: Draws) -> Curves:
     }
 
 
-class _LengthFit(LengthRecord):
-    """A record that shows what the stock leads one to expect of the real samples."""
-
-    @property
-    def expected(self) -> list[Array]:
-        """The shares (sample, sex, bin) of each plan; NaN for a sample that is not real."""
-        return self._fitted
-
-
 def _length_fits(model: OperatingModel, draw: Draws) -> Iterator[_Line]:
     """Each real series, summed over its years; and its mean length in each of them."""
     history, plans = model.history, model.observation_model.length_plans
     deviations = np.pad(draw["deviations"], ((0, 0), (0, 1)))
     stock, path, *_ = history.replay(draw, deviations, fleet_years=len(history.years))
     first = history.start(draw, stock.first_deviation).population
-    record = _LengthFit(model, first.state[0], (0, model.name, 0), resimulate=False)
+    record = LengthRecord(model, first.state[0], (0, model.name, 0), resimulate=False)
     record.add_years(path.annual[0], path.fleets[0], stock.past[0].scaling, measured={})
     names = series_names([plan.series for plan in plans])
-    for name, plan, fitted in zip(names, plans, record.expected, strict=True):
+    for name, plan, fitted in zip(names, plans, record.fitted, strict=True):
         real = plan.is_real & (plan.series.sizes > 0)
         if not real.any():
             continue
